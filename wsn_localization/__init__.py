@@ -1,0 +1,1 @@
+"""Cooperative localization of radios from multipath, with one anchor."""

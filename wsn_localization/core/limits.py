@@ -1,0 +1,9 @@
+"""Bounds on input, well above real use, that keep time and memory finite."""
+
+MAX_ID_BYTES = 64  # in UTF-8; keeps a belief within one datagram
+MAX_NODES = 1_000_000
+MAX_PATHS = 64  # in one measurement of one link
+MAX_NEIGHBORS = 256  # of one live node
+MAX_RANGE = 1e6  # m
+MAX_COORDINATE = 1e8  # m; admits UTM coordinates
+MIN_SD = 1e-6  # m or rad; a smaller standard deviation is raised to this

@@ -1,0 +1,51 @@
+"""What comes out: each node's estimate, and what became of each path."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from wsn_localization.core.model import Array
+
+ANCHOR = "anchor"
+LOCALIZED = "localized"
+UNLOCALIZED = "unlocalized"
+
+# A 2-D Gaussian holds 95% of its mass within this squared Mahalanobis distance.
+CHI2_95 = 5.991464547107979
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One row for each node, in the map frame. An unlocalized node's numbers are NaN."""
+
+    ids: tuple[str, ...]
+    status: tuple[str, ...]
+    position: Array  # (nodes, 2)
+    heading: Array
+    covariance: Array  # (nodes, 2, 2); zero for an anchor
+    heading_var: Array
+
+
+@dataclass(frozen=True)
+class PathFits:
+    """One row for each path, after the two ends' lists were merged."""
+
+    first: Array  # index into the estimates' ids, as is `second`
+    second: Array
+    range: Array  # length in the plane
+    first_angle: Array  # in the map frame, pointing along the path away from the node
+    second_angle: Array  # either angle is NaN if only the other end saw the path
+    accepted: Array  # bool: the estimate rests on this path
+    reflection: Array  # (paths, 2); NaN for a direct or rejected path
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The result of localizing a network."""
+
+    method: str
+    estimates: Estimates
+    paths: PathFits
+    steps: Array  # the largest move of any node in each round, in m; empty if there are no rounds
+    settled: bool
+    reasons: dict[str, str] = field(default_factory=dict)  # why each unlocalized node is so
