@@ -1,0 +1,101 @@
+"""Exact propagation paths in the plane, by the image method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from wsn_localization.core.model import Array, take
+
+_TOUCH = 1e-9  # a leg may end on a wall without being blocked by it
+
+
+@dataclass(frozen=True)
+class Rays:
+    """Noise-free paths. Angles are in the map frame, pointing away from their node."""
+
+    first: Array
+    second: Array
+    length: Array
+    first_angle: Array
+    second_angle: Array
+    bounces: Array
+
+
+def through(first: Array | int, second: Array | int, corners: Array) -> Rays:
+    """Return the rays along polylines (rays, points, 2) that run from `first` to `second`."""
+    legs = np.diff(corners, axis=1)
+    count = len(corners)
+    return Rays(
+        np.broadcast_to(first, count),
+        np.broadcast_to(second, count),
+        np.linalg.norm(legs, axis=-1).sum(axis=1),
+        np.arctan2(legs[:, 0, 1], legs[:, 0, 0]),
+        np.arctan2(-legs[:, -1, 1], -legs[:, -1, 0]),
+        np.full(count, corners.shape[1] - 2),
+    )
+
+
+def join(parts: Iterable[Rays]) -> Rays:
+    """Concatenate rays, ordered by link and then by length."""
+    parts = list(parts)
+    rays = Rays(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Rays)))
+    return take(rays, np.lexsort((rays.length, rays.second, rays.first)))
+
+
+def mirror(points: Array, walls: Array) -> Array:
+    """Reflect points (..., 2) in the lines of walls (..., 2, 2)."""
+    along = walls[..., 1, :] - walls[..., 0, :]
+    share = ((points - walls[..., 0, :]) * along).sum(-1) / (along**2).sum(-1)
+    return 2 * (walls[..., 0, :] + share[..., None] * along) - points
+
+
+def _cross(u: Array, v: Array) -> Array:
+    return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
+
+
+def crossing(start: Array, end: Array, walls: Array) -> tuple[Array, Array]:
+    """Return where a leg meets a wall's line, and whether that is within both."""
+    leg, along = end - start, walls[..., 1, :] - walls[..., 0, :]
+    offset = walls[..., 0, :] - start
+    area = _cross(leg, along)
+    parallel = np.abs(area) < 1e-12
+    area = np.where(parallel, 1.0, area)
+    on_leg, on_wall = _cross(offset, along) / area, _cross(offset, leg) / area
+    hit = ~parallel & (on_leg > _TOUCH) & (on_leg < 1 - _TOUCH) & (on_wall >= 0) & (on_wall <= 1)
+    return start + on_leg[..., None] * leg, hit
+
+
+def _specular(start: Array, end: Array, sequence: list[Array]) -> Array:
+    """Return the polylines that bounce off each sequence of walls, where that is possible."""
+    count = len(sequence[0])
+    images = [np.broadcast_to(start, (count, 2))]
+    for walls in sequence:
+        images.append(mirror(images[-1], walls))
+    corners, possible = [np.broadcast_to(end, (count, 2))], np.ones(count, bool)
+    for walls, image in zip(sequence[::-1], images[:0:-1], strict=True):
+        point, hit = crossing(corners[-1], image, walls)
+        corners.append(point)
+        possible &= hit
+    return np.stack([images[0], *corners[::-1]], axis=1)[possible]
+
+
+def trace(
+    first: int, second: int, positions: Array, walls: Array, scatterers: Array, bounces: int
+) -> Rays:
+    """Return every unblocked path between two nodes with at most `bounces` reflections."""
+    start, end = positions[first], positions[second]
+    polylines = [np.array([[start, end]])]
+    if bounces >= 1:
+        polylines.append(_specular(start, end, [walls]))
+        polylines.append(np.stack(np.broadcast_arrays(start, scatterers, end), axis=1))
+    if bounces >= 2:
+        one, other = np.nonzero(~np.eye(len(walls), dtype=bool))
+        polylines.append(_specular(start, end, [walls[one], walls[other]]))
+    found = []
+    for corners in polylines:
+        blocked = crossing(corners[:, :-1, None], corners[:, 1:, None], walls)[1].any(axis=(1, 2))
+        found.append(through(first, second, corners[~blocked]))
+    return join(found)

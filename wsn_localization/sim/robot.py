@@ -1,0 +1,79 @@
+"""A robot that drives through a floor plan among fixed sensors, out of the anchor's sight."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields, replace
+from itertools import combinations
+
+import numpy as np
+
+from wsn_localization.core.model import Array, Network, NodeConfig, Noise, Paths, Truth
+from wsn_localization.sim.radio import Radio, measure
+from wsn_localization.sim.scenes import Propagation, floor_walls, heard
+
+SPEED = 0.8  # m/s
+PERIOD = 0.1  # s between the robot's measurements
+START = 4.0  # s; the fixed sensors measure each other at 0
+LINKS_HEARD = 4  # the robot's radio reports the neighbors with the most paths
+
+# Three rooms by two. The anchor is in a corner of the first; the robot circles the last four.
+_WALLS = floor_walls(np.array([0.0, 6, 12, 18]), np.array([0.0, 6, 12]), [0.5] * 7)
+_SENSORS = np.array(
+    [
+        *([1.0, 5.4], [3.0, 2.6], [4.6, 3.6], [3.4, 4.8], [2.6, 8.0], [4.2, 9.4]),
+        *([7.6, 2.4], [10.6, 3.6], [8.4, 4.6], [7.6, 9.6], [10.4, 8.4], [9.6, 7.4]),
+        *([13.6, 2.4], [15.6, 4.4], [13.4, 9.6], [14.4, 7.6]),
+    ]
+)
+_ROUTE = np.array([[9.0, 3.0], [15.0, 3.0], [15.0, 9.0], [9.0, 9.0]])
+
+
+def _track() -> tuple[Array, Array, Array]:
+    """Return the times, positions and headings along the route."""
+    legs = np.diff(_ROUTE, axis=0)
+    distance = np.r_[0, np.cumsum(np.linalg.norm(legs, axis=1))]
+    driven = np.arange(0, distance[-1], SPEED * PERIOD)
+    position = np.stack([np.interp(driven, distance, axis) for axis in _ROUTE.T], axis=1)
+    middles = (distance[1:] + distance[:-1]) / 2
+    heading = np.interp(driven, middles, np.unwrap(np.arctan2(legs[:, 1], legs[:, 0])))
+    return np.round(START + driven / SPEED, 6), position, heading
+
+
+def drive(
+    rng: np.random.Generator,
+    propagation: Propagation,
+    radio: Radio,
+    noise: Noise,
+    unknown_headings: bool,
+) -> tuple[Paths, Network, Truth]:
+    """Simulate the drive. The robot's heading is never disclosed."""
+    fixed = len(_SENSORS)
+    ids = (*(f"s{i}" for i in range(fixed)), "robot")
+    headings = np.r_[0, rng.uniform(-math.pi, math.pi, fixed - 1) * unknown_headings] + 0.0
+    scatterers = rng.uniform(0, _WALLS.max(axis=(0, 1)), (propagation.scatterers, 2))
+    rays = heard(combinations(range(fixed), 2), _SENSORS, _WALLS, scatterers, propagation)
+    tables = [measure(rng, ids, rays, headings, radio)]
+    times, track, facing = _track()
+    for time, position, heading in zip(times, track, facing, strict=True):
+        positions = np.r_[_SENSORS, [position]]
+        pairs = [(fixed, sensor) for sensor in range(fixed)]
+        rays = heard(pairs, positions, _WALLS, scatterers, propagation)
+        distance = np.linalg.norm(_SENSORS - position, axis=1)
+        best = np.lexsort((distance, -np.bincount(rays.second, minlength=fixed)))[:LINKS_HEARD]
+        rays = heard([pairs[i] for i in best], positions, _WALLS, scatterers, propagation)
+        table = measure(rng, ids, rays, np.r_[headings, heading], radio)
+        tables.append(replace(table, time=np.full(len(table), time)))
+
+    names = [f.name for f in fields(Paths)[1:]]
+    paths = Paths(ids, *(np.concatenate([getattr(t, name) for t in tables]) for name in names))
+    listed = dict.fromkeys(ids, NodeConfig(heading_sd=math.inf if unknown_headings else 0.0))
+    listed[ids[0]] = NodeConfig(anchor=tuple(_SENSORS[0].tolist()))
+    listed[ids[-1]] = NodeConfig(heading_sd=math.inf, mobile=True)
+    truth = Truth(
+        (*ids[:-1], *[ids[-1]] * len(times)),
+        np.r_[_SENSORS, track],
+        np.r_[headings, facing],
+        np.r_[np.zeros(fixed), times],
+    )
+    return paths, Network(listed, noise), truth
