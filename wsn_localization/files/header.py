@@ -1,0 +1,141 @@
+"""Find a table's header, its separator, and the columns that are wanted."""
+
+from __future__ import annotations
+
+import csv
+import math
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from wsn_localization.core.errors import InputError, InputWarning
+from wsn_localization.files.spelling import nearest, one_slip_apart
+from wsn_localization.files.text import shown
+
+_SEPARATORS = ",;\t| "
+_WORD = re.compile(r"[^\W_]+")
+_SYNONYMS = {
+    word: meaning
+    for meaning, words in {
+        "neighbor": "neighbour",
+        "deg": "degree degrees",
+        "rad": "radian radians",
+        "m": "meter meters metre metres",
+        "s": "sec second seconds",
+        "us": "\u03bcs",
+        "sd": "std sigma",
+        "db": "dbm",
+        "": "id in",
+    }.items()
+    for word in words.split()
+}
+
+
+@dataclass(frozen=True)
+class Field:
+    """Something that a table holds, and the names of the columns that can hold it."""
+
+    name: str
+    factors: dict[str, float]  # column name: what turns its numbers into SI; empty for an id
+    required: bool = False
+    unit_optional: bool = False  # a column with no unit is ignored, and not refused
+
+    @property
+    def columns(self) -> list[str]:
+        """Return the column names, the preferred one first."""
+        return list(self.factors) or [self.name]
+
+
+@dataclass(frozen=True)
+class Header:
+    """A table's header line."""
+
+    row: int  # counted from 1, as everywhere in messages
+    separator: str
+    cells: list[str]
+    places: dict[str, int]  # where each wanted column is, by its proper name
+
+
+def angle_field(name: str, *, required: bool = False) -> Field:
+    """Return the field of an angle, in radians or degrees."""
+    return Field(name, {f"{name}_rad": 1.0, f"{name}_deg": math.pi / 180}, required)
+
+
+def find_header(source: str, lines: Sequence[str], fields: Sequence[Field]) -> Header:
+    """Pick the line of `lines` that names the most of `fields`, and check that it has all."""
+    owners = {_key(name): f.name for f in fields for name in f.columns + _bare_names(f)}
+    required = {f.name for f in fields if f.required}
+    best = None
+    for row, line in enumerate(lines, 1):
+        text = line.strip(" ")
+        for separator in _SEPARATORS:
+            cells = next(csv.reader([text.lstrip("#")], delimiter=separator, skipinitialspace=True))
+            named = {owners[key] for key in map(_key, cells) if key in owners}
+            complete = required <= named
+            if not named or (separator == " " and not complete):
+                continue
+            # A header inside a comment, as NumPy writes it, counts only if there is no other.
+            plain = len(named) > 1 and not text.startswith("#")
+            rank = (plain, complete, separator != " ", len(named))
+            if best is None or rank > best[0]:
+                best = rank, row, separator, cells
+        if best is not None and all(best[0]):
+            break
+    if best is None:
+        wanted = ", ".join(f.columns[0] for f in fields if f.required)
+        raise InputError(f"{source}: no header row names the columns {wanted}")
+    _, row, separator, cells = best
+    return Header(row, separator, cells, _places(f"{source}, row {row}", cells, fields))
+
+
+def _key(cell: str) -> str:
+    """Reduce `AoA (degrees)`, `aoa_deg` and the like to one form."""
+    text = unicodedata.normalize("NFKC", cell.replace("\u00ba", "\u00b0")).casefold()
+    words = _WORD.findall(text.replace("\u00b0", " deg "))
+    return "".join(_SYNONYMS.get(word, word) for word in words)
+
+
+def _bare_names(field: Field) -> list[str]:
+    return [column.rpartition("_")[0] for column in field.factors]
+
+
+def _places(where: str, cells: list[str], fields: Sequence[Field]) -> dict[str, int]:
+    proper = {_key(column): column for field in fields for column in field.columns}
+    places: dict[str, int] = {}
+    others: dict[str, str] = {}
+    for place, cell in enumerate(cells):
+        column = proper.get(_key(cell))
+        if column is None:
+            others[_key(cell)] = cell.strip()
+        elif places.setdefault(column, place) != place:
+            raise InputError(f"{where}: the column {column} appears twice")
+    for field in fields:
+        if not any(column in places for column in field.columns):
+            _explain_absence(where, field, others)
+    return places
+
+
+def _explain_absence(where: str, field: Field, others: dict[str, str]) -> None:
+    """Raise if the table cannot do without `field`; warn if another column seems to mean it."""
+    names = " or ".join(field.columns)
+    bare = next((others[key] for key in map(_key, _bare_names(field)) if key in others), None)
+    if bare is not None:
+        if not field.unit_optional:
+            raise InputError(f"{where}: the column {shown(bare)} has no unit; name it {names}")
+        doubt = f"{shown(bare)}, which has no unit; to use it, name it {names}"
+    elif field.required:
+        close = (nearest(column, others.values()) for column in field.columns)
+        hint = next((f"; is {shown(cell)} meant to be it?" for cell in close if cell), "")
+        raise InputError(f"{where}: no column {names}{hint}")
+    else:
+        slips = (
+            f"{shown(cell)}; did you mean {column}?"
+            for column in field.columns
+            for key, cell in others.items()
+            if one_slip_apart(key, _key(column))
+        )
+        doubt = next(slips, "")
+    if doubt:
+        warnings.warn(f"{where}: ignored the column {doubt}", InputWarning, stacklevel=2)

@@ -1,0 +1,63 @@
+"""Turn a table's cells into numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import Array
+from wsn_localization.files.text import shown
+
+_ABSENT = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
+_PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\uff0d": "-", "\uff0e": ".", ",": "."})
+
+
+class NumberReader:
+    """Reads the numbers of one table, which has decimal points or decimal commas."""
+
+    def __init__(self, source: str) -> None:
+        """`source` names the table in messages."""
+        self._source = source
+        self._examples: dict[str, str] = {}  # decimal mark: the first cell that has it
+
+    def read(self, column: str, cells: Sequence[str], rows: Array) -> Array:
+        """Return the values: NaN where a cell says there is none, infinity where it is junk."""
+        joined = "\0".join(cells)
+        try:
+            if "_" in joined:  # Python alone reads 1_0 as 10
+                raise ValueError(joined)
+            plain = joined.replace(",", ".").split("\0") if "," in joined else cells
+            values = np.fromiter(map(float, plain), float, len(cells))
+        except ValueError:
+            unit = column.rpartition("_")[2]
+            values = np.array([_number(cell, unit) for cell in cells], float)
+        for mark in ".,":
+            if mark not in self._examples and mark in joined:
+                self._note(mark, cells, rows, values)
+        return values
+
+    def _note(self, mark: str, cells: Sequence[str], rows: Array, values: Array) -> None:
+        """Refuse a table with both marks, since one of them may separate thousands."""
+        for index in np.flatnonzero(np.isfinite(values)):
+            if mark in cells[index]:
+                self._examples[mark] = f"{shown(cells[index].strip())} in row {rows[index]}"
+                break
+        if len(self._examples) == 2:
+            raise InputError(
+                f"{self._source}: numbers have both points ({self._examples['.']}) and commas "
+                f"({self._examples[',']}); use one decimal mark and no thousands separator"
+            )
+
+
+def _number(cell: str, unit: str) -> float:
+    text = cell.strip().lower()
+    if text in _ABSENT:
+        return math.nan
+    text = text.removesuffix("\u00b0" if unit == "deg" and text.endswith("\u00b0") else unit)
+    try:
+        return math.inf if "_" in text else float(text.translate(_PLAIN))
+    except ValueError:
+        return math.inf
