@@ -1,0 +1,149 @@
+"""What the map shows, in map coordinates. The picture and the page both draw from this."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.model import Array, Truth
+from wsn_localization.core.results import ANCHOR, CHI2_95, LOCALIZED, Solution
+from wsn_localization.report.links import group_links
+from wsn_localization.report.scores import principal_axes, true_poses
+
+BLUE, ORANGE, RED, GREEN, INK = "#1f6fb5", "#dd9036", "#c8372d", "#15876b", "#20262e"
+NODES = "estimate"
+
+MAX_DETAILED_NODES = 5_000  # beyond this the map has only nodes and anchors
+MAX_SHAPES = 30_000  # a layer with more is left out
+_FEW_NODES = 10  # beyond this, marks shrink and the frame tightens
+_FEW_BOUNCES = 40  # beyond this, the reflected paths would hide the network
+_FEW_REFLECTIONS = 2_000
+_MIN_SPAN = 2.0  # m
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Shapes of one kind and style."""
+
+    label: str
+    shape: str  # line, dashed or area, of points (n, k, 2); dot, square or cross, of points (n, 2)
+    color: str
+    size: float  # a line's width or a mark's diameter, in typographic points
+    points: Array
+    crowded: bool = False  # too many to show unless asked for
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """Layers from back to front, and the rectangle to show."""
+
+    layers: list[Layer]
+    low: Array
+    high: Array
+    placed: Array  # indices of the nodes that have a position
+    scale: float  # of the marks: 1 in a small network, less in a large one
+
+
+def ellipse_radii(covariance: Array) -> Array:
+    """Return the longer half-axis of each 95% ellipse."""
+    radii: Array = math.sqrt(CHI2_95) * principal_axes(covariance)[0][:, 1]
+    return radii
+
+
+def _ellipses(position: Array, covariance: Array) -> Array:
+    deviations, axes = principal_axes(covariance)
+    # All outlines turn the same way, or SVG would leave their overlaps unfilled.
+    axes[:, :, 0] *= np.linalg.det(axes)[:, None]
+    angle = np.linspace(0, math.tau, 65 if len(position) <= 100 else 25)
+    circle = math.sqrt(CHI2_95) * np.stack([np.cos(angle), np.sin(angle)], axis=1)
+    outlines: Array = position[:, None] + np.einsum("nij,nj,kj->nki", axes, deviations, circle)
+    return outlines
+
+
+def _arrows(position: Array, heading: Array, length: float) -> Array:
+    outline = length * np.array([0, 1, 0.75 + 0.13j, 1, 0.75 - 0.13j])
+    turned = np.exp(1j * heading)[:, None] * outline
+    arrows: Array = position[:, None] + np.stack([turned.real, turned.imag], axis=-1)
+    return arrows
+
+
+def _finite(points: Array) -> Array:
+    kept: Array = points[np.isfinite(points).all(axis=tuple(range(1, points.ndim)))]
+    return kept
+
+
+def _span(points: Array) -> float:
+    return max(float(np.ptp(points, axis=0).max()) if len(points) else 0.0, _MIN_SPAN)
+
+
+def _bounds(nodes: Array, layers: list[Layer], reach: float) -> tuple[Array, Array]:
+    """Frame the nodes, and whatever else lies within `reach` times their span of them."""
+    if len(nodes) == 0:
+        return np.full(2, -1.0), np.full(2, 1.0)
+    low, high = nodes.min(axis=0), nodes.max(axis=0)
+    reach *= _span(nodes)
+    points = np.vstack([nodes, *(layer.points.reshape(-1, 2) for layer in layers)])
+    near = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
+    low, high = near.min(axis=0), near.max(axis=0)
+    span = _span(near)
+    half = np.maximum(high - low, 0.4 * span) / 2 + 0.06 * span
+    return (low + high) / 2 - half, (low + high) / 2 + half
+
+
+def _link_layers(solution: Solution, scale: float) -> list[Layer]:
+    position, paths, links = solution.estimates.position, solution.paths, group_links(solution)
+    corners = [position[paths.first], paths.reflection, position[paths.second]]
+    bounces = _finite(np.stack(corners, axis=1))
+    lines, used, count = position[links.ends], links.accepted > 0, len(bounces)
+    thin = scale if len(lines) < 100 else 0.4 * scale
+    return [
+        Layer("reflected path", "line", "#efd0a8", 0.8 * scale, bounces, count > _FEW_BOUNCES),
+        Layer("link", "line", "#a3adb8", 1.5 * thin, lines[used]),
+        Layer("rejected link", "dashed", RED, 1.2 * thin, lines[~used]),
+        Layer(
+            "reflection point",
+            "dot",
+            ORANGE,
+            (5 if count <= _FEW_BOUNCES else 3) * scale,
+            bounces[:, 1],
+            count > _FEW_REFLECTIONS,
+        ),
+    ]
+
+
+def draw(solution: Solution, truth: Truth | None) -> Drawing:
+    """Lay out the map. An unlocalized node appears only as its truth."""
+    estimates = solution.estimates
+    position, status = estimates.position, np.array(estimates.status, dtype=str)
+    placed = np.flatnonzero(np.isfinite(position).all(axis=1))
+    localized = status == LOCALIZED
+    scale = max(min(1.0, (_FEW_NODES / max(len(placed), 1)) ** 0.16), 0.25)
+    true = np.full_like(position, np.nan) if truth is None else true_poses(estimates.ids, truth)[0]
+    nodes = _finite(np.vstack([position, true]))
+
+    below, above = [], []
+    if len(placed) <= MAX_DETAILED_NODES:
+        turned = localized & (estimates.heading_var > 0)
+        length = _span(nodes) * min(0.1, 0.35 / math.sqrt(max(len(placed), 1)))
+        arrows = _arrows(position[turned], estimates.heading[turned], length)
+        ellipses = _ellipses(position[localized], estimates.covariance[localized])
+        below = [
+            *_link_layers(solution, scale),
+            Layer("95% ellipse", "area", BLUE, scale, ellipses),
+            Layer("estimated heading", "line", GREEN, 1.5 * scale, arrows),
+            Layer("error", "line", INK, 0.8 * scale, np.stack([position, true], 1)[localized]),
+        ]
+        above = [Layer("truth", "cross", INK, 8 * scale**1.5, true[status != ANCHOR])]
+    marks = [
+        Layer(NODES, "dot", BLUE, 7.5 * scale, position[localized]),
+        *above,
+        Layer("anchor", "square", RED, 9 * math.sqrt(scale), position[status == ANCHOR]),
+    ]
+    layers = [layer for layer in below if len(layer.points) <= MAX_SHAPES] + marks
+    layers = [replace(layer, points=_finite(layer.points)) for layer in layers]
+    layers = [layer for layer in layers if len(layer.points)]
+    shown = [layer for layer in layers if not layer.crowded]
+    reach = 0.75 if len(placed) <= _FEW_NODES else 0.2
+    return Drawing(layers, *_bounds(nodes, shown, reach), placed, scale)

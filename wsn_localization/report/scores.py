@@ -1,0 +1,86 @@
+"""How far estimates are from the truth, and whether their covariances admit it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.algebra import wrap
+from wsn_localization.core.limits import MIN_SD
+from wsn_localization.core.model import Array, Truth
+from wsn_localization.core.results import CHI2_95, LOCALIZED, UNLOCALIZED, Estimates
+
+
+@dataclass(frozen=True)
+class Score:
+    """The errors of the localized nodes that have a truth. With no such node, figures are NaN."""
+
+    ids: tuple[str, ...]  # anchors are not scored
+    errors: Array  # m
+    mahalanobis: Array  # squared; a node is inside its 95% ellipse up to CHI2_95
+    rmse: float
+    median: float
+    worst: float
+    coverage: float  # the share of nodes inside their 95% ellipse
+    heading_rmse: float  # rad, over the nodes whose heading was estimated
+    unlocalized: int
+
+    def summary(self) -> str:
+        """Return the main figures as one line."""
+        count = len(self.ids)
+        if count == 0:
+            return "no localized node has a true position to compare with"
+        parts = [f"RMSE {self.rmse:.3f} m", f"worst {self.worst:.2f} m"]
+        if not math.isnan(self.heading_rmse):
+            parts.append(f"heading RMSE {math.degrees(self.heading_rmse):.1f} deg")
+        parts.append(f"{self.coverage:.0%} inside their 95% ellipse")
+        missing = f", {self.unlocalized:,} more unlocalized" if self.unlocalized else ""
+        return f"{', '.join(parts)} ({count:,} node{'s' * (count != 1)}{missing})"
+
+
+def true_poses(ids: tuple[str, ...], truth: Truth) -> tuple[Array, Array]:
+    """Return each id's last true position (ids, 2) and heading; NaN where there is none."""
+    last = {name: row for row, name in enumerate(truth.ids)}
+    rows = np.array([last.get(name, -1) for name in ids], dtype=int)
+    positions = np.vstack([truth.position.reshape(-1, 2), [np.nan, np.nan]])
+    return positions[rows], np.append(truth.heading, np.nan)[rows]
+
+
+def principal_axes(covariance: Array) -> tuple[Array, Array]:
+    """Return standard deviations (n, 2), the smaller first, and their axes as columns (n, 2, 2).
+
+    A singular covariance gets a tiny width. One that is not finite gets NaN.
+    """
+    finite = np.isfinite(covariance.sum(axis=(1, 2)))
+    variances, axes = np.linalg.eigh(np.where(finite[:, None, None], covariance, 0.0))
+    return np.where(finite[:, None], np.sqrt(np.maximum(variances, MIN_SD**2)), np.nan), axes
+
+
+def _rms(values: Array) -> float:
+    return math.sqrt(np.mean(values**2)) if len(values) else math.nan
+
+
+def score(estimates: Estimates, truth: Truth) -> Score:
+    """Compare estimates with the truth, matching nodes by id."""
+    position, heading = true_poses(estimates.ids, truth)
+    localized = np.array([status == LOCALIZED for status in estimates.status], dtype=bool)
+    rows = np.flatnonzero(localized & np.isfinite(position).all(axis=1))
+    offsets = (estimates.position - position)[rows]
+    errors = np.hypot(offsets[:, 0], offsets[:, 1])
+    deviations, axes = principal_axes(estimates.covariance[rows])
+    mahalanobis = ((np.einsum("ni,nij->nj", offsets, axes) / deviations) ** 2).sum(axis=1)
+    turned = localized & (estimates.heading_var > 0) & np.isfinite(heading)
+    scored = len(rows) > 0
+    return Score(
+        ids=tuple(estimates.ids[row] for row in rows),
+        errors=errors,
+        mahalanobis=mahalanobis,
+        rmse=_rms(errors),
+        median=float(np.median(errors)) if scored else math.nan,
+        worst=float(errors.max()) if scored else math.nan,
+        coverage=float(np.mean(mahalanobis <= CHI2_95)) if scored else math.nan,
+        heading_rmse=_rms(wrap((estimates.heading - heading)[turned])),
+        unlocalized=estimates.status.count(UNLOCALIZED),
+    )
