@@ -7,11 +7,10 @@ import re
 import shutil
 import sqlite3
 import struct
-import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
@@ -91,7 +90,10 @@ def readable(file: Path) -> Iterator[Path]:
 
 def zstd() -> ModuleType:
     """Return the Zstandard module that comes with Python, or else with `rosbags`."""
-    return import_module("compression.zstd" if sys.version_info >= (3, 14) else "backports.zstd")
+    for name in ("compression.zstd", "backports.zstd"):
+        with suppress(ImportError):
+            return import_module(name)
+    return import_module("zstandard")  # the first releases of rosbags 0.11
 
 
 def _is_storage(path: Path) -> bool:

@@ -66,6 +66,7 @@ def _stored_messages(
         # Without an index, as after a crash, `messages` refuses times that are out of order.
         storage = reader.storage
         scan = storage.messages_scan if isinstance(storage, McapReader) else storage.messages
-        for connection, time_ns, data in scan(connections):
+        # From before zero, or early rosbags 0.11 passes over a chunk whose times are all zero.
+        for connection, time_ns, data in scan(connections, -1):
             plain = zstd().decompress(data) if data.startswith(_ZSTD_MAGIC) else data
             yield RawMessage(connection.topic, connection.msgtype, time_ns, plain)

@@ -14,8 +14,8 @@ _NEEDS_QUOTES = re.compile(r'^[#`]|[,;"]')
 
 
 def clean_id(text: str) -> str:
-    """Drop the space around an id, and join accents to their letters (NFC)."""
-    return unicodedata.normalize("NFC", text.strip())
+    """Drop byte-order marks and the space around an id, and join accents to letters (NFC)."""
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").strip())
 
 
 def id_to_cell(node_id: str) -> str:

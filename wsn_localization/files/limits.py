@@ -3,7 +3,8 @@
 MAX_TABLE_BYTES = 1_000_000_000
 MAX_ROWS = 10_000_000  # lines of a table, or paths and headings of a bag
 MAX_LINE_CHARS = 65_536
-MAX_PREAMBLE_LINES = 1_000  # above a table's header
+MAX_PREAMBLE_LINES = 1_000  # above a table's header, as is the next
+MAX_PREAMBLE_CHARS = 100_000
 
 MAX_YAML_BYTES = 64_000_000
 MAX_YAML_DEPTH = 16

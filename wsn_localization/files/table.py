@@ -53,7 +53,8 @@ def read_table(path: Path | str, fields: Sequence[Field]) -> Table:
     """Read `fields` from the table at `path`. An optional field with no column is left out."""
     text = read_text(path, limits.MAX_TABLE_BYTES)
     lines = split_lines(text)
-    top = list(islice(lines, limits.MAX_PREAMBLE_LINES + 1))
+    preamble = text.content.count("\n", 0, limits.MAX_PREAMBLE_CHARS)
+    top = list(islice(lines, min(preamble, limits.MAX_PREAMBLE_LINES) + 1))
     header = find_header(text.source, top, fields)
     reader = _BodyReader(text, header, {f.name for f in fields if not f.factors})
     for block in blocks(text.source, chain(top[header.row :], lines), header):

@@ -63,10 +63,10 @@ class _Builder:
         for event in self._events:
             if isinstance(event, yaml.DocumentStartEvent):
                 item = self._item(next(self._events), 0)
-                if item.value != "":
-                    if documents:
-                        raise self._error(item.line, "a second YAML document; only one is read")
-                    documents.append(item)
+                # A closing --- begins one more document, which is empty.
+                if documents and (item.value or len(documents) > 1):
+                    raise self._error(item.line, "a second YAML document; only one is read")
+                documents.append(item)
         return documents[0] if documents else Item("", 1)
 
     def _error(self, line: int, cause: str) -> InputError:

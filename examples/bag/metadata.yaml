@@ -1,0 +1,45 @@
+rosbag2_bagfile_information:
+  version: 8
+  storage_identifier: mcap
+  starting_time: {nanoseconds_since_epoch: 1750000001000000000}
+  duration: {nanoseconds: 1625000000}
+  message_count: 12
+  topics_with_message_count:
+    - topic_metadata:
+        name: "/door/measurements"
+        type: wsn_localization/msg/MultipathMeasurement
+        serialization_format: cdr
+        offered_qos_profiles: ""
+        type_description_hash: RIHS01_4f20132eb38fe5cc42724144a051dbc15b5a8954b5882e10821a5007b54f6616
+      message_count: 2
+    - topic_metadata:
+        name: "/desk/measurements"
+        type: wsn_localization/msg/MultipathMeasurement
+        serialization_format: cdr
+        offered_qos_profiles: ""
+        type_description_hash: RIHS01_4f20132eb38fe5cc42724144a051dbc15b5a8954b5882e10821a5007b54f6616
+      message_count: 4
+    - topic_metadata:
+        name: "/shelf/measurements"
+        type: wsn_localization/msg/MultipathMeasurement
+        serialization_format: cdr
+        offered_qos_profiles: ""
+        type_description_hash: RIHS01_4f20132eb38fe5cc42724144a051dbc15b5a8954b5882e10821a5007b54f6616
+      message_count: 4
+    - topic_metadata:
+        name: "/lamp/measurements"
+        type: wsn_localization/msg/MultipathMeasurement
+        serialization_format: cdr
+        offered_qos_profiles: ""
+        type_description_hash: RIHS01_4f20132eb38fe5cc42724144a051dbc15b5a8954b5882e10821a5007b54f6616
+      message_count: 2
+  compression_format: ""
+  compression_mode: ""
+  relative_file_paths: ["bag.mcap"]
+  files:
+    - path: "bag.mcap"
+      starting_time: {nanoseconds_since_epoch: 1750000001000000000}
+      duration: {nanoseconds: 1625000000}
+      message_count: 12
+  custom_data: {}
+  ros_distro: rosbags
