@@ -12,7 +12,7 @@ locked() {
     mkdir -p "$workspace" 2>/dev/null && [[ -w $workspace ]] ||
         die "cannot write to $workspace; use a checkout that you own"
     (
-        flock --nonblock 9 || { say "waiting for another set-up to finish"; flock 9; }
+        flock --wait 3 9 || { say "waiting for another set-up to finish"; flock 9; }
         "$@"
     ) 9>"$workspace/lock" </dev/null >&2
 }
