@@ -39,6 +39,16 @@ class NodeConfig:
     heading_sd: float = 0.0  # 0: exact; math.inf: unknown
     mobile: bool = False  # fixed nodes do not lean on a mobile one
 
+    def with_heading(self, heading: float, heading_sd: float) -> NodeConfig:
+        """Take an IMU's heading. Where it gives no deviation (0), the configured one stays."""
+        configured = self.heading_sd if math.isfinite(self.heading_sd) else 0.0
+        return replace(self, heading=heading, heading_sd=heading_sd or configured)
+
+    @property
+    def is_source(self) -> bool:
+        """Say whether this node fixes the frame: an anchor that knows which way it faces."""
+        return self.anchor is not None and math.isfinite(self.heading_sd)
+
 
 @dataclass(frozen=True)
 class Network:

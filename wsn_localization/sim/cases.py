@@ -47,6 +47,7 @@ def simulate(
     missed: float = 0.0,
     false: float = 0.0,
     aoa_only: bool = False,
+    power: bool = False,
     unknown_headings: bool = False,
 ) -> Case:
     """Simulate a network. The same arguments give the same case.
@@ -66,6 +67,7 @@ def simulate(
         missed: the chance that a path is missed.
         false: the share of reported paths that are false.
         aoa_only: each end reports its own ranges and angles of arrival only.
+        power: report each path's power.
         unknown_headings: every node but the anchor faces a random, undisclosed way.
     """
     if scene not in SCENES:
@@ -83,7 +85,7 @@ def simulate(
     _check("the share of false paths", false, 0, 0.9)
 
     rng = np.random.default_rng(seed)
-    radio = Radio(Noise(range_sd, angle_sd), uniform_angles, missed, false, aoa_only)
+    radio = Radio(Noise(range_sd, angle_sd), uniform_angles, missed, false, aoa_only, power)
     # Noise-free data still need a scale to weigh paths by.
     noise = Noise(range_sd or Noise().range_sd, angle_sd or Noise().angle_sd)
     walled = scenes.Propagation(

@@ -11,6 +11,9 @@ from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import Array, Noise, Paths, take
 from wsn_localization.sim.rays import Rays, join
 
+BOUNCE_LOSS = 6.0  # dB
+BOUNCE_LOSS_SD = 4.0
+
 
 @dataclass(frozen=True)
 class Radio:
@@ -21,6 +24,7 @@ class Radio:
     missed: float = 0.0  # the chance that an end misses a path
     false: float = 0.0  # the share of reported paths that are false
     aoa_only: bool = False  # each end reports its own list, with no angle of departure
+    power: bool = False  # whether each path's power is reported
 
 
 def _with_false_paths(rng: np.random.Generator, rays: Rays, share: float) -> Rays:
@@ -43,13 +47,18 @@ def _one_end(
     errors = rng.uniform(-1, 1, shape) * 3**0.5 if radio.uniform_angles else rng.normal(size=shape)
     errors *= radio.noise.angle_sd
     aod = wrap(rays.second_angle - headings[rays.second] + errors[1])
-    return {
+    columns = {
         "node": rays.first,
         "neighbor": rays.second,
         "range": np.abs(rays.length + radio.noise.range_sd * rng.normal(size=shape[1])),
         "aoa": wrap(rays.first_angle - headings[rays.first] + errors[0]),
         "aod": np.full_like(aod, np.nan) if radio.aoa_only else aod,
     }
+    if radio.power:
+        losses = np.where(rays.bounces < 0, 2, rays.bounces)  # a false path is as weak as a double
+        loss = rng.normal(BOUNCE_LOSS * losses, BOUNCE_LOSS_SD * np.sqrt(losses + 0.25))
+        columns["power_db"] = -20 * np.log10(rays.length + 0.01) - loss
+    return columns
 
 
 def measure(

@@ -1,0 +1,46 @@
+"""Noise probes: the covariance of a linear estimate, from the scatter of simulated errors.
+
+A probe is the estimate that results when every measurement is replaced by a draw of its noise.
+Both ends of a link derive its draws from its name, so they agree without talking.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+
+import numpy as np
+
+from wsn_localization.core.algebra import transposed
+from wsn_localization.core.model import Array
+
+PROBES = 32
+# Hotelling's T-squared: with this factor, the ellipse from 32 probes holds the truth 95% of the time.
+_SMALL_SAMPLE = 1.14
+# Orthogonal sign patterns, one for each coordinate, make a lone link's covariance exact.
+_PATTERNS: Array = np.tile([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]], PROBES // 4).astype(
+    np.int8
+)
+
+
+def draws(names: Iterable[str], size: int) -> Array:
+    """Return unit noise (names, size, PROBES) that depends on the names alone."""
+    digests = (hashlib.blake2s(name.encode(), digest_size=PROBES // 8).digest() for name in names)
+    bits = np.unpackbits(np.frombuffer(b"".join(digests), np.uint8)).astype(np.int8)
+    return (2 * bits - 1).reshape(-1, 1, PROBES) * _PATTERNS[:size]
+
+
+def link_name(first: str, second: str) -> str:
+    """Return a name that no other link, and no node, has."""
+    return f"{first}\n{second}"
+
+
+def scatter(probes: Array) -> Array:
+    """Return the covariance of zero-mean probes (..., size, probes)."""
+    product: Array = probes @ transposed(probes)
+    return product / probes.shape[-1]
+
+
+def covariance(probes: Array) -> Array:
+    """Return the covariance to report, allowing for the small number of probes."""
+    return _SMALL_SAMPLE * scatter(probes)
