@@ -12,6 +12,9 @@ string method          # bp, paper or pairwise
 uint8 status
 bool settled           # the estimate has stopped changing
 bool straining         # a neighbor is overdue, so those who hear this repeat themselves sooner
+uint8 calm             # for how many rounds this node and those around it have been still
+uint16 neighbors       # how many links have a measurement
+uint16 heard           # of those, how many lead to a node that is alive
 
 uint64 incarnation     # random, and new whenever the node starts or resets
 uint64 sequence        # grows with every message of one incarnation
@@ -23,7 +26,7 @@ uint64 pulse
 uint16 hops
 uint16 tier            # how many moving nodes the route has, this one included
 
-# The working state of the method, for neighbors only. Empty unless there is a route.
-uint8 layout           # numbers the arrangement of the next two fields
+# The working state of the method, for neighbors only. With bp, empty until there is a route.
 float64[] stages
 float32[] probes
+uint32 layout          # numbers the arrangement of the two fields above

@@ -35,7 +35,8 @@ class LinkFits:
     covariance: Array
     log_weight: Array  # normalized
     log_height: Array  # of the weighted density at its peak, less the terms in 2 pi
-    doubt: Array  # (links,): the chance that no hypothesis is right
+    evidence: Array  # (links,): the log odds that some hypothesis is right
+    doubt: Array  # (links,): the chance that none is, tempered
     log_floor: Array  # (links,): the density of that case, on the scale of `log_height`
     scale: Array  # (links,): m; the other end lies about within this
     turn_open: Array  # (links,): no prior bounds the turn
@@ -79,8 +80,8 @@ def fit_links(paths: LinkPaths, turn_var: Array, size: int) -> tuple[LinkFits, A
             uses[rows] = trials.used.transpose(2, 0, 1)
 
     log_weight = np.log(normalized(evidence) + 1e-300)
-    log_odds = np.clip(evidence[:, 0] - log_weight[:, 0], -5, 16)
-    doubt = 1 / (1 + np.exp(_TEMPER * log_odds))
+    log_odds = evidence[:, 0] - log_weight[:, 0]
+    doubt = 1 / (1 + np.exp(_TEMPER * np.clip(log_odds, -5, 16)))
     # Uniform over a disc of radius `scale` and, where it is fitted, over the turn.
     floor = doubt / (1 - doubt) * 2 / scale**2 / np.where(turn_var > 0, math.sqrt(math.tau), 1)
     fits = LinkFits(
@@ -89,6 +90,7 @@ def fit_links(paths: LinkPaths, turn_var: Array, size: int) -> tuple[LinkFits, A
         inverse(information),
         log_weight,
         log_weight + np.log(determinant(information)) / 2,
+        log_odds,
         doubt,
         np.log(floor),
         scale,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,12 @@ from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import HeadingLog, Network, NodeConfig, Paths, take
 
 MOTION_WINDOW = 0.25  # s; a mobile node's links that are older than its newest by more are stale
+_MOBILE_LIFETIME = 2.0  # s
+
+
+def link_lifetime(config: NodeConfig, link_timeout: float) -> float:
+    """Return how long a node trusts a measurement. A mobile node never does so for ever."""
+    return link_timeout or (_MOBILE_LIFETIME if config.mobile else math.inf)
 
 
 def latest(paths: Paths, network: Network) -> Paths:
@@ -25,7 +32,9 @@ def latest(paths: Paths, network: Network) -> Paths:
     for index, name in enumerate(paths.ids):
         if name in network.nodes and network.nodes[name].mobile:
             own = (paths.node == index) | (paths.neighbor == index)
-            keep &= ~own | (paths.time >= paths.time[own].max(initial=-np.inf) - MOTION_WINDOW)
+            expiry = paths.time.max() - link_lifetime(network.nodes[name], network.link_timeout)
+            stale = paths.time[own].max(initial=-np.inf) - MOTION_WINDOW
+            keep &= ~own | (paths.time >= max(expiry, stale))
     return take(paths, keep)
 
 

@@ -12,6 +12,9 @@ import numpy as np
 Array: TypeAlias = "np.ndarray[Any, Any]"
 Record = TypeVar("Record")
 
+LIVE_METHODS = ("bp", "paper", "pairwise")
+METHODS = (*LIVE_METHODS, "central")
+
 
 def take(record: Record, index: Any) -> Record:
     """Index every array of a dataclass along its first axis."""
@@ -80,10 +83,11 @@ class Paths:
     def from_columns(cls, ids: tuple[str, ...], node: Any, neighbor: Any, **columns: Any) -> Paths:
         """Build from any sequences. An absent `aod` is NaN; any other absent column is 0."""
         count = len(node)
-        filled = {f.name: np.zeros(count) for f in fields(cls)[3:]}
+        filled: dict[str, Array] = {f.name: np.zeros(count) for f in fields(cls)[3:]}
         filled["aod"] = np.full(count, np.nan)
         filled.update({name: np.asarray(v, dtype=float) for name, v in columns.items()})
-        return cls(ids, np.asarray(node, np.int64), np.asarray(neighbor, np.int64), **filled)
+        ends = np.asarray(node, np.int64), np.asarray(neighbor, np.int64)
+        return cls(ids, *ends, **filled)
 
     def __len__(self) -> int:
         """Return the number of paths."""

@@ -1,8 +1,8 @@
-"""The update of `bp`: a damped step toward what the neighbors imply, with Nesterov's momentum.
+"""The update of `bp`: a step toward what the neighbors imply, with momentum.
 
-Plain averaging needs about as many rounds as there are nodes; with momentum it is the square
+Plain averaging needs about as many rounds as there are nodes; with momentum it needs the square
 root of that. Momentum is stable only while neighbors take their rounds in step, so a node that is
-out of step restarts: it takes plain steps, which converge in any order.
+out of step restarts at age 0. That is a plain step, which converges in any order.
 """
 
 from __future__ import annotations
@@ -11,22 +11,33 @@ import numpy as np
 
 from wsn_localization.core import stages
 from wsn_localization.core.algebra import quadratic, transposed
+from wsn_localization.core.link_fit import LinkFits
 from wsn_localization.core.model import Array
+from wsn_localization.core.weighing import weigh_first
 
 REWEIGH_EVERY = 10  # rounds
-import os
-STEP = float(os.environ.get("ST", 0.62))  # below 2/3, the limit for a network with no odd loop
-MOST = float(os.environ.get("MOST", 0.98))
-QUIET = float(os.environ.get("Q", 1e-4))
+QUIET = 1.5e-4  # the unrest below which a node has settled
+_STEP = 0.9  # below 1, the limit for a network with no odd loop
+_DAMPING = 0.35  # on the change of force; it stills the fast modes, as Nesterov's method does
+_FRICTION = 0.25  # at the anchor; slow modes live far from it, so friction falls with the hops
+_CAUTION = 15.0  # rounds that a node waits before it starts from a link as wide as it is long
 
 
-def advance(state: Array, rest: Array, force: Array, age: Array) -> tuple[Array, Array]:
-    """Return the next state, and the next `rest`: the state without its lead from momentum.
+def advance(
+    state: Array, carry: Array, force: Array, age: Array, hops: Array
+) -> tuple[Array, Array]:
+    """Return the next state and the momentum that it carries.
 
     `force` is what the neighbors imply, less the state. `age` counts rounds since a restart.
     """
-    ahead = state + STEP * force
-    return ahead + np.minimum(age / (age + 3), MOST)[..., None, None] * (ahead - rest), ahead
+    keep = np.minimum(age / (age + 3), 1 - _FRICTION / (hops + 1))[..., None, None]
+    move = (_STEP + (_STEP - _DAMPING) * keep) * force
+    move += carry
+    carry = force * -_DAMPING
+    carry += move
+    carry *= keep
+    move += state
+    return move, carry
 
 
 def unrest(own: Array, force: Array) -> Array:
@@ -34,4 +45,14 @@ def unrest(own: Array, force: Array) -> Array:
 
     `own` (nodes, stages, size, size) is the information of that.
     """
-    return np.sqrt(quadratic(own, transposed(force[..., stages.MEANS])).max(axis=-1))
+    return np.sqrt(np.abs(quadratic(own, transposed(force[..., stages.MEANS]))).max(axis=-1))
+
+
+def urges(fits: LinkFits) -> Array:
+    """Return what each link adds, in each round, to a node's urge to start; it starts at 1.
+
+    The start thereby spreads along sharp links, and a doubtful one seldom misplaces a region.
+    """
+    cov = weigh_first(fits, None).covariance
+    width = np.sqrt(cov[:, 0, 0] + cov[:, 1, 1]) / fits.scale
+    return 1 / np.clip(_CAUTION * width, 1, 2 * _CAUTION)

@@ -75,7 +75,7 @@ def _all_pairs(link: Array, from_first: Array, count: int) -> tuple[Array, Array
     return np.repeat(left, partners), right[np.repeat(start, partners) + ranks(partners)]
 
 
-def _best_matches(left: Array, right: Array, cost: Array, count: int) -> Array:
+def best_matches(left: Array, right: Array, cost: Array, count: int) -> Array:
     """Choose pairs greedily, cheapest first, using each row once. Returns their indices."""
     waiting = np.argsort(cost, kind="stable")
     taken, chosen = np.zeros(count, bool), [waiting[:0]]
@@ -157,7 +157,7 @@ def pair_up(paths: Paths, headings: Array, noise: Noise) -> Links:
     near, cost = ~(squared > _GATE).any(axis=1), np.nansum(squared, axis=1)
     has_angle = np.isfinite(squared[:, 1:]).any(axis=1)
     same = np.flatnonzero(near & has_angle)
-    same = same[_best_matches(left[same], right[same], cost[same], len(paths))]
+    same = same[best_matches(left[same], right[same], cost[same], len(paths))]
     used = _superseded(paths, link, left, right, near)
     used[left[same]] = used[right[same]] = True
     maybe = np.flatnonzero(near & ~has_angle & ~used[left] & ~used[right])

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.link_fit import fit_links
 from wsn_localization.core.measurements import latest
-from wsn_localization.core.model import Array, Network, NodeConfig, Paths, take
+from wsn_localization.core.model import Array, Network, NodeConfig, Noise, Paths, take
 from wsn_localization.core.pairing import Links, pair_up
 from wsn_localization.core.probes import draws, link_name
 from wsn_localization.core.terms import Edges, Priors
@@ -26,6 +26,8 @@ class Problem:
     heading: Array  # nominal
     priors: Priors
     links: Links
+    paths: Paths  # the current ones, over `ids`
+    noise: Noise
 
 
 @dataclass(frozen=True)
@@ -59,8 +61,9 @@ def prepare(paths: Paths, network: Network) -> Problem:
     default = NodeConfig()
     configs = [network.nodes.get(name, default) for name in ids]
     heading = np.array([config.heading for config in configs], float)
-    links = pair_up(latest(paths, network), heading, network.noise)
-    return Problem(ids, configs, heading, Priors.of(ids, configs), links)
+    paths = latest(paths, network)
+    links = pair_up(paths, heading, network.noise)
+    return Problem(ids, configs, heading, Priors.of(ids, configs), links, paths, network.noise)
 
 
 def find_routes(configs: list[NodeConfig], first: Array, second: Array) -> Routes:

@@ -11,7 +11,10 @@ from wsn_localization.core import momentum, probes, stages
 from wsn_localization.core.model import Array, take
 from wsn_localization.core.problem import Graph
 from wsn_localization.core.system import Wiring
-from wsn_localization.core.terms import LinkTerms, Priors, link_terms, local_solution, node_terms
+from wsn_localization.core.terms import Edges, Priors, link_terms, local_solution, node_terms
+from wsn_localization.core.weighing import Verdict
+
+_YOUNG = 150  # rounds; after them, weights change slowly and are renewed a third as often
 
 
 class Rounds:
@@ -21,31 +24,35 @@ class Rounds:
         """Start with only the anchors active."""
         self.graph, self.priors = graph, priors
         count = len(priors.anchor)
-        self.stages = stages.stage_range(graph.size)
         self.state = np.zeros((count, graph.size, stages.COLUMNS))
         self.active: Array = np.zeros(count, bool)
-        self.count = 0
-        self.unrest = np.inf
-        self._rest, self._age = self.state.copy(), np.zeros(count)
-        self._base = self.state.copy()
-        self._own = np.zeros((count, len(stages.MEANS), graph.size, graph.size))
+        self.count, self.settled = 0, False
+        edges, routes = graph.edges, graph.routes
+        self._own = np.stack([edges.first, edges.second])
+        self._routed = np.isfinite(routes.hops)
+        self._hops = np.where(self._routed, routes.hops, 0)
+        self._urges, self._urge = momentum.urges(edges.fits), np.zeros(count)
+        self._carry, self._base = self.state.copy(), self.state.copy()
+        self._information = np.zeros((count, len(stages.MEANS), graph.size, graph.size))
         self._maps: dict[int, csr_matrix] = {}
-        self._wired = self.active.copy()
-        self._join(graph.routes.hops == 0)
+        self._wired, self._age = self.active, np.zeros(count)
+        self._join(routes.hops == 0)
+
+    def _heard(self, wanted: Array) -> tuple[Array, Array, Edges]:
+        """Return the links on which `wanted` nodes hear active ones: index, who listens, edges."""
+        listens = self.graph.routes.listens & wanted[self._own] & self.active[self._own[::-1]]
+        index = np.flatnonzero(listens.any(axis=0))
+        edges = self.graph.edges
+        if len(index) < len(edges.first):
+            edges = replace(take(edges, index), fits=take(edges.fits, index))
+        return index, listens[:, index], edges
 
     def _weigh(self, wanted: Array, starting: bool) -> None:
-        """Set up the `wanted` nodes' equations from their active neighbors.
-
-        Nodes that are `starting` solve each stage at once, before they weigh the next.
-        """
-        edges = self.graph.edges
-        own, other = np.stack([edges.first, edges.second]), np.stack([edges.second, edges.first])
-        listens = self.graph.routes.listens & wanted[own] & self.active[other]
-        index = np.flatnonzero(listens.any(axis=0))
-        edges = replace(take(edges, index), fits=take(edges.fits, index))
-        wiring = Wiring(edges, listens[:, index], len(wanted))
+        """Set up the `wanted` nodes' equations. If `starting`, solve each stage before the next."""
+        _, listens, edges = self._heard(wanted)
+        wiring = Wiring(edges, listens, len(wanted))
         links = None
-        for stage in self.stages:
+        for stage in stages.stage_range(self.graph.size):
             span = stages.SPANS[stage]
             links = link_terms(stage, edges, self.state, links)
             information, couplings, pull = wiring.sums(links)
@@ -56,53 +63,52 @@ class Rounds:
                 self.state[wanted, :, span] = (base + self._implied(linear, span))[wanted]
             else:
                 self._maps[stage], self._base[..., span] = linear, base
-                self._own[:, stage] = information
+                self._information[:, stage] = information
 
     def _implied(self, linear: csr_matrix, span: slice) -> Array:
         columns = self.state[..., span]
         return np.asarray(linear @ columns.reshape(linear.shape[1], -1)).reshape(columns.shape)
 
     def _join(self, joining: Array) -> None:
-        self._weigh(joining, starting=True)
-        self._rest[joining] = self.state[joining]
-        self.active = self.active | joining
+        if joining.any():
+            self._weigh(joining, starting=True)
+            self.active = self.active | joining
 
-    def _relax(self) -> None:
-        if self.count % momentum.REWEIGH_EVERY == 0:
+    def step(self) -> None:
+        """Take one round."""
+        fresh = self.count % (momentum.REWEIGH_EVERY * (1 if self.count < _YOUNG else 3)) == 0
+        if fresh:
             self._wired = self.active
             self._weigh(self.active, starting=False)
         force = self._base - self.state
         for stage, linear in self._maps.items():
             force[..., stages.SPANS[stage]] += self._implied(linear, stages.SPANS[stage])
         force[~self._wired] = 0
-        if self.count % momentum.REWEIGH_EVERY == 0:
-            self.unrest = float(momentum.unrest(self._own, force).max())
-        self.state, self._rest = momentum.advance(self.state, self._rest, force, self._age)
+        if fresh and (self._wired == self._routed).all():
+            self.settled = bool(momentum.unrest(self._information, force).max() < momentum.QUIET)
+        self.state, self._carry = momentum.advance(
+            self.state, self._carry, force, self._age, self._hops
+        )
         self._age += self._wired
-
-    def step(self) -> None:
-        """Take one round."""
-        self._relax()
-        edges, listens = self.graph.edges, self.graph.routes.listens
-        if (np.isfinite(self.graph.routes.hops) & ~self.active).any():
-            joining = np.zeros_like(self.active)
-            joining[edges.first[listens[0] & self.active[edges.second]]] = True
-            joining[edges.second[listens[1] & self.active[edges.first]]] = True
-            self._join(joining & ~self.active)
-        if (self._wired != self.active).any():
-            self.unrest = np.inf
         self.count += 1
+        if (self.active != self._routed).any():
+            hears = self.graph.routes.listens & self.active[self._own[::-1]]
+            self._urge += np.bincount(
+                self._own.ravel(), (hears * self._urges).ravel(), len(self._urge)
+            )
+            self._join((self._urge >= 1) & ~self.active)
 
     @property
-    def settled(self) -> bool:
-        """Say whether every node is where its neighbors put it."""
-        return self.unrest < momentum.QUIET
+    def position(self) -> Array:
+        """Return each node's estimate, which means nothing until it is active."""
+        return self.state[:, :2, stages.MEANS[stages.FINAL]]
 
     def covariance(self) -> Array:
         """Return each node's covariance, which holds at any round."""
         return probes.covariance(stages.probes_of(self.state))
 
-    def terms(self) -> LinkTerms:
-        """Return the last stage's terms for all links."""
-        check = link_terms(stages.CHECK, self.graph.edges, self.state, None)
-        return link_terms(stages.FINAL, self.graph.edges, self.state, check)
+    def verdict(self) -> tuple[Array, Verdict | None]:
+        """Return the links between active nodes, among the problem's, and the verdicts on them."""
+        index, _, edges = self._heard(self.active)
+        check = link_terms(stages.CHECK, edges, self.state, None)
+        return self.graph.index[index], link_terms(stages.FINAL, edges, self.state, check).verdict

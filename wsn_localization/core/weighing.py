@@ -25,6 +25,8 @@ _EARLY_TAIL = 1.5  # degrees of freedom; heavy, while false links still bend the
 _LAST_TAIL = 10.0
 _CAUCHY = 4.0  # the squared misfit that halves a link's weight in the early stages
 _LAST_MISFIT = 9.0  # and in the last
+_VAGUEST = 20.0  # times the variance of knowing nothing
+_FEW_PROBES = 1.2  # widens a covariance that rests on the probes of the check stage
 _RARE = 0.03  # a hypothesis this unlikely does not widen a 95% ellipse
 _RARE_GUESS = 0.15  # nor does this much doubt about a turn
 _UNCHECKED = 0.03  # the share of a link's noise that others must resist for it to count as checked
@@ -130,12 +132,14 @@ def weigh_last(
     link cannot confirm itself. `first_seen` is the pose at the first pose stage.
     """
     ignorance = _ignorance(fits)
-    seen_cov = seen_cov + 1e-10 * ignorance
-    whole = inverse(seen_cov + left_cov)
-    others_cov = 1.2 * inverse(inverse(seen_cov) - whole * (1 - 1e-9) + inverse(ignorance) / 20)
+    whole = inverse(seen_cov + left_cov + 1e-9 * used.covariance)
+    # The inverse of inverse(seen_cov) - whole, kept finite where no other link resists.
+    resisted = left_cov + seen_cov @ inverse(_VAGUEST * ignorance) @ seen_cov
+    others_cov = seen_cov + seen_cov @ inverse(resisted + 1e-9 * used.covariance) @ seen_cov
     pull = used.pose - seen
     pull[:, 2:] = wrap(pull[:, 2:])
-    others = seen - apply(others_cov, apply(inverse(used.covariance), pull)) / 1.2
+    others = seen - apply(others_cov, apply(inverse(used.covariance), pull))
+    others_cov *= _FEW_PROBES
 
     joint = fits.covariance + others_cov[:, None]
     squared = quadratic(inverse(joint), _misses(fits, others))
