@@ -70,6 +70,14 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
             raise unwritable(output, error) from None
 
 
+def make_folder(path: Path) -> None:
+    """Create an output folder and its parents, unless it exists."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise unwritable(path, error) from None
+
+
 def unwritable(path: Path, error: Exception) -> InputError:
     """Return the error for an output that the system refused."""
     return InputError(f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}")

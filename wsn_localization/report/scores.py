@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.limits import MIN_SD
-from wsn_localization.core.model import Array, Truth
+from wsn_localization.core.model import Array, Network, Truth
 from wsn_localization.core.results import CHI2_95, LOCALIZED, UNLOCALIZED, Estimates
 
 
@@ -84,3 +84,29 @@ def score(estimates: Estimates, truth: Truth) -> Score:
         heading_rmse=_rms(wrap((estimates.heading - heading)[turned])),
         unlocalized=estimates.status.count(UNLOCALIZED),
     )
+
+
+def mirrored(estimates: Estimates, truth: Truth, network: Network) -> str | None:
+    """Name the wrong convention, if the estimates are a mirror image of the truth.
+
+    With one anchor and equal headings such data fit perfectly, so only the truth can tell.
+    """
+    origin = next(config.anchor for config in network.nodes.values() if config.anchor)
+    found, true = estimates.position - origin, true_poses(estimates.ids, truth)[0] - origin
+    known = np.isfinite(found + true).all(axis=1)
+    causes = {
+        (1, -1): "angles run clockwise",
+        (-1, -1): "aoa and aod are swapped, or that all angles are reversed by 180 degrees",
+        (-1, 1): "angles run clockwise, and are swapped or reversed by 180 degrees too",
+    }
+    for signs, cause in causes.items():
+        if _rms((found * signs - true)[known]) < 0.2 * _rms((found - true)[known]):
+            return f"the estimates mirror the truth; the likely cause is that {cause}"
+    return None
+
+
+def track_error(track: Array, name: str, truth: Truth) -> float:
+    """Return the RMSE of a node's poses (time, x, y) against its true track."""
+    rows = np.flatnonzero(np.array(truth.ids) == name)
+    true = [np.interp(track[:, 0], truth.time[rows], axis) for axis in truth.position[rows].T]
+    return _rms(np.hypot(track[:, 1] - true[0], track[:, 2] - true[1]))

@@ -146,5 +146,5 @@ class LinkBook:
             moving,
             tuple((name, self._fitted[name].revision) for name in names),
             sum(self._fitted[name].urge for name in names),
-            max(map(self._stamp, names), default=0.0) if config.mobile else 0.0,
+            max(map(self._stamp, names), default=0.0),
         )

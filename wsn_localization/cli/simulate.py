@@ -1,0 +1,32 @@
+"""`wsn simulate`."""
+
+from __future__ import annotations
+
+import math
+from argparse import Namespace
+
+from wsn_localization.cli.console import say
+from wsn_localization.core.errors import InputError
+from wsn_localization.files.cases import FILES, write_case
+from wsn_localization.sim.cases import simulate
+
+_PASSED_ON = (
+    *("nodes", "seed", "range_sd", "direct", "double_bounces", "paths", "scatterers"),
+    *("missed", "false", "aoa_only", "power", "unknown_headings"),
+)
+
+
+def execute(arguments: Namespace, warned: list[str]) -> int:
+    """Write a simulated case."""
+    for name in FILES.values():
+        if (arguments.out / name).exists() and not arguments.force:
+            raise InputError(f"{arguments.out / name}: already exists; --force replaces it")
+    case = simulate(
+        arguments.scene,
+        angle_sd=math.radians(arguments.angle_sd_deg),
+        uniform_angles=arguments.angle_noise == "uniform",
+        **{name: getattr(arguments, name) for name in _PASSED_ON},
+    )
+    write_case(arguments.out, case.paths, case.network, case.truth)
+    say(f"wrote {len(case.paths.ids):,} nodes and {len(case.paths):,} paths to {arguments.out}")
+    return 0

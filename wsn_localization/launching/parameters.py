@@ -1,0 +1,167 @@
+"""The nodes' parameters: names, defaults, ranges and descriptions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
+from wsn_localization.core.live.settings import Settings
+from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig, Noise
+
+UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter. Its default gives its type."""
+
+    name: str
+    default: Any
+    description: str
+    limits: tuple[float, float] | None = None
+    words: tuple[str, ...] = ()  # the choices of a string, or what may stand for a number
+
+    def check(self, value: Any) -> Any:
+        """Return a value in this parameter's type. An integer may stand for a double or a text."""
+        kind = type(self.default)
+        if value in self.words:
+            return value
+        if self.limits and type(value) in (int, kind) and self.limits[0] <= value <= self.limits[1]:
+            return kind(value)
+        if kind is list and isinstance(value, list):
+            return [str(item) for item in value if item != ""]
+        if not (self.limits or self.words) and (type(value) is kind or (type(value), kind) == (int, str)):
+            return kind(value)
+        options = [f"a number from {self.limits[0]:g} to {self.limits[1]:g}"] if self.limits else []
+        plain = {bool: "true or false", str: "a text in quotes", list: "a list"}
+        wanted = " or ".join([*options, *self.words]) or plain[kind]
+        raise InputError(f"parameter {self.name} must be {wanted}, not {value!r}")
+
+
+_DEFAULTS = Settings("")
+_PLACE = (-MAX_COORDINATE, MAX_COORDINATE)
+MAP_FRAME = Parameter("map_frame", "map", "The frame of poses and markers.")
+NETWORK = Parameter("network", "", "The network file.")
+
+TUNING = (
+    Parameter("method", "bp", "The method; the same on all nodes.", words=LIVE_METHODS),
+    Parameter("alpha", _DEFAULTS.alpha, "The prior variance of method paper, m^2.", (1e-6, 1e18)),
+    Parameter("rate", _DEFAULTS.rate, "The most rounds in a second.", (0.1, 500.0)),
+    Parameter("pose_rate", 20.0, "The most poses in a second.", (0.1, 500.0)),
+    Parameter("heartbeat", _DEFAULTS.heartbeat, "Seconds between beliefs at rest.", (0.05, 600.0)),
+    Parameter(
+        "neighbor_timeout",
+        _DEFAULTS.neighbor_timeout,
+        "Seconds until a silent neighbor or anchor counts as gone; at least two heartbeats.",
+        (0.1, 3600.0),
+    ),
+    Parameter(
+        "motion_window",
+        _DEFAULTS.motion_window,
+        "A mobile node uses the links measured within this many seconds of its newest.",
+        (0.0, 3600.0),
+    ),
+    MAP_FRAME,
+)
+SENSOR = (
+    Parameter("node_id", "", "The id in measurements; by default the end of the namespace."),
+    Parameter(
+        "heading_deg",
+        0.0,
+        "The direction of the radio's x axis, counter-clockwise from the map's.",
+        (-720.0, 720.0),
+        (UNKNOWN,),
+    ),
+    Parameter("heading_sd_deg", 0.0, "Its standard deviation; 0 means exact.", (0.0, 360.0)),
+    Parameter("mobile", False, "The node moves, so fixed nodes do not lean on it."),
+    Parameter("range_sd", Noise().range_sd, "The noise of a range, m.", (MIN_SD, MAX_RANGE)),
+    Parameter("angle_sd_deg", 2.0, "The noise of an angle.", (MIN_SD, 360.0)),
+    Parameter(
+        "link_timeout",
+        0.0,
+        "Seconds until a measurement expires; 0 means never, or 2 on a mobile node.",
+        (0.0, 1e9),
+    ),
+    Parameter("antenna_x", 0.0, "The antenna's place ahead of base_link, m.", (-1e3, 1e3)),
+    Parameter("antenna_y", 0.0, "The antenna's place left of base_link, m.", (-1e3, 1e3)),
+    Parameter(
+        "tf",
+        "none",
+        "The transform to publish: fixed is map to the node, odom is map to odom.",
+        words=("none", "fixed", "odom"),
+    ),
+    Parameter("child_frame", "", "Its child; by default the node's name, or the odometry's frame."),
+    *TUNING,
+)
+ANCHOR = (
+    Parameter("anchor_x", 0.0, "The antenna's x in the map, m.", _PLACE),
+    Parameter("anchor_y", 0.0, "The antenna's y in the map, m.", _PLACE),
+)
+HOST = (NETWORK, Parameter("ids", [""], "The nodes to host; by default all listed."), *TUNING)
+FEEDER = (
+    Parameter("paths", "", "The table or bag to feed."),
+    Parameter("scene", "", "Or the scene to simulate, as in wsn simulate."),
+    Parameter("seed", 0, "The seed of that simulation.", (0, 2**62)),
+    NETWORK,
+    Parameter("ids", [""], "The nodes to feed; by default all."),
+    Parameter("listeners", 1, "The subscribers to wait for on each topic.", (0, 100)),
+    Parameter("speed", 1.0, "How many times faster than recorded to play.", (0.01, 1000.0)),
+    Parameter("loop", False, "Start again at the end."),
+    Parameter("wait_only", False, "Feed nothing, and exit once the nodes listen."),
+)
+MARKERS = (
+    NETWORK,
+    Parameter("truth", "", "A truth file to draw."),
+    Parameter("rate", 2.0, "Drawings in a second.", (0.1, 30.0)),
+    Parameter("lifetime", 4.0, "Seconds until a silent node vanishes.", (0.1, 3600.0)),
+    MAP_FRAME,
+)
+RECORDER = (
+    Parameter("bag", "", "The bag to create."),
+    Parameter("storage", "mcap", "Its format.", words=("mcap", "sqlite3")),
+    NETWORK,
+)
+
+
+def defaults(table: tuple[Parameter, ...]) -> dict[str, Any]:
+    """Return the default values of some parameters."""
+    return {parameter.name: parameter.check(parameter.default) for parameter in table}
+
+
+def node_values(name: str, network: Network) -> dict[str, Any]:
+    """Return the parameters that say what a network file says of a node."""
+    config = network.nodes.get(name, NodeConfig())
+    known = math.isfinite(config.heading_sd)
+    values = {
+        "node_id": name,
+        "heading_deg": math.degrees(math.remainder(config.heading, math.tau)) if known else UNKNOWN,
+        "heading_sd_deg": math.degrees(config.heading_sd) if known else 0.0,
+        "mobile": config.mobile,
+        "range_sd": network.noise.range_sd,
+        "angle_sd_deg": math.degrees(network.noise.angle_sd),
+        "link_timeout": network.link_timeout,
+    }
+    if config.anchor is not None:
+        values["anchor_x"], values["anchor_y"] = config.anchor
+    return values
+
+
+def sensor_settings(values: Mapping[str, Any]) -> Settings:
+    """Return the settings that a sensor's or an anchor's parameters stand for."""
+    if values["neighbor_timeout"] < 2 * values["heartbeat"]:
+        raise InputError("parameter neighbor_timeout must be at least twice the heartbeat")
+    known = values["heading_deg"] != UNKNOWN
+    config = NodeConfig(
+        (values["anchor_x"], values["anchor_y"]) if "anchor_x" in values else None,
+        math.radians(values["heading_deg"]) if known else 0.0,
+        math.radians(values["heading_sd_deg"]) if known else math.inf,
+        values["mobile"],
+    )
+    noise = Noise(values["range_sd"], math.radians(values["angle_sd_deg"]))
+    same = "method", "alpha", "rate", "heartbeat", "neighbor_timeout", "link_timeout"
+    others = {name: values[name] for name in (*same, "motion_window")}
+    return Settings(values["node_id"], config, noise, **others)

@@ -1,0 +1,168 @@
+"""Which executables start, and with which parameters. Needs neither ROS nor `launch`."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig
+from wsn_localization.core.names import id_problem, ros_name
+from wsn_localization.core.paper import require_exact_heading
+from wsn_localization.files.inputs import Inputs
+from wsn_localization.launching import parameters
+
+PACKAGE = "wsn_localization"
+# Beyond this many nodes they share processes: localhost discovery reaches only 32 processes.
+MOST_SEPARATE = 24
+NODES_PER_PROCESS = 50
+MOST_LIVE = 2000
+
+
+@dataclass(frozen=True)
+class Process:
+    """One executable of this package."""
+
+    executable: str
+    name: str
+    namespace: str
+    parameters: Mapping[str, Any]
+    parameter_file: str = ""  # read first, so that `parameters` override it
+
+    def arguments(self) -> list[str]:
+        """Return its ROS arguments, without name and namespace. Texts stay texts."""
+        words = ["--params-file", self.parameter_file] if self.parameter_file else []
+        for name, value in self.parameters.items():
+            words += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+        return words
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to run a network."""
+
+    method: str = "bp"
+    namespace: str = ""
+    only: tuple[str, ...] = ()
+    processes: int = 0  # 0: chosen by the network's size
+    markers: bool = True
+    truth: Path | None = None
+    record: Path | None = None
+    storage: str = "mcap"
+    speed: float = 1.0
+    loop: bool = False
+    sim_time: bool = False
+    tuning: Mapping[str, Any] = field(default_factory=dict)  # see `parameters.TUNING`
+    parameter_file: str = ""
+
+
+def root_namespace(namespace: str) -> str:
+    """Return a namespace with a leading slash and no trailing one; empty for the root."""
+    tokens = [token for token in namespace.split("/") if token]
+    if not all(re.fullmatch(r"(?!.*__)[A-Za-z_]\w*", token, re.ASCII) for token in tokens):
+        raise InputError(f"{namespace!r} is no ROS namespace: use letters, digits, _ and /")
+    return "".join(f"/{token}" for token in tokens)
+
+
+def chosen_ids(network: Network, measured: tuple[str, ...], only: tuple[str, ...]) -> list[str]:
+    """Return the nodes to start: those listed or measured, or `only` some of them."""
+    ids = list(dict.fromkeys((*network.nodes, *measured)))
+    for name in only:
+        if name not in ids:
+            raise InputError(f"node {name!r} is neither in the network file nor in the paths")
+    ids = [name for name in ids if name in only or not only]
+    if len(ids) > MOST_LIVE:
+        raise InputError(
+            f"{len(ids):,} nodes are more than the {MOST_LIVE:,} that one host can run: "
+            "use wsn solve, or start parts with --only"
+        )
+    return ids
+
+
+def device(name: str, namespace: str, values: Mapping[str, Any], file: str = "") -> Process:
+    """Return the process of one sensor, or of one anchor if `values` place it."""
+    if problem := id_problem(name):
+        raise InputError(f"the id {name!r} {problem}")
+    kind = "anchor" if "anchor_x" in values else "sensor"
+    place = f"{root_namespace(namespace)}/{ros_name(name)}"
+    return Process(f"{kind}_node", kind, place, {**values, "node_id": name}, file)
+
+
+def _devices(ids: list[str], network: Network, file: Path, options: Options) -> list[Process]:
+    shared = {**options.tuning, "method": options.method}
+    if options.method not in LIVE_METHODS:
+        raise InputError(f"method {options.method!r} cannot run live: use {', '.join(LIVE_METHODS)}")
+    if options.method != "bp":
+        for name in ids:
+            require_exact_heading(options.method, name, network.nodes.get(name, NodeConfig()))
+    count = options.processes
+    if not count and len(ids) > MOST_SEPARATE:
+        count = min(MOST_SEPARATE, max(os.cpu_count() or 1, math.ceil(len(ids) / NODES_PER_PROCESS)))
+    if not 0 < count < len(ids):
+        values = ((name, {**parameters.node_values(name, network), **shared}) for name in ids)
+        return [device(n, options.namespace, v, options.parameter_file) for n, v in values]
+    root = root_namespace(options.namespace) or "/"
+    return [
+        Process(
+            "host_node",
+            f"host_of_{ros_name(ids[i])}",
+            root,
+            {"network": str(file), "ids": ids[i::count], **shared},
+            options.parameter_file,
+        )
+        for i in range(count)
+    ]
+
+
+def plan_network(
+    network: Network,
+    network_file: Path,
+    options: Options,
+    source: Path | None = None,
+    inputs: Inputs | None = None,
+    external_player: bool = False,
+) -> list[Process]:
+    """Return the processes of a network, fed from `source` (whose contents are `inputs`) if given.
+
+    With an `external_player`, the feeder only waits until the nodes listen, and then exits.
+    """
+    network_file = network_file.absolute()
+    ids = chosen_ids(network, inputs.paths.ids if inputs else (), options.only)
+    plan = _devices(ids, network, network_file, options)
+    root = root_namespace(options.namespace) or "/"
+    suffix = f"_of_{ros_name(ids[0])}" if options.only else ""
+
+    def helper(kind: str, **values: Any) -> None:
+        values = {"network": str(network_file), **values}
+        plan.append(Process(f"{kind}_node", kind + suffix, root, values))
+
+    # One drawing is enough for a network that is spread over hosts: that of its first anchor.
+    first_anchor = next(name for name, config in network.nodes.items() if config.anchor)
+    markers = options.markers and first_anchor in ids
+    if markers:
+        frame = {k: v for k, v in options.tuning.items() if k == "map_frame"}
+        helper("markers", truth=str(options.truth.absolute()) if options.truth else "", **frame)
+    if options.record:
+        helper("recorder", bag=str(options.record.absolute()), storage=options.storage)
+    if source is not None:
+        helper(
+            "feeder",
+            paths=str(source.absolute()),
+            ids=ids if options.only else [""],
+            listeners=1 + markers + bool(options.record),
+            speed=options.speed,
+            loop=options.loop,
+            wait_only=external_player,
+        )
+    if options.sim_time or external_player or (inputs is not None and inputs.timed):
+        return [
+            Process(p.executable, p.name, p.namespace, {**p.parameters, "use_sim_time": True}, p.parameter_file)
+            for p in plan
+        ]
+    return plan

@@ -1,0 +1,128 @@
+"""Between ROS messages and the core's own types."""
+
+from __future__ import annotations
+
+import math
+from array import array
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from transforms3d.euler import euler2quat, quat2euler
+
+from wsn_localization import msg
+from wsn_localization.core.limits import MAX_PATHS
+from wsn_localization.core.live.messages import PATH_COLUMNS, Belief, Measurement, Refused, Report
+from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
+from wsn_localization.files.ids import clean_id
+
+_STATUSES = (UNLOCALIZED, LOCALIZED, ANCHOR)
+_PLAIN = (
+    *("node", "method", "settled", "straining", "calm", "neighbors", "heard", "incarnation"),
+    *("sequence", "round", "anchor", "pulse", "hops", "tier", "layout"),
+)
+
+
+def to_seconds(stamp: Any) -> float:
+    """Return a stamp in s."""
+    return float(stamp.sec + stamp.nanosec / 1e9)
+
+
+def to_stamp(seconds: float) -> Any:
+    """Return a stamp, within what it can hold."""
+    whole, part = divmod(min(max(seconds, 0.0), 2.0**31 - 1), 1)
+    return Time(sec=int(whole), nanosec=min(round(part * 1e9), 10**9 - 1))
+
+
+def to_yaw(orientation: Any) -> float:
+    """Return a quaternion's rotation about z, or refuse one that is no rotation."""
+    quaternion = orientation.w, orientation.x, orientation.y, orientation.z
+    if not 0.5 < math.hypot(*quaternion) < 2:
+        raise Refused("invalid", "an orientation that is no unit quaternion")
+    return float(quat2euler(quaternion)[2])
+
+
+def set_yaw(orientation: Any, yaw: float) -> None:
+    """Make a quaternion message a rotation about z."""
+    orientation.w, orientation.x, orientation.y, orientation.z = euler2quat(0, 0, yaw).tolist()
+
+
+def from_measurement(message: Any) -> Measurement:
+    """Read a measurement. Of too many paths, only enough are read for it to be refused."""
+    paths = message.paths[: MAX_PATHS + 1]
+    table = np.array([[getattr(path, name) for name in PATH_COLUMNS] for path in paths])
+    table = table.reshape(len(paths), len(PATH_COLUMNS))
+    given = np.array([path.has_aod for path in paths], bool)
+    # NaN stands for "not measured", so a NaN that was sent must become something invalid.
+    table[:, 2] = np.where(given, np.where(np.isnan(table[:, 2]), np.inf, table[:, 2]), np.nan)
+    stamp = max(to_seconds(message.header.stamp), 0.0)
+    return Measurement(clean_id(message.node), clean_id(message.neighbor), stamp, table)
+
+
+def to_measurement(measurement: Measurement) -> Any:
+    """Write a measurement."""
+    message = msg.MultipathMeasurement(node=measurement.node, neighbor=measurement.neighbor)
+    message.header.stamp = to_stamp(measurement.stamp)
+    for row in measurement.paths.tolist():
+        values = dict(zip(PATH_COLUMNS, row, strict=True))
+        has_aod = not math.isnan(values["aod"])
+        values["aod"] = values["aod"] if has_aod else 0.0
+        message.paths.append(msg.PathMeasurement(has_aod=has_aod, **values))
+    return message
+
+
+def from_report(message: Any) -> Report:
+    """Read a link report."""
+    return Report(
+        from_measurement(message.measurement),
+        message.age,
+        message.heading,
+        math.inf if message.heading_sd < 0 else message.heading_sd,
+        message.incarnation,
+        message.version,
+        (message.heard_incarnation, message.heard_version),
+        message.wants_reply,
+    )
+
+
+def to_report(report: Report) -> Any:
+    """Write a link report."""
+    return msg.LinkReport(
+        measurement=to_measurement(report.measurement),
+        age=float(report.age),
+        heading=float(report.heading),
+        heading_sd=-1.0 if math.isinf(report.heading_sd) else float(report.heading_sd),
+        incarnation=report.incarnation,
+        version=report.version,
+        heard_incarnation=report.heard[0],
+        heard_version=report.heard[1],
+        wants_reply=report.wants_reply,
+    )
+
+
+def from_belief(message: Any) -> Belief:
+    """Read a belief."""
+    if message.status >= len(_STATUSES):
+        raise Refused("invalid", f"a belief with status {message.status}")
+    return Belief(
+        status=_STATUSES[message.status],
+        mean=message.mean,
+        covariance=message.covariance.reshape(3, 3),
+        stages=np.frombuffer(message.stages, np.float64),
+        probes=np.frombuffer(message.probes, np.float32),
+        **{name: getattr(message, name) for name in _PLAIN},
+    )
+
+
+def to_belief(belief: Belief, header: Any, working_state: bool = True) -> Any:
+    """Write a belief, or without its `working_state` only the estimate."""
+    message = msg.Belief(
+        header=header,
+        status=_STATUSES.index(belief.status),
+        **{name: getattr(belief, name) for name in _PLAIN},
+    )
+    message.mean[:], message.covariance[:] = belief.mean, belief.covariance.ravel()
+    if working_state:
+        message.stages = array("d", belief.stages.tobytes())
+        message.probes = array("f", belief.probes.tobytes())
+    return message

@@ -1,0 +1,95 @@
+"""Draws the network on /markers. It only listens: no estimate depends on it."""
+
+from __future__ import annotations
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+from visualization_msgs.msg import MarkerArray
+
+from wsn_localization import msg
+from wsn_localization.core.limits import MAX_NEIGHBORS
+from wsn_localization.core.live.messages import (
+    Measurement,
+    Refused,
+    check_measurement,
+    join_measurements,
+)
+from wsn_localization.core.live.overview import estimates_of, explain
+from wsn_localization.core.model import Array, Network
+from wsn_localization.files.network import read_network
+from wsn_localization.files.results import read_truth
+from wsn_localization.launching.parameters import MARKERS
+from wsn_localization.ros import conversions, topics
+from wsn_localization.ros.markers import Picture, draw
+from wsn_localization.ros.observer import Observer
+from wsn_localization.ros.program import declare, run, seconds_now, steady_timer
+
+_BUSY_SHARE = 0.25  # of a core, at most, for drawing a large network
+
+
+class MarkersNode(Node):
+    """Finds the nodes by their estimates, and the links by their measurements."""
+
+    def __init__(self) -> None:
+        super().__init__("markers")
+        self._values = values = declare(self, MARKERS)
+        self._network = read_network(values["network"]) if values["network"] else Network({})
+        self._truth = read_truth(values["truth"]).position if values["truth"] else np.zeros((0, 2))
+        self._observer = Observer(self)
+        self._measurements: dict[str, dict[str, Measurement]] = {}
+        self._places: dict[str, Array] = {}
+        self._free_at = self._clock_was = 0.0
+        self._markers = topics.publisher(self, MarkerArray, "markers", topics.qos(1))
+        steady_timer(self, 1 / values["rate"], self._tick)
+
+    def _on_measurement(self, name: str, message: Any) -> None:
+        links, measurement = self._measurements[name], conversions.from_measurement(message)
+        with suppress(Refused):
+            check_measurement(measurement)
+            if measurement.node == name:
+                links.pop(measurement.neighbor, None)
+                stamp = measurement.stamp or seconds_now(self)
+                links[measurement.neighbor] = replace(measurement, stamp=stamp)
+                if len(links) > MAX_NEIGHBORS:
+                    del links[next(iter(links))]
+
+    def _picture(self) -> Picture:
+        beliefs = self._observer.beliefs
+        ids = tuple(sorted(beliefs))
+        estimates = estimates_of(ids, beliefs)
+        self._places = {
+            name: place if np.isfinite(place[0]) else self._places.get(name, place)
+            for name, place in zip(ids, estimates.position, strict=True)
+        }
+        links = [m for n in ids for m in self._measurements[n].values() if m.neighbor in beliefs]
+        method = beliefs[ids[0]].method if ids else "bp"
+        paths = explain(estimates, join_measurements(ids, links), self._network, method)
+        places = np.array(list(self._places.values())).reshape(-1, 2)
+        return Picture(estimates, places, paths, self._truth)
+
+    def _tick(self) -> None:
+        self._observer.forget_silent(self._values["lifetime"])
+        for name in self._observer.beliefs.keys() - self._measurements.keys():
+            self._measurements[name] = {}
+            source = topics.topic(topics.root_of(self), name, "measurements")
+            hear = partial(self._on_measurement, name)
+            topics.AnyQosSubscription(self, msg.MultipathMeasurement, source, hear)
+        if seconds_now(self) < self._clock_was:  # a bag has looped
+            for links in self._measurements.values():
+                links.clear()
+        self._clock_was, began = seconds_now(self), time.monotonic()
+        if self._markers.get_subscription_count() and began >= self._free_at:
+            frame, lifetime = self._values["map_frame"], self._values["lifetime"]
+            self._markers.publish(draw(self._picture(), frame, lifetime))
+            self._free_at = began + (time.monotonic() - began) / _BUSY_SHARE
+
+
+def main() -> int:
+    """Run the node."""
+    return run(lambda _: [MarkersNode()])

@@ -1,0 +1,126 @@
+"""What every executable shares: parameters, a quiet end, and errors of one line."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import rclpy
+from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidParameterValueException
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from wsn_localization.core.errors import InputError, InputWarning
+from wsn_localization.launching.parameters import Parameter
+
+_STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+def declare(node: Node, table: tuple[Parameter, ...]) -> dict[str, Any]:
+    """Declare read-only parameters, and return their checked values."""
+    values = {}
+    for parameter in table:
+        descriptor = ParameterDescriptor(
+            description=parameter.description,
+            additional_constraints=", ".join(parameter.words),
+            read_only=True,
+            dynamic_typing=True,  # or `50` for a double would be an error
+        )
+        if parameter.limits:
+            low, high = parameter.limits
+            if isinstance(parameter.default, int):
+                descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
+            else:
+                descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+        try:
+            value = node.declare_parameter(parameter.name, parameter.default, descriptor).value
+        except InvalidParameterValueException:
+            value = node._parameter_overrides[parameter.name].value  # for `check` to describe
+        values[parameter.name] = parameter.check(value)
+    return values
+
+
+def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Any:
+    """Return a timer that runs on while simulated time is paused."""
+    return node.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+
+def seconds_now(node: Node) -> float:
+    """Return the node's ROS time."""
+    return float(node.get_clock().now().nanoseconds) / 1e9
+
+
+class Session:
+    """An executor that a signal stops between two callbacks, never within one."""
+
+    def __init__(self) -> None:
+        self.executor = SingleThreadedExecutor()
+        self.stopped = False
+
+    def stop(self, *_: object) -> None:
+        """Make `spin` return. Every node has a timer, so it does so soon."""
+        self.stopped = True
+
+    def spin(self, until: Callable[[], bool] = lambda: False) -> None:
+        """Run callbacks until stopped, or until a condition holds."""
+        while not (self.stopped or until()):
+            self.executor.spin_once()
+
+
+@contextmanager
+def ros_session(arguments: list[str] | None = None) -> Iterator[Session]:
+    """Start ROS, and shut it down after the block."""
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS cannot start: {' '.join(str(error).split())}") from None
+    session = Session()
+    before = [signal.signal(number, session.stop) for number in _STOPS]
+    try:
+        yield session
+    finally:
+        for node in session.executor.get_nodes():
+            node.destroy_node()
+        rclpy.try_shutdown()
+        for number, handler in zip(_STOPS, before, strict=True):
+            signal.signal(number, handler)
+
+
+def _end_with_parent() -> None:
+    """Ask Linux for a SIGTERM when the `wsn run` that started this process dies."""
+    parent = os.environ.get("WSN_PARENT_PID")
+    if parent and sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
+        if os.getppid() != int(parent):
+            raise ExternalShutdownException
+
+
+def run(build: Callable[[Session], list[Node]]) -> int:
+    """Spin the nodes that `build` returns until interrupted. Returns the exit status."""
+    if "WSN_PARENT_PID" in os.environ:  # which has read the same files, and has warned
+        warnings.simplefilter("ignore", InputWarning)
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    try:
+        _end_with_parent()
+        with ros_session() as session:
+            for node in build(session):
+                session.executor.add_node(node)
+            session.spin()
+            for number in _STOPS:  # launch repeats a signal, which must not cut the clean-up short
+                signal.signal(number, signal.SIG_IGN)
+    except (KeyboardInterrupt, ExternalShutdownException):
+        pass
+    except InputError as error:
+        print(f"{os.path.basename(sys.argv[0])}: error: {error}", file=sys.stderr)
+        return 1
+    return 0

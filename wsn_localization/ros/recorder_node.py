@@ -1,0 +1,78 @@
+"""Records a network's topics to a bag, with no need for rosbag2."""
+
+from __future__ import annotations
+
+from functools import partial
+from importlib import import_module
+
+from rclpy.node import Node
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.files.bags import BagWriter
+from wsn_localization.files.network import read_network
+from wsn_localization.launching.parameters import RECORDER
+from wsn_localization.ros import topics
+from wsn_localization.ros.program import declare, run, steady_timer
+
+_FLUSH_EVERY = 0.5  # s
+_RECORDED = {
+    "measurements": "wsn_localization/msg/MultipathMeasurement",
+    "belief": "wsn_localization/msg/Belief",
+    "pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "imu": "sensor_msgs/msg/Imu",
+    "odom": "nav_msgs/msg/Odometry",
+    "markers": "visualization_msgs/msg/MarkerArray",
+    "diagnostics": "diagnostic_msgs/msg/DiagnosticArray",
+}
+
+
+class RecorderNode(Node):
+    """Records the inputs and outputs of the nodes under its namespace, as they appear."""
+
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        values = declare(self, RECORDER)
+        if not values["bag"]:
+            raise InputError("parameter bag is missing")
+        network = read_network(values["network"]) if values["network"] else None
+        self._bag = BagWriter(values["bag"], values["storage"], network)
+        self._known: set[str] = set()
+        self._early: list[tuple[str, str, bytes]] = []
+        self._time = self._rewound = 0
+        steady_timer(self, _FLUSH_EVERY, self._tick)
+
+    def _write(self, name: str, typename: str, data: bytes) -> None:
+        now = self.get_clock().now().nanoseconds
+        if not now:  # simulated time has not begun; only the inputs are worth keeping till then
+            self._early += [(name, typename, data)] * name.endswith(("measurements", "imu"))
+            del self._early[:-10_000]
+            return
+        if now + self._rewound < self._time:  # the clock has jumped back, but a bag's must not
+            self._rewound = self._time - now
+        self._time = now + self._rewound
+        for message in (*self._early, (name, typename, data)):
+            self._bag.write(message[0], message[1], self._time, message[2])
+        self._early.clear()
+
+    def _tick(self) -> None:
+        self._bag.flush()
+        root = topics.root_of(self) + "/"
+        for name, types in self.get_topic_names_and_types():
+            typename = _RECORDED.get(name.split("/")[-1])
+            ours = name.startswith(root) or name == topics.DIAGNOSTICS
+            if typename and types == [typename] and ours and name not in self._known:
+                self._known.add(name)
+                package, _, kind = typename.split("/")
+                message = getattr(import_module(f"{package}.msg"), kind)
+                write = partial(self._write, name, typename)
+                topics.AnyQosSubscription(self, message, name, write, raw=True)
+
+    def destroy_node(self) -> None:
+        """Finish the bag."""
+        self._bag.close()
+        super().destroy_node()
+
+
+def main() -> int:
+    """Run the node."""
+    return run(lambda _: [RecorderNode()])

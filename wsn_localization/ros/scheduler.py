@@ -1,0 +1,47 @@
+"""One timer for all the sensors of a process, set to when the next of them is due."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+
+from wsn_localization.ros.program import seconds_now, steady_timer
+from wsn_localization.ros.wiring import WiredSensor
+
+_SHORTEST = 0.001  # s
+# Every wake-up costs the executor time for each sensor, so many sensors are woken in batches.
+_BATCH_PER_SENSOR = 0.0004  # s
+
+
+class Scheduler:
+    """Ticks sensors. They share the ROS time of the node that owns the timer."""
+
+    def __init__(self, node: Node) -> None:
+        self._clock = partial(seconds_now, node)
+        self._sensors: list[WiredSensor] = []
+        self._timer = steady_timer(node, _SHORTEST, self._tick)
+        self._due = -math.inf
+
+    def add(self, node: Node, values: Mapping[str, Any]) -> None:
+        """Run a sensor with these parameters on a node."""
+        self._sensors.append(WiredSensor(node, values, self._clock, self._wake_by))
+
+    def _wake_by(self, due: float) -> None:
+        if due < self._due:
+            now = time.monotonic()
+            delay = max(due - now, _SHORTEST, _BATCH_PER_SENSOR * len(self._sensors))
+            if now + delay < self._due:
+                self._due = now + delay
+                self._timer.timer_period_ns = round(delay * 1e9)
+                self._timer.reset()
+
+    def _tick(self) -> None:
+        now = time.monotonic() + _SHORTEST
+        dues = [w.tick() if w.sensor.wake_at <= now else w.sensor.wake_at for w in self._sensors]
+        self._due = math.inf
+        self._wake_by(min(dues))

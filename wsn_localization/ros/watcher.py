@@ -1,0 +1,124 @@
+"""The node of `wsn run`: it starts a plan, and watches until the network has settled."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from rclpy.node import Node
+from std_msgs.msg import Empty
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.live.messages import Belief
+from wsn_localization.core.results import UNLOCALIZED
+from wsn_localization.launching.plan import Process
+from wsn_localization.launching.processes import running
+from wsn_localization.ros import topics
+from wsn_localization.ros.conversions import to_seconds
+from wsn_localization.ros.observer import Observer
+from wsn_localization.ros.program import ros_session, steady_timer
+
+_POLL = 0.25  # s
+_HOLD = 1.5  # s for which all must be settled: more than a heartbeat, so none is between messages
+_GRACE = 15.0  # s to wait for neighbors that are measured but were never heard
+_SILENCE = 30.0  # s after which a node of another host is no longer waited for
+
+
+@dataclass
+class Outcome:
+    """What the nodes said last."""
+
+    beliefs: dict[str, Belief]
+    settled: bool = False
+    interrupted: bool = False
+    steps: list[float] = field(default_factory=list)  # the largest move between two looks, m
+    tracks: dict[str, list[tuple[float, float, float]]] = field(default_factory=dict)  # t, x, y
+
+
+class Watcher(Node):
+    """Only listens. The network runs the same without it."""
+
+    def __init__(
+        self, root: str, ids: Collection[str], feeder: Process | None, tracked: Collection[str]
+    ) -> None:
+        super().__init__(f"wsn_run_{os.getpid()}", namespace=root or "/", use_global_arguments=False)
+        self._ids, self._observer = ids, Observer(self)
+        self.outcome = Outcome(self._observer.beliefs, tracks={name: [] for name in tracked})
+        self.fed_at: float | None = None
+        self._restless_at = self._incomplete_at = time.monotonic()
+        self._before: dict[str, Belief] = {}
+        if feeder:
+            fed = f"{feeder.name}/{topics.FED}"
+            topics.subscription(self, Empty, fed, self._on_fed, topics.qos(1))
+        for name in tracked:
+            poses, hear = topics.topic(root, name, "pose"), partial(self._on_pose, name)
+            topics.subscription(self, PoseWithCovarianceStamped, poses, hear, topics.qos(100))
+
+    def _on_fed(self, _: Any) -> None:
+        self.fed_at = self.fed_at or time.monotonic()
+
+    def _on_pose(self, name: str, message: Any) -> None:
+        position = message.pose.pose.position
+        self.outcome.tracks[name].append((to_seconds(message.header.stamp), position.x, position.y))
+
+    def look(self) -> None:
+        """Judge whether the network has settled."""
+        self._observer.forget_silent(_SILENCE)
+        beliefs, now = self._observer.beliefs, time.monotonic()
+        placed = {name: b for name, b in beliefs.items() if b.status != UNLOCALIZED}
+        moves = [b.mean[:2] - self._before[n].mean[:2] for n, b in placed.items() if n in self._before]
+        if moves and self.fed_at:
+            self.outcome.steps.append(float(np.linalg.norm(moves, axis=1).max()))
+        self._before = placed
+        present = all(name in beliefs for name in self._ids)
+        if not (self.fed_at and present and all(belief.settled for belief in beliefs.values())):
+            self._restless_at = now
+        if any(belief.heard < belief.neighbors for belief in beliefs.values()):
+            self._incomplete_at = now
+        quiet = now - self._restless_at
+        self.outcome.settled = quiet >= _GRACE or min(quiet, now - self._incomplete_at) >= _HOLD
+
+
+def watch(
+    plan: list[Process],
+    root: str,
+    ids: Collection[str],
+    tracked: Collection[str],
+    timeout: float,
+    progress: Callable[[Outcome], None],
+) -> Outcome:
+    """Run a plan until its network has been fed and has settled; with no feeder, until stopped.
+
+    `timeout` is how long to wait for that after the last measurement.
+    """
+    feeder = next((process for process in plan if process.executable == "feeder_node"), None)
+    with ros_session([]) as session, running(plan) as children:
+        watcher = Watcher(root, ids, feeder, tracked)
+        session.executor.add_node(watcher)
+        alive = dict(zip(children, plan, strict=True))
+
+        def poll() -> None:
+            watcher.look()
+            progress(watcher.outcome)
+            for child in [child for child in alive if child.poll() is not None]:
+                process = alive.pop(child)
+                what = f"{process.namespace.rstrip('/')}/{process.name}"
+                # A live network outlasts a node that is killed, but not one that cannot start.
+                if feeder or child.returncode > 0 or not alive:
+                    raise InputError(f"node {what} ended with status {child.returncode}")
+                watcher.get_logger().warning(f"node {what} has ended")
+
+        def finished() -> bool:
+            late = watcher.fed_at is not None and time.monotonic() - watcher.fed_at > timeout
+            return watcher.outcome.settled or late
+
+        steady_timer(watcher, _POLL, poll)
+        session.spin(finished)
+        watcher.outcome.interrupted = session.stopped
+        return watcher.outcome
