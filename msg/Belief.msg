@@ -19,6 +19,7 @@ uint16 heard           # of those, how many lead to a node that is alive
 uint64 incarnation     # random, and new whenever the node starts or resets
 uint64 sequence        # grows with every message of one incarnation
 uint64 round           # neighbors keep their rounds in step
+bool follows           # the round before this one was broadcast, and is worth waiting for
 
 # The route to an anchor. Only an anchor advances its pulse, so a cut-off loop notices.
 uint64 anchor          # that anchor's incarnation, or 0 if there is no route

@@ -58,7 +58,8 @@ environment() {
     install_uv
     rm -rf "$folder"
     "$uv" venv --quiet --python "$python" "$folder"
-    "$uv" pip sync --quiet --python "$folder/bin/python" --require-hashes "${pins[@]}" ||
+    "$uv" pip sync --quiet --compile-bytecode --python "$folder/bin/python" \
+        --require-hashes "${pins[@]}" ||
         die "could not install the pinned packages; check the network and run this again"
     "$finish" "$folder"
     echo "$fingerprint" >"$folder/stamp"

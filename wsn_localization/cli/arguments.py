@@ -85,7 +85,11 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--angle-noise", choices=("gaussian", "uniform"), default="gaussian")
     add("--direct", action=BooleanOptionalAction, help="direct paths; default: among walls only")
     add("--double-bounces", action=BooleanOptionalAction, help="default: among walls only")
-    add("--paths", type=int, help="the most for a link among walls (6); single bounces in random (3)")
+    add(
+        "--paths",
+        type=int,
+        help="the most for a link among walls (6); single bounces in random (3)",
+    )
     add("--scatterers", type=int, default=0, help="point scatterers among the walls")
     add("--missed", type=float, default=0.0, metavar="SHARE", help="of paths that are missed")
     add("--false", type=float, default=0.0, metavar="SHARE", help="of paths that are false")
@@ -96,7 +100,9 @@ def _simulate(parser: ArgumentParser) -> None:
 
 def build_parser() -> ArgumentParser:
     """Return the parser. The command's name is also that of its module."""
-    parser = ArgumentParser(prog="wsn", description="Localize radios from multipath and one anchor.")
+    parser = ArgumentParser(
+        prog="wsn", description="Localize radios from multipath and one anchor."
+    )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 

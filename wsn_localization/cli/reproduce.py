@@ -38,7 +38,9 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     write_atomic(folder / "table1.csv", "".join(",".join(row) + "\n" for row in (header, *rows)))
     for tilt, name in _WALLS.items():
         for axis in (0, 1):
-            picture = paper_figures.error_cdf(results.errors[tilt], axis, f"Walls at 0° and {tilt}°")
+            picture = paper_figures.error_cdf(
+                results.errors[tilt], axis, f"Walls at 0° and {tilt}°"
+            )
             write_atomic(folder / f"cdf-{name}-{'xy'[axis]}.png", picture)
     for tilt in TILTS:
         picture = paper_figures.convergence(results.convergence[tilt], f"Walls at 0° and {tilt}°")

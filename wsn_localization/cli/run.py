@@ -99,7 +99,9 @@ def _solution(
 def _report_tracks(outcome: Outcome, truth: Truth, shift: float) -> None:
     for name, poses in outcome.tracks.items():
         track = np.array(poses).reshape(-1, 3) - [shift, 0, 0]
-        say(f"track of {name}: RMSE {track_error(track, name, truth):.3f} m over {len(track)} poses")
+        say(
+            f"track of {name}: RMSE {track_error(track, name, truth):.3f} m over {len(track)} poses"
+        )
 
 
 def execute(arguments: Namespace, warned: list[str]) -> int:

@@ -74,7 +74,9 @@ def _noisier(problem: Problem, factor: float) -> Problem:
 def _general_causes(sample: Problem) -> dict[str, float]:
     """Return the gain in evidence, if convincing, from undoing each mistake on all links."""
     base = _evidence(sample)
-    gains = {c: _evidence(replace(sample, paths=p)) - base for c, p in _undone(sample.paths).items()}
+    gains = {
+        c: _evidence(replace(sample, paths=p)) - base for c, p in _undone(sample.paths).items()
+    }
     for factor in _NOISE_FACTORS:
         gain = _evidence(_noisier(sample, factor)) - base
         if gain > max(gains.values()):

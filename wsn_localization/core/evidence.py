@@ -58,7 +58,8 @@ def weigh_paths(
         math.pi * length * np.exp(_log_normal(zero, s.half_var)) for zero in (s.half, s.height)
     )
     half = np.abs(s.half)
-    beyond = np.maximum(np.abs(s.along) - half, 0) ** 2 / (2 * s.half_var + slack)
+    end_var = 2 * s.half_var + s.end_var + slack
+    beyond = np.maximum(np.abs(s.along) - half, 0) ** 2 / end_var
     bounce = _BOUNCE_ODDS * np.exp(-beyond / 2) / (2 * half + np.sqrt(2 * math.tau * s.half_var))
     direct = _DIRECT_ODDS * opposite * np.exp(_log_normal(s.along - s.skew * s.half, s.along_var))
     if_used = np.log(_prior_area(paths, length) * (bounce + direct) + 1e-200)

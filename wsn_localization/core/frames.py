@@ -14,7 +14,9 @@ def _turned(x: float, y: float, angle: float) -> tuple[float, float]:
     return cos * x - sin * y, sin * x + cos * y
 
 
-def base_pose(antenna: Array, covariance: Array, offset: tuple[float, float]) -> tuple[Array, Array]:
+def base_pose(
+    antenna: Array, covariance: Array, offset: tuple[float, float]
+) -> tuple[Array, Array]:
     """Return the pose and covariance of a base that carries the antenna at `offset`."""
     x, y = _turned(*offset, antenna[2])
     slope = np.array([[1, 0, y], [0, 1, -x], [0, 0, 1]])

@@ -38,6 +38,7 @@ class Segments:
     across_var: Array
     along_var: Array  # from angle noise and from the segment's length
     half_var: Array
+    end_var: Array  # what range noise adds to the variance of `half`
     skew: Array  # how the error of `along` follows that of `half`, if one angle is noisier
 
     @property
@@ -73,9 +74,12 @@ def segments(paths: LinkPaths, pose: Array) -> Segments:
     across_var = paths.range_var * (sin_h**2 + angle_var) + (
         paths.first_var / 4 * (inside + half) ** 2 + paths.second_var / 4 * (inside - half) ** 2
     )
-    along_var = half_var * (1 - skew**2) + np.maximum(half**2 - 2 * half_var, 0) / 3
+    end_var = paths.range_var * (1 - sin_h**2)
+    along_var = half_var * (1 - skew**2) + np.maximum(half**2 + end_var - 2 * half_var, 0) / 3
     across = cos_m * y - sin_m * x - height
-    return Segments(cos_m, sin_m, height, half, across, along, across_var, along_var, half_var, skew)
+    return Segments(
+        cos_m, sin_m, height, half, across, along, across_var, along_var, half_var, end_var, skew
+    )
 
 
 def equations(s: Segments, used: Array, loose: Array | float, unknowns: int) -> list[Equation]:

@@ -100,7 +100,9 @@ class _Dissection:
         cross = front.gain @ border_cov
         cov = front.cov + cross @ front.gain.T
         count = len(front.nodes)
-        result[front.nodes] = np.einsum("iaib->iab", cov.reshape(count, self.size, count, self.size))
+        result[front.nodes] = np.einsum(
+            "iaib->iab", cov.reshape(count, self.size, count, self.size)
+        )
         if front.children:
             joint = np.block([[cov, cross], [cross.T, border_cov]])
             for child, places in front.children:

@@ -72,7 +72,9 @@ def find_routes(configs: list[NodeConfig], first: Array, second: Array) -> Route
     mobile = np.array([config.mobile for config in configs], float)
     sources = [index for index, config in enumerate(configs) if config.is_source]
     own, other = np.stack([first, second]), np.stack([second, first])
-    steps = csr_matrix((1 + count * mobile[own.ravel()], (other.ravel(), own.ravel())), (count,) * 2)
+    steps = csr_matrix(
+        (1 + count * mobile[own.ravel()], (other.ravel(), own.ravel())), (count,) * 2
+    )
     cost = dijkstra(steps, indices=sources, min_only=True)
     reached = np.isfinite(cost)
     tier, hops = np.where(reached, np.divmod(np.where(reached, cost, 0), count), np.inf)

@@ -106,7 +106,9 @@ def _assemble(problem: Problem, method: str, outcome: _Outcome) -> Solution:
     position = np.where(anchors[:, None], problem.priors.anchor, outcome.pose[:, :2])
     cov, heading = outcome.covariance[:, :2, :2].copy(), wrap(problem.heading + correction)
     cov[anchors] = 0
-    position[lost] = cov[lost] = heading[lost | no_heading] = heading_var[lost | no_heading] = np.nan
+    position[lost] = cov[lost] = heading[lost | no_heading] = heading_var[lost | no_heading] = (
+        np.nan
+    )
     status = np.where(anchors, ANCHOR, np.where(lost, UNLOCALIZED, LOCALIZED))
     return Solution(
         method,

@@ -77,7 +77,7 @@ def fit_subsets(paths: LinkPaths, used: Array, start: Array, turn_var: Array) ->
         if turning:
             pose[..., 2] = wrap(pose[..., 2])
         slack = _spread_along(s, cov)
-        loose = np.square(np.square(np.minimum(3 * slack / s.along_var, 1)))
+        loose = np.square(np.square(np.minimum(2 * slack / s.along_var, 1)))
 
     s = segments(paths, pose)
     log_weight, gain = weigh_paths(paths, s, pose, mask, np.minimum(slack, 4 * s.half_var))

@@ -86,12 +86,18 @@ def _linearized(edges: Edges, state: Array, stage: int, verdict: Verdict) -> Lin
         extra = state[:, 2, stages.MEANS[stage - 1]] * (stage > stages.START)
         facing = stages.bearing(state) + extra
         to_map = rotation(facing[edges.first], 3)
-        offset, cov, noise = apply(to_map, offset), to_map @ cov @ transposed(to_map), to_map @ noise
+        offset, cov, noise = (
+            apply(to_map, offset),
+            to_map @ cov @ transposed(to_map),
+            to_map @ noise,
+        )
         offset[:, 2] = wrap(offset[:, 2] - facing[edges.second] + facing[edges.first])
         transport[:, 0, 2], transport[:, 1, 2] = -offset[:, 1], offset[:, 0]
         offset -= transport[:, :, 2] * extra[edges.first, None]
         offset[:, 2] += extra[edges.second]
-    return LinkTerms(transport, np.concatenate([offset[..., None], noise], -1), inverse(cov), verdict)
+    return LinkTerms(
+        transport, np.concatenate([offset[..., None], noise], -1), inverse(cov), verdict
+    )
 
 
 def _checked(edges: Edges, state: Array, check: LinkTerms) -> Verdict:
@@ -171,5 +177,7 @@ def local_solution(own: Array, pull: Array, nodes: NodeTerms) -> tuple[Array, Ar
     free = ~nodes.fixed
     both = free[:, :, None] & free[:, None, :]
     held = nodes.target * nodes.fixed[..., None]
-    gain = inverse(np.where(both, own + nodes.weight[..., None] * np.eye(size), np.eye(size))) * both
+    gain = (
+        inverse(np.where(both, own + nodes.weight[..., None] * np.eye(size), np.eye(size))) * both
+    )
     return gain, held + gain @ (pull + nodes.weight[..., None] * nodes.target - own @ held)

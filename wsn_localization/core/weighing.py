@@ -113,7 +113,9 @@ def weigh_first(fits: LinkFits, turn: Array | None) -> Verdict:
 def weigh_again(fits: LinkFits, seen: Array) -> Verdict:
     """Favor the hypotheses near the poses `seen`, and weaken the links that have none there."""
     squared = quadratic(fits.information, _misses(fits, seen))
-    share, trust = _against_floor(fits.log_height + _log_kernel(squared, _EARLY_TAIL), fits.log_floor)
+    share, trust = _against_floor(
+        fits.log_height + _log_kernel(squared, _EARLY_TAIL), fits.log_floor
+    )
     pose, spread = _blend(fits, share, share)
     cauchy = 1 + (share * squared).sum(axis=1) / _CAUCHY
     spread *= cauchy[:, None, None]
@@ -143,13 +145,15 @@ def weigh_last(
 
     joint = fits.covariance + others_cov[:, None]
     squared = quadratic(inverse(joint), _misses(fits, others))
-    log_density = fits.log_weight - np.log(determinant(joint)) / 2 + _log_kernel(squared, _LAST_TAIL)
+    log_density = (
+        fits.log_weight - np.log(determinant(joint)) / 2 + _log_kernel(squared, _LAST_TAIL)
+    )
     # Where the others know less than nothing, they say nothing against the link either.
     vague = np.log(determinant(np.eye(seen.shape[1]) + others_cov @ inverse(ignorance))) / 2
     share, trust = _against_floor(log_density + vague[:, None], fits.log_floor)
 
     lead = normalized(4 * np.log(share + 1e-300))
-    kept = share**3 / (share**2 + _RARE ** 2)
+    kept = share**3 / (share**2 + _RARE**2)
     pose, spread = _blend(fits, kept / kept.sum(axis=1, keepdims=True), lead)
 
     # A link that stood in a conflict and is now unchecked has won only by its rival's removal.
@@ -162,10 +166,12 @@ def weigh_last(
 
     # An unchecked guess at the turn is no knowledge of it.
     wrong = (1 - trust) * fits.doubt / ((1 - trust) * fits.doubt + trust * (1 - fits.doubt))
-    risk = wrong**4 / (wrong**3 + _RARE_GUESS ** 3) * fits.turn_open
+    risk = wrong**4 / (wrong**3 + _RARE_GUESS**3) * fits.turn_open
     spread += risk[:, None, None] * ignorance
     trust = np.minimum(trust / (1 - fits.doubt) / 0.8, 1)
     misfit = (share * squared).sum(axis=1)
     trust = trust / (1 + (misfit / _LAST_MISFIT) ** 2)
     least = 0.1 / (1 + misfit)
-    return Verdict(pose, spread / np.maximum(trust, least)[:, None, None], share.argmax(axis=1), trust)
+    return Verdict(
+        pose, spread / np.maximum(trust, least)[:, None, None], share.argmax(axis=1), trust
+    )

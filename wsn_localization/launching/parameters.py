@@ -34,7 +34,9 @@ class Parameter:
             return kind(value)
         if kind is list and isinstance(value, list):
             return [str(item) for item in value if item != ""]
-        if not (self.limits or self.words) and (type(value) is kind or (type(value), kind) == (int, str)):
+        if not (self.limits or self.words) and (
+            type(value) is kind or (type(value), kind) == (int, str)
+        ):
             return kind(value)
         options = [f"a number from {self.limits[0]:g} to {self.limits[1]:g}"] if self.limits else []
         plain = {bool: "true or false", str: "a text in quotes", list: "a list"}

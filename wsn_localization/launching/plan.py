@@ -97,13 +97,17 @@ def device(name: str, namespace: str, values: Mapping[str, Any], file: str = "")
 def _devices(ids: list[str], network: Network, file: Path, options: Options) -> list[Process]:
     shared = {**options.tuning, "method": options.method}
     if options.method not in LIVE_METHODS:
-        raise InputError(f"method {options.method!r} cannot run live: use {', '.join(LIVE_METHODS)}")
+        raise InputError(
+            f"method {options.method!r} cannot run live: use {', '.join(LIVE_METHODS)}"
+        )
     if options.method != "bp":
         for name in ids:
             require_exact_heading(options.method, name, network.nodes.get(name, NodeConfig()))
     count = options.processes
     if not count and len(ids) > MOST_SEPARATE:
-        count = min(MOST_SEPARATE, max(os.cpu_count() or 1, math.ceil(len(ids) / NODES_PER_PROCESS)))
+        count = min(
+            MOST_SEPARATE, max(os.cpu_count() or 1, math.ceil(len(ids) / NODES_PER_PROCESS))
+        )
     if not 0 < count < len(ids):
         values = ((name, {**parameters.node_values(name, network), **shared}) for name in ids)
         return [device(n, options.namespace, v, options.parameter_file) for n, v in values]
@@ -162,7 +166,13 @@ def plan_network(
         )
     if options.sim_time or external_player or (inputs is not None and inputs.timed):
         return [
-            Process(p.executable, p.name, p.namespace, {**p.parameters, "use_sim_time": True}, p.parameter_file)
+            Process(
+                p.executable,
+                p.name,
+                p.namespace,
+                {**p.parameters, "use_sim_time": True},
+                p.parameter_file,
+            )
             for p in plan
         ]
     return plan

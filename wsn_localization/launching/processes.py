@@ -18,7 +18,9 @@ _GRACE = 10.0  # s
 
 def stay_local(environment: MutableMapping[str, str]) -> None:
     """Keep discovery on this host, unless the user has chosen a range."""
-    if not (environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") or "ROS_LOCALHOST_ONLY" in environment):
+    if not (
+        environment.get("ROS_AUTOMATIC_DISCOVERY_RANGE") or "ROS_LOCALHOST_ONLY" in environment
+    ):
         environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         if environment.get("ROS_DISTRO") == "humble":
             environment["ROS_LOCALHOST_ONLY"] = "1"

@@ -19,7 +19,7 @@ from wsn_localization.files.ids import clean_id
 _STATUSES = (UNLOCALIZED, LOCALIZED, ANCHOR)
 _PLAIN = (
     *("node", "method", "settled", "straining", "calm", "neighbors", "heard", "incarnation"),
-    *("sequence", "round", "anchor", "pulse", "hops", "tier", "layout"),
+    *("sequence", "round", "follows", "anchor", "pulse", "hops", "tier", "layout"),
 )
 
 

@@ -47,12 +47,16 @@ class FeederNode(Node):
         self._values, self._session = declare(self, FEEDER), session
         inputs = _read(self._values)
         self._timed = inputs.timed
-        self._playback = Playback(inputs.paths, inputs.headings, inputs.network, self._values["ids"])
+        self._playback = Playback(
+            inputs.paths, inputs.headings, inputs.network, self._values["ids"]
+        )
         root = topics.root_of(self)
 
         def publishers(kind: Any, leaf: str, names: set[str]) -> dict[str, Any]:
             profile = topics.qos(512)
-            return {n: topics.publisher(self, kind, topics.topic(root, n, leaf), profile) for n in names}
+            return {
+                n: topics.publisher(self, kind, topics.topic(root, n, leaf), profile) for n in names
+            }
 
         self._radios = publishers(msg.MultipathMeasurement, "measurements", self._playback.radios)
         self._imus = publishers(Imu, "imu", self._playback.imus)

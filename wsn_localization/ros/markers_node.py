@@ -74,12 +74,12 @@ class MarkersNode(Node):
         return Picture(estimates, places, paths, self._truth)
 
     def _tick(self) -> None:
-        self._observer.forget_silent(self._values["lifetime"])
+        self._observer.update(self._values["lifetime"])
         for name in self._observer.beliefs.keys() - self._measurements.keys():
             self._measurements[name] = {}
             source = topics.topic(topics.root_of(self), name, "measurements")
             hear = partial(self._on_measurement, name)
-            topics.AnyQosSubscription(self, msg.MultipathMeasurement, source, hear)
+            topics.subscribe_to_any(self, msg.MultipathMeasurement, source, hear)
         if seconds_now(self) < self._clock_was:  # a bag has looped
             for links in self._measurements.values():
                 links.clear()

@@ -23,8 +23,7 @@ class Observer:
     def __init__(self, node: Node) -> None:
         self.beliefs: dict[str, Belief] = {}
         self._heard_at: dict[str, float] = {}
-        profile = topics.qos(2048, reliable=False)
-        topics.subscription(node, msg.Belief, topics.ESTIMATES, self._on_estimate, profile)
+        self._mailbox = topics.Mailbox(node, msg.Belief, topics.ESTIMATES, 4096)
 
     def _on_estimate(self, message: Any) -> None:
         if message.node in self.beliefs or (
@@ -35,8 +34,10 @@ class Observer:
                 check_belief(belief, exact=belief.status != LOCALIZED)
                 self.beliefs[belief.node], self._heard_at[belief.node] = belief, time.monotonic()
 
-    def forget_silent(self, lifetime: float) -> None:
-        """Drop the nodes that have not been heard for `lifetime` s."""
+    def update(self, lifetime: float) -> None:
+        """Take what has arrived, and drop the nodes that have not been heard for `lifetime` s."""
+        for message in self._mailbox.take():
+            self._on_estimate(message)
         oldest = time.monotonic() - lifetime
         for name in [name for name, heard_at in self._heard_at.items() if heard_at < oldest]:
             del self.beliefs[name], self._heard_at[name]

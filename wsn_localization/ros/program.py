@@ -41,7 +41,9 @@ def declare(node: Node, table: tuple[Parameter, ...]) -> dict[str, Any]:
             if isinstance(parameter.default, int):
                 descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
             else:
-                descriptor.floating_point_range = [FloatingPointRange(from_value=low, to_value=high)]
+                descriptor.floating_point_range = [
+                    FloatingPointRange(from_value=low, to_value=high)
+                ]
         try:
             value = node.declare_parameter(parameter.name, parameter.default, descriptor).value
         except InvalidParameterValueException:

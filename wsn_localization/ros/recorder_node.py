@@ -65,7 +65,7 @@ class RecorderNode(Node):
                 package, _, kind = typename.split("/")
                 message = getattr(import_module(f"{package}.msg"), kind)
                 write = partial(self._write, name, typename)
-                topics.AnyQosSubscription(self, message, name, write, raw=True)
+                topics.subscribe_to_any(self, message, name, write, raw=True)
 
     def destroy_node(self) -> None:
         """Finish the bag."""

@@ -73,7 +73,9 @@ class RobotOutputs:
         pose, covariance = base_pose(belief.mean, belief.covariance, offset)
         self._base = measured or stamp, pose
         self._stamp = max(self._stamp, stamp)  # filters drop stamps that are zero or go back
-        if not self._stamp:
+        if not (
+            self._stamp and (self._pose.get_subscription_count() or self._values["tf"] == "fixed")
+        ):
             return
         message = PoseWithCovarianceStamped()
         message.header.frame_id = self._values["map_frame"]

@@ -11,11 +11,11 @@ from typing import Any
 from rclpy.node import Node
 
 from wsn_localization.ros.program import seconds_now, steady_timer
-from wsn_localization.ros.wiring import WiredSensor
+from wsn_localization.ros.wiring import EARLY, WiredSensor
 
 _SHORTEST = 0.001  # s
 # Every wake-up costs the executor time for each sensor, so many sensors are woken in batches.
-_BATCH_PER_SENSOR = 0.0004  # s
+_BATCH_PER_SENSOR = 0.0001  # s
 
 
 class Scheduler:
@@ -41,7 +41,8 @@ class Scheduler:
                 self._timer.reset()
 
     def _tick(self) -> None:
-        now = time.monotonic() + _SHORTEST
-        dues = [w.tick() if w.sensor.wake_at <= now else w.sensor.wake_at for w in self._sensors]
+        for sensor in self._sensors:
+            if sensor.wake_at <= time.monotonic() + EARLY:
+                sensor.tick()
         self._due = math.inf
-        self._wake_by(min(dues))
+        self._wake_by(min(sensor.wake_at for sensor in self._sensors))

@@ -1,10 +1,15 @@
-"""Topic names and qualities of service."""
+"""Topic names, qualities of service, and subscriptions that keep up.
+
+rclpy rebuilds its wait set before it takes one message from each subscription, which costs several
+times what handling that message does. So subscriptions here empty their queue at each visit.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
+from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
@@ -43,33 +48,76 @@ def publisher(node: Node, kind: Any, name: str, profile: QoSProfile) -> Any:
     return node.create_publisher(kind, name, profile, event_callbacks=events)
 
 
+def _waiting(source: Any) -> Iterator[Any]:
+    """Yield a subscription's queue, taking messages as rclpy's `wait_for_message` does."""
+    for _ in range(source.qos_profile.depth):
+        with source.handle:
+            taken = source.handle.take_message(source.msg_type, source.raw)
+        if taken is None:
+            return
+        yield taken[0]
+
+
 def subscription(
-    node: Node, kind: Any, name: str, callback: Callable[[Any], None], profile: QoSProfile
+    node: Node,
+    kind: Any,
+    name: str,
+    callback: Callable[[Any], None],
+    profile: QoSProfile,
+    on_mismatch: Callable[[Any], None] | None = None,
+    **options: Any,
 ) -> Any:
-    """Create a subscription with no event handlers."""
-    events = SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(kind, name, callback, profile, event_callbacks=events)
+    """Create a subscription. `on_mismatch` is told of a publisher whose QoS does not fit."""
+
+    def drain(first: Any) -> None:
+        callback(first)
+        for message in _waiting(created):
+            callback(message)
+
+    events = SubscriptionEventCallbacks(incompatible_qos=on_mismatch, use_default_callbacks=False)
+    created = node.create_subscription(
+        kind, name, drain, profile, event_callbacks=events, **options
+    )
+    return created
 
 
-class AnyQosSubscription:
-    """A reliable subscription that becomes best-effort once such a publisher appears."""
+def subscribe_to_any(
+    node: Node, kind: Any, name: str, callback: Callable[[Any], None], raw: bool = False
+) -> None:
+    """Subscribe reliably, and fall back to best effort once such a publisher appears."""
 
-    def __init__(
-        self, node: Node, kind: Any, name: str, callback: Callable[[Any], None], raw: bool = False
-    ) -> None:
-        def create(reliable: bool) -> Any:
-            events = SubscriptionEventCallbacks(
-                incompatible_qos=fall_back if reliable else None, use_default_callbacks=False
-            )
-            profile = qos(512, reliable)
-            return node.create_subscription(
-                kind, name, callback, profile, event_callbacks=events, raw=raw
-            )
+    def fall_back(_: object) -> None:
+        if reliable:
+            subscription(node, kind, name, callback, qos(512, reliable=False), raw=raw)
+            node.destroy_subscription(reliable.pop())
 
-        def fall_back(_: object) -> None:
-            if self._reliable is not None:
-                create(reliable=False)
-                node.destroy_subscription(self._reliable)
-                self._reliable = None
+    reliable = [subscription(node, kind, name, callback, qos(512), fall_back, raw=raw)]
 
-        self._reliable = create(reliable=True)
+
+class _NeverReady(CallbackGroup):
+    def can_execute(self, entity: object) -> bool:
+        return False
+
+    def beginning_execution(self, entity: object) -> bool:
+        return False
+
+    def ending_execution(self, entity: object) -> None:
+        pass
+
+
+class Mailbox:
+    """A best-effort subscription that stays out of the wait set, for its owner to empty."""
+
+    def __init__(self, node: Node, kind: Any, name: str, depth: int) -> None:
+        self._node = node
+        self._source = subscription(
+            node, kind, name, lambda _: None, qos(depth, False), callback_group=_NeverReady()
+        )
+
+    def take(self) -> Iterator[Any]:
+        """Yield the waiting messages."""
+        return _waiting(self._source)
+
+    def close(self) -> None:
+        """Unsubscribe."""
+        self._node.destroy_subscription(self._source)

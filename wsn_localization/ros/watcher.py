@@ -47,7 +47,9 @@ class Watcher(Node):
     def __init__(
         self, root: str, ids: Collection[str], feeder: Process | None, tracked: Collection[str]
     ) -> None:
-        super().__init__(f"wsn_run_{os.getpid()}", namespace=root or "/", use_global_arguments=False)
+        super().__init__(
+            f"wsn_run_{os.getpid()}", namespace=root or "/", use_global_arguments=False
+        )
         self._ids, self._observer = ids, Observer(self)
         self.outcome = Outcome(self._observer.beliefs, tracks={name: [] for name in tracked})
         self.fed_at: float | None = None
@@ -69,10 +71,12 @@ class Watcher(Node):
 
     def look(self) -> None:
         """Judge whether the network has settled."""
-        self._observer.forget_silent(_SILENCE)
+        self._observer.update(_SILENCE)
         beliefs, now = self._observer.beliefs, time.monotonic()
         placed = {name: b for name, b in beliefs.items() if b.status != UNLOCALIZED}
-        moves = [b.mean[:2] - self._before[n].mean[:2] for n, b in placed.items() if n in self._before]
+        moves = [
+            b.mean[:2] - self._before[n].mean[:2] for n, b in placed.items() if n in self._before
+        ]
         if moves and self.fed_at:
             self.outcome.steps.append(float(np.linalg.norm(moves, axis=1).max()))
         self._before = placed

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -23,6 +22,9 @@ from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.diagnostics import diagnostic_status
 from wsn_localization.ros.robot import RobotOutputs
 
+EARLY = 0.001  # s by which a sensor may be ticked before its time
+_IDLE_POLL = 0.15  # s
+_BELIEFS_HELD = 64
 _WARN_EVERY = 5.0  # s
 _DIAGNOSTICS_EVERY = 1.0  # s
 _ESTIMATE_EVERY = 0.5  # s
@@ -44,10 +46,11 @@ class WiredSensor:
         self._name = values["node_id"]
         self._root = topics.root_of(node, self._name)
         self._robot = RobotOutputs(node, values, self.sensor.refuse)
-        self._neighbors: dict[str, tuple[Any, Any]] = {}
+        self._neighbors: dict[str, tuple[topics.Mailbox, Any]] = {}
         self._posed: Belief | None = None
         self._announced: Belief | None = None
-        self._warned_at = self._posed_at = self._announced_at = self._diagnosed_at = -math.inf
+        self.wake_at = self._warned_at = -math.inf
+        self._posed_at = self._announced_at = self._diagnosed_at = -math.inf
         self._last_stamp = self._last_clock = 0.0
 
         # Beliefs go out reliably, for tools that ask for it. Neighbors take them best-effort.
@@ -55,17 +58,23 @@ class WiredSensor:
         self._estimates = topics.publisher(
             node, msg.Belief, f"{self._root}/{topics.ESTIMATES}", topics.qos(1)
         )
-        self._diagnostics = topics.publisher(node, DiagnosticArray, topics.DIAGNOSTICS, topics.qos(1))
+        self._diagnostics = topics.publisher(
+            node, DiagnosticArray, topics.DIAGNOSTICS, topics.qos(1)
+        )
         self._listen(msg.LinkReport, self._topic("links"), self._on_report, 256)
         self._listen(Imu, self._topic("imu"), self._on_imu, 1)
         node.create_service(Trigger, self._topic("reset"), self._on_reset)
         measurements = self._topic("measurements")
-        topics.AnyQosSubscription(
+        topics.subscribe_to_any(
             node, msg.MultipathMeasurement, measurements, self._guard(self._on_measurement)
         )
 
     def _topic(self, leaf: str, name: str | None = None) -> str:
         return topics.topic(self._root, name or self._name, leaf)
+
+    def _wake(self) -> None:
+        self.wake_at = min(self.wake_at, self.sensor.wake_at)
+        self._on_input(self.wake_at)
 
     def _guard(self, callback: Callable[[Any], None]) -> Callable[[Any], None]:
         def guarded(message: Any) -> None:
@@ -73,7 +82,7 @@ class WiredSensor:
                 callback(message)
             except Refused as refusal:
                 self.sensor.refuse(refusal)
-            self._on_input(self.sensor.wake_at)
+            self._wake()
 
         return guarded
 
@@ -100,10 +109,24 @@ class WiredSensor:
     def _on_report(self, message: Any) -> None:
         self.sensor.hear_report(conversions.from_report(message), self._now())
 
-    def _on_belief(self, name: str, message: Any) -> None:
-        if message.node != name:
-            raise Refused("stranger", f"a belief of {message.node[:64]!r} on {name!r}'s topic")
-        self.sensor.hear(conversions.from_belief(message), time.monotonic())
+    def _hear(self, name: str, now: Now) -> None:
+        for message in self._neighbors[name][0].take():
+            try:
+                if message.node != name:
+                    detail = f"a belief of {message.node[:64]!r} on the topic of {name!r}"
+                    raise Refused("stranger", detail)
+                self.sensor.hear(conversions.from_belief(message), now.steady)
+            except Refused as refusal:
+                self.sensor.refuse(refusal)
+
+    def _collect(self, now: Now) -> None:
+        """Take the neighbors' beliefs; while one that a round needs is missing, only that one's."""
+        for name in self.sensor.awaited & self._neighbors.keys():
+            self._hear(name, now)
+            if name in self.sensor.awaited and now.steady < self.sensor.wake_at:
+                return
+        for name in self._neighbors:
+            self._hear(name, now)
 
     def _on_imu(self, message: Any) -> None:
         variance = message.orientation_covariance[8]
@@ -114,7 +137,7 @@ class WiredSensor:
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self.sensor.reset()
-        self._on_input(self.sensor.wake_at)
+        self._wake()
         response.success, response.message = True, "forgot all links and the estimate"
         return response
 
@@ -125,12 +148,11 @@ class WiredSensor:
             return
         for name in self._neighbors.keys() - links.keys():
             beliefs, reports = self._neighbors.pop(name)
-            self._node.destroy_subscription(beliefs)
+            beliefs.close()
             self._node.destroy_publisher(reports)
         for name in links.keys() - self._neighbors.keys():
-            hear = partial(self._on_belief, name)
             self._neighbors[name] = (
-                self._listen(msg.Belief, self._topic("belief", name), hear, 4),
+                topics.Mailbox(self._node, msg.Belief, self._topic("belief", name), _BELIEFS_HELD),
                 topics.publisher(
                     self._node, msg.LinkReport, self._topic("links", name), topics.qos(1, False)
                 ),
@@ -148,39 +170,49 @@ class WiredSensor:
     def _pose_wait(self, now: Now) -> float:
         return float(self._posed_at + 1 / self._values["pose_rate"] - now.steady)
 
-    def _announce(self, belief: Belief, header: Any, now: Now) -> None:
+    def _announce(self, belief: Belief, now: Now) -> None:
         """Tell observers, who need no working state and no more than a few messages a second."""
         last = self._announced
         urgent = last is None or (last.status, last.settled) != (belief.status, belief.settled)
         if urgent or (belief is not last and now.steady - self._announced_at >= _ESTIMATE_EVERY):
             self._announced, self._announced_at = belief, now.steady
-            self._estimates.publish(conversions.to_belief(belief, header, working_state=False))
-        if now.steady - self._diagnosed_at >= 0.95 * _DIAGNOSTICS_EVERY:
+            self._estimates.publish(
+                conversions.to_belief(belief, self._header(now), working_state=False)
+            )
+        if now.steady - self._diagnosed_at >= 0.92 * _DIAGNOSTICS_EVERY:
             self._diagnosed_at = now.steady
+            if not self._diagnostics.get_subscription_count():
+                return
             dropping = now.steady - self._warned_at < 2 * _WARN_EVERY
             status = diagnostic_status(self.sensor, belief, self._topic("")[:-1], dropping)
-            self._diagnostics.publish(DiagnosticArray(header=header, status=[status]))
+            self._diagnostics.publish(DiagnosticArray(header=self._header(now), status=[status]))
 
-    def tick(self) -> float:
-        """Step the sensor, publish what it says, and return when to call again."""
-        now = self._now()
-        if now.clock < self._last_clock:
-            self._robot.restart()
-        self._last_clock = now.clock
+    def _step(self, now: Now) -> None:
         outbox = self.sensor.step(now)
         self._connect()
         for report in outbox.reports:
             if neighbor := self._neighbors.get(report.measurement.neighbor):
                 neighbor[1].publish(conversions.to_report(report))
-        header = Header(stamp=conversions.to_stamp(now.clock), frame_id=self._values["map_frame"])
         for belief in outbox.beliefs:
-            self._beliefs.publish(conversions.to_belief(belief, header))
-        latest = self.sensor.belief
+            self._beliefs.publish(conversions.to_belief(belief, self._header(now)))
+
+    def _header(self, now: Now) -> Any:
+        return Header(stamp=conversions.to_stamp(now.clock), frame_id=self._values["map_frame"])
+
+    def tick(self) -> None:
+        """Take beliefs, step the sensor if it is due, and publish what it says."""
+        now = self._now()
+        if now.clock < self._last_clock:
+            self._robot.restart()
+        self._last_clock = now.clock
+        self._collect(now)
+        if self.sensor.wake_at <= now.steady + EARLY:
+            self._step(now)
+        latest, period = self.sensor.belief, 1 / self.sensor.settings.rate
         assert latest is not None
         self._pose(latest, now)
-        self._announce(latest, header, now)
-        wake_at = min(self.sensor.wake_at, self._diagnosed_at + _DIAGNOSTICS_EVERY)
+        self._announce(latest, now)
+        pause = min(_IDLE_POLL, self.sensor.settings.heartbeat / 4) if latest.settled else period
         if latest is not self._posed and latest.status != UNLOCALIZED:
-            wake_at = min(wake_at, now.steady + self._pose_wait(now))
-        self.sensor.wake_at = wake_at
-        return wake_at
+            pause = min(pause, self._pose_wait(now))
+        self.wake_at = min(self.sensor.wake_at, now.steady + min(pause, _DIAGNOSTICS_EVERY / 4))

@@ -8,14 +8,14 @@ from itertools import combinations
 
 import numpy as np
 
-from wsn_localization.core.model import Array, Network, NodeConfig, Noise, Paths, Truth
+from wsn_localization.core.model import Array, Network, NodeConfig, Noise, Paths, Truth, take
 from wsn_localization.sim.radio import Radio, measure
 from wsn_localization.sim.scenes import Propagation, floor_walls, heard
 
 SPEED = 0.8  # m/s
 PERIOD = 0.1  # s between the robot's measurements
-START = 4.0  # s; the fixed sensors measure each other at 0
-LINKS_HEARD = 4  # the robot's radio reports the neighbors with the most paths
+START = 10.0  # s; the fixed sensors measure each other at 0, and have time to settle
+LINKS_HEARD = 4  # the robot's radio reports the near neighbors with the most paths
 
 # Three rooms by two. The anchor is in a corner of the first; the robot circles the last four.
 _WALLS = floor_walls(np.array([0.0, 6, 12, 18]), np.array([0.0, 6, 12]), [0.5] * 7)
@@ -57,11 +57,11 @@ def drive(
     times, track, facing = _track()
     for time, position, heading in zip(times, track, facing, strict=True):
         positions = np.r_[_SENSORS, [position]]
-        pairs = [(fixed, sensor) for sensor in range(fixed)]
-        rays = heard(pairs, positions, _WALLS, scatterers, propagation)
         distance = np.linalg.norm(_SENSORS - position, axis=1)
+        pairs = [(fixed, sensor) for sensor in np.argsort(distance)[: LINKS_HEARD + 1]]
+        rays = heard(pairs, positions, _WALLS, scatterers, propagation)
         best = np.lexsort((distance, -np.bincount(rays.second, minlength=fixed)))[:LINKS_HEARD]
-        rays = heard([pairs[i] for i in best], positions, _WALLS, scatterers, propagation)
+        rays = take(rays, np.isin(rays.second, best))
         table = measure(rng, ids, rays, np.r_[headings, heading], radio)
         tables.append(replace(table, time=np.full(len(table), time)))
 

@@ -15,6 +15,7 @@ from wsn_localization.core.measurements import link_lifetime
 from wsn_localization.core.model import NodeConfig
 
 _PROBATION = 1.5  # s for which a link whose pose has jumped is evidence that one end moved
+_MEETING = 2.0  # s that discovery may take
 _MOST_HOPS = 2**16 - 2
 
 
@@ -111,6 +112,13 @@ class LinkBook:
                 return usable
         return []
 
+    def _meeting(self, now: Now) -> bool:
+        """Say whether a new neighbor, which may be the better one to start from, is yet to answer."""
+        return any(
+            now.steady - link.opened_at < _MEETING and not link.introduced
+            for link in self.links.values()
+        )
+
     def support(self, now: Now) -> Support:
         """Choose the neighbors to lean on.
 
@@ -145,6 +153,6 @@ class LinkBook:
             route,
             moving,
             tuple((name, self._fitted[name].revision) for name in names),
-            sum(self._fitted[name].urge for name in names),
+            0.0 if self._meeting(now) else sum(self._fitted[name].urge for name in names),
             max(map(self._stamp, names), default=0.0),
         )

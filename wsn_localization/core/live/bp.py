@@ -163,6 +163,8 @@ class BpEstimator:
         fits = (self._fits.get(name) for name in self._names)
         return sum(
             int(fit.paths - fit.used[best] * trusted)
-            for fit, best, trusted in zip(fits, verdict.best, verdicts.trusted(verdict), strict=True)
+            for fit, best, trusted in zip(
+                fits, verdict.best, verdicts.trusted(verdict), strict=True
+            )
             if fit
         )

@@ -36,7 +36,7 @@ class Link:
         self.heading = config.heading, config.heading_sd
         self.peer: Report | None = None
         self.revision = 0  # grows whenever the link must be fitted again
-        self.touched_at = now.steady
+        self.opened_at = self.touched_at = now.steady
         self._versions, self._version = versions, 0
         self._own_at = self._peer_at = -math.inf  # on the data clock
         self._measured_at = self._sent_at = -math.inf  # on the steady one
@@ -128,4 +128,6 @@ class Link:
         self._owed, self._repeated, self._sent_at = False, False, now.steady
         age = max(now.clock - self._own_at, 0.0) if len(self.own.paths) else 0.0
         heard = (self.peer.incarnation, self.peer.version) if self.peer else (0, 0)
-        return Report(self.own, age, *self.heading, incarnation, self._version, heard, not confirmed)
+        return Report(
+            self.own, age, *self.heading, incarnation, self._version, heard, not confirmed
+        )

@@ -77,6 +77,7 @@ class Belief:
     incarnation: int
     sequence: int
     round: int
+    follows: bool
     anchor: int
     pulse: int
     hops: int

@@ -35,7 +35,9 @@ def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -
     place = {name: row for row, name in enumerate(estimates.ids)}
     index = np.array([place.get(name, -1) for name in paths.ids], np.int64)
     paths = latest(paths, network)
-    paths = replace(paths, ids=estimates.ids, node=index[paths.node], neighbor=index[paths.neighbor])
+    paths = replace(
+        paths, ids=estimates.ids, node=index[paths.node], neighbor=index[paths.neighbor]
+    )
     paths = take(paths, np.minimum(paths.node, paths.neighbor) >= 0)
     links = pair_up(paths, np.nan_to_num(estimates.heading), network.noise)
     count = len(links.first)

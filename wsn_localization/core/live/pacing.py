@@ -25,7 +25,7 @@ class Pacer:
 
     def __init__(self, settings: Settings, estimator: Estimator, book: LinkBook) -> None:
         """Start with no state."""
-        self.started = self.resting = False
+        self.started = self.resting = self.follows = False
         self.round = self.calm = 0
         self.news = False  # a neighbor's state has changed since it was last examined
         self.stepped_at = -math.inf
@@ -34,11 +34,21 @@ class Pacer:
         self._age, self._urge = 0, 0.0
         self._weighed_at = -math.inf
         self._signature: object = None
+        self.awaited: set[str] = set()  # the neighbors that the next round waits for
+
+    def notice(self, belief: Belief) -> None:
+        """Take note that a neighbor has sent news."""
+        self.news = True
+        if belief.round > self.round + 1 or not belief.anchor:
+            self.awaited.clear()
+        elif belief.round >= self.round or belief.calm >= CALM_ENOUGH:
+            self.awaited.discard(belief.node)
 
     def stop(self) -> None:
         """Give up the state, because the route is lost."""
         self.started = self.resting = False
         self._urge, self.calm = 0.0, 0
+        self.awaited.clear()
 
     def _peers(self, support: Support) -> dict[str, Belief]:
         return {
@@ -51,6 +61,7 @@ class Pacer:
         }
 
     def _finish(self, number: int, now: float) -> bool:
+        self.follows = self._age > 0 and number == self.round + 1
         self.round, self.stepped_at = number % _MOST_ROUNDS, now
         return True
 
@@ -63,7 +74,9 @@ class Pacer:
                 return False
         self._estimator.start(list(support.beliefs.values()))
         self.started, self.resting, self.calm, self._age = True, False, 0, 0
-        return self._finish(max([self.round + 1, *(b.round for b in self._peers(support).values())]), now)
+        return self._finish(
+            max([self.round + 1, *(b.round for b in self._peers(support).values())]), now
+        )
 
     def _stir(self, support: Support, now: float, changed: bool) -> bool:
         """Wake from rest if the neighbors no longer agree with the state."""
@@ -99,13 +112,14 @@ class Pacer:
             if belief := neighbor.of_round(self.round):
                 chosen[name] = belief
             elif waited < _PATIENCE or (neighbor.alive(now, _PATIENCE) and waited < 3 * _PATIENCE):
-                return None
+                self.awaited.add(name)
             else:
                 neighbor.lagging, self._age = True, 0
-        return list(chosen.values()), self.round + 1
+        return None if self.awaited else (list(chosen.values()), self.round + 1)
 
     def step(self, support: Support, now: float, source: bool) -> bool:
         """Take a round if one is due. Say whether the state has changed."""
+        self.awaited.clear()
         if not self.round_due(now):
             return False
         changed = support.signature != self._signature

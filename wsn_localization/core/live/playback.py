@@ -10,7 +10,7 @@ from wsn_localization.core.live.messages import Measurement, split_measurements
 from wsn_localization.core.measurements import link_lifetime
 from wsn_localization.core.model import HeadingLog, Network, NodeConfig, Paths
 
-_LONGEST_GAP = 5.0  # s; the rest of a longer silence is skipped
+_LONGEST_GAP = 10.0  # s; the rest of a longer silence is skipped
 _REPEAT = 2.0  # s between repeats of a small network's measurements
 _REPEATS_PER_SECOND = 100
 _EARLIEST = 1e-6  # s; a stamp of zero would mean now
@@ -42,7 +42,9 @@ class Playback:
         events: list[Measurement | Heading] = [
             Heading(name, *reading)
             for name, log in headings.items()
-            for reading in zip(*(a.tolist() for a in (log.time, log.heading, log.heading_sd)), strict=True)
+            for reading in zip(
+                *(a.tolist() for a in (log.time, log.heading, log.heading_sd)), strict=True
+            )
         ]
         events += split_measurements(paths)
         events = [replace(e, stamp=e.stamp + shift) for e in events if e.node in only or not only]

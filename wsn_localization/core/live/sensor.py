@@ -136,8 +136,9 @@ class Sensor:
             if isinstance(estimator, PaperEstimator) and len(belief.stages) == estimator.sizes[0]:
                 check_working_state(belief)
             if link.neighbor.hear(belief, steady):
-                self._pacer.news = True
-                self._wake()
+                self._pacer.notice(belief)
+                if not self._pacer.awaited:
+                    self._wake()
 
     def set_heading(self, heading: float, heading_sd: float) -> None:
         """Take an IMU's heading, for the links that are measured from now on."""
@@ -192,7 +193,9 @@ class Sensor:
         covariance, status = payload.covariance, LOCALIZED
         if self.config.anchor is not None:
             mean[:2], status = self.config.anchor, ANCHOR
-        elif not pacer.started or verdicts.heading_open(covariance[2, 2], self.config.heading_sd**2):
+        elif not pacer.started or verdicts.heading_open(
+            covariance[2, 2], self.config.heading_sd**2
+        ):
             mean, covariance, status = _NOTHING.pose, _NOTHING.covariance, UNLOCALIZED
         idle = pacer.resting if pacer.started else not self.support.route.anchor
         route = self.support.route if pacer.started else Route()
@@ -210,6 +213,7 @@ class Sensor:
             self._incarnation,
             self._sequence + 1,
             pacer.round,
+            pacer.follows,
             route.anchor,
             route.pulse,
             route.hops,
@@ -223,7 +227,11 @@ class Sensor:
         """Return how long to keep silent if nothing changes."""
         heartbeat = self.settings.heartbeat
         if self._pacer.started and not self._pacer.resting:
-            # Backs off while the wait grows, lest a slow network be swamped with repeats.
+            # Unless messages are being lost, a round is late because the hosts are busy, and
+            # repeats would make that worse.
+            links = self.book.links.values()
+            if not any(now - link.neighbor.lost_at < 2 * heartbeat for link in links):
+                return heartbeat * 0.7
             waited = now - self._pacer.stepped_at
             return min(max(_REPEAT_AFTER / self.settings.rate, waited / 3), _HURRIED * heartbeat)
         strained = belief.straining or any(b.straining for b in self.support.beliefs.values())
@@ -243,14 +251,21 @@ class Sensor:
                 self._previous = last
             elif working and not fresh and self._previous is not None:
                 behind = (b.round <= self._previous.round for b in self.support.beliefs.values())
-                outbox.beliefs += [self._previous] * any(behind)
+                outbox.beliefs += [self._previous] * (belief.follows and any(behind))
             outbox.beliefs.append(belief)
             self.belief, self._sequence, self._sent_at = belief, belief.sequence, now.steady
         pause = min(self._sent_at + interval - now.steady, self.settings.heartbeat / 3)
-        if not belief.settled or (self._pacer.started and self._pacer.news):
+        if self._pacer.awaited:  # a neighbor's next belief ends the wait
+            pause = min(pause, _HURRIED * self.settings.heartbeat)
+        elif not belief.settled or (self._pacer.started and self._pacer.news):
             pause = min(pause, 1 / self.settings.rate)
         self.wake_at = now.steady + pause
         return outbox
+
+    @property
+    def awaited(self) -> set[str]:
+        """Return the neighbors whose beliefs the next round waits for."""
+        return self._pacer.awaited
 
     @property
     def rejected_paths(self) -> int:
