@@ -8,14 +8,21 @@ import numpy as np
 
 from wsn_localization.core.model import Array
 
-_NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
-_FEW = 360  # entries below which LAPACK beats the many NumPy calls of a closed form
+_JITTER = 1e-7
 
 
 def wrap(angle: Array) -> Array:
     """Bring angles into [-pi, pi]."""
     return angle - math.tau * np.rint(angle / math.tau)
+
+
+def apart(pose: Array, other: Array) -> Array:
+    """Subtract poses: (x, y) or (x, y, angle)."""
+    difference = pose - other
+    if difference.shape[-1] > 2:
+        difference[..., 2] = wrap(difference[..., 2])
+    return difference
 
 
 def transposed(matrix: Array) -> Array:
@@ -24,22 +31,24 @@ def transposed(matrix: Array) -> Array:
 
 
 def determinant(m: Array) -> Array:
-    """Return the determinants of 2 x 2 or 3 x 3 matrices."""
-    if m.shape[-1] == 2:
-        return m[..., 0, 0] * m[..., 1, 1] - m[..., 0, 1] * m[..., 1, 0]
-    minors = m[..., 1, _NEXT] * m[..., 2, _LAST] - m[..., 1, _LAST] * m[..., 2, _NEXT]
-    return dot(m[..., 0, :], minors)
+    """Return the determinants of matrices."""
+    if m.shape[-1] != 2:
+        return np.linalg.det(m)
+    return m[..., 0, 0] * m[..., 1, 1] - m[..., 0, 1] * m[..., 1, 0]
 
 
 def inverse(m: Array) -> Array:
-    """Invert symmetric positive definite matrices. For many, a closed form is the fastest."""
-    if m.shape[-1] == 2:
-        return m[..., ::-1, ::-1] * _COFACTOR_SIGNS / determinant(m)[..., None, None]
-    if m.size < _FEW or m.shape[-1] != 3:
+    """Invert symmetric matrices. For 2 x 2, the closed form is many times faster."""
+    if m.shape[-1] != 2:
         return np.linalg.inv(m)
-    upper, lower = m[..., _NEXT, :], m[..., _LAST, :]
-    cofactors = upper[..., _NEXT] * lower[..., _LAST] - upper[..., _LAST] * lower[..., _NEXT]
-    return cofactors / dot(m[..., 0, :], cofactors[..., 0, :])[..., None, None]
+    return m[..., ::-1, ::-1] * _COFACTOR_SIGNS / determinant(m)[..., None, None]
+
+
+def conditioned(m: Array) -> Array:
+    """Return matrices that should be positive definite, made so despite rounding."""
+    diagonal = np.abs(np.einsum("...ii->...i", m))
+    diagonal[..., :2] = diagonal[..., :2].sum(axis=-1, keepdims=True)
+    return (m + transposed(m)) / 2 + (_JITTER * diagonal + 1e-30)[..., None] * np.eye(m.shape[-1])
 
 
 def dot(u: Array, v: Array) -> Array:

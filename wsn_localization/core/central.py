@@ -31,7 +31,7 @@ def _equations(wiring: Wiring, links: LinkTerms, nodes: NodeTerms) -> tuple[csr_
     size, free = own.shape[-1], ~nodes.fixed
     held = nodes.target * nodes.fixed[..., None]
     pull += nodes.weight[..., None] * nodes.target - own @ held
-    beside = np.flatnonzero(nodes.fixed.any(axis=1)[wiring.other])
+    beside = np.flatnonzero(nodes.fixed[wiring.other].any(axis=1))
     np.add.at(pull, wiring.own[beside], couplings[beside] @ held[wiring.other[beside]])
     own += nodes.weight[..., None] * np.eye(size)
     own = np.where(free[:, :, None] & free[:, None, :], own, np.eye(size))
@@ -41,9 +41,11 @@ def _equations(wiring: Wiring, links: LinkTerms, nodes: NodeTerms) -> tuple[csr_
 
 def _solve(matrix: csr_matrix, sides: Array) -> Array:
     # No pivoting: each tier's block is positive definite, and the tiers form a triangle.
-    factor = splu(
-        matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
-    )
+    options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
+    try:
+        factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", **options)
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(error) from None
     return np.asarray(factor.solve(sides.reshape(matrix.shape[0], -1))).reshape(sides.shape)
 
 

@@ -127,7 +127,8 @@ def diagnose(problem: Problem, graph: Graph, accepted: Array) -> list[str]:
         row_link[rows] = links.paths.link
         good[rows[accepted]] = True
     routed = np.isfinite(graph.routes.hops)
-    judged = (routed[paths.node] | routed[paths.neighbor]) & (row_link >= 0)
+    complete = np.isin(row_link, links.paths.link[links.paths.complete])
+    judged = (routed[paths.node] | routed[paths.neighbor]) & complete
     if not judged.any():
         return []
     share = good[judged].mean()

@@ -29,8 +29,12 @@ _CORNER_SHARE = 0.3
 
 
 def link_scale(paths: LinkPaths) -> Array:
-    """Return the length (links, 1) within which the other end is expected."""
-    return np.maximum(paths.range[0], 0) + 3 * np.sqrt(paths.range_var[0])
+    """Return the length (links, 1) within which the other end is expected.
+
+    That is the shortest path's, unless it is so much shorter than the next that it may be false.
+    """
+    shortest = np.maximum(paths.range[0], 0.6 * paths.range[:2].max(axis=0))
+    return np.maximum(shortest, 0) + 3 * np.sqrt(paths.range_var[0])
 
 
 def _log_normal(residual: Array, var: Array) -> Array:

@@ -35,7 +35,7 @@ def _invert(matrix: Array) -> Array:
         return matrix
     factor, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
-        return np.linalg.pinv(matrix, hermitian=True)
+        raise np.linalg.LinAlgError("the information is not positive definite")
     lower = lapack.dpotri(factor, lower=True)[0]
     return np.asarray(lower + np.tril(lower, -1).T)
 

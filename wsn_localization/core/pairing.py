@@ -11,6 +11,7 @@ from wsn_localization.core.limits import MIN_SD
 from wsn_localization.core.model import Array, Noise, Paths, take
 
 _GATE = 16.0  # squared standard deviations between two readings of one quantity
+_FINEST = 2e-5  # rad, and share of a range; with finer noise, weights would outrun the precision
 _COPY = 1e-4  # likewise; readings closer than this are copies of one measurement
 _UNPAIRED = 0.02  # the weight of "the other end missed it" beside a perfect match of ranges
 _SUPERSEDES = 0.5  # s by which a list must be newer to replace one that it wholly contradicts
@@ -80,8 +81,8 @@ def best_matches(left: Array, right: Array, cost: Array, count: int) -> Array:
     waiting = np.argsort(cost, kind="stable")
     taken, chosen = np.zeros(count, bool), [waiting[:0]]
     while len(waiting):
-        favorites = (np.unique(side[waiting], return_index=True)[1] for side in (left, right))
-        mutual = waiting[np.intersect1d(*favorites)]
+        ours, theirs = (np.unique(side[waiting], return_index=True)[1] for side in (left, right))
+        mutual = waiting[np.intersect1d(ours, theirs)]
         chosen.append(mutual)
         taken[left[mutual]] = taken[right[mutual]] = True
         waiting = waiting[~(taken[left[waiting]] | taken[right[waiting]])]
@@ -117,6 +118,7 @@ def _oriented(paths: Paths, headings: Array, noise: Noise, from_first: Array) ->
     value[:, 2] += headings[paths.neighbor]
     sd = np.c_[paths.range_sd, paths.aoa_sd, paths.aod_sd]
     sd = np.where(sd > 0, sd, [noise.range_sd, noise.angle_sd, noise.angle_sd])
+    sd = np.maximum(sd, _FINEST * np.c_[np.abs(paths.range) + 5, np.ones((len(paths), 2))])
     for columns in (value, sd):
         columns[~from_first] = columns[~from_first][:, [0, 2, 1]]
     return _Rows(value, np.maximum(sd, MIN_SD) ** 2, paths.elevation)
@@ -154,7 +156,7 @@ def pair_up(paths: Paths, headings: Array, noise: Noise) -> Links:
 
     left, right = _all_pairs(link, from_first, len(keys))
     squared = _difference(rows, left, right)[1]
-    near, cost = ~(squared > _GATE).any(axis=1), np.nansum(squared, axis=1)
+    near, cost = (squared > _GATE).sum(axis=1) == 0, np.nansum(squared, axis=1)
     has_angle = np.isfinite(squared[:, 1:]).any(axis=1)
     same = np.flatnonzero(near & has_angle)
     same = same[best_matches(left[same], right[same], cost[same], len(paths))]

@@ -15,8 +15,9 @@ from wsn_localization.core.algebra import transposed
 from wsn_localization.core.model import Array
 
 PROBES = 32
-# Hotelling's T-squared: with this factor, the ellipse from 32 probes holds the truth 95% of the time.
+# From Hotelling's T-squared: with it, the ellipse of 32 probes holds the truth 95% of the time.
 _SMALL_SAMPLE = 1.14
+_ROUNDING = 1e-9  # on the diagonal; keeps a very thin ellipse positive definite
 # Orthogonal sign patterns, one for each coordinate, make a lone link's covariance exact.
 _PATTERNS: Array = np.tile([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]], PROBES // 4).astype(
     np.int8
@@ -43,4 +44,4 @@ def scatter(probes: Array) -> Array:
 
 def covariance(probes: Array) -> Array:
     """Return the covariance to report, allowing for the small number of probes."""
-    return _SMALL_SAMPLE * scatter(probes)
+    return scatter(probes) * (_SMALL_SAMPLE + _ROUNDING * np.eye(probes.shape[-2]))

@@ -14,7 +14,7 @@ from wsn_localization.core.system import Wiring
 from wsn_localization.core.terms import Edges, Priors, link_terms, local_solution, node_terms
 from wsn_localization.core.weighing import Verdict
 
-_YOUNG = 150  # rounds; after them, weights change slowly and are renewed a third as often
+_WEIGHTS_LAST = 0.12  # of the rounds so far: the weights change ever more slowly
 
 
 class Rounds:
@@ -26,7 +26,7 @@ class Rounds:
         count = len(priors.anchor)
         self.state = np.zeros((count, graph.size, stages.COLUMNS))
         self.active: Array = np.zeros(count, bool)
-        self.count, self.settled = 0, False
+        self.count, self.settled, self._weigh_at = 0, False, 0.0
         edges, routes = graph.edges, graph.routes
         self._own = np.stack([edges.first, edges.second])
         self._routed = np.isfinite(routes.hops)
@@ -76,16 +76,18 @@ class Rounds:
 
     def step(self) -> None:
         """Take one round."""
-        fresh = self.count % (momentum.REWEIGH_EVERY * (1 if self.count < _YOUNG else 3)) == 0
+        checking = self.count % momentum.REWEIGH_EVERY == 0
+        fresh = checking and self.count >= self._weigh_at
         if fresh:
             self._wired = self.active
+            self._weigh_at = self.count * (1 + _WEIGHTS_LAST * (self.active == self._routed).all())
             self._weigh(self.active, starting=False)
         force = self._base - self.state
         for stage, linear in self._maps.items():
             force[..., stages.SPANS[stage]] += self._implied(linear, stages.SPANS[stage])
         force[~self._wired] = 0
-        if fresh and (self._wired == self._routed).all():
-            self.settled = bool(momentum.unrest(self._information, force).max() < momentum.QUIET)
+        if checking and momentum.unrest(self._information, force).max() < momentum.QUIET:
+            self.settled, self._weigh_at = fresh and bool((self._wired == self._routed).all()), 0
         self.state, self._carry = momentum.advance(
             self.state, self._carry, force, self._age, self._hops
         )

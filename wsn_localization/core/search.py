@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from wsn_localization.core.algebra import determinant, quadratic, wrap
+from wsn_localization.core.algebra import apart, determinant, quadratic, wrap
 from wsn_localization.core.evidence import link_scale
 from wsn_localization.core.geometry import turn_from_three
 from wsn_localization.core.model import Array, take
@@ -123,9 +123,8 @@ def _distinct(trials: Trials) -> Trials:
         best = log_weight.argmax(axis=1)[:, None]
         chosen.append(best)
         weights.append(log_weight[rows, best])
-        apart = trials.pose - trials.pose[rows, best]
-        apart[..., 2:] = wrap(apart[..., 2:])
-        alike = (quadratic(trials.information, apart) < 2) & (sharpness * 8 > sharpness[rows, best])
+        shift = apart(trials.pose, trials.pose[rows, best])
+        alike = (quadratic(trials.information, shift) < 2) & (sharpness * 8 > sharpness[rows, best])
         log_weight[alike & (bits & ~bits[rows, best] == 0)] = IMPOSSIBLE
         log_weight[rows, best] = IMPOSSIBLE
     return replace(_pick(trials, np.hstack(chosen)), log_weight=np.hstack(weights))

@@ -96,7 +96,8 @@ def _reasons(problem: Problem, outcome: _Outcome, lost: Array) -> dict[str, str]
 
 def _assemble(problem: Problem, method: str, outcome: _Outcome) -> Solution:
     count = len(problem.ids)
-    correction, heading_var = np.zeros(count), problem.priors.heading_var.copy()
+    correction: Array = np.zeros(count)
+    heading_var = problem.priors.heading_var.copy()
     if outcome.pose.shape[1] == 3:
         correction = np.where(outcome.active, outcome.pose[:, 2], np.nan)
         heading_var = np.where(outcome.active, outcome.covariance[:, 2, 2], np.inf)
@@ -147,7 +148,14 @@ def solve(
         raise InputError(f"rounds cannot be negative, and is {rounds}")
     problem = prepare(paths, network)
     rounds = MAX_ROUNDS if rounds is None else rounds
-    if method in ("bp", "central"):
-        return _assemble(problem, method, _robust(problem, method, rounds, progress))
-    outcome = _as_published(PaperRounds(problem, method, alpha), rounds, progress)
+    try:
+        if method in ("bp", "central"):
+            outcome = _robust(problem, method, rounds, progress)
+        else:
+            outcome = _as_published(PaperRounds(problem, method, alpha), rounds, progress)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "the links' precisions span too many orders of magnitude to be solved together: "
+            "check the ranges, their units and the standard deviations"
+        ) from None
     return _assemble(problem, method, outcome)

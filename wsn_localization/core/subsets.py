@@ -15,6 +15,7 @@ from wsn_localization.core.pairing import LinkPaths
 
 IMPOSSIBLE = -1e30  # a log weight that, unlike -inf, survives subtraction
 _LINEAR_TURN = math.radians(20.0) ** 2  # a turn that is less certain is not fixed by the paths
+_JITTER = 1e-7  # of the diagonal; bounds the condition, and moves no solution
 _ANY_TURN = 3 / math.pi**2  # the information of a uniform angle
 # The nodes hold the prior on their headings. A link keeps this share of it, which it would
 # otherwise count again, to stay invertible when its paths leave the turn open.
@@ -43,7 +44,7 @@ def _normal_equations(rows: list[Equation], floor: Array) -> tuple[Array, Array]
             for j in range(i + 1):
                 information[i, j] += (weighted * row.slopes[j]).sum(axis=0)
     for i in range(size):
-        information[i, i] = information[i, i] * (1 + 1e-12) + floor[..., i]
+        information[i, i] = information[i, i] * (1 + _JITTER) + floor[..., i]
         information[:i, i] = information[i, :i]
     return information.transpose(2, 3, 0, 1), gradient.transpose(1, 2, 0)
 
@@ -80,7 +81,7 @@ def fit_subsets(paths: LinkPaths, used: Array, start: Array, turn_var: Array) ->
         loose = np.square(np.square(np.minimum(2 * slack / s.along_var, 1)))
 
     s = segments(paths, pose)
-    log_weight, gain = weigh_paths(paths, s, pose, mask, np.minimum(slack, 4 * s.half_var))
+    log_weight, gain = weigh_paths(paths, s, pose, mask, np.clip(slack, 0, 4 * s.half_var))
     # Laplace's approximation, under a prior that is uniform within `scale`.
     bounded = information.copy()
     for i in (0, 1):

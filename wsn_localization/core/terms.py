@@ -12,6 +12,7 @@ from wsn_localization.core.link_fit import LinkFits
 from wsn_localization.core.model import Array, NodeConfig
 from wsn_localization.core.probes import draws, scatter
 from wsn_localization.core.weighing import (
+    Check,
     Verdict,
     weigh_again,
     weigh_first,
@@ -110,7 +111,7 @@ def _checked(edges: Edges, state: Array, check: LinkTerms) -> Verdict:
         covs = [transposed(to_map) @ cov @ to_map for cov in covs]
     assert check.verdict is not None
     first_seen = _relative(edges, state, stages.START)[0]
-    return weigh_last(edges.fits, check.verdict, seen, covs[0], covs[1], first_seen)
+    return weigh_last(edges.fits, Check(check.verdict, seen, covs[0], covs[1], first_seen))
 
 
 def link_terms(stage: int, edges: Edges, state: Array, before: LinkTerms | None) -> LinkTerms:

@@ -8,7 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import (
+    apart,
     apply,
+    conditioned,
     determinant,
     inverse,
     normalized,
@@ -25,11 +27,13 @@ _EARLY_TAIL = 1.5  # degrees of freedom; heavy, while false links still bend the
 _LAST_TAIL = 10.0
 _CAUCHY = 4.0  # the squared misfit that halves a link's weight in the early stages
 _LAST_MISFIT = 9.0  # and in the last
+_WEAKEST = 100.0  # times the square of the link's scale
 _VAGUEST = 20.0  # times the variance of knowing nothing
 _FEW_PROBES = 1.2  # widens a covariance that rests on the probes of the check stage
 _RARE = 0.03  # a hypothesis this unlikely does not widen a 95% ellipse
 _RARE_GUESS = 0.15  # nor does this much doubt about a turn
 _UNCHECKED = 0.03  # the share of a link's noise that others must resist for it to count as checked
+_OUTVOTED = 1.0  # that share, summed over the axes, at which the others outweigh a link
 _CONFLICT = 16.0  # the squared misfit at which a link stood in a conflict
 
 
@@ -45,9 +49,7 @@ class Verdict:
 
 def _misses(fits: LinkFits, pose: Array) -> Array:
     """Return each hypothesis less `pose` (links, size)."""
-    miss = fits.pose - pose[:, None]
-    miss[..., 2:] = wrap(miss[..., 2:])
-    return miss
+    return apart(fits.pose, pose[:, None])
 
 
 def _blend(fits: LinkFits, share: Array, lead: Array) -> tuple[Array, Array]:
@@ -65,6 +67,17 @@ def _ignorance(fits: LinkFits) -> Array:
     size = fits.pose.shape[-1]
     variances = np.stack([fits.scale**2 / 2] * 2 + [np.full(len(fits.scale), _ANY_TURN)], axis=-1)
     return variances[:, :size, None] * np.eye(size)
+
+
+def _weakened(fits: LinkFits, cov: Array, factor: Array) -> Array:
+    """Widen covariances, but not so far that rounding would cut the network apart."""
+    most = _WEAKEST * fits.scale**2 / (cov[:, 0, 0] + cov[:, 1, 1])
+    return conditioned(cov) * np.maximum(np.minimum(factor, most), 1)[:, None, None]
+
+
+def _beyond(value: Array, threshold: float) -> Array:
+    """Return a smooth step from 0 to 1, so that no estimate jumps at a threshold."""
+    return 1 - 1 / (1 + np.minimum(np.abs(value) / threshold, 1e3) ** 4)
 
 
 def _log_kernel(squared: Array, tail: float) -> Array:
@@ -118,60 +131,77 @@ def weigh_again(fits: LinkFits, seen: Array) -> Verdict:
     )
     pose, spread = _blend(fits, share, share)
     cauchy = 1 + (share * squared).sum(axis=1) / _CAUCHY
-    spread *= cauchy[:, None, None]
-    spread += np.minimum((1 - trust) / trust * 0.1, 1e2)[:, None, None] * _ignorance(fits)
+    spread = _weakened(fits, spread, cauchy)
+    spread += np.minimum((1 - trust) / trust * 0.1, _WEAKEST)[:, None, None] * _ignorance(fits)
     return Verdict(pose, spread, share.argmax(axis=1), trust)
 
 
-def weigh_last(
-    fits: LinkFits, used: Verdict, seen: Array, seen_cov: Array, left_cov: Array, first_seen: Array
-) -> Verdict:
-    """Judge each link by what all the other links say of it.
+@dataclass(frozen=True)
+class Check:
+    """What the check stage made of each link."""
 
-    The stage before `used` a Gaussian for the link and arrived at the pose `seen`. Its probes
-    split that Gaussian's noise into the part that went into the pose (`seen_cov`) and the part
-    that other links resisted (`left_cov`). From these follows the pose without the link, so a
-    link cannot confirm itself. `first_seen` is the pose at the first pose stage.
+    used: Verdict
+    seen: Array  # the pose that it arrived at
+    seen_cov: Array  # the part of the link's noise that went into that pose, by the probes
+    left_cov: Array  # the part that other links resisted
+    first_seen: Array  # the pose at the first pose stage
+
+
+def _without_itself(check: Check, ignorance: Array) -> tuple[Array, Array, Array]:
+    """Return each link's pose and covariance by the other links, and the share that they resist.
+
+    The covariance is the inverse of inv(seen) - inv(seen + left), kept finite for a link that
+    is in no loop.
     """
-    ignorance = _ignorance(fits)
-    whole = inverse(seen_cov + left_cov + 1e-9 * used.covariance)
-    # The inverse of inverse(seen_cov) - whole, kept finite where no other link resists.
-    resisted = left_cov + seen_cov @ inverse(_VAGUEST * ignorance) @ seen_cov
-    others_cov = seen_cov + seen_cov @ inverse(resisted + 1e-9 * used.covariance) @ seen_cov
-    pull = used.pose - seen
-    pull[:, 2:] = wrap(pull[:, 2:])
-    others = seen - apply(others_cov, apply(inverse(used.covariance), pull))
-    others_cov *= _FEW_PROBES
+    seen, left = conditioned(check.seen_cov), conditioned(check.left_cov)
+    left += 1e-9 * check.used.covariance
+    cov = (
+        seen
+        + seen @ inverse(conditioned(left + seen @ inverse(_VAGUEST * ignorance) @ seen)) @ seen
+    )
+    pull = apply(inverse(check.used.covariance), apart(check.used.pose, check.seen))
+    resisted = np.einsum("lij,lji->l", inverse(seen + left), left)
+    return check.seen - apply(cov, pull), _FEW_PROBES * conditioned(cov), resisted
 
+
+def _suspicion(check: Check, pose: Array, cov: Array, resisted: Array, misfit: Array) -> Array:
+    """Return the covariance to add to links that may be the false one of a conflict.
+
+    Such a conflict persists with no majority, or ended only with the removal of the link's rival.
+    """
+    disputed = _beyond(misfit, _LAST_MISFIT) * (1 - _beyond(resisted, _OUTVOTED))
+    information, added = inverse(conditioned(cov)), np.zeros_like(cov)
+    for at, blame in ((check.first_seen, np.exp(-resisted / _UNCHECKED)), (check.seen, disputed)):
+        conflict = 2 * apart(pose, at)  # a link takes up only a part of its loop's gap
+        severity = _beyond(quadratic(information, conflict) / 4, _CONFLICT)
+        added += (blame * severity)[:, None, None] * outer(conflict)
+    return added
+
+
+def weigh_last(fits: LinkFits, check: Check) -> Verdict:
+    """Judge each link by what all the other links say of it, so that none confirms itself."""
+    ignorance = _ignorance(fits)
+    others, others_cov, resisted = _without_itself(check, ignorance)
     joint = fits.covariance + others_cov[:, None]
     squared = quadratic(inverse(joint), _misses(fits, others))
-    log_density = (
-        fits.log_weight - np.log(determinant(joint)) / 2 + _log_kernel(squared, _LAST_TAIL)
-    )
-    # Where the others know less than nothing, they say nothing against the link either.
-    vague = np.log(determinant(np.eye(seen.shape[1]) + others_cov @ inverse(ignorance))) / 2
-    share, trust = _against_floor(log_density + vague[:, None], fits.log_floor)
+    # Others that know nothing of the pose say nothing against the link either.
+    vague = determinant(np.eye(others.shape[1]) + others_cov @ inverse(ignorance))
+    log_density = fits.log_weight + np.log(vague[:, None] / determinant(joint)) / 2
+    share, trust = _against_floor(log_density + _log_kernel(squared, _LAST_TAIL), fits.log_floor)
+    misfit = (share * squared).sum(axis=1)
 
-    lead = normalized(4 * np.log(share + 1e-300))
+    # The mean follows the leading hypothesis, and the spread covers all but the rare ones.
     kept = share**3 / (share**2 + _RARE**2)
+    lead = normalized(4 * np.log(share + 1e-300))
     pose, spread = _blend(fits, kept / kept.sum(axis=1, keepdims=True), lead)
-
-    # A link that stood in a conflict and is now unchecked has won only by its rival's removal.
-    unchecked = np.exp(-np.einsum("lij,lji->l", whole, left_cov) / _UNCHECKED)
-    conflict = pose - first_seen
-    conflict[:, 2:] = wrap(conflict[:, 2:])
-    severity = quadratic(inverse(spread), conflict)
-    suspicion = 4 * unchecked * severity**2 / (severity**2 + _CONFLICT**2)
-    spread += suspicion[:, None, None] * outer(conflict)
+    spread += _suspicion(check, pose, spread, resisted, misfit)
 
     # An unchecked guess at the turn is no knowledge of it.
     wrong = (1 - trust) * fits.doubt / ((1 - trust) * fits.doubt + trust * (1 - fits.doubt))
     risk = wrong**4 / (wrong**3 + _RARE_GUESS**3) * fits.turn_open
     spread += risk[:, None, None] * ignorance
-    trust = np.minimum(trust / (1 - fits.doubt) / 0.8, 1)
-    misfit = (share * squared).sum(axis=1)
-    trust = trust / (1 + (misfit / _LAST_MISFIT) ** 2)
-    least = 0.1 / (1 + misfit)
-    return Verdict(
-        pose, spread / np.maximum(trust, least)[:, None, None], share.argmax(axis=1), trust
-    )
+
+    # A link keeps its full weight unless the others have clearly lowered its odds.
+    trust = np.minimum(1.25 * trust / (1 - fits.doubt), 1) / (1 + (misfit / _LAST_MISFIT) ** 2)
+    spread = _weakened(fits, spread, 1 / np.maximum(trust, 0.1 / (1 + misfit)))
+    return Verdict(pose, spread, share.argmax(axis=1), trust)

@@ -90,7 +90,7 @@ def reproduce(runs: int, seed: int, progress: Callable[[float], None]) -> Result
             found.setdefault("pairwise", []).append(_by_round(*case, "pairwise")[-1].copy())
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
-            solution = solve(*noisy_runs(rng, count, 90, own_ranges=True), rounds=ROUNDS)
+            solution = solve(*noisy_runs(rng, count, 90, own_ranges=True), rounds=2 * ROUNDS)
         errors[90].setdefault("bp", []).append(absolute_errors(solution.estimates.position))
         progress((done + count) / runs)
     return Results(
