@@ -1,0 +1,42 @@
+"""Measured and ray-traced cases, which are not part of the project."""
+
+import re
+
+import pytest
+
+TARGETS = {
+    "kampusareena": 0.21,
+    "nist-room": 0.10,
+    "nist-room-aoa-only": 0.10,
+    "nist-room-blocked": 0.50,
+    "nist-outdoor": 1.0,
+    "random-100": 0.60,
+}
+
+
+def summary(wsn, folder, *words):
+    return wsn("solve", folder / "paths.csv", "--truth", folder / "truth.csv", *words).err
+
+
+def figure(name, text):
+    return float(re.search(rf"{name} ([\d.]+)", text)[1])
+
+
+@pytest.mark.parametrize("case", TARGETS)
+def test_the_default_method_meets_its_target(wsn, shared_data, case):
+    text = summary(wsn, shared_data / case)
+    assert "warning" not in text
+    assert figure("RMSE", text) <= TARGETS[case]
+
+
+def test_the_papers_method_is_metres_off_on_measured_data(wsn, shared_data):
+    text = summary(wsn, shared_data / "kampusareena", "--method", "paper")
+    assert figure("RMSE", text) == pytest.approx(4.25, abs=0.05)
+
+
+def test_unknown_headings_on_measured_data(wsn, shared_data):
+    folder = shared_data / "kampusareena"
+    text = summary(wsn, folder, "--network", folder / "network-unknown-heading.yaml")
+    assert figure("RMSE", text) <= 0.28
+    assert figure("heading RMSE", text) <= 3
+    assert re.search(r"\(2[23] nodes", text)
