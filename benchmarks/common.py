@@ -1,0 +1,67 @@
+"""What the benchmarks share."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from wsn_localization import Case, Estimates
+from wsn_localization.core.model import Array
+from wsn_localization.files.cases import write_case
+
+
+def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, a row at a time."""
+    print(f"\n### {title}\n")
+    for row in (header, ["---"] * len(header)):
+        print("|", " | ".join(row), "|")
+    for cells in rows:
+        print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def save(folder: Path, case: Case) -> dict[str, Path]:
+    """Write a case's files."""
+    return write_case(folder, case.paths, case.network, case.truth)
+
+
+def timed(*command: object) -> tuple[float, float]:
+    """Run a process, and return its wall time in s and its peak memory in MB."""
+    began = time.perf_counter()
+    # A child inherits its parent's peak, so a small go-between starts it and reports on it.
+    script = (
+        "import resource, subprocess, sys\n"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)\n"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    words = ["python3", "-S", "-c", script, *map(str, command)]
+    result = subprocess.run(words, check=True, capture_output=True, text=True)
+    return time.perf_counter() - began, int(result.stdout) / 1024
+
+
+def distances(one: Estimates, other: Estimates) -> Array:
+    """Return how far apart two solutions put each node of the first; infinite if only one does."""
+    theirs = other.position[[other.ids.index(name) for name in one.ids]]
+    apart = np.linalg.norm(one.position - theirs, axis=1)
+    neither = np.isnan(one.position[:, 0]) & np.isnan(theirs[:, 0])
+    return np.where(neither, 0.0, np.nan_to_num(apart, nan=np.inf))
+
+
+def stay_on_loopback(domain: int) -> None:
+    """Keep this benchmark's ROS traffic on this host, and apart from other nodes."""
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
+        os.environ.pop(name, None)
+    os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_DOMAIN_ID=str(domain))
+
+
+def children(pid: int) -> list[int]:
+    """Return the ids of a process's children."""
+    lists = Path(f"/proc/{pid}/task").glob("*/children")
+    try:
+        return [int(word) for file in lists for word in file.read_text().split()]
+    except OSError:
+        return []

@@ -1,0 +1,91 @@
+"""Time, memory and rounds of the solvers on random networks. Usage: scale.py GTSAM_PYTHON."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from common import distances, save, table, timed
+
+from wsn_localization import load, simulate, solve
+from wsn_localization.core.central import solve_central
+from wsn_localization.core.problem import fit_graph, prepare
+from wsn_localization.report.scores import score
+
+SIZES = (1_000, 10_000, 100_000)
+
+
+def _solve(paths: Path, method: str, repeats: int = 3) -> tuple[float, float]:
+    return min(timed("wsn", "solve", paths, "--method", method) for _ in range(repeats))
+
+
+def _growth(files: dict[int, Path]) -> Iterator[list[str]]:
+    before = None
+    for size, paths in files.items():
+        now = _solve(paths, "central", 3 if size < max(SIZES) else 1)
+        ratios = [f"{now[i] / before[i]:.1f}" if before else "" for i in (0, 1)]
+        yield [f"{size:,}", f"{now[0]:.2f}", f"{now[1]:.0f}", *ratios]
+        before = now
+
+
+def _against_gtsam(paths: Path, python: str) -> Iterator[list[str]]:
+    problem = prepare(*load(paths))
+    graph = fit_graph(problem)
+    ours = solve_central(graph, problem.priors)
+    links, result = paths.with_name("links.npz"), paths.with_name("gtsam.npz")
+    ends, terms = graph.edges, ours.terms
+    np.savez(
+        links,
+        first=ends.first,
+        second=ends.second,
+        offset=terms.offset[..., 0],
+        weight=terms.weight,
+    )
+    script, seconds = Path(__file__).with_name("gtsam_reference.py"), []
+    for _ in range(3):
+        subprocess.run([python, script, links, result], check=True, env={})
+        seconds.append(float(np.load(result)["seconds"]))
+    theirs, own = np.load(result), _solve(paths, "central")[0]
+    yield [
+        *(f"{value:.2f}" for value in (own, min(seconds), own / min(seconds))),
+        f"{np.abs(theirs['position'] - ours.pose).max():.0e}",
+        f"{np.abs(theirs['cov'] - ours.covariance).max():.0e}",
+    ]
+
+
+def _rounds(folder: Path) -> Iterator[list[object]]:
+    for seed in range(5):
+        case = simulate("random", nodes=SIZES[0], seed=seed)
+        central = solve(case.paths, case.network, "central").estimates
+        early, settled = (solve(case.paths, case.network, rounds=n) for n in (500, None))
+        apart = np.sqrt(np.mean(distances(early.estimates, central) ** 2))
+        paths = save(folder / f"seed{seed}", case)["paths"]
+        yield [
+            seed,
+            f"{apart / score(central, case.truth).rmse:.2f}",
+            len(settled.steps),
+            f"{distances(settled.estimates, central).max():.3f}",
+            f"{_solve(paths, 'bp', 1)[0] / _solve(paths, 'central')[0]:.1f}",
+        ]
+
+
+def main() -> None:
+    """Print the tables."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        files = {n: save(folder / str(n), simulate("random", nodes=n))["paths"] for n in SIZES}
+        header = ["nodes", "time (s)", "memory (MB)", "time, growth", "memory, growth"]
+        table("wsn solve --method central, the whole process", header, _growth(files))
+        header = ["central (s)", "GTSAM (s)", "ratio", "means differ (m)", "covariances (m²)"]
+        table("10,000 nodes against GTSAM", header, _against_gtsam(files[10_000], sys.argv[1]))
+        header = ["seed", "after 500 rounds, over central's error", "rounds to settle"]
+        header += ["then from central, worst (m)", "time over central's"]
+        table("bp at 1,000 nodes", header, _rounds(folder))
+
+
+if __name__ == "__main__":
+    main()
