@@ -19,7 +19,7 @@ def main() -> None:
         noise = gtsam.noiseModel.Gaussian.Information(weight)
         graph.add(gtsam.BetweenFactorPoint2(i, j, offset, noise))
     for key in keys:
-        start.insert_point2(key, np.zeros(2))
+        start.insert(key, np.zeros(2))
     linear = graph.linearize(start)  # the problem is linear, so one step solves it
     solution = linear.optimize()
     marginals = gtsam.Marginals(linear, solution)

@@ -118,12 +118,13 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     ids = chosen_ids(network, inputs.paths.ids if inputs else (), options.only)
     if inputs:
         _check_conventions(*with_logged_headings(inputs.paths, network, inputs.headings))
-    moving = Counter(truth.ids if truth and inputs and not options.loop else ())
+    looping = options.loop and inputs is not None and inputs.timed
+    moving = Counter(truth.ids if truth and inputs and not looping else ())
 
     processes.stay_local(os.environ)
     from wsn_localization.ros.watcher import watch
 
-    ending = "" if inputs and not options.loop else "; Ctrl-C ends them"
+    ending = "" if inputs and not looping else "; Ctrl-C ends them"
     say(f"starting {len(ids)} nodes of method {options.method}{ending}")
     began = time.monotonic()
     with progress("nodes") as show:

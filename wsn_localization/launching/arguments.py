@@ -12,8 +12,10 @@ import yaml
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.names import ros_name
 from wsn_localization.files.bags import is_bag, read_messages
+from wsn_localization.files.ids import clean_id
 from wsn_localization.files.inputs import read_inputs
 from wsn_localization.files.network import read_network
+from wsn_localization.files.results import read_truth
 from wsn_localization.launching import parameters
 from wsn_localization.launching.plan import Options, Process, device, plan_network, root_namespace
 
@@ -90,29 +92,47 @@ def _flag(text: str) -> bool:
 
 
 def _words(text: str) -> tuple[str, ...]:
-    listed = yaml.load(text if text.startswith("[") else f"[{text}]", yaml.BaseLoader)
-    return tuple(map(str, listed))
+    listed = yaml.load(text, yaml.BaseLoader) if text.startswith("[") else text.split(",")
+    return tuple(filter(None, (clean_id(str(word)) for word in listed)))
+
+
+def _count(text: str) -> int:
+    if int(text) < 0:
+        raise ValueError(text)
+    return int(text)
+
+
+def _parameter_file(values: Mapping[str, str]) -> str:
+    """Return the path of the parameter file, which every node would else complain of."""
+    if values["params_file"] and not Path(values["params_file"]).is_file():
+        raise InputError(f"{values['params_file']}: no such file")
+    return values["params_file"]
 
 
 def _point(text: str) -> dict[str, float]:
     x, y = map(float, _words(text))
-    return {"anchor_x": x, "anchor_y": y}
+    return {p.name: p.check(value) for p, value in zip(parameters.ANCHOR, (x, y), strict=True)}
 
 
 def _options(values: Mapping[str, str]) -> Options:
     values = {"truth": "", "rate": "1", "loop": "false", "use_sim_time": "false", **values}
-    speed = next(p for p in parameters.FEEDER if p.name == "speed")
+    if values["truth"]:  # the feeder would wait for ever for a markers node that refused it
+        read_truth(values["truth"])
+    speed = _typed(values, "rate", float)
+    slowest, fastest = parameters.SPEEDS
+    if not slowest <= speed <= fastest:
+        raise InputError(f"argument rate must be a number from {slowest:g} to {fastest:g}")
     return Options(
         method=values["method"],
         namespace=values["namespace"],
         only=_typed(values, "only", _words),
-        processes=_typed(values, "processes", int),
+        processes=_typed(values, "processes", _count),
         truth=Path(values["truth"]) if values["truth"] else None,
         record=Path(values["record"]) if values["record"] else None,
-        speed=speed.check(_typed(values, "rate", float)),
+        speed=speed,
         loop=_typed(values, "loop", _flag),
         sim_time=_typed(values, "use_sim_time", _flag),
-        parameter_file=values["params_file"],
+        parameter_file=_parameter_file(values),
     )
 
 
@@ -156,14 +176,15 @@ def replay_startup(values: Mapping[str, str], has_player: bool) -> Startup:
     remaps = {t: "/".join([root, *e]) for t, e in ends.items() if e[0] in names and e[1] in _PLAYED}
     if not remaps:  # the drivers' topics were remapped, and only the feeder sorts them by node
         return network_startup({**values, "paths": str(bag)})
-    player = ["ros2", "bag", "play", str(bag), "--clock", str(CLOCK_RATE), "--delay", "2"]
+    player = ["ros2", "bag", "play", str(bag.absolute()), "--disable-keyboard-controls"]
+    player += ["--clock", str(CLOCK_RATE), "--delay", "2"]
     player += ["--rate", str(options.speed), *["--loop"] * options.loop, "--topics", *remaps]
     return _startup(values, plan, *player, "--remap", *(f"{a}:={b}" for a, b in remaps.items()))
 
 
 def sensor_startup(values: Mapping[str, str]) -> Startup:
     """Return what `sensor.launch.py` starts. Arguments override the network file."""
-    name, given = values["id"], {}
+    name, given = parameters.checked_id(values["id"]), {}
     if values["network"]:
         given = parameters.node_values(name, read_network(values["network"]))
     if values["anchor"]:
@@ -173,5 +194,6 @@ def sensor_startup(values: Mapping[str, str]) -> Startup:
             kinds: dict[type, Callable[[str], Any]] = {float: float, bool: _flag, str: str}
             kind = str if values[key] in parameter.words else kinds[type(parameter.default)]
             given[key] = parameter.check(_typed(values, key, kind))
-    given["use_sim_time"] = _typed(values, "use_sim_time", _flag)
-    return _startup(values, [device(name, values["namespace"], given, values["params_file"])])
+    if _typed(values, "use_sim_time", _flag):
+        given["use_sim_time"] = True
+    return _startup(values, [device(name, values["namespace"], given, _parameter_file(values))])

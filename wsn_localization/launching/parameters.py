@@ -11,8 +11,11 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
 from wsn_localization.core.live.settings import Settings
 from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig, Noise
+from wsn_localization.core.names import id_problem
+from wsn_localization.files.ids import clean_id
 
 UNKNOWN = "unknown"
+SPEEDS = (0.01, 1000.0)  # of playback
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,7 @@ FEEDER = (
     NETWORK,
     Parameter("ids", [""], "The nodes to feed; by default all."),
     Parameter("listeners", 1, "The subscribers to wait for on each topic.", (0, 100)),
-    Parameter("speed", 1.0, "How many times faster than recorded to play.", (0.01, 1000.0)),
+    Parameter("speed", 1.0, "How many times faster than recorded to play.", SPEEDS),
     Parameter("loop", False, "Start again at the end."),
     Parameter("wait_only", False, "Feed nothing, and exit once the nodes listen."),
 )
@@ -127,6 +130,14 @@ RECORDER = (
     Parameter("storage", "mcap", "Its format.", words=("mcap", "sqlite3")),
     NETWORK,
 )
+
+
+def checked_id(text: str) -> str:
+    """Return an id as files spell it, or refuse it."""
+    name = clean_id(text)
+    if problem := id_problem(name):
+        raise InputError(f"the id {name[:80]!r} {problem}")
+    return name
 
 
 def defaults(table: tuple[Parameter, ...]) -> dict[str, Any]:

@@ -7,14 +7,15 @@ import math
 import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig
-from wsn_localization.core.names import id_problem, ros_name
+from wsn_localization.core.names import ros_name
 from wsn_localization.core.paper import require_exact_heading
+from wsn_localization.files.bag_writer import already_exists
 from wsn_localization.files.inputs import Inputs
 from wsn_localization.launching import parameters
 
@@ -87,8 +88,7 @@ def chosen_ids(network: Network, measured: tuple[str, ...], only: tuple[str, ...
 
 def device(name: str, namespace: str, values: Mapping[str, Any], file: str = "") -> Process:
     """Return the process of one sensor, or of one anchor if `values` place it."""
-    if problem := id_problem(name):
-        raise InputError(f"the id {name!r} {problem}")
+    name = parameters.checked_id(name)
     kind = "anchor" if "anchor_x" in values else "sensor"
     place = f"{root_namespace(namespace)}/{ros_name(name)}"
     return Process(f"{kind}_node", kind, place, {**values, "node_id": name}, file)
@@ -136,6 +136,8 @@ def plan_network(
 
     With an `external_player`, the feeder only waits until the nodes listen, and then exits.
     """
+    if options.record and os.path.lexists(options.record):
+        raise already_exists(options.record)
     network_file = network_file.absolute()
     ids = chosen_ids(network, inputs.paths.ids if inputs else (), options.only)
     plan = _devices(ids, network, network_file, options)
@@ -165,14 +167,5 @@ def plan_network(
             wait_only=external_player,
         )
     if options.sim_time or external_player or (inputs is not None and inputs.timed):
-        return [
-            Process(
-                p.executable,
-                p.name,
-                p.namespace,
-                {**p.parameters, "use_sim_time": True},
-                p.parameter_file,
-            )
-            for p in plan
-        ]
+        return [replace(p, parameters={**p.parameters, "use_sim_time": True}) for p in plan]
     return plan

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator, MutableMapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.launching.plan import PACKAGE, Process
@@ -39,14 +40,15 @@ def executables() -> Path:
         ) from None
 
 
-def start(process: Process) -> subprocess.Popen[bytes]:
-    """Start one executable, out of reach of the terminal's Ctrl-C."""
+def start(process: Process, log: IO[bytes] | None = None) -> subprocess.Popen[bytes]:
+    """Start one executable, out of reach of the terminal's Ctrl-C. It prints to `log` if given."""
     names = ["-r", f"__node:={process.name}", "-r", f"__ns:={process.namespace}"]
     program = str(executables() / process.executable)
     return subprocess.Popen(
         [sys.executable, program, "--ros-args", *names, *process.arguments()],
         stdin=subprocess.DEVNULL,
-        stdout=sys.__stderr__,
+        stdout=log or sys.__stderr__,
+        stderr=log,
         env={**os.environ, PARENT: str(os.getpid())},
         start_new_session=True,
     )

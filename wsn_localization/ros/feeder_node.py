@@ -18,7 +18,7 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.live.messages import Measurement
 from wsn_localization.core.live.playback import Heading, Playback
 from wsn_localization.files.inputs import Inputs, read_inputs
-from wsn_localization.launching.parameters import FEEDER
+from wsn_localization.launching.parameters import FEEDER, checked_id
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.program import Session, declare, run, seconds_now, steady_timer
 
@@ -48,7 +48,7 @@ class FeederNode(Node):
         inputs = _read(self._values)
         self._timed = inputs.timed
         self._playback = Playback(
-            inputs.paths, inputs.headings, inputs.network, self._values["ids"]
+            inputs.paths, inputs.headings, inputs.network, set(map(checked_id, self._values["ids"]))
         )
         root = topics.root_of(self)
 

@@ -33,6 +33,7 @@ COLORS: dict[str, Color] = {
 _ELLIPSE, _LINK = (0.3, 0.7, 1.0, 0.35), (0.7, 0.7, 0.7, 0.8)
 _PATH, _TEXT = (0.75, 0.5, 1.0, 0.45), (1.0, 1.0, 1.0, 1.0)
 _SIZE = 0.3  # m, of a node
+_FONT = (0.4 * _SIZE, 0.0, 1.2 * _SIZE)  # RViz takes x for the width of a space, z for the height
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def _nodes(picture: Picture) -> Iterator[Any]:
         place, status, name = picture.places[row], estimates.status[row], estimates.ids[row]
         space, kind = ("anchors", Marker.CUBE) if status == ANCHOR else ("nodes", Marker.SPHERE)
         yield _at(_marker(space, row, kind, (_SIZE,) * 3, COLORS[status]), place)
-        label = _marker("labels", row, Marker.TEXT_VIEW_FACING, (0.0, 0.0, 1.2 * _SIZE), _TEXT)
+        label = _marker("labels", row, Marker.TEXT_VIEW_FACING, _FONT, _TEXT)
         label.text = f"{name} ({status})" if status == UNLOCALIZED else name
         yield _at(label, place + np.array([0, 1.5 * _SIZE]))
         if status != UNLOCALIZED:

@@ -31,6 +31,7 @@ from wsn_localization.ros.observer import Observer
 from wsn_localization.ros.program import declare, run, seconds_now, steady_timer
 
 _BUSY_SHARE = 0.25  # of a core, at most, for drawing a large network
+_MOST_FOLLOWED = 4096  # nodes, living or dead, whose measurements are subscribed to
 
 
 class MarkersNode(Node):
@@ -47,6 +48,12 @@ class MarkersNode(Node):
         self._free_at = self._clock_was = 0.0
         self._markers = topics.publisher(self, MarkerArray, "markers", topics.qos(1))
         steady_timer(self, 1 / values["rate"], self._tick)
+
+    def _follow(self, name: str) -> None:
+        source = topics.topic(topics.root_of(self), name, "measurements")
+        self._measurements[name] = {}
+        hear = partial(self._on_measurement, name)
+        topics.subscribe_to_any(self, msg.MultipathMeasurement, source, hear)
 
     def _on_measurement(self, name: str, message: Any) -> None:
         links, measurement = self._measurements[name], conversions.from_measurement(message)
@@ -67,7 +74,8 @@ class MarkersNode(Node):
             name: place if np.isfinite(place[0]) else self._places.get(name, place)
             for name, place in zip(ids, estimates.position, strict=True)
         }
-        links = [m for n in ids for m in self._measurements[n].values() if m.neighbor in beliefs]
+        heard = (m for name in ids for m in self._measurements.get(name, {}).values())
+        links = [m for m in heard if m.neighbor in beliefs]
         method = beliefs[ids[0]].method if ids else "bp"
         paths = explain(estimates, join_measurements(ids, links), self._network, method)
         places = np.array(list(self._places.values())).reshape(-1, 2)
@@ -76,16 +84,16 @@ class MarkersNode(Node):
     def _tick(self) -> None:
         self._observer.update(self._values["lifetime"])
         for name in self._observer.beliefs.keys() - self._measurements.keys():
-            self._measurements[name] = {}
-            source = topics.topic(topics.root_of(self), name, "measurements")
-            hear = partial(self._on_measurement, name)
-            topics.subscribe_to_any(self, msg.MultipathMeasurement, source, hear)
+            if len(self._measurements) < _MOST_FOLLOWED:
+                with suppress(Refused):
+                    self._follow(name)
         if seconds_now(self) < self._clock_was:  # a bag has looped
             for links in self._measurements.values():
                 links.clear()
         self._clock_was, began = seconds_now(self), time.monotonic()
         if self._markers.get_subscription_count() and began >= self._free_at:
             frame, lifetime = self._values["map_frame"], self._values["lifetime"]
+            lifetime = max(lifetime, 2 / self._values["rate"])  # or the picture would blink
             self._markers.publish(draw(self._picture(), frame, lifetime))
             self._free_at = began + (time.monotonic() - began) / _BUSY_SHARE
 

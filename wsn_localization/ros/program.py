@@ -14,7 +14,7 @@ from typing import Any
 import rclpy
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import InvalidParameterValueException
+from rclpy.exceptions import InvalidParameterValueException, NameValidationException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
@@ -24,6 +24,11 @@ from wsn_localization.launching.parameters import Parameter
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SET_PARENT_DEATH_SIGNAL = 1
+
+
+def given(node: Node) -> dict[str, Any]:
+    """Return the values that the command line and parameter files hold for a node, unchecked."""
+    return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
 
 
 def declare(node: Node, table: tuple[Parameter, ...]) -> dict[str, Any]:
@@ -47,7 +52,7 @@ def declare(node: Node, table: tuple[Parameter, ...]) -> dict[str, Any]:
         try:
             value = node.declare_parameter(parameter.name, parameter.default, descriptor).value
         except InvalidParameterValueException:
-            value = node._parameter_overrides[parameter.name].value  # for `check` to describe
+            value = given(node)[parameter.name]  # for `check` to describe
         values[parameter.name] = parameter.check(value)
     return values
 
@@ -80,12 +85,20 @@ class Session:
 
 
 @contextmanager
+def starting() -> Iterator[None]:
+    """Turn what ROS refuses at start-up, such as a name that is too long, into one line."""
+    try:
+        yield
+    except (RuntimeError, NameValidationException) as error:
+        cause = " ".join(str(error).split()).rstrip(" ^")
+        raise InputError(f"ROS cannot start: {cause}") from None
+
+
+@contextmanager
 def ros_session(arguments: list[str] | None = None) -> Iterator[Session]:
     """Start ROS, and shut it down after the block."""
-    try:
+    with starting():
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-    except RuntimeError as error:
-        raise InputError(f"ROS cannot start: {' '.join(str(error).split())}") from None
     session = Session()
     before = [signal.signal(number, session.stop) for number in _STOPS]
     try:
@@ -115,11 +128,10 @@ def run(build: Callable[[Session], list[Node]]) -> int:
     try:
         _end_with_parent()
         with ros_session() as session:
-            for node in build(session):
-                session.executor.add_node(node)
+            with starting():
+                for node in build(session):
+                    session.executor.add_node(node)
             session.spin()
-            for number in _STOPS:  # launch repeats a signal, which must not cut the clean-up short
-                signal.signal(number, signal.SIG_IGN)
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
     except InputError as error:

@@ -45,4 +45,4 @@ class Scheduler:
             if sensor.wake_at <= time.monotonic() + EARLY:
                 sensor.tick()
         self._due = math.inf
-        self._wake_by(min(sensor.wake_at for sensor in self._sensors))
+        self._wake_by(min((sensor.wake_at for sensor in self._sensors), default=math.inf))

@@ -5,9 +5,8 @@ from __future__ import annotations
 from rclpy.node import Node
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.names import id_problem
-from wsn_localization.files.ids import clean_id
-from wsn_localization.launching.parameters import SENSOR, Parameter
+from wsn_localization.core.names import ros_name
+from wsn_localization.launching.parameters import SENSOR, Parameter, checked_id
 from wsn_localization.ros.program import declare, run
 from wsn_localization.ros.scheduler import Scheduler
 
@@ -18,9 +17,10 @@ class SensorNode(Node):
     def __init__(self, name: str = "sensor", table: tuple[Parameter, ...] = SENSOR) -> None:
         super().__init__(name)
         values = declare(self, table)
-        values["node_id"] = clean_id(values["node_id"] or self.get_namespace().split("/")[-1])
-        if problem := id_problem(values["node_id"]):
-            raise InputError(f"parameter node_id {problem}")
+        given = values["node_id"] or self.get_namespace().split("/")[-1]
+        if not values["node_id"] and not (given and ros_name(given) == given):
+            raise InputError("parameter node_id is missing, and the namespace ends in no plain id")
+        values["node_id"] = checked_id(given)
         Scheduler(self).add(self, values)
 
 

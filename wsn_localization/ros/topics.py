@@ -13,6 +13,7 @@ from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from wsn_localization.core.live.messages import Refused
 from wsn_localization.core.names import ros_name
 
 try:
@@ -23,6 +24,7 @@ except ImportError:  # Humble
 ESTIMATES = "estimates"
 DIAGNOSTICS = "/diagnostics"
 FED = "fed"  # under a feeder's name: it has sent everything
+_LONGEST_PLACE = 230  # characters of namespace and id; a topic may have 247
 
 
 def qos(depth: int, reliable: bool = True) -> QoSProfile:
@@ -38,8 +40,11 @@ def root_of(node: Node, name: str | None = None) -> str:
 
 
 def topic(root: str, name: str, leaf: str) -> str:
-    """Return a topic of the node with id `name`."""
-    return f"{root}/{ros_name(name)}/{leaf}"
+    """Return a topic of the node with id `name`. Refuses an id that leaves no room for it."""
+    place = f"{root}/{ros_name(name)}"
+    if len(place) > _LONGEST_PLACE:
+        raise Refused("invalid", f"the id {name[:80]!r}, whose topics are too long for ROS")
+    return f"{place}/{leaf}"
 
 
 def publisher(node: Node, kind: Any, name: str, profile: QoSProfile) -> Any:

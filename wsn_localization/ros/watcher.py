@@ -22,7 +22,7 @@ from wsn_localization.launching.processes import running
 from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import to_seconds
 from wsn_localization.ros.observer import Observer
-from wsn_localization.ros.program import ros_session, steady_timer
+from wsn_localization.ros.program import ros_session, starting, steady_timer
 
 _POLL = 0.25  # s
 _HOLD = 1.5  # s for which all must be settled: more than a heartbeat, so none is between messages
@@ -103,7 +103,8 @@ def watch(
     """
     feeder = next((process for process in plan if process.executable == "feeder_node"), None)
     with ros_session([]) as session, running(plan) as children:
-        watcher = Watcher(root, ids, feeder, tracked)
+        with starting():
+            watcher = Watcher(root, ids, feeder, tracked)
         session.executor.add_node(watcher)
         alive = dict(zip(children, plan, strict=True))
 

@@ -16,6 +16,7 @@ from std_srvs.srv import Trigger
 from wsn_localization import msg
 from wsn_localization.core.live.messages import Belief, Now, Refused
 from wsn_localization.core.live.sensor import Sensor
+from wsn_localization.core.names import id_problem
 from wsn_localization.core.results import UNLOCALIZED
 from wsn_localization.launching.parameters import sensor_settings
 from wsn_localization.ros import conversions, topics
@@ -28,6 +29,7 @@ _BELIEFS_HELD = 64
 _WARN_EVERY = 5.0  # s
 _DIAGNOSTICS_EVERY = 1.0  # s
 _ESTIMATE_EVERY = 0.5  # s
+_ESTIMATE_AGAIN = 1.5  # s; observers need not know the heartbeat to tell that a node is alive
 _SAME_CLOCK = 2.0  # s; a stamp further from the node's clock is taken to be of another clock
 
 
@@ -101,13 +103,21 @@ class WiredSensor:
                 f"dropped {refusal} ({self.sensor.dropped.total()} dropped in all)"
             )
 
+    def _check_name(self, neighbor: str) -> None:
+        """Refuse a new neighbor whose topics could not be created."""
+        if neighbor not in self._neighbors and not id_problem(neighbor):
+            self._topic("belief", neighbor)
+
     def _on_measurement(self, message: Any) -> None:
         measurement = conversions.from_measurement(message)
+        self._check_name(measurement.neighbor)
         self._last_stamp = self._last_stamp or measurement.stamp
         self.sensor.measure(measurement, self._now())
 
     def _on_report(self, message: Any) -> None:
-        self.sensor.hear_report(conversions.from_report(message), self._now())
+        report = conversions.from_report(message)
+        self._check_name(report.measurement.node)
+        self.sensor.hear_report(report, self._now())
 
     def _hear(self, name: str, now: Now) -> None:
         for message in self._neighbors[name][0].take():
@@ -174,7 +184,8 @@ class WiredSensor:
         """Tell observers, who need no working state and no more than a few messages a second."""
         last = self._announced
         urgent = last is None or (last.status, last.settled) != (belief.status, belief.settled)
-        if urgent or (belief is not last and now.steady - self._announced_at >= _ESTIMATE_EVERY):
+        pause = _ESTIMATE_AGAIN if belief is last else _ESTIMATE_EVERY
+        if urgent or now.steady - self._announced_at >= pause:
             self._announced, self._announced_at = belief, now.steady
             self._estimates.publish(
                 conversions.to_belief(belief, self._header(now), working_state=False)
@@ -205,6 +216,7 @@ class WiredSensor:
         if now.clock < self._last_clock:
             self._robot.restart()
         self._last_clock = now.clock
+        self._connect()  # after a reset, the old neighbors' beliefs would count as strangers'
         self._collect(now)
         if self.sensor.wake_at <= now.steady + EARLY:
             self._step(now)

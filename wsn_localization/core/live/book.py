@@ -113,7 +113,7 @@ class LinkBook:
         return []
 
     def _meeting(self, now: Now) -> bool:
-        """Say whether a new neighbor, which may be the better one to start from, is yet to answer."""
+        """Say whether a new neighbor, which may be a better start, is yet to answer."""
         return any(
             now.steady - link.opened_at < _MEETING and not link.introduced
             for link in self.links.values()

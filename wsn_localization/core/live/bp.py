@@ -54,10 +54,10 @@ class BpEstimator:
         self._name, self._noise = settings.name, settings.noise
         self._fits: dict[str, _LinkFit] = {}
         self._names: list[str] | None = None
-        self._state = np.zeros((1, 3, stages.COLUMNS))
+        self._state: Array = np.zeros((1, 3, stages.COLUMNS))
         self._carry, self._force, self._base = np.zeros((3, 3, stages.COLUMNS))
         self._information = np.zeros((1, _STAGES, 3, 3))
-        self._linear = np.zeros((stages.COLUMNS, 3, 0))
+        self._linear: Array = np.zeros((stages.COLUMNS, 3, 0))
         self._last: LinkTerms | None = None
         self.configure(settings.config)
 
@@ -85,6 +85,11 @@ class BpEstimator:
     def forget(self, name: str) -> None:
         """Drop the fit of a link."""
         self._fits.pop(name, None)
+
+    def clear(self) -> None:
+        """Drop the state, and keep the fits."""
+        self._state[:], self._information[:] = 0, 0
+        self._names = self._last = None
 
     def _load(self, beliefs: Sequence[Belief]) -> bool:
         """Put the neighbors' states beside this node's. Say whether they are other neighbors."""

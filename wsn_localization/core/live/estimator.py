@@ -50,6 +50,9 @@ class Estimator(Protocol):
     def forget(self, name: str) -> None:
         """Drop the fit of a link."""
 
+    def clear(self) -> None:
+        """Drop the state, and keep the fits."""
+
     def start(self, beliefs: Sequence[Belief]) -> None:
         """Set the state from the neighbors' alone."""
 

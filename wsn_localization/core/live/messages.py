@@ -27,7 +27,7 @@ class Now(NamedTuple):
     clock: float
 
 
-class Refused(InputError):
+class Refused(InputError):  # noqa: N818
     """A message that is dropped. `kind` is the counter that it goes to."""
 
     def __init__(self, kind: str, detail: str) -> None:

@@ -11,8 +11,8 @@ from wsn_localization.core import verdicts
 from wsn_localization.core.link_fit import fit_links
 from wsn_localization.core.live.messages import Belief
 from wsn_localization.core.measurements import latest
-from wsn_localization.core.model import Network, Paths, take
-from wsn_localization.core.pairing import pair_up
+from wsn_localization.core.model import Array, Network, Paths, take
+from wsn_localization.core.pairing import Links, pair_up
 from wsn_localization.core.paper import fit_paper_links
 from wsn_localization.core.results import ANCHOR, UNLOCALIZED, Estimates, PathFits
 from wsn_localization.core.weighing import weigh_again
@@ -30,6 +30,17 @@ def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimat
     return Estimates(ids, status, mean[:, :2], mean[:, 2], cov[:, :2, :2], cov[:, 2, 2])
 
 
+def _accepted(estimates: Estimates, links: Links, network: Network, method: str) -> Array:
+    count = len(links.first)
+    if method != "bp":
+        return fit_paper_links(links.paths, count, network.noise.range_sd).used
+    fits, uses = fit_links(links.paths, np.zeros(count), 2)
+    seen = np.nan_to_num(estimates.position[links.second] - estimates.position[links.first])
+    verdict = weigh_again(fits, seen)
+    verdict = replace(verdict, trust=verdict.trust * fits.usable)
+    return verdicts.accepted_paths(links.paths.link, uses, np.arange(count), verdict)
+
+
 def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -> PathFits:
     """Say which paths agree with the estimates. Paths to other nodes than theirs are left out."""
     place = {name: row for row, name in enumerate(estimates.ids)}
@@ -40,13 +51,9 @@ def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -
     )
     paths = take(paths, np.minimum(paths.node, paths.neighbor) >= 0)
     links = pair_up(paths, np.nan_to_num(estimates.heading), network.noise)
-    count = len(links.first)
-    if method == "bp":
-        fits, uses = fit_links(links.paths, np.zeros(count), 2)
-        seen = np.nan_to_num(estimates.position[links.second] - estimates.position[links.first])
-        verdict = weigh_again(fits, seen)
-        verdict = replace(verdict, trust=verdict.trust * fits.usable)
-        accepted = verdicts.accepted_paths(links.paths.link, uses, np.arange(count), verdict)
-    else:
-        accepted = fit_paper_links(links.paths, count, network.noise.range_sd).used
+    try:
+        with np.errstate(all="ignore"):
+            accepted = _accepted(estimates, links, network, method)
+    except np.linalg.LinAlgError:
+        accepted = np.zeros(len(links.paths.link), bool)
     return verdicts.path_fits(links, accepted, estimates.position, np.zeros(len(estimates.ids)))

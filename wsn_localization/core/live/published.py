@@ -26,7 +26,7 @@ class PaperEstimator:
         self.hears_priors = settings.method == "paper"
         self._links: dict[str, tuple[Array, Array]] = {}
         self._belief: tuple[Array, Array] | None = None
-        self._next = self._belief
+        self._next: tuple[Array, Array] | None = None
         self.configure(settings.config)
 
     def configure(self, config: NodeConfig) -> None:
@@ -49,6 +49,11 @@ class PaperEstimator:
     def forget(self, name: str) -> None:
         """Drop the fit of a link."""
         self._links.pop(name, None)
+
+    def clear(self) -> None:
+        """Go back to the prior, and keep the fits."""
+        self._belief = None
+        self.configure(self._config)
 
     def start(self, beliefs: Sequence[Belief]) -> None:
         """Take the first round."""

@@ -37,6 +37,7 @@ _REPEAT_AFTER = 3  # periods without a round, after which the last two are sent 
 _OVERDUE = 1.4  # heartbeats
 _HURRIED = 0.2  # heartbeats between broadcasts while a neighbor strains to hear
 _NOTHING = Payload(np.zeros(3), np.zeros((3, 3)), np.zeros(0), np.zeros(0, np.float32))
+_NO_SUPPORT = Support({}, Route(), False, (), 0.0, 0.0)
 
 
 @dataclass
@@ -73,11 +74,11 @@ class Sensor:
         self._pacer = Pacer(settings, self._estimator, self.book)
         self._incarnation = self._rng.getrandbits(63) + 1
         self._sequence = self._pulse = 0
-        self._sent_at = self._pulsed_at = self.wake_at = -math.inf
+        self._sent_at = self._pulsed_at = self._failed_at = self.wake_at = -math.inf
         self._payload, self._configured_sd = _NOTHING, self.config.heading_sd
         self._previous: Belief | None = None
         self.belief: Belief | None = None
-        self.support = Support({}, Route(), False, (), 0.0, 0.0)
+        self.support = _NO_SUPPORT
 
     def refuse(self, refusal: Refused) -> None:
         """Count a message that is dropped."""
@@ -144,7 +145,8 @@ class Sensor:
         """Take an IMU's heading, for the links that are measured from now on."""
         with self._guarded():
             check_heading(heading, heading_sd)
-            self.config = self.settings.config.with_heading(heading, heading_sd)
+            # Drivers give huge variances for "no idea", and a full turn says as much.
+            self.config = self.settings.config.with_heading(heading, min(heading_sd, math.tau))
             if not math.isclose(self.config.heading_sd, self._configured_sd, rel_tol=0.2):
                 self._configured_sd = self.config.heading_sd
                 self._estimator.configure(self.config)
@@ -179,6 +181,23 @@ class Sensor:
             self._pacer.stepped_at = now.steady
             return False
         return self._pacer.step(support, now.steady, source)
+
+    def _advance(self, now: Now) -> tuple[bool, Belief]:
+        """Think and compose. Input that is within its limits can still break the arithmetic."""
+        if now.steady - self._failed_at >= self.settings.heartbeat:
+            try:
+                with np.errstate(all="ignore"):
+                    stepped = self._think(now)
+                    belief = self._compose(now.steady, stepped)
+                if stepped:
+                    check_belief(belief, exact=belief.status != LOCALIZED)
+                return stepped, belief
+            except (np.linalg.LinAlgError, Refused):
+                self.refuse(Refused("unsolvable", "the estimate, since the input has no solution"))
+                self._failed_at, self.support = now.steady, _NO_SUPPORT
+                self._pacer.stop()
+                self._estimator.clear()
+        return False, self._compose(now.steady, False)
 
     def _compose(self, now: float, stepped: bool) -> Belief:
         settings, pacer, links = self.settings, self._pacer, self.book.links.values()
@@ -241,8 +260,7 @@ class Sensor:
         """Do what is due, and return what to send."""
         self._watch_clock(now)
         outbox = Outbox(reports=self.book.upkeep(self._incarnation, now))
-        stepped = self._think(now)
-        belief, last = self._compose(now.steady, stepped), self.belief
+        (stepped, belief), last = self._advance(now), self.belief
         interval = self._interval(belief, now.steady)
         fresh = stepped or last is None or _headline(belief) != _headline(last)
         working = self._pacer.started and not self._pacer.resting

@@ -1,0 +1,92 @@
+"""What RViz is sent."""
+
+import math
+
+import numpy as np
+import pytest
+from visualization_msgs.msg import Marker, MarkerArray
+
+from ros.rig import QUICK, Rig
+from ros.room import WALL_X, WALL_Y, Radios, planar
+from wsn_localization.launching.plan import Process
+from wsn_localization.msg import Belief
+
+PLACES = {"a": (0, 0), "b": (3, 1), "c": (5, 4)}
+
+
+def spaces(array):
+    grouped = {}
+    for marker in array.markers[1:]:
+        grouped.setdefault(marker.ns, []).append(marker)
+    return grouped
+
+
+def labels(array):
+    return {marker.text for marker in spaces(array).get("labels", [])}
+
+
+def picture(rig, condition):
+    arrays = rig.heard(MarkerArray, "/markers")
+    return spaces(rig.wait(lambda: arrays and condition(arrays[-1]) and arrays[-1]))
+
+
+def assert_rviz_accepts(array):
+    assert (array.markers[0].action, array.markers[0].ns) == (Marker.DELETEALL, "")
+    assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
+    for marker in array.markers[1:]:
+        points = [value for point in marker.points for value in (point.x, point.y, point.z)]
+        scale = marker.scale.x, marker.scale.y, marker.scale.z
+        assert np.isfinite([*planar(marker.pose), *scale, *points]).all()
+        assert min(marker.scale.x, marker.color.a, marker.lifetime.sec) > 0
+        assert marker.header.frame_id == "map"
+        assert marker.type != Marker.LINE_LIST or len(marker.points) % 2 == 0
+
+
+@pytest.fixture
+def drawn():
+    with Rig() as rig:
+        truth = rig.folder / "truth.csv"
+        truth.write_text("node,x_m,y_m\nb,3,1\n")
+        values = {"truth": str(truth), "rate": 10, "lifetime": 2}
+        rig.start(Process("markers_node", "markers", "/", values))
+        assert picture(rig, lambda array: True).keys() == {"truth"}
+        Radios(rig, PLACES, [("b", "a"), ("c", "b")])
+        rig.anchor("a", **QUICK)
+        rig.sensor("c", **QUICK)
+        yield rig, rig.sensor("b", **QUICK)
+        for array in rig.heard(MarkerArray, "/markers"):
+            assert_rviz_accepts(array)
+
+
+def test_the_picture_shows_the_network_and_a_dead_node_vanishes(drawn):
+    rig, middle = drawn
+    variances = np.linalg.eigvalsh(rig.found("c", PLACES["c"]).covariance.reshape(3, 3)[:2, :2])
+    axes = pytest.approx(2 * np.sqrt(5.991 * variances), rel=0.02)
+
+    def complete(array):
+        parts = spaces(array)
+        sizes = [sorted((m.scale.x, m.scale.y)) for m in parts.get("ellipses", [])]
+        bounces = sum(len(marker.points) for marker in parts.get("reflections", []))
+        return labels(array) == {"a", "b", "c"} and bounces == 4 and axes in sizes
+
+    parts = picture(rig, complete)
+    assert [planar(m.pose)[:2] for m in parts["anchors"]] == [(0, 0)]
+    nodes = np.array([planar(marker.pose)[:2] for marker in parts["nodes"]])
+    assert nodes == pytest.approx(np.array([PLACES["b"], PLACES["c"]]), abs=0.01)
+    assert (len(parts["links"][0].points), len(parts["paths"][0].points)) == (2 * 2, 6 * 4)
+    assert all(
+        min(abs(p.x - WALL_X), abs(p.y - WALL_Y)) < 0.05 for p in parts["reflections"][0].points
+    )
+    green = parts["nodes"][0].color
+
+    poison = Belief(node="nan", status=Belief.LOCALIZED, mean=np.full(3, math.nan))
+    rig.repeat(lambda: rig.publisher(Belief, "/estimates").publish(poison))
+    middle.kill()
+    parts = picture(rig, lambda array: labels(array) == {"a", "c (unlocalized)"})
+    assert parts["nodes"][0].color != green
+    assert not {"ellipses", "links", "paths"} & parts.keys()
+
+
+def test_a_node_with_a_slow_heartbeat_still_tells_observers_that_it_lives(rig):
+    rig.anchor("a", heartbeat=600, neighbor_timeout=1200)
+    assert {e.node for e in rig.next(rig.heard(Belief, "/estimates"), 4)} == {"a"}
