@@ -1,6 +1,7 @@
 """Settings for every test: loopback-only ROS, repeatable Hypothesis, and no silent skips in CI."""
 
 import os
+import signal
 import sys
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,6 +14,9 @@ SHARED_DATA = TESTS.parent.parent / "shared" / "data"
 
 # Helper modules in this folder can be imported by name.
 sys.path.insert(0, str(TESTS))
+
+# A shell's background job ignores Ctrl-C, and so would every process that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):

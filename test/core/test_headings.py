@@ -43,6 +43,12 @@ def test_too_few_paths_leave_the_node_unlocalized(method, bounces, direct):
     assert solution.reasons == {"b": "its links cannot fix its heading"}
 
 
+@pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
+def test_a_link_too_noisy_to_give_any_turn_is_blamed_on_the_heading():
+    solution = solve(table([("b", "a", 9.0, -2.0, -1.0)], aoa_sd=[2.0]), network(b=UNKNOWN))
+    assert solution.reasons == {"b": "its links cannot fix its heading"}
+
+
 @ROBUST
 def test_an_uncertain_heading_widens_the_nodes_further_out(method):
     rows = link("a", "b", PLACES) + link("b", "c", PLACES)

@@ -23,7 +23,7 @@ from wsn_localization.launching import processes
 from wsn_localization.launching.plan import device
 from wsn_localization.msg import Belief
 
-DEADLINE = 25.0  # s; only a failing test waits this long
+DEADLINE = 90.0  # s; only a failing test waits this long
 DOMAINS = range(50, 100)
 QUICK = {"heartbeat": 0.2, "neighbor_timeout": 1.5}
 

@@ -147,8 +147,9 @@ def test_neighbors_beyond_the_limit_are_dropped(rig):
     rig.belief("a")
     messages = [measurement("a", f"n{i}", (0, 0), (3, 1)) for i in range(MAX_NEIGHBORS + 3)]
     rig.repeat(lambda: list(map(publisher.publish, messages)), 1.0)
-    diagnosis = rig.diagnosis("a", lambda values: "dropped: too many neighbors" in values)
+    diagnosis = rig.diagnosis("a", lambda values: int(values["neighbors"]) >= MAX_NEIGHBORS)
     assert diagnosis["neighbors"] == str(MAX_NEIGHBORS)
+    assert rig.diagnosis("a", lambda values: "dropped: too many neighbors" in values)
 
 
 def test_a_node_outlives_input_that_is_within_limits_and_has_no_solution(rig):

@@ -81,11 +81,12 @@ def _reasons(problem: Problem, outcome: _Outcome, lost: Array) -> dict[str, str]
         return np.bincount(np.r_[links.first[link], links.second[link]], minlength=len(lost)) > 0
 
     measured, complete = touched(links.paths.link), touched(links.paths.link[links.paths.complete])
+    offered = touched(np.flatnonzero(outcome.routed[links.first] | outcome.routed[links.second]))
     causes = {
         verdicts.NO_LINKS: ~measured,
         verdicts.NO_PATHS: ~complete,
-        verdicts.NO_ROUTE: ~outcome.routed,
-        verdicts.NOT_YET: ~outcome.active,
+        verdicts.NO_ROUTE: ~outcome.routed & ~(offered & np.isinf(problem.priors.heading_var)),
+        verdicts.NOT_YET: outcome.routed & ~outcome.active,
         verdicts.NO_HEADING: lost,
     }
     return {

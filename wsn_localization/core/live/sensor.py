@@ -300,7 +300,12 @@ class Sensor:
             return verdicts.NO_LINKS
         if all(len(both) == 1 and np.isnan(both[0].paths[:, 2]).all() for both in lists):
             return verdicts.NO_PATHS
-        return verdicts.NOT_YET if self.support.route.anchor else verdicts.NO_ROUTE
+        if self.support.route.anchor:
+            return verdicts.NOT_YET
+        timeout, links = self.settings.neighbor_timeout, self.book.links.values()
+        offered = any(k.introduced and k.neighbor.routed(self._sent_at, timeout) for k in links)
+        unknown = math.isinf(self.config.heading_sd)
+        return verdicts.NO_HEADING if offered and unknown else verdicts.NO_ROUTE
 
 
 def _headline(belief: Belief) -> tuple[object, ...]:
