@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import gc
 import random
+import sys
 import time
-import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -51,7 +51,7 @@ def _update(swarm: Swarm) -> float:
                 belief,
                 sequence=belief.sequence + number,
                 pulse=belief.pulse + number,
-                round=before,
+                round=before + (number == 1),  # news, which wakes the sensor
                 calm=0,
                 stages=belief.stages + 0.01 * (number % 2),
             )
@@ -88,13 +88,12 @@ def _delivery(belief: Belief) -> float:
 
 
 def _memory(swarm: Swarm) -> list[str]:
-    """Return a sensor's heap after each quarter of a million messages, most of them hostile."""
+    """Return the allocated blocks after each quarter of a million messages, most of them bad."""
     sensor, rng = Sensor(Settings("s1")), random.Random(0)
     belief = swarm.sensors["s0"].belief
     assert belief is not None
     good = replace(split_measurements(simulate("paper").paths)[0], node="s1", neighbor="s0")
     sizes = []
-    tracemalloc.start()
     for number in range(1, 250_001):
         now = Now(number / 500, number / 500)
         sensor.measure(replace(good, paths=good.paths * rng.choice([1, 1.001, np.nan])), now)
@@ -105,8 +104,7 @@ def _memory(swarm: Swarm) -> list[str]:
             sensor.step(now)
         if number % 62_500 == 0:
             gc.collect()
-            sizes.append(f"{tracemalloc.get_traced_memory()[0] / 1e3:.0f}")
-    tracemalloc.stop()
+            sizes.append(f"{sys.getallocatedblocks():,}")
     return sizes
 
 
@@ -127,11 +125,11 @@ def main() -> None:
             for n, count in sent.items()
         ],
     )
-    header = [f"{share} million" for share in ("0.25", "0.5", "0.75", "1")]
-    table("A sensor's heap in kB, by messages received", header, [_memory(small)])
     update, delivery = _update(small), _delivery(belief)
     row = [f"{update * 1e3:.2f}", f"{delivery * 1e3:.2f}", f"{update / delivery:.2f}"]
     table("One round with eight neighbors", ["update (ms)", "delivery (ms)", "ratio"], [row])
+    header = [f"{share} million" for share in ("0.25", "0.5", "0.75", "1")]
+    table("Python's allocated blocks, by messages received", header, [_memory(small)])
 
 
 if __name__ == "__main__":

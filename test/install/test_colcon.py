@@ -65,10 +65,8 @@ def test_every_executable_finds_its_main(sourced, prefix):
     programs = sorted((prefix / "lib/wsn_localization").iterdir())
     assert [program.name for program in programs] == [*NODES, "wsn"]
     assert all(os.access(program, os.X_OK) for program in programs)
-    code = (
-        "import runpy, sys; print(sum(callable(runpy.run_path(p)['main']) for p in sys.argv[1:]))"
-    )
-    assert int(sourced("python3", "-c", code, *programs).stdout) == len(programs)
+    for program in programs[:-1]:
+        assert "ROS cannot start" in sourced(program, "--ros-args", "--wrong", status=1).stderr
 
 
 @pytest.mark.parametrize("folder", ["config", "examples", "launch"])
