@@ -69,7 +69,7 @@ def _build(cleanup: ExitStack) -> list[str]:
 
 
 def _central(case: Case, without: str = "") -> dict[str, Array]:
-    ends = np.array(case.paths.ids)[[case.paths.node, case.paths.neighbor]]
+    ends = np.array(case.paths.ids)[np.array([case.paths.node, case.paths.neighbor])]
     paths = take(case.paths, (ends != without).all(axis=0))
     estimates = solve(paths, case.network, "central").estimates
     return {n: p for n, p in zip(estimates.ids, estimates.position, strict=True) if n != without}

@@ -76,7 +76,11 @@ def test_every_round_is_algorithm_1(rounds):
     rows = [("s4", "s5", *path((4.2, -6), (9, -9), bounce)) for bounce in [(9, 0), (0, -12)]]
     old = case.paths
     rows += zip(
-        *np.array(old.ids)[[old.node, old.neighbor]], old.range, old.aoa, old.aod, strict=True
+        *np.array(old.ids)[np.array([old.node, old.neighbor])],
+        old.range,
+        old.aoa,
+        old.aod,
+        strict=True,
     )
     leafy = table(sorted(rows, key=lambda row: row[:2]))
     assert leafy.ids == ("s0", "s1", "s2", "s3", "s4", "s5")
