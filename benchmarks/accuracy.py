@@ -18,7 +18,7 @@ from truth_started import truth_started
 from wsn_localization import InputError, InputWarning, load, simulate, solve
 from wsn_localization.core.model import Array
 from wsn_localization.core.results import CHI2_95
-from wsn_localization.files.results import read_truth
+from wsn_localization.files.tables.results import read_truth
 from wsn_localization.report.scores import Score, score
 from wsn_localization.sim.experiments import absolute_errors, noisy_runs
 

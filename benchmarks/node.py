@@ -16,9 +16,9 @@ from std_msgs.msg import Header
 
 from wsn_localization import msg, simulate
 from wsn_localization.core.limits import MAX_ID_BYTES
-from wsn_localization.core.live.messages import Belief, Now, split_measurements
-from wsn_localization.core.live.sensor import Sensor
-from wsn_localization.core.live.settings import Settings
+from wsn_localization.node.messages import Belief, Now, split_measurements
+from wsn_localization.node.sensor import Sensor
+from wsn_localization.node.settings import Settings
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.program import ros_session
 from wsn_localization.sim.swarm import Swarm

@@ -12,8 +12,8 @@ import numpy as np
 from common import distances, save, table, timed
 
 from wsn_localization import load, simulate, solve
-from wsn_localization.core.central import solve_central
-from wsn_localization.core.problem import fit_graph, prepare
+from wsn_localization.core.network.central import solve_central
+from wsn_localization.core.network.problem import fit_graph, prepare
 from wsn_localization.report.scores import score
 
 SIZES = (1_000, 10_000, 100_000)

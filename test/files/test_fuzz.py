@@ -11,9 +11,9 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Network, NodeConfig, Paths
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
-from wsn_localization.files.network import read_network, write_network
-from wsn_localization.files.paths import read_paths, write_paths
-from wsn_localization.files.results import read_truth
+from wsn_localization.files.network.reader import read_network, write_network
+from wsn_localization.files.tables.paths import read_paths, write_paths
+from wsn_localization.files.tables.results import read_truth
 
 pytestmark = pytest.mark.filterwarnings("ignore::wsn_localization.core.errors.InputWarning")
 quick = settings(max_examples=200, suppress_health_check=list(HealthCheck))

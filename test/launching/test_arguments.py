@@ -1,7 +1,7 @@
 import pytest
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.files.bags import convert
+from wsn_localization.files.bags.recordings import convert
 from wsn_localization.launching import arguments
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from rclpy.serialization import deserialize_message
 
-from wsn_localization.files.bags import read_messages
+from wsn_localization.files.bags.recordings import read_messages
 
 
 def positions(file):

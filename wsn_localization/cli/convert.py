@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from wsn_localization.files.bags import convert
+from wsn_localization.files.bags.recordings import convert
 
 
 def execute(arguments: Namespace, warned: list[str]) -> int:

@@ -22,7 +22,7 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
         arguments.title, arguments.strict = f"The {arguments.scene} demo", True
         status = run.execute(arguments, warned)
     if arguments.record and arguments.record.is_dir():
-        from wsn_localization.files.results import write_truth
+        from wsn_localization.files.tables.results import write_truth
 
         write_truth(arguments.record / "truth.csv", case.truth)
     if status == 0:

@@ -11,7 +11,7 @@ from wsn_localization.cli.console import print_estimates, say, warn
 from wsn_localization.core.model import Network, Truth
 from wsn_localization.core.results import UNLOCALIZED, Solution
 from wsn_localization.files.output import check_outputs, write_atomic
-from wsn_localization.files.results import format_estimates, read_truth, write_estimates
+from wsn_localization.files.tables.results import format_estimates, read_truth, write_estimates
 from wsn_localization.report.scores import mirrored, score
 
 

@@ -14,19 +14,19 @@ import numpy as np
 from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress, say
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.live.overview import estimates_of, explain
-from wsn_localization.core.live.playback import time_shift
 from wsn_localization.core.measurements import with_logged_headings
 from wsn_localization.core.model import Network, Paths, Truth
+from wsn_localization.core.network.outcome import NO_HEADING, NO_LINKS, NO_ROUTE
 from wsn_localization.core.results import UNLOCALIZED, Solution
-from wsn_localization.core.verdicts import NO_HEADING, NO_LINKS, NO_ROUTE
-from wsn_localization.files.bag_writer import already_exists
+from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.inputs import Inputs, read_inputs
-from wsn_localization.files.network import read_network
+from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.output import check_outputs
 from wsn_localization.launching import parameters, processes
 from wsn_localization.launching.plan import Options, chosen_ids, plan_network, root_namespace
+from wsn_localization.node.overview import estimates_of, explain
+from wsn_localization.node.playback import time_shift
 from wsn_localization.report.scores import track_error
 
 if TYPE_CHECKING:

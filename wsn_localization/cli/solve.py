@@ -8,7 +8,7 @@ from argparse import Namespace
 from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress
 from wsn_localization.core.solve import solve
-from wsn_localization.files.bags import find_network
+from wsn_localization.files.bags.recordings import find_network
 from wsn_localization.files.inputs import load
 
 _DECADES = 5  # by which the moves shrink from a metre until a network settles

@@ -1,1 +1,1 @@
-"""The mathematics and one sensor's state machine: no file, clock, socket or ROS."""
+"""The mathematics: arrays in, arrays out, and no file, clock, socket or ROS."""

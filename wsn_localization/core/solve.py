@@ -8,23 +8,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core import stages, verdicts
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.central import solve_central
-from wsn_localization.core.conventions import diagnose
+from wsn_localization.core.calibration.conventions import diagnose
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import METHODS, Array, Network, Paths
-from wsn_localization.core.paper_rounds import PaperRounds
-from wsn_localization.core.problem import Problem, fit_graph, prepare
+from wsn_localization.core.network import outcome, stages
+from wsn_localization.core.network.central import solve_central
+from wsn_localization.core.network.problem import Problem, fit_graph, prepare
+from wsn_localization.core.network.rounds import Rounds
+from wsn_localization.core.paper.rounds import PaperRounds
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED, Estimates, Solution
-from wsn_localization.core.rounds import Rounds
 
 MAX_ROUNDS = 20_000
 Progress = Callable[[int, float], None]
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class _Run:
     pose: Array  # with the heading's correction, where that is estimated
     covariance: Array
     routed: Array
@@ -46,7 +46,7 @@ def _iterate(solver: Rounds | PaperRounds, rounds: int, progress: Progress | Non
     return np.array(steps)
 
 
-def _robust(problem: Problem, method: str, rounds: int, progress: Progress | None) -> _Outcome:
+def _robust(problem: Problem, method: str, rounds: int, progress: Progress | None) -> _Run:
     graph = fit_graph(problem)
     active = routed = np.isfinite(graph.routes.hops)
     if method == "central":
@@ -59,35 +59,35 @@ def _robust(problem: Problem, method: str, rounds: int, progress: Progress | Non
         pose, cov, active = stages.pose(solver.state), solver.covariance(), solver.active
         (judged, verdict), settled = solver.verdict(), solver.settled
     assert verdict is not None
-    accepted = verdicts.accepted_paths(problem.links.paths.link, graph.uses, judged, verdict)
+    accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, verdict)
     if settled:
         for message in diagnose(problem, graph, accepted):
             warnings.warn(message, InputWarning, stacklevel=3)
-    return _Outcome(pose, cov, routed, active, accepted, steps, settled)
+    return _Run(pose, cov, routed, active, accepted, steps, settled)
 
 
-def _as_published(solver: PaperRounds, rounds: int, progress: Progress | None) -> _Outcome:
+def _as_published(solver: PaperRounds, rounds: int, progress: Progress | None) -> _Run:
     steps = _iterate(solver, rounds, progress)
     routed, used = np.isfinite(solver.hops), solver.fits.used
-    return _Outcome(
+    return _Run(
         solver.position, solver.covariance, routed, solver.active, used, steps, solver.settled
     )
 
 
-def _reasons(problem: Problem, outcome: _Outcome, lost: Array) -> dict[str, str]:
+def _reasons(problem: Problem, run: _Run, lost: Array) -> dict[str, str]:
     links = problem.links
 
     def touched(link: Array) -> Array:
         return np.bincount(np.r_[links.first[link], links.second[link]], minlength=len(lost)) > 0
 
     measured, complete = touched(links.paths.link), touched(links.paths.link[links.paths.complete])
-    offered = touched(np.flatnonzero(outcome.routed[links.first] | outcome.routed[links.second]))
+    offered = touched(np.flatnonzero(run.routed[links.first] | run.routed[links.second]))
     causes = {
-        verdicts.NO_LINKS: ~measured,
-        verdicts.NO_PATHS: ~complete,
-        verdicts.NO_ROUTE: ~outcome.routed & ~(offered & np.isinf(problem.priors.heading_var)),
-        verdicts.NOT_YET: outcome.routed & ~outcome.active,
-        verdicts.NO_HEADING: lost,
+        outcome.NO_LINKS: ~measured,
+        outcome.NO_PATHS: ~complete,
+        outcome.NO_ROUTE: ~run.routed & ~(offered & np.isinf(problem.priors.heading_var)),
+        outcome.NOT_YET: run.routed & ~run.active,
+        outcome.NO_HEADING: lost,
     }
     return {
         problem.ids[i]: next(text for text, applies in causes.items() if applies[i])
@@ -95,18 +95,18 @@ def _reasons(problem: Problem, outcome: _Outcome, lost: Array) -> dict[str, str]
     }
 
 
-def _assemble(problem: Problem, method: str, outcome: _Outcome) -> Solution:
+def _assemble(problem: Problem, method: str, run: _Run) -> Solution:
     count = len(problem.ids)
     correction: Array = np.zeros(count)
     heading_var = problem.priors.heading_var.copy()
-    if outcome.pose.shape[1] == 3:
-        correction = np.where(outcome.active, outcome.pose[:, 2], np.nan)
-        heading_var = np.where(outcome.active, outcome.covariance[:, 2, 2], np.inf)
+    if run.pose.shape[1] == 3:
+        correction = np.where(run.active, run.pose[:, 2], np.nan)
+        heading_var = np.where(run.active, run.covariance[:, 2, 2], np.inf)
     anchors = np.isfinite(problem.priors.anchor[:, 0])
-    no_heading = verdicts.heading_open(heading_var, problem.priors.heading_var)
-    lost = ~anchors & (~outcome.active | no_heading)
-    position = np.where(anchors[:, None], problem.priors.anchor, outcome.pose[:, :2])
-    cov, heading = outcome.covariance[:, :2, :2].copy(), wrap(problem.heading + correction)
+    no_heading = outcome.heading_open(heading_var, problem.priors.heading_var)
+    lost = ~anchors & (~run.active | no_heading)
+    position = np.where(anchors[:, None], problem.priors.anchor, run.pose[:, :2])
+    cov, heading = run.covariance[:, :2, :2].copy(), wrap(problem.heading + correction)
     cov[anchors] = 0
     position[lost] = cov[lost] = heading[lost | no_heading] = heading_var[lost | no_heading] = (
         np.nan
@@ -115,10 +115,10 @@ def _assemble(problem: Problem, method: str, outcome: _Outcome) -> Solution:
     return Solution(
         method,
         Estimates(problem.ids, tuple(status.tolist()), position, heading, cov, heading_var),
-        verdicts.path_fits(problem.links, outcome.accepted, position, np.nan_to_num(correction)),
-        outcome.steps,
-        outcome.settled,
-        _reasons(problem, outcome, lost),
+        outcome.path_fits(problem.links, run.accepted, position, np.nan_to_num(correction)),
+        run.steps,
+        run.settled,
+        _reasons(problem, run, lost),
     )
 
 
@@ -151,12 +151,12 @@ def solve(
     rounds = MAX_ROUNDS if rounds is None else rounds
     try:
         if method in ("bp", "central"):
-            outcome = _robust(problem, method, rounds, progress)
+            run = _robust(problem, method, rounds, progress)
         else:
-            outcome = _as_published(PaperRounds(problem, method, alpha), rounds, progress)
+            run = _as_published(PaperRounds(problem, method, alpha), rounds, progress)
     except np.linalg.LinAlgError:
         raise InputError(
             "the links' precisions span too many orders of magnitude to be solved together: "
             "check the ranges, their units and the standard deviations"
         ) from None
-    return _assemble(problem, method, outcome)
+    return _assemble(problem, method, run)

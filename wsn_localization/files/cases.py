@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 
 from wsn_localization.core.model import Network, Paths, Truth
-from wsn_localization.files.network import write_network
+from wsn_localization.files.network.reader import write_network
 from wsn_localization.files.output import check_outputs, make_folder
-from wsn_localization.files.paths import write_paths
-from wsn_localization.files.results import write_truth
+from wsn_localization.files.tables.paths import write_paths
+from wsn_localization.files.tables.results import write_truth
 
 FILES = {"paths": "paths.csv", "network": "network.yaml", "truth": "truth.csv"}
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from wsn_localization.core.measurements import with_logged_headings
 from wsn_localization.core.model import HeadingLog, Network, Paths
-from wsn_localization.files.bags import find_network, is_bag, read_bag
-from wsn_localization.files.network import check_nodes, read_network
-from wsn_localization.files.paths import read_paths
+from wsn_localization.files.bags.recordings import find_network, is_bag, read_bag
+from wsn_localization.files.network.reader import check_nodes, read_network
+from wsn_localization.files.tables.paths import read_paths
 
 
 @dataclass(frozen=True)

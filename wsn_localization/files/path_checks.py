@@ -12,8 +12,8 @@ import numpy as np
 from wsn_localization.core import limits
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import Array, Paths, take
-from wsn_localization.files.angles import MAX_ANGLE
 from wsn_localization.files.bad_rows import BadRows
+from wsn_localization.files.tables.angles import MAX_ANGLE
 
 MAX_ELEVATION = math.pi / 2 + 1e-3  # admits a right angle that was rounded up
 MAX_ANGLE_SD = math.pi

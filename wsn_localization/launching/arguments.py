@@ -11,11 +11,11 @@ import yaml
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.names import ros_name
-from wsn_localization.files.bags import is_bag, read_messages
+from wsn_localization.files.bags.recordings import is_bag, read_messages
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.inputs import read_inputs
-from wsn_localization.files.network import read_network
-from wsn_localization.files.results import read_truth
+from wsn_localization.files.network.reader import read_network
+from wsn_localization.files.tables.results import read_truth
 from wsn_localization.launching import parameters
 from wsn_localization.launching.plan import Options, Process, device, plan_network, root_namespace
 

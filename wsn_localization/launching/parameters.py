@@ -9,10 +9,10 @@ from typing import Any
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
-from wsn_localization.core.live.settings import Settings
 from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig, Noise
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
+from wsn_localization.node.settings import Settings
 
 UNKNOWN = "unknown"
 SPEEDS = (0.01, 1000.0)  # of playback

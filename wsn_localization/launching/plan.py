@@ -14,8 +14,8 @@ from typing import Any
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig
 from wsn_localization.core.names import ros_name
-from wsn_localization.core.paper import require_exact_heading
-from wsn_localization.files.bag_writer import already_exists
+from wsn_localization.core.paper.algorithm import require_exact_heading
+from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.inputs import Inputs
 from wsn_localization.launching import parameters
 

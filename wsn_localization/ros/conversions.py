@@ -12,9 +12,9 @@ from transforms3d.euler import euler2quat, quat2euler
 
 from wsn_localization import msg
 from wsn_localization.core.limits import MAX_PATHS
-from wsn_localization.core.live.messages import PATH_COLUMNS, Belief, Measurement, Refused, Report
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
 from wsn_localization.files.ids import clean_id
+from wsn_localization.node.messages import PATH_COLUMNS, Belief, Measurement, Refused, Report
 
 _STATUSES = (UNLOCALIZED, LOCALIZED, ANCHOR)
 _PLAIN = (

@@ -6,9 +6,9 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from wsn_localization.core.live.messages import Belief
-from wsn_localization.core.live.sensor import Sensor
 from wsn_localization.core.results import UNLOCALIZED
+from wsn_localization.node.messages import Belief
+from wsn_localization.node.sensor import Sensor
 
 
 def diagnostic_status(sensor: Sensor, belief: Belief, name: str, dropping: bool) -> Any:

@@ -15,10 +15,10 @@ from std_srvs.srv import SetBool
 
 from wsn_localization import msg
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.live.messages import Measurement
-from wsn_localization.core.live.playback import Heading, Playback
 from wsn_localization.files.inputs import Inputs, read_inputs
 from wsn_localization.launching.parameters import FEEDER, checked_id
+from wsn_localization.node.messages import Measurement
+from wsn_localization.node.playback import Heading, Playback
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.program import Session, declare, run, seconds_now, steady_timer
 

@@ -7,7 +7,7 @@ from rclpy.parameter import Parameter
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.names import ros_name
-from wsn_localization.files.network import read_network
+from wsn_localization.files.network.reader import read_network
 from wsn_localization.launching import parameters
 from wsn_localization.launching.parameters import checked_id
 from wsn_localization.ros import topics

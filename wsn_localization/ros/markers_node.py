@@ -14,17 +14,17 @@ from visualization_msgs.msg import MarkerArray
 
 from wsn_localization import msg
 from wsn_localization.core.limits import MAX_NEIGHBORS
-from wsn_localization.core.live.messages import (
+from wsn_localization.core.model import Array, Network
+from wsn_localization.files.network.reader import read_network
+from wsn_localization.files.tables.results import read_truth
+from wsn_localization.launching.parameters import MARKERS
+from wsn_localization.node.messages import (
     Measurement,
     Refused,
     check_measurement,
     join_measurements,
 )
-from wsn_localization.core.live.overview import estimates_of, explain
-from wsn_localization.core.model import Array, Network
-from wsn_localization.files.network import read_network
-from wsn_localization.files.results import read_truth
-from wsn_localization.launching.parameters import MARKERS
+from wsn_localization.node.overview import estimates_of, explain
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.markers import Picture, draw
 from wsn_localization.ros.observer import Observer

@@ -9,9 +9,9 @@ from typing import Any
 from rclpy.node import Node
 
 from wsn_localization import msg
-from wsn_localization.core.live.messages import Belief, Refused, check_belief
 from wsn_localization.core.names import id_problem
 from wsn_localization.core.results import LOCALIZED
+from wsn_localization.node.messages import Belief, Refused, check_belief
 from wsn_localization.ros import conversions, topics
 
 _MOST_NODES = 10_000

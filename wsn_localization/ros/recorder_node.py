@@ -8,8 +8,8 @@ from importlib import import_module
 from rclpy.node import Node
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.files.bags import BagWriter
-from wsn_localization.files.network import read_network
+from wsn_localization.files.bags.recordings import BagWriter
+from wsn_localization.files.network.reader import read_network
 from wsn_localization.launching.parameters import RECORDER
 from wsn_localization.ros import topics
 from wsn_localization.ros.program import declare, run, steady_timer

@@ -14,9 +14,9 @@ from rclpy.node import Node
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.frames import base_pose, odom_in_map
 from wsn_localization.core.limits import MAX_COORDINATE
-from wsn_localization.core.live.messages import Belief, Refused
 from wsn_localization.core.model import Array
 from wsn_localization.core.names import ros_name
+from wsn_localization.node.messages import Belief, Refused
 from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import set_yaw, to_seconds, to_stamp, to_yaw
 

@@ -13,8 +13,8 @@ from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from wsn_localization.core.live.messages import Refused
 from wsn_localization.core.names import ros_name
+from wsn_localization.node.messages import Refused
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks

@@ -15,10 +15,10 @@ from rclpy.node import Node
 from std_msgs.msg import Empty
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.live.messages import Belief
 from wsn_localization.core.results import UNLOCALIZED
 from wsn_localization.launching.plan import Process
 from wsn_localization.launching.processes import running
+from wsn_localization.node.messages import Belief
 from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import to_seconds
 from wsn_localization.ros.observer import Observer

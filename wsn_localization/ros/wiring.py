@@ -14,11 +14,11 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from wsn_localization import msg
-from wsn_localization.core.live.messages import Belief, Now, Refused
-from wsn_localization.core.live.sensor import Sensor
 from wsn_localization.core.names import id_problem
 from wsn_localization.core.results import UNLOCALIZED
 from wsn_localization.launching.parameters import sensor_settings
+from wsn_localization.node.messages import Belief, Now, Refused
+from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.diagnostics import diagnostic_status
 from wsn_localization.ros.robot import RobotOutputs

@@ -11,8 +11,8 @@ import numpy as np
 
 from wsn_localization.core.errors import InputWarning
 from wsn_localization.core.model import Array, Network, NodeConfig, Noise, Paths
-from wsn_localization.core.paper_rounds import PaperRounds
-from wsn_localization.core.problem import prepare
+from wsn_localization.core.network.problem import prepare
+from wsn_localization.core.paper.rounds import PaperRounds
 from wsn_localization.core.solve import solve
 from wsn_localization.sim import paper
 

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from wsn_localization.core.live.messages import Belief, Now, Report, split_measurements
-from wsn_localization.core.live.sensor import Sensor
-from wsn_localization.core.live.settings import Settings
 from wsn_localization.core.model import Array, Network, NodeConfig, Paths
+from wsn_localization.node.messages import Belief, Now, Report, split_measurements
+from wsn_localization.node.sensor import Sensor
+from wsn_localization.node.settings import Settings
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From a link's paths to its hypotheses."""

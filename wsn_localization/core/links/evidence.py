@@ -1,0 +1,83 @@
+"""How much likelier a path is as a direct or single-bounce path than as something else.
+
+"Something else" is a multiple bounce or a false detection. No real path is shorter than the
+distance between its ends. Where walls are square, two bounces off parallel ones leave the angles
+opposite, like a direct path, and two bounces in a corner leave them equal.
+
+The constants are round numbers that fit simulated rooms, floor plans and random networks.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from wsn_localization.core.links.geometry import Segments
+from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.model import Array
+
+_BOUNCE_ODDS = 5.0  # prior odds of a single bounce, for a path as short as the link's shortest
+_DIRECT_ODDS = 0.3
+_LENGTH_DECAY = 1.5  # the power of length by which those odds fall
+_ODDS_PER_DB = 0.2  # bounces cost power, so a path that is strong for its length has had few
+_POWER_RANGE = 8.0  # dB; beyond it, power says no more
+_FALSE_SHARE = 0.03  # of the other paths, those that may be shorter than the distance
+_SQUARE = 0.7  # the chance that a link's surroundings are square
+_PARALLEL_SHARE = 0.25  # of the multiple bounces there
+_CORNER_SHARE = 0.3
+
+
+def link_scale(paths: LinkPaths) -> Array:
+    """Return the length (links, 1) within which the other end is expected.
+
+    That is the shortest path's, unless it is so much shorter than the next that it may be false.
+    """
+    shortest = np.maximum(paths.range[0], 0.6 * paths.range[:2].max(axis=0))
+    return np.maximum(shortest, 0) + 3 * np.sqrt(paths.range_var[0])
+
+
+def _log_normal(residual: Array, var: Array) -> Array:
+    return -0.5 * (residual**2 / var + np.log(math.tau * var))
+
+
+def _prior_area(paths: LinkPaths, length: Array) -> Array:
+    """Return the area over which a chance path puts the other end, times the path's prior odds."""
+    excess = paths.power_db + 20 * np.log10(length)
+    excess = np.clip(excess - excess.mean(axis=0), -_POWER_RANGE, _POWER_RANGE)
+    by_power = np.exp(_ODDS_PER_DB * excess * (np.ptp(paths.power_db, axis=0) > 0))
+    return math.pi * length**2 * (length[0] / length) ** _LENGTH_DECAY * by_power * paths.chance
+
+
+def weigh_paths(
+    paths: LinkPaths, s: Segments, pose: Array, used: Array, slack: Array
+) -> tuple[Array, Array]:
+    """Return the log likelihood of each subset `used` at its pose, and each path's log odds there.
+
+    The first is against the case that no path is usable. `slack` is the variance of the pose along
+    each segment.
+    """
+    length = np.maximum(paths.range, link_scale(paths))
+    opposite, equal = (
+        math.pi * length * np.exp(_log_normal(zero, s.half_var)) for zero in (s.half, s.height)
+    )
+    half = np.abs(s.half)
+    end_var = 2 * s.half_var + s.end_var + slack
+    beyond = np.maximum(np.abs(s.along) - half, 0) ** 2 / end_var
+    bounce = _BOUNCE_ODDS * np.exp(-beyond / 2) / (2 * half + np.sqrt(2 * math.tau * s.half_var))
+    direct = _DIRECT_ODDS * opposite * np.exp(_log_normal(s.along - s.skew * s.half, s.along_var))
+    if_used = np.log(_prior_area(paths, length) * (bounce + direct) + 1e-200)
+    if_used += _log_normal(s.across, s.across_var)
+
+    excess = np.maximum(np.hypot(pose[..., 0], pose[..., 1]) - paths.range, 0)
+    possible = (1 - _FALSE_SHARE) * np.exp(-(excess**2) / (2 * (2 * paths.range_var + s.half_var)))
+    square = 1 + _PARALLEL_SHARE * (opposite - 1) + _CORNER_SHARE * (equal - 1)
+    if_square, if_not = np.log(_FALSE_SHARE + possible * square), np.log(_FALSE_SHARE + possible)
+
+    def either(in_square: Array, elsewhere: Array | float) -> Array:
+        return np.logaddexp(math.log(_SQUARE) + in_square, math.log(1 - _SQUARE) + elsewhere)
+
+    total = either(*(np.where(used, if_used, other).sum(axis=0) for other in (if_square, if_not)))
+    if pose.shape[-1] == 2:  # over an unknown turn, this term averages to nothing
+        total -= either(np.log(square).sum(axis=0), 0.0)
+    return total, if_used - np.maximum(if_square, if_not)

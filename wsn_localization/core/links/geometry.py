@@ -1,0 +1,129 @@
+"""What one path says about the relative pose of its two ends.
+
+With angles a and b at the two ends, each pointing along the path away from its node, let
+m = (a + b) / 2, h = (a - b) / 2, n = (-sin m, cos m) and t = (cos m, sin m). A direct or
+single-bounce path of length d puts the offset D from the first node to the second on a segment:
+
+    n . D = d sin h        |t . D| <= d |cos h|
+
+This is the paper's equation (3) without its division by sin h. A direct path has cos h = 0, where
+the segment shrinks to a point.
+
+A link's unknowns are a vector: D, then optionally the turn that is added to the second end's
+angles. One more unknown needs its effect in `segments` and its column in `equations`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.model import Array
+
+_DIRECT_GATE = 9.0  # squared standard deviations by which cos h may miss 0 on a direct path
+
+
+@dataclass(frozen=True)
+class Segments:
+    """Paths as seen from a trial pose. Lengths are in m."""
+
+    cos_m: Array
+    sin_m: Array
+    height: Array  # d sin h
+    half: Array  # d cos h: half the segment's length, with a sign
+    across: Array  # how far the pose is off the segment's line
+    along: Array  # where it is on that line, from the middle
+    across_var: Array
+    along_var: Array  # from angle noise and from the segment's length
+    half_var: Array
+    end_var: Array  # what range noise adds to the variance of `half`
+    skew: Array  # how the error of `along` follows that of `half`, if one angle is noisier
+
+    @property
+    def direct(self) -> Array:
+        """Mark the paths whose angles are opposite, within their noise."""
+        return self.half**2 < _DIRECT_GATE * self.half_var
+
+
+@dataclass(frozen=True)
+class Equation:
+    """A residual that should be zero, its weight, and its slope in each unknown."""
+
+    residual: Array
+    weight: Array
+    slopes: list[Array]
+
+
+def segments(paths: LinkPaths, pose: Array) -> Segments:
+    """Evaluate paths (paths, links, 1) at trial poses (links, trials, unknowns)."""
+    x, y = pose[..., 0], pose[..., 1]
+    second_angle = paths.second_angle + (pose[..., 2] if pose.shape[-1] > 2 else 0.0)
+    m, h = (paths.first_angle + second_angle) / 2, (paths.first_angle - second_angle) / 2
+    cos_m, sin_m, sin_h = np.cos(m), np.sin(m), np.sin(h)
+    height, half = paths.range * sin_h, paths.range * np.cos(h)
+    along = cos_m * x + sin_m * y
+
+    angle_var = paths.first_var + paths.second_var
+    half_var = (paths.range**2 + paths.range_var) * angle_var / 4
+    skew = (paths.second_var - paths.first_var) / angle_var
+    # A pose far beyond the segment must not excuse itself with a large variance.
+    reach = np.abs(half) + np.sqrt(half_var)
+    inside = np.minimum(np.maximum(along, -reach), reach)
+    across_var = paths.range_var * (sin_h**2 + angle_var) + (
+        paths.first_var / 4 * (inside + half) ** 2 + paths.second_var / 4 * (inside - half) ** 2
+    )
+    end_var = paths.range_var * (1 - sin_h**2)
+    along_var = half_var * (1 - skew**2) + np.maximum(half**2 + end_var - 2 * half_var, 0) / 3
+    across = cos_m * y - sin_m * x - height
+    return Segments(
+        cos_m, sin_m, height, half, across, along, across_var, along_var, half_var, end_var, skew
+    )
+
+
+def equations(s: Segments, used: Array, loose: Array | float, unknowns: int) -> list[Equation]:
+    """Return the equations of the `used` paths.
+
+    A long segment bounds the pose but does not draw it to its middle, so it counts as a Gaussian
+    only to the degree `loose` (0 to 1) to which nothing else holds the pose along it.
+    """
+    short = 1 / (1 + (s.half**2 / (16 * s.half_var)) ** 4)
+    skew = s.skew * s.direct
+    turning = unknowns > 2
+    across = Equation(s.across, used / s.across_var, [-s.sin_m, s.cos_m])
+    along = Equation(
+        s.along - skew * s.half, used * np.maximum(short, loose) / s.along_var, [s.cos_m, s.sin_m]
+    )
+    if not turning:
+        return [across, along]
+    across.slopes.append((s.half - s.along) / 2)
+    along.slopes.append((s.across + s.height * (1 - skew)) / 2)
+    # Only the shortest path can be the direct one, whose opposite angles fix the turn.
+    direct = s.direct & used & (np.cumsum(used, axis=0) == 1)
+    still = np.zeros(())
+    return [across, along, Equation(s.half, direct / s.half_var, [still, still, s.height / 2])]
+
+
+def turn_from_three(paths: LinkPaths, triples: Array) -> Array:
+    """Return the one pose (links, triples, 3) that makes three paths single bounces.
+
+    In the frame turned by half the turn f, the line is linear in (D, sin(f/2), cos(f/2)):
+    n . D + d cos h sin(f/2) - d sin h cos(f/2) = 0. Three of them leave one null vector.
+    """
+    s = segments(paths, np.zeros((1, 1, 2)))
+    rows = np.concatenate([-s.sin_m, s.cos_m, s.half, -s.height], axis=-1)[triples]
+    rows = rows.transpose(2, 0, 1, 3)
+    x, y, sine, cosine = ((-1) ** i * np.linalg.det(np.delete(rows, i, -1)) for i in range(4))
+    half_turn = np.arctan2(sine, cosine)
+    offset = (x + 1j * y) / (np.hypot(sine, cosine) + 1e-12) * np.exp(1j * half_turn)
+    return np.stack([offset.real, offset.imag, np.angle(np.exp(2j * half_turn))], axis=-1)
+
+
+def reflection_points(first: Array, second: Array, angle: Array, length: Array) -> Array:
+    """Return where paths that leave `first` at `angle` bounce to reach `second` in `length`."""
+    direction = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+    offset = second - first
+    excess = np.maximum(length**2 - (offset**2).sum(-1), 0)
+    leg = excess / (2 * np.maximum(length - (offset * direction).sum(-1), 1e-9))
+    return first + np.minimum(leg, length)[:, None] * direction

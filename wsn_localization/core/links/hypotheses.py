@@ -1,0 +1,100 @@
+"""Each link's hypotheses: a mixture of Gaussians over the relative pose of its ends."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from wsn_localization.core.algebra import determinant, inverse, normalized
+from wsn_localization.core.links.evidence import link_scale
+from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.links.search import HYPOTHESES, search, seed_count
+from wsn_localization.core.links.subsets import IMPOSSIBLE
+from wsn_localization.core.model import Array, take
+
+_BATCH = 40_000  # array elements; small enough for the processor's cache
+_MAX_CANDIDATES = 48  # the shortest paths of a link are fitted
+_VAGUE_TURN = math.radians(60.0) ** 2  # a prior on the turn that is wider is not used in the fit
+# Multiple bounces agree with each other more often than independent errors would, so only this
+# share of the evidence counts against the link being wholly false.
+_TEMPER = 0.5
+
+
+@dataclass(frozen=True)
+class LinkFits:
+    """Hypotheses (links, hypotheses, ...), best first.
+
+    A pose is the second node's position in the first node's frame and, if it has three entries,
+    the second's heading correction minus the first's.
+    """
+
+    pose: Array
+    information: Array
+    covariance: Array
+    log_weight: Array  # normalized
+    log_height: Array  # of the weighted density at its peak, less the terms in 2 pi
+    evidence: Array  # (links,): the log odds that some hypothesis is right
+    doubt: Array  # (links,): the chance that none is, tempered
+    log_floor: Array  # (links,): the density of that case, on the scale of `log_height`
+    scale: Array  # (links,): m; the other end lies about within this
+    turn_open: Array  # (links,): no prior bounds the turn
+    usable: Array  # (links,)
+
+
+def stack(fits: list[LinkFits]) -> LinkFits:
+    """Concatenate the fits of several links."""
+    return LinkFits(*(np.concatenate([getattr(x, f.name) for x in fits]) for f in fields(LinkFits)))
+
+
+def fit_links(paths: LinkPaths, turn_var: Array, size: int) -> tuple[LinkFits, Array]:
+    """Fit every link, for poses of `size` entries.
+
+    `turn_var` is the sum of the two ends' heading variances. Also returns, for each path and
+    hypothesis, whether the hypothesis uses the path.
+    """
+    links = len(turn_var)
+    turn_var = np.where(turn_var > _VAGUE_TURN, np.inf, turn_var)
+    pose = np.zeros((links, HYPOTHESES, size))
+    information = np.tile(np.eye(size), (links, HYPOTHESES, 1, 1))
+    evidence, scale = np.full((links, HYPOTHESES), IMPOSSIBLE), np.ones(links)
+    uses = np.zeros((len(paths.link), HYPOTHESES), bool)
+
+    complete = np.flatnonzero(paths.complete)
+    counts = np.bincount(paths.link[complete], minlength=links)
+    starts = np.cumsum(counts) - counts
+    kinds = np.minimum(counts, _MAX_CANDIDATES) * 3 + (turn_var > 0) + np.isinf(turn_var)
+    for kind in np.unique(kinds[counts > 0]).tolist():
+        count, turning = kind // 3, kind % 3 > 0
+        alike, unknowns = np.flatnonzero(kinds == kind), 2 + turning
+        step = max(1, _BATCH // (count * seed_count(count, turning)))
+        for start in range(0, len(alike), step):
+            batch = alike[start : start + step]
+            rows = complete[starts[batch] + np.arange(count)[:, None]]
+            group = take(paths, rows[..., None])
+            trials = search(group, turn_var[batch, None], turning)
+            pose[batch, :, :unknowns] = trials.pose
+            information[batch, :, :unknowns, :unknowns] = trials.information
+            evidence[batch], scale[batch] = trials.log_weight, link_scale(group)[:, 0]
+            uses[rows] = trials.used.transpose(2, 0, 1)
+
+    log_weight = np.log(normalized(evidence) + 1e-300)
+    log_odds = evidence[:, 0] - log_weight[:, 0]
+    doubt = 1 / (1 + np.exp(_TEMPER * np.clip(log_odds, -5, 16)))
+    # Uniform over a disc of radius `scale` and, where it is fitted, over the turn.
+    floor = doubt / (1 - doubt) * 2 / scale**2 / np.where(turn_var > 0, math.sqrt(math.tau), 1)
+    fits = LinkFits(
+        pose,
+        information,
+        inverse(information),
+        log_weight,
+        log_weight + np.log(determinant(information)) / 2,
+        log_odds,
+        doubt,
+        np.log(floor),
+        scale,
+        np.isinf(turn_var),
+        evidence[:, 0] > IMPOSSIBLE / 2,
+    )
+    return fits, uses

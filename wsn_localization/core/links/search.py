@@ -1,0 +1,143 @@
+"""The search for the subsets of a link's paths that could be its direct and single bounces."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import fields, replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, determinant, quadratic, wrap
+from wsn_localization.core.links.evidence import link_scale
+from wsn_localization.core.links.geometry import turn_from_three
+from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials, fit_subsets
+from wsn_localization.core.model import Array, take
+
+HYPOTHESES = 6  # kept for each link
+_EXHAUSTIVE = 4  # up to this many paths, every subset is tried
+_SEED_PATHS = {1: 14, 2: 14, 3: 10}  # seeds of each size are drawn from the shortest paths
+_GROWN = 12
+CLEAN_BONUS = 4.0  # bad paths come in clusters, so a link on which all fit is likelier still
+
+
+@cache
+def _subsets(paths: int, size: int) -> Array:
+    """Return the subsets (subsets, paths) of one size."""
+    chosen = list(combinations(range(min(paths, _SEED_PATHS.get(size, paths))), size))
+    return np.eye(paths, dtype=bool)[np.array(chosen, int).reshape(-1, size)].any(axis=1)
+
+
+def seed_count(paths: int, turning: bool) -> int:
+    """Return about how many subsets are fitted at once, for sizing batches."""
+    return sum(len(_subsets(paths, size)) for size in (1, 2, 3)[: 2 + turning]) + 1
+
+
+def _pick(trials: Trials, index: Array) -> Trials:
+    return take(trials, (np.arange(len(index))[:, None], index))
+
+
+def _pool(*parts: Trials) -> Trials:
+    columns = ([getattr(part, f.name) for part in parts] for f in fields(Trials))
+    return Trials(*(np.concatenate(column, axis=1) for column in columns))
+
+
+def _bits(used: Array) -> Array:
+    bits: Array = used @ (np.uint64(1) << np.arange(used.shape[-1], dtype=np.uint64))
+    return bits
+
+
+class _Search:
+    """The search on links that have equally many paths, (paths, links, 1)."""
+
+    def __init__(self, paths: LinkPaths, turn_var: Array, turning: bool) -> None:
+        self.paths, self.turn_var, self.turning = paths, turn_var, turning
+        self.count, self.links = paths.range.shape[:2]
+        first, second = paths.first_row[..., 0].T, paths.second_row[..., 0].T
+        shared = (first[:, None] == first[..., None]) | (second[:, None] == second[..., None])
+        self.rivals = shared & ~np.eye(self.count, dtype=bool)  # (links, paths, paths)
+        self.contested = bool(self.rivals.any())
+
+    def fit(self, used: Array, start: Array) -> Trials:
+        used = np.broadcast_to(used, (self.links, *used.shape[-2:]))
+        trials = fit_subsets(self.paths, used, start, self.turn_var)
+        if self.contested:
+            trials.log_weight[((used @ self.rivals) & used).any(axis=-1)] = IMPOSSIBLE
+        return trials
+
+    def seeds(self) -> Trials:
+        """Fit the smallest subsets that fix a pose."""
+        largest = self.count if self.count <= _EXHAUSTIVE and not self.turning else 2
+        unturned = np.concatenate([_subsets(self.count, n + 1) for n in range(largest)])
+        if not self.turning:
+            return self.fit(unturned, np.zeros((self.links, 1, 2)))
+        shortest = take(self.paths, slice(3))
+        angle, length = shortest.first_angle[..., 0].T, shortest.range[..., 0].T
+        turn = wrap(angle - shortest.second_angle[..., 0].T - math.pi)
+        used = [_subsets(self.count, 1)[:3]]
+        start = [np.stack([length * np.cos(angle), length * np.sin(angle), turn], axis=-1)]
+        if self.count >= 3:
+            used.append(_subsets(self.count, 3))
+            pose = turn_from_three(self.paths, np.nonzero(used[-1])[1].reshape(-1, 3))
+            limit = 10 * link_scale(self.paths)[..., None] + math.pi
+            start.append(np.clip(pose, -limit, limit))
+        if np.isfinite(self.turn_var).any():
+            used.append(unturned)
+            start.append(np.zeros((self.links, len(unturned), 3)))
+        return self.fit(np.concatenate(used), np.concatenate(start, axis=1))
+
+    def grow(self, trials: Trials) -> Trials:
+        """Refit the most promising trials with every path that fits their pose."""
+        used = trials.gain > 0
+        if self.contested:
+            gain = np.where(used, trials.gain, -1.0)
+            for path in range(self.count):
+                rival = np.where(self.rivals[:, None, path], gain, -1.0).max(axis=-1)
+                used[..., path] &= gain[..., path] > rival
+                gain[..., path] = np.where(used[..., path], gain[..., path], -1.0)
+        promise = trials.log_weight + (trials.gain * (used & ~trials.used)).sum(axis=-1)
+        bits = _bits(used)
+        order = np.lexsort((-promise, bits), axis=-1)
+        ordered = np.take_along_axis(bits, order, -1)
+        repeated = np.c_[np.zeros(self.links, bool), ordered[:, 1:] == ordered[:, :-1]]
+        rank = np.where(repeated, IMPOSSIBLE, np.take_along_axis(promise, order, -1))
+        best = np.take_along_axis(order, np.argsort(-rank, kind="stable")[:, :_GROWN], -1)
+        chosen = _pick(replace(trials, used=used), best)
+        return self.fit(chosen.used, chosen.pose)
+
+    def leave_one_out(self, trials: Trials) -> Trials:
+        """Refit the best trial without each of its paths, in case one fits only by chance."""
+        best = _pick(trials, trials.log_weight.argmax(axis=1)[:, None])
+        return self.fit(best.used & ~_subsets(self.count, 1), best.pose)
+
+
+def _distinct(trials: Trials) -> Trials:
+    """Keep the best trials, passing over subsets of a kept one that say nearly the same."""
+    bits, log_weight = _bits(trials.used), trials.log_weight.copy()
+    sharpness = determinant(trials.information)
+    rows = np.arange(len(bits))[:, None]
+    chosen, weights = [], []
+    for _ in range(HYPOTHESES):
+        best = log_weight.argmax(axis=1)[:, None]
+        chosen.append(best)
+        weights.append(log_weight[rows, best])
+        shift = apart(trials.pose, trials.pose[rows, best])
+        alike = (quadratic(trials.information, shift) < 2) & (sharpness * 8 > sharpness[rows, best])
+        log_weight[alike & (bits & ~bits[rows, best] == 0)] = IMPOSSIBLE
+        log_weight[rows, best] = IMPOSSIBLE
+    return replace(_pick(trials, np.hstack(chosen)), log_weight=np.hstack(weights))
+
+
+def search(paths: LinkPaths, turn_var: Array, turning: bool) -> Trials:
+    """Return `HYPOTHESES` trials for each link, best first; spare ones are impossible."""
+    job = _Search(paths, turn_var, turning)
+    trials = job.seeds()
+    if job.count > (1 if turning else _EXHAUSTIVE):
+        grown = job.grow(trials)
+        trials = _pool(trials, grown, job.grow(grown))
+        trials = _pool(trials, job.leave_one_out(trials))
+    if job.count > 1 and not turning:
+        trials.log_weight[trials.used.all(axis=-1)] += math.log(CLEAN_BONUS)
+    return _distinct(trials)

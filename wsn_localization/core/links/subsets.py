@@ -1,0 +1,100 @@
+"""Least-squares poses for subsets of a link's paths, and the evidence for each."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.algebra import apply, determinant, inverse, wrap
+from wsn_localization.core.links.evidence import link_scale, weigh_paths
+from wsn_localization.core.links.geometry import Equation, Segments, equations, segments
+from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.model import Array
+
+IMPOSSIBLE = -1e30  # a log weight that, unlike -inf, survives subtraction
+_LINEAR_TURN = math.radians(20.0) ** 2  # a turn that is less certain is not fixed by the paths
+_JITTER = 1e-7  # of the diagonal; bounds the condition, and moves no solution
+_ANY_TURN = 3 / math.pi**2  # the information of a uniform angle
+# The nodes hold the prior on their headings. A link keeps this share of it, which it would
+# otherwise count again, to stay invertible when its paths leave the turn open.
+_PRIOR_KEPT = 0.04
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Fitted subsets. Every array begins with the axes (links, trials)."""
+
+    used: Array  # (..., paths)
+    pose: Array  # (..., unknowns)
+    information: Array
+    log_weight: Array  # the evidence, against that of no usable path
+    gain: Array  # (..., paths): the log odds that each path fits this pose
+
+
+def _normal_equations(rows: list[Equation], floor: Array) -> tuple[Array, Array]:
+    """Sum equations over paths. `floor` (links, 1, unknowns) is added to the diagonal."""
+    size, shape = floor.shape[-1], rows[0].weight.shape[1:]
+    information, gradient = np.zeros((size, size, *shape)), np.zeros((size, *shape))
+    for row in rows:
+        for i, slope in enumerate(row.slopes):
+            weighted = row.weight * slope
+            gradient[i] += (weighted * row.residual).sum(axis=0)
+            for j in range(i + 1):
+                information[i, j] += (weighted * row.slopes[j]).sum(axis=0)
+    for i in range(size):
+        information[i, i] = information[i, i] * (1 + _JITTER) + floor[..., i]
+        information[:i, i] = information[i, :i]
+    return information.transpose(2, 3, 0, 1), gradient.transpose(1, 2, 0)
+
+
+def _spread_along(s: Segments, cov: Array) -> Array:
+    mixed = 2 * cov[..., 0, 1] * s.sin_m
+    return (cov[..., 0, 0] * s.cos_m + mixed) * s.cos_m + cov[..., 1, 1] * s.sin_m**2
+
+
+def fit_subsets(paths: LinkPaths, used: Array, start: Array, turn_var: Array) -> Trials:
+    """Fit subsets `used` (links, trials, paths) of paths (paths, links, 1), from poses `start`.
+
+    `turn_var` (links, 1) is the prior variance of the turn, infinite if it is unknown.
+    """
+    unknowns = start.shape[-1]
+    turning = unknowns > 2
+    mask = np.ascontiguousarray(used.transpose(2, 0, 1))
+    scale = link_scale(paths)
+    floor = np.repeat((1e-6 / scale**2)[..., None], unknowns, axis=-1)
+    if turning:
+        floor[..., 2] = np.maximum(1 / turn_var, _ANY_TURN)
+    pose = start
+    loose: Array | float = 0.01 if turning else 1.0  # a turning trial starts at its solution
+    for _ in range(4 if turning else 3):
+        s = segments(paths, pose)
+        information, gradient = _normal_equations(equations(s, mask, loose, unknowns), floor)
+        if turning:
+            gradient[..., 2] += pose[..., 2] / turn_var
+        cov = inverse(information)
+        pose = pose - apply(cov, gradient)
+        if turning:
+            pose[..., 2] = wrap(pose[..., 2])
+        slack = _spread_along(s, cov)
+        loose = np.square(np.square(np.minimum(2 * slack / s.along_var, 1)))
+
+    s = segments(paths, pose)
+    log_weight, gain = weigh_paths(paths, s, pose, mask, np.clip(slack, 0, 4 * s.half_var))
+    # Laplace's approximation, under a prior that is uniform within `scale`.
+    bounded = information.copy()
+    for i in (0, 1):
+        bounded[..., i, i] += 2 / scale**2
+    volume = unknowns / 2 * math.log(math.tau) - np.log(determinant(bounded)) / 2
+    log_weight += volume - np.log(math.pi * scale**2)
+    possible = mask.any(axis=0)
+    if turning:
+        log_weight -= (pose[..., 2] ** 2 / turn_var + np.log(np.minimum(turn_var, math.tau))) / 2
+        log_weight -= math.log(math.tau) / 2
+        possible &= np.isfinite(turn_var) | (cov[..., 2, 2] < _LINEAR_TURN)
+        released = floor[..., 2] - np.maximum(_PRIOR_KEPT / turn_var, _ANY_TURN)
+        information[..., 2, 2] -= released
+        pose = pose + inverse(information)[..., 2] * (released * pose[..., 2])[..., None]
+    log_weight = np.where(possible, log_weight, IMPOSSIBLE)
+    return Trials(used, pose, information, log_weight, gain.transpose(1, 2, 0))

@@ -1,0 +1,1 @@
+"""From links to poses: the stages, their robust weights, and two ways to solve them."""

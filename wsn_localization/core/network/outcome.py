@@ -1,0 +1,59 @@
+"""What to report: whether a node counts as localized, and what became of each path."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from wsn_localization.core.links.geometry import reflection_points
+from wsn_localization.core.links.pairing import Links
+from wsn_localization.core.model import Array
+from wsn_localization.core.network.robust import Verdict
+from wsn_localization.core.results import PathFits
+
+NO_LINKS = "it has no measurements"
+NO_PATHS = "none of its paths has an angle at both ends (give aod, or measure at both ends)"
+NO_ROUTE = "it has no route to an anchor"
+NO_HEADING = "its links cannot fix its heading"
+NOT_YET = "the anchor's information has not reached it yet"
+
+_HEADING_SD_LIMIT = math.radians(30.0)
+_TRUSTED = 0.2
+_DIRECT_ANGLE = math.radians(10.0)  # within this of opposite angles, no reflection is drawn
+
+
+def heading_open(heading_var: Array, prior_var: Array | float) -> Array:
+    """Mark the nodes whose heading was to be found and is still uncertain."""
+    return (prior_var > _HEADING_SD_LIMIT**2) & (heading_var > _HEADING_SD_LIMIT**2)
+
+
+def trusted(verdict: Verdict) -> Array:
+    """Mark the links that the others do not overrule."""
+    return verdict.trust > _TRUSTED
+
+
+def accepted_paths(link: Array, uses: Array, index: Array, verdict: Verdict) -> Array:
+    """Mark the paths of the trusted links' leading hypotheses. `index` lists the judged links."""
+    best = np.full(link.max(initial=-1) + 1, -1)
+    best[index] = np.where(trusted(verdict), verdict.best, -1)
+    accepted: Array = (best[link] >= 0) & uses[np.arange(len(link)), best[link]]
+    return accepted
+
+
+def path_fits(links: Links, accepted: Array, position: Array, correction: Array) -> PathFits:
+    """Place the paths on the map. `position` is NaN for a node that is not localized."""
+    paths = links.paths
+    first, second = links.first[paths.link], links.second[paths.link]
+    accepted = accepted & np.isfinite(position[first, 0] + position[second, 0])
+    # Of the rival pairings of a row, show the accepted one, or else the likeliest.
+    order = np.lexsort((-paths.chance, ~accepted))
+    shown = accepted.copy()
+    for rows in (paths.first_row, paths.second_row):
+        shown[order[np.unique(rows[order], return_index=True)[1]]] = True
+    first_angle = paths.first_angle + correction[first]
+    second_angle = paths.second_angle + correction[second]
+    point = reflection_points(position[first], position[second], first_angle, paths.range)
+    point[~accepted | (np.cos(first_angle - second_angle) < -math.cos(_DIRECT_ANGLE))] = np.nan
+    columns = first, second, paths.range, first_angle, second_angle, accepted, point
+    return PathFits(*(column[shown] for column in columns))

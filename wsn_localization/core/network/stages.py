@@ -1,0 +1,58 @@
+"""The layout of a node's state: a cascade of linear estimates.
+
+Each stage is a weighted least-squares problem over the whole network, whose weights are a function
+of the stage before. So there is exactly one solution, whatever the order of messages, and
+`central` finds it with one sparse solve for each stage.
+
+A state is an array (..., size, COLUMNS). `size` is 2 if all headings are exact, else 3. A stage's
+first column is its estimate, and its other columns are noise probes.
+
+Angles are taken after adding each node's nominal heading, so what is estimated is a correction.
+The bearing stages hold it as (cos, sin, 0), which is linear and needs no first guess. The pose
+stages hold (x, y, what is added to the last bearing).
+"""
+
+from __future__ import annotations
+
+from itertools import accumulate
+
+import numpy as np
+
+from wsn_localization.core.model import Array
+from wsn_localization.core.network.probes import PROBES
+
+LAYOUT = 1  # goes into every belief; changes whenever this file or the weights do
+START = 3  # the first pose stage; the bearing stages come before it
+CHECK = START + 4  # its probes tell how far the other links confirm each one
+FINAL = CHECK + 1
+
+_WIDTHS = [1] * CHECK + [1 + PROBES // 2, 1 + PROBES]
+_ENDS = list(accumulate(_WIDTHS))
+COLUMNS = _ENDS[-1]
+SPANS = [slice(end - width, end) for end, width in zip(_ENDS, _WIDTHS, strict=True)]
+MEANS: Array = np.array([span.start for span in SPANS])
+PROBE_COLUMNS: Array = np.setdiff1d(np.arange(COLUMNS), MEANS)
+STAGE_OF_COLUMN: Array = np.repeat(np.arange(len(_WIDTHS)), _WIDTHS)
+
+
+def stage_range(size: int) -> range:
+    """Return the stages that a state of this size needs, in order."""
+    return range(0 if size == 3 else START, FINAL + 1)
+
+
+def bearing(state: Array, stage: int = START - 1) -> Array:
+    """Return the heading correction that a bearing stage holds."""
+    return np.arctan2(state[..., 1, stage], state[..., 0, stage])
+
+
+def pose(state: Array, stage: int = FINAL) -> Array:
+    """Return the position and, for size 3, the heading correction, of a pose stage."""
+    result = state[..., MEANS[stage]].copy()
+    if result.shape[-1] == 3:
+        result[..., 2] += bearing(state)
+    return result
+
+
+def probes_of(state: Array, stage: int = FINAL) -> Array:
+    """Return the noise probes of a stage."""
+    return state[..., SPANS[stage]][..., 1:]

@@ -1,0 +1,1 @@
+"""Leng, Tay and Quek's Algorithm 1 and its baseline."""

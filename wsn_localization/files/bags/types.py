@@ -1,0 +1,57 @@
+"""The message types of bags: those of ROS 2, and this package's from its `.msg` files."""
+
+from __future__ import annotations
+
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from wsn_localization.core.errors import InputError
+
+if TYPE_CHECKING:
+    from rosbags.typesys.store import Typestore
+
+MEASUREMENT = "wsn_localization/msg/MultipathMeasurement"
+PATH = "wsn_localization/msg/PathMeasurement"
+IMU = "sensor_msgs/msg/Imu"
+# The fields that `PathMeasurement` and `Paths` have in common.
+PATH_NUMBERS = ("range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
+
+
+def require_rosbags() -> None:
+    """Say how to get the `rosbags` library if it is missing, as after a bare `colcon build`."""
+    try:
+        import rosbags.rosbag2  # noqa: F401
+    except ImportError as error:
+        raise InputError(f"bags need the rosbags library ({error}): pip install rosbags") from None
+
+
+@cache
+def typestore() -> Typestore:
+    """Return the standard types and ours."""
+    require_rosbags()
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for file in sorted(_definitions_folder().glob("*.msg")):
+        typename = f"wsn_localization/msg/{file.stem}"
+        store.register(get_types_from_msg(file.read_text("utf-8"), typename))
+    return store
+
+
+def same_fields(typename: str, definition: str) -> bool:
+    """Say whether a definition from a bag lays out its data as ours does."""
+    from rosbags.typesys import get_types_from_msg
+
+    ours = typestore().fielddefs
+    theirs = get_types_from_msg(definition, typename)
+    return all(name in ours and ours[name][1] == fields for name, (_, fields) in theirs.items())
+
+
+def _definitions_folder() -> Path:
+    # Not resolved at first: `colcon build --symlink-install` links this file into the checkout.
+    for package in (Path(__file__).parents[2], Path(__file__).resolve().parents[2]):
+        for folder in (package / "msg_definitions", package.parent / "msg"):
+            if (folder / "MultipathMeasurement.msg").is_file():
+                return folder
+    raise InputError("this installation of wsn_localization lacks its .msg files; reinstall it")

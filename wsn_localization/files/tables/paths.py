@@ -1,0 +1,84 @@
+"""Tables of measured paths, one row each."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from wsn_localization.core.model import Array, Paths
+from wsn_localization.files.ids import id_to_cell
+from wsn_localization.files.output import write_atomic
+from wsn_localization.files.path_checks import (
+    MAX_ANGLE_SD,
+    MAX_ELEVATION,
+    keep_paths,
+    mark_bad_paths,
+)
+from wsn_localization.files.tables.angles import check_angle_unit, warn_if_radians
+from wsn_localization.files.tables.header import Field, angle_field
+from wsn_localization.files.tables.table import TIME, format_table, read_table
+from wsn_localization.files.text import shown
+
+SPEED_OF_LIGHT = 299_792_458.0  # m/s
+
+_RANGE_COLUMNS = {
+    "range_m": 1.0,
+    "range_cm": 1e-2,
+    "range_mm": 1e-3,
+    "toa_s": SPEED_OF_LIGHT,
+    "toa_ns": SPEED_OF_LIGHT * 1e-9,
+}
+_ENDS = (Field("node", {}, required=True), Field("neighbor", {}, required=True))
+_NUMBERS = (
+    Field("range", _RANGE_COLUMNS, required=True),
+    angle_field("aoa", required=True),
+    angle_field("aod"),
+    angle_field("elevation"),
+    Field("range_sd", {"range_sd_m": 1.0, "range_sd_cm": 1e-2, "range_sd_mm": 1e-3}),
+    angle_field("aoa_sd"),
+    angle_field("aod_sd"),
+    Field("power_db", {"power_db": 1.0}, unit_optional=True),
+    TIME,
+)
+
+
+def read_paths(path: Path | str, *, strict: bool = False) -> Paths:
+    """Read every usable row of a table. Bad rows get one warning, or an error if `strict`."""
+    table = read_table(path, _ENDS + _NUMBERS)
+    values, bad = table.values, table.bad
+    looped = bad.good & (values["node"] == values["neighbor"])
+    if looped.any():
+        index = int(looped.argmax())
+        node_id = table.ids[values["node"][index]]
+        raise bad.error(index, f"node {shown(node_id)} is linked to itself")
+
+    for name in ("aoa", "aod"):
+        check_angle_unit(table, name)
+    check_angle_unit(table, "elevation", MAX_ELEVATION)
+    for name in ("aoa_sd", "aod_sd"):
+        check_angle_unit(table, name, MAX_ANGLE_SD)
+
+    for name in values.keys() & {"elevation", "range_sd", "aoa_sd", "aod_sd", "power_db"}:
+        values[name][np.isnan(values[name])] = 0.0
+    # Among rows that have times, one without belongs to no measurement, and stays bad.
+    if "time" in values and np.isnan(values["time"]).all():
+        del values["time"]
+    paths = Paths.from_columns(tuple(table.ids), **values)
+    mark_bad_paths(paths, bad, table.columns)
+    bad.report(strict=strict)
+    for name in ("aoa", "aod"):
+        warn_if_radians(table, name)
+    return keep_paths(paths, bad.good, bad)
+
+
+def write_paths(path: Path | str, paths: Paths) -> None:
+    """Write a table that reads back exactly, with only the optional columns that are in use."""
+    cells = np.array([id_to_cell(node_id) for node_id in paths.ids], object)
+    columns: dict[str, Array] = {"node": cells[paths.node], "neighbor": cells[paths.neighbor]}
+    for field in _NUMBERS:
+        values = getattr(paths, field.name)
+        in_use = ~np.isnan(values) if field.name == "aod" else values != 0
+        if field.required or in_use.any():
+            columns[field.columns[0]] = values
+    write_atomic(path, format_table(columns))

@@ -1,0 +1,96 @@
+"""Tables of poses: the truth, and the estimates."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from wsn_localization.core.limits import MAX_COORDINATE
+from wsn_localization.core.model import Array, Truth
+from wsn_localization.core.results import UNLOCALIZED, Estimates
+from wsn_localization.files.ids import id_to_cell
+from wsn_localization.files.output import write_atomic
+from wsn_localization.files.tables.angles import check_angle_unit
+from wsn_localization.files.tables.header import Field, angle_field
+from wsn_localization.files.tables.table import TIME, format_table, read_table
+
+_TRUTH = (
+    Field("node", {}, required=True),
+    Field("x", {"x_m": 1.0, "x_cm": 1e-2, "x_mm": 1e-3}, required=True),
+    Field("y", {"y_m": 1.0, "y_cm": 1e-2, "y_mm": 1e-3}, required=True),
+    angle_field("heading"),
+    TIME,
+)
+_ESTIMATES_HEADER = "node,status,x_m,y_m,heading_rad,cov_xx,cov_xy,cov_yy,heading_var\n"
+# Fifteen digits hold a UTM northing to 10 nm; twelve keep a thin ellipse positive definite.
+_ESTIMATE_NUMBERS = "%.15g,%.15g,%.15g,%.12g,%.12g,%.12g,%.12g"
+_POSE_DECIMALS = 9
+
+
+def read_truth(path: Path | str) -> Truth:
+    """Read true poses. Each node's rows come in order of time; bad rows get one warning."""
+    table = read_table(path, _TRUTH)
+    values, bad = table.values, table.bad
+    for name in ("x", "y"):
+        bad.mark(
+            np.abs(values[name]) > MAX_COORDINATE,
+            f"{table.columns[name]} is beyond the limit of {MAX_COORDINATE:g} m",
+        )
+    check_angle_unit(table, "heading")
+    bad.report(strict=False)
+
+    node, absent = values["node"], np.full(len(bad.good), np.nan)
+    time = np.nan_to_num(values.get("time", absent))
+    rows = np.flatnonzero(bad.good)
+    in_order = rows[np.lexsort((time[rows], node[rows]))]
+    repeated = (np.diff(node[in_order]) == 0) & (time[in_order][1:] == time[in_order][:-1])
+    if repeated.any():
+        index = int(in_order[1:][repeated].min())
+        raise bad.error(
+            index,
+            f"node {table.ids[node[index]]!r} appears twice; "
+            "the rows of a moving node need different times (time_s)",
+        )
+    # Each node keeps the places that its rows have in the file.
+    rows[np.argsort(node[rows], kind="stable")] = in_order
+    return Truth(
+        ids=tuple(table.ids[index] for index in node[rows].tolist()),
+        position=np.column_stack([values["x"][rows], values["y"][rows]]),
+        heading=values.get("heading", absent)[rows],
+        time=time[rows],
+    )
+
+
+def write_truth(path: Path | str, truth: Truth) -> None:
+    """Write true poses, with headings and times only if there are any."""
+    columns: dict[str, Array] = {
+        "node": np.array([id_to_cell(node_id) for node_id in truth.ids], object),
+        "x_m": truth.position[:, 0],
+        "y_m": truth.position[:, 1],
+    }
+    if not np.isnan(truth.heading).all():
+        columns["heading_rad"] = truth.heading
+    if truth.time.any():
+        columns["time_s"] = truth.time
+    write_atomic(path, format_table(columns))
+
+
+def format_estimates(estimates: Estimates) -> str:
+    """Return the estimates as CSV. An unlocalized node's numbers are empty."""
+    pose = np.column_stack([estimates.position, estimates.heading]).round(_POSE_DECIMALS)
+    covariance = estimates.covariance.reshape(-1, 4)[:, [0, 1, 3]]
+    # Adding zero turns -0 into 0.
+    numbers = np.column_stack([pose, covariance, estimates.heading_var]) + 0.0
+    numbers[~np.isfinite(numbers)] = np.nan
+    numbers[np.array([status == UNLOCALIZED for status in estimates.status], bool)] = np.nan
+    lines = [_ESTIMATES_HEADER]
+    for node_id, status, row in zip(estimates.ids, estimates.status, numbers.tolist(), strict=True):
+        cells = (_ESTIMATE_NUMBERS % tuple(row)).replace("nan", "")
+        lines.append(f"{id_to_cell(node_id)},{status},{cells}\n")
+    return "".join(lines)
+
+
+def write_estimates(path: Path | str, estimates: Estimates) -> None:
+    """Write the estimates as CSV."""
+    write_atomic(path, format_estimates(estimates))

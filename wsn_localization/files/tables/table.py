@@ -1,0 +1,167 @@
+"""Read the wanted columns of a table into arrays, and write arrays as a table."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import Array
+from wsn_localization.core.names import id_problem
+from wsn_localization.files import limits
+from wsn_localization.files.bad_rows import BadRows
+from wsn_localization.files.ids import id_from_cell
+from wsn_localization.files.tables.header import Field, Header, find_header
+from wsn_localization.files.tables.numbers import NumberReader
+from wsn_localization.files.tables.records import Block, blocks, split_lines
+from wsn_localization.files.text import Text, read_text, shown
+
+TIME = Field(
+    "time", {"time_s": 1.0, "time_ms": 1e-3, "time_us": 1e-6, "time_ns": 1e-9}, unit_optional=True
+)
+_BLOCK_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row of a table, with the bad ones marked."""
+
+    ids: list[str]
+    values: dict[str, Array]  # by field: indices into `ids`, or SI numbers with NaN for none
+    columns: dict[str, str]  # by field: the column that it came from
+    bad: BadRows
+
+
+class _IdNumbers(dict[str, int]):
+    """Numbers the ids in cells. Cells that differ only in spacing share a number."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.ids: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> int:
+        number = self[cell] = self.ids.setdefault(id_from_cell(cell), len(self.ids))
+        return number
+
+
+def read_table(path: Path | str, fields: Sequence[Field]) -> Table:
+    """Read `fields` from the table at `path`. An optional field with no column is left out."""
+    text = read_text(path, limits.MAX_TABLE_BYTES)
+    lines = split_lines(text)
+    preamble = text.content.count("\n", 0, limits.MAX_PREAMBLE_CHARS)
+    top = list(islice(lines, min(preamble, limits.MAX_PREAMBLE_LINES) + 1))
+    header = find_header(text.source, top, fields)
+    reader = _BodyReader(text, header, {f.name for f in fields if not f.factors})
+    for block in blocks(text.source, chain(top[header.row :], lines), header):
+        reader.add(block)
+    ids, columns, bad = reader.finish()
+    table = Table(ids, {}, {}, bad)
+    problems = [id_problem(node_id) for node_id in ids]
+    for field in fields:
+        present = [name for name in field.columns if name in columns]
+        if not present:
+            continue
+        table.columns[field.name] = present[0]
+        if field.factors:
+            table.values[field.name] = _in_si(field, {n: columns[n] for n in present}, bad)
+        else:
+            table.values[field.name] = codes = columns[field.name]
+            unusable = np.array([problem is not None for problem in problems])[codes]
+            first = codes[unusable.argmax()]
+            cell = f" {shown(ids[first])}" if ids[first] else ""
+            bad.mark(unusable, f"{field.name}{cell} {problems[first]}")
+    return table
+
+
+def format_table(columns: dict[str, Array]) -> str:
+    """Return CSV text. Object arrays are finished cells; numbers keep every digit."""
+    pieces = [",".join(columns)]
+    count = len(next(iter(columns.values())))
+    for start in range(0, count, _BLOCK_ROWS):
+        cells = [_cells(values[start : start + _BLOCK_ROWS]) for values in columns.values()]
+        pieces.append("\n".join(map(",".join, zip(*cells, strict=True))))
+    return "\n".join([*pieces, ""])
+
+
+def _cells(values: Array) -> list[str]:
+    if values.dtype == object:
+        return list(values)
+    cells = list(map(repr, values.tolist()))
+    for index in np.flatnonzero(np.isnan(values)).tolist():
+        cells[index] = ""
+    return cells
+
+
+def _in_si(field: Field, columns: dict[str, Array], bad: BadRows) -> Array:
+    """Return the field from its preferred column, checking that any other one agrees."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        (name, values), *others = ((n, v * field.factors[n]) for n, v in columns.items())
+        for other_name, other in others:
+            gap = np.abs(values - other)
+            if name.endswith("_rad"):
+                gap = np.abs((gap + math.pi) % math.tau - math.pi)
+            differs = gap > 0.05 + 0.01 * np.abs(values)  # more than rounding explains
+            if differs.sum() > np.isfinite(gap).sum() / 2:
+                raise bad.error(
+                    int(differs.argmax()), f"{name} and {other_name} disagree; keep one of them"
+                )
+            values = np.where(np.isnan(values), other, values)
+    if field.required:
+        bad.mark(np.isnan(values), f"{name} is empty or NaN")
+    return values
+
+
+class _BodyReader:
+    """Gathers blocks of cells as arrays, so that the cells need not stay in memory."""
+
+    def __init__(self, text: Text, header: Header, id_columns: set[str]) -> None:
+        self._text, self._header, self._id_columns = text, header, id_columns
+        self._id_numbers = _IdNumbers()
+        self._numbers = NumberReader(text.source)
+        self._parts: dict[str, list[Array]] = {name: [] for name in header.places}
+        self._rows: list[Array] = [np.zeros(0, np.int64)]
+        self._overfull: list[int] = []
+        self._comments: dict[str, int] = {}
+        self._junk: dict[str, str] = {}  # column: its first cell that is no number
+
+    def add(self, block: Block) -> None:
+        self._rows.append(block.rows)
+        self._overfull += block.overfull
+        for cell, row in block.comments.items():
+            self._comments.setdefault(cell, row)
+        for name, cells in block.columns.items():
+            if name in self._id_columns:
+                values = np.fromiter(map(self._id_numbers.__getitem__, cells), np.int64, len(cells))
+            else:
+                values = self._numbers.read(name, cells, block.rows)
+                if np.isinf(values).any():
+                    self._junk.setdefault(name, cells[int(np.isinf(values).argmax())].strip())
+            self._parts[name].append(values)
+
+    def finish(self) -> tuple[list[str], dict[str, Array], BadRows]:
+        source, ids = self._text.source, self._id_numbers.ids
+        rows = np.concatenate(self._rows)
+        for cell, row in self._comments.items():
+            if id_from_cell(cell) in ids or not len(rows):
+                raise InputError(
+                    f"{source}, row {row}: begins with # like a comment; "
+                    f"if {shown(cell)} is a node, put it in double quotes"
+                )
+        if not len(rows):
+            raise InputError(f"{source}: no rows below the header")
+        self._text.warn_if_ids_guessed(ids)
+        bad = BadRows(source, len(rows), lambda index: f"row {rows[index]}", "row")
+        hint = " (a decimal comma?)" if self._header.separator == "," else ""
+        bad.mark(
+            np.isin(rows, self._overfull),
+            f"more cells than the header's {len(self._header.cells)}{hint}",
+        )
+        columns = {name: np.concatenate(self._parts.pop(name)) for name in self._header.places}
+        for name, cell in self._junk.items():
+            bad.mark(np.isinf(columns[name]), f"{name} is {shown(cell)}, not a finite number")
+        return list(ids), columns, bad

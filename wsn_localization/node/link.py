@@ -1,0 +1,133 @@
+"""One link as one of its ends holds it: both ends' measurements, kept equal by reports."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.model import NodeConfig
+from wsn_localization.node.messages import PATH_COLUMNS, Measurement, Now, Report
+from wsn_localization.node.neighbor import Neighbor
+from wsn_localization.node.throttle import Throttle
+
+MEASUREMENTS_PER_SECOND = 200
+NO_PATHS = np.zeros((0, len(PATH_COLUMNS)))
+_FIRST_RETRY, _LAST_RETRY = 0.1, 1.0  # s
+_REFRESH = 0.4  # s between reports that only say that a measurement was repeated
+_REORDERING = 2.0  # s within which an older stamp is taken for a late message
+
+
+def _same_paths(one: Measurement, other: Measurement) -> bool:
+    return one.paths.tobytes() == other.paths.tobytes()
+
+
+class Link:
+    """Each end reports its measurement, and its heading at the time, until the other confirms."""
+
+    def __init__(
+        self, ends: tuple[str, str], config: NodeConfig, versions: Iterator[int], now: Now
+    ) -> None:
+        """Take (own id, neighbor's id). `versions` is shared by all links of the node."""
+        self.neighbor = Neighbor()
+        self.own = Measurement(*ends, 0.0, NO_PATHS)
+        self.heading = config.heading, config.heading_sd
+        self.peer: Report | None = None
+        self.revision = 0  # grows whenever the link must be fitted again
+        self.opened_at = self.touched_at = now.steady
+        self._versions, self._version = versions, 0
+        self._own_at = self._peer_at = -math.inf  # on the data clock
+        self._measured_at = self._sent_at = -math.inf  # on the steady one
+        self._peer_expired = self._repeated = False
+        self._throttle = Throttle(MEASUREMENTS_PER_SECOND)
+        self._peer_throttle = Throttle(2 * MEASUREMENTS_PER_SECOND)
+        self._changed()
+
+    def _changed(self) -> None:
+        self._version = next(self._versions)
+        self.revision += 1
+        self._owed, self._retry = True, _FIRST_RETRY
+
+    def face(self, config: NodeConfig) -> None:
+        """Take the node's present heading as that at which the link was measured."""
+        if self.heading != (config.heading, config.heading_sd):
+            self.heading = config.heading, config.heading_sd
+            self._changed()
+
+    def measure(self, measurement: Measurement, config: NodeConfig, now: Now) -> None:
+        """Replace this end's measurement. A repeat only keeps it from expiring."""
+        self._throttle.admit(now.steady, f"a measurement of {measurement.neighbor!r}")
+        stamp = measurement.stamp or now.clock
+        if 0 < measurement.stamp < self.own.stamp and now.steady - self._measured_at < _REORDERING:
+            return
+        self._own_at, self.touched_at = now.clock, now.steady
+        turned = stamp != self.own.stamp and self.heading[0] != config.heading
+        if _same_paths(measurement, self.own) and not turned:
+            self._repeated = True
+            return
+        self.own, self._measured_at = replace(measurement, stamp=stamp), now.steady
+        self.face(config)
+        self._changed()
+
+    def hear(self, report: Report, config: NodeConfig, now: Now) -> None:
+        """Take the other end's report, in any order and any number of times."""
+        self._peer_throttle.admit(now.steady, f"a report of {report.measurement.node!r}")
+        held = self.peer
+        self._owed |= report.wants_reply
+        known = held is not None and held.incarnation == report.incarnation
+        if known and held is not None:
+            if (report.version, report.heard[1]) < (held.version, held.heard[1]) and (
+                report.version < held.version or report.heard[0] == held.heard[0]
+            ):
+                return
+            if report.version == held.version:
+                self.peer, self._peer_at = report, max(self._peer_at, now.clock - report.age)
+                return
+        if held is None or not _same_paths(held.measurement, report.measurement):
+            if len(report.measurement.paths):
+                self.face(config)
+            self.touched_at = now.steady
+        self.peer, self._peer_at = report, now.clock - report.age
+        self.revision += 1
+
+    def expire(self, lifetime: float, now: Now) -> None:
+        """Withdraw this end's measurement, and ignore the other's, once they are too old."""
+        if len(self.own.paths) and now.clock - self._own_at > lifetime:
+            self.own, self.touched_at = replace(self.own, paths=NO_PATHS), now.steady
+            self._changed()
+        if self._peer_expired != (now.clock - self._peer_at > lifetime):
+            self._peer_expired = not self._peer_expired
+            self.revision += 1
+
+    @property
+    def measurements(self) -> list[Measurement]:
+        """Return the current measurements of either end."""
+        theirs = [] if self.peer is None or self._peer_expired else [self.peer.measurement]
+        return [m for m in (self.own, *theirs) if len(m.paths)]
+
+    @property
+    def introduced(self) -> bool:
+        """Say whether the report and the beliefs come from the same life of the neighbor."""
+        belief = self.neighbor.latest
+        return bool(self.peer and belief and self.peer.incarnation == belief.incarnation)
+
+    def confirmed(self, incarnation: int) -> bool:
+        """Say whether the other end holds this end's present report."""
+        peer = self.peer
+        return bool(peer and self.introduced and peer.heard == (incarnation, self._version))
+
+    def report(self, incarnation: int, now: Now) -> Report | None:
+        """Return the report to send now, if one is due."""
+        waited, confirmed = now.steady - self._sent_at, self.confirmed(incarnation)
+        retry = not confirmed and waited >= self._retry
+        if not (self._owed or retry or (self._repeated and waited >= _REFRESH)):
+            return None
+        self._retry = _FIRST_RETRY if confirmed else min(_LAST_RETRY, self._retry * (1 + retry))
+        self._owed, self._repeated, self._sent_at = False, False, now.steady
+        age = max(now.clock - self._own_at, 0.0) if len(self.own.paths) else 0.0
+        heard = (self.peer.incarnation, self.peer.version) if self.peer else (0, 0)
+        return Report(
+            self.own, age, *self.heading, incarnation, self._version, heard, not confirmed
+        )

@@ -1,0 +1,158 @@
+"""All links of one sensor: who the neighbors are, and which of them to lean on."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+from wsn_localization.core.limits import MAX_NEIGHBORS
+from wsn_localization.core.measurements import link_lifetime
+from wsn_localization.core.model import NodeConfig
+from wsn_localization.node.estimator import Estimator, Fitted
+from wsn_localization.node.link import Link
+from wsn_localization.node.messages import Belief, Now, Refused, Report
+from wsn_localization.node.settings import Settings
+
+_PROBATION = 1.5  # s for which a link whose pose has jumped is evidence that one end moved
+_MEETING = 2.0  # s that discovery may take
+_MOST_HOPS = 2**16 - 2
+
+
+@dataclass(frozen=True)
+class Route:
+    """The way to an anchor. See Belief.msg."""
+
+    anchor: int = 0
+    pulse: int = 0
+    hops: int = 0
+    tier: int = 0
+
+
+@dataclass(frozen=True)
+class Support:
+    """The neighbors that a node leans on now, and the route that they give it."""
+
+    beliefs: dict[str, Belief]
+    route: Route
+    moving: bool
+    signature: tuple[tuple[str, int], ...]  # changes with the links in use or their fits
+    urge: float
+    stamp: float  # of the newest measurement in use
+
+
+class LinkBook:
+    """The links by neighbor, and their fits."""
+
+    def __init__(self, settings: Settings, estimator: Estimator) -> None:
+        """Start with no links."""
+        self.links: dict[str, Link] = {}
+        self._settings, self._estimator = settings, estimator
+        self._versions = itertools.count(1)
+        self._fitted: dict[str, Fitted] = {}
+        self._jumped_at: dict[str, float] = {}
+
+    def open(self, name: str, config: NodeConfig, now: Now) -> Link:
+        """Return the link to a neighbor. If the book is full, a dead link makes room."""
+        if name not in self.links:
+            if len(self.links) >= MAX_NEIGHBORS:
+                self._drop(self._deadest(name, now))
+            self.links[name] = Link((self._settings.name, name), config, self._versions, now)
+        return self.links[name]
+
+    def _deadest(self, newcomer: str, now: Now) -> str:
+        seen = {n: max(k.touched_at, k.neighbor.heard_at) for n, k in self.links.items()}
+        name = min(seen, key=seen.__getitem__)
+        if now.steady - seen[name] < self._settings.neighbor_timeout:
+            detail = f"a measurement of {newcomer!r}, beyond {MAX_NEIGHBORS} neighbors"
+            raise Refused("too many neighbors", detail)
+        return name
+
+    def _drop(self, name: str) -> None:
+        for table in (self.links, self._fitted, self._jumped_at):
+            table.pop(name, None)
+        self._estimator.forget(name)
+
+    def upkeep(self, incarnation: int, now: Now) -> list[Report]:
+        """Expire old measurements, forget empty links, and return the reports that are due."""
+        settings, reports = self._settings, []
+        lifetime = link_lifetime(settings.config, settings.link_timeout)
+        for name, link in list(self.links.items()):
+            if lifetime < math.inf:
+                link.expire(lifetime, now)
+            if report := link.report(incarnation, now):
+                reports.append(report)
+            if now.steady - link.touched_at > settings.neighbor_timeout and not link.measurements:
+                self._drop(name)
+        return reports
+
+    def _refit(self, names: list[str], now: Now) -> None:
+        stale = {
+            name: self.links[name]
+            for name in names
+            if name not in self._fitted or self._fitted[name].revision != self.links[name].revision
+        }
+        for name, fitted in (self._estimator.fit(stale) if stale else {}).items():
+            self._fitted[name] = fitted
+            if fitted.jumped:
+                self._jumped_at[name] = now.steady
+
+    def _stamp(self, name: str) -> float:
+        return max(measurement.stamp for measurement in self.links[name].measurements)
+
+    def _steadiest(self, heard: dict[str, Belief], now: Now) -> list[str]:
+        """Return the usable neighbors of the lowest tier. Only their links are ever fitted."""
+        for tier in sorted({belief.tier for belief in heard.values()}):
+            names = [name for name, belief in heard.items() if belief.tier == tier]
+            if self._settings.config.mobile:
+                stale = max(map(self._stamp, names)) - self._settings.motion_window
+                names = [name for name in names if self._stamp(name) >= stale]
+            self._refit(names, now)
+            if usable := [name for name in names if self._fitted[name].usable]:
+                return usable
+        return []
+
+    def _meeting(self, now: Now) -> bool:
+        """Say whether a new neighbor, which may be a better start, is yet to answer."""
+        return any(
+            now.steady - link.opened_at < _MEETING and not link.introduced
+            for link in self.links.values()
+        )
+
+    def support(self, now: Now) -> Support:
+        """Choose the neighbors to lean on.
+
+        If most links have just jumped, this node has moved, and it trusts those alone. If a few
+        have, their other ends have moved, and it gives them time to find themselves.
+        """
+        timeout, config = self._settings.neighbor_timeout, self._settings.config
+        heard, priors = {}, {}
+        for name, link in self.links.items():
+            if link.neighbor.latest and link.introduced and link.measurements:
+                if link.neighbor.routed(now.steady, timeout):
+                    heard[name] = link.neighbor.latest
+                elif self._estimator.hears_priors and link.neighbor.alive(now.steady, timeout):
+                    priors[name] = link.neighbor.latest
+        names = self._steadiest(heard, now)
+        jumped = [n for n in names if now.steady - self._jumped_at.get(n, -math.inf) < _PROBATION]
+        moved = 2 * len(jumped) > len(names)
+        moving = config.anchor is None and (config.mobile or moved)
+        if jumped and not config.mobile:
+            names = jumped if moved else [name for name in names if name not in jumped]
+
+        route = Route()
+        if names:
+            parent = min((heard[name] for name in names), key=lambda b: (b.hops, b.anchor))
+            pulse = max(heard[n].pulse for n in names if heard[n].anchor == parent.anchor)
+            hops, tier = min(parent.hops, _MOST_HOPS) + 1, min(parent.tier, _MOST_HOPS) + moving
+            route = Route(parent.anchor, pulse, hops, tier)
+            self._refit(list(priors), now)
+            names += [name for name in priors if self._fitted[name].usable]
+        return Support(
+            {name: heard.get(name) or priors[name] for name in names},
+            route,
+            moving,
+            tuple((name, self._fitted[name].revision) for name in names),
+            0.0 if self._meeting(now) else sum(self._fitted[name].urge for name in names),
+            max(map(self._stamp, names), default=0.0),
+        )

@@ -1,0 +1,59 @@
+"""The whole network as an observer sees it, for drawing and reporting. No estimate rests on it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.links.hypotheses import fit_links
+from wsn_localization.core.links.pairing import Links, pair_up
+from wsn_localization.core.measurements import latest
+from wsn_localization.core.model import Array, Network, Paths, take
+from wsn_localization.core.network import outcome
+from wsn_localization.core.network.robust import weigh_again
+from wsn_localization.core.paper.algorithm import fit_paper_links
+from wsn_localization.core.results import ANCHOR, UNLOCALIZED, Estimates, PathFits
+from wsn_localization.node.messages import Belief
+
+
+def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimates:
+    """Collect what the nodes have published. One that has not is unlocalized."""
+    mean, cov = np.full((len(ids), 3), np.nan), np.full((len(ids), 3, 3), np.nan)
+    status = tuple(beliefs[name].status if name in beliefs else UNLOCALIZED for name in ids)
+    for row, name in enumerate(ids):
+        if status[row] != UNLOCALIZED:
+            mean[row], cov[row] = beliefs[name].mean, beliefs[name].covariance
+        if status[row] == ANCHOR:
+            cov[row, :2, :2] = 0
+    return Estimates(ids, status, mean[:, :2], mean[:, 2], cov[:, :2, :2], cov[:, 2, 2])
+
+
+def _accepted(estimates: Estimates, links: Links, network: Network, method: str) -> Array:
+    count = len(links.first)
+    if method != "bp":
+        return fit_paper_links(links.paths, count, network.noise.range_sd).used
+    fits, uses = fit_links(links.paths, np.zeros(count), 2)
+    seen = np.nan_to_num(estimates.position[links.second] - estimates.position[links.first])
+    verdict = weigh_again(fits, seen)
+    verdict = replace(verdict, trust=verdict.trust * fits.usable)
+    return outcome.accepted_paths(links.paths.link, uses, np.arange(count), verdict)
+
+
+def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -> PathFits:
+    """Say which paths agree with the estimates. Paths to other nodes than theirs are left out."""
+    place = {name: row for row, name in enumerate(estimates.ids)}
+    index = np.array([place.get(name, -1) for name in paths.ids], np.int64)
+    paths = latest(paths, network)
+    paths = replace(
+        paths, ids=estimates.ids, node=index[paths.node], neighbor=index[paths.neighbor]
+    )
+    paths = take(paths, np.minimum(paths.node, paths.neighbor) >= 0)
+    links = pair_up(paths, np.nan_to_num(estimates.heading), network.noise)
+    try:
+        with np.errstate(all="ignore"):
+            accepted = _accepted(estimates, links, network, method)
+    except np.linalg.LinAlgError:
+        accepted = np.zeros(len(links.paths.link), bool)
+    return outcome.path_fits(links, accepted, estimates.position, np.zeros(len(estimates.ids)))

@@ -1,0 +1,25 @@
+"""How a sensor is set up."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from wsn_localization.core.measurements import MOTION_WINDOW
+from wsn_localization.core.model import NodeConfig, Noise
+from wsn_localization.core.paper.algorithm import DEFAULT_ALPHA
+
+
+@dataclass(frozen=True)
+class Settings:
+    """One sensor's settings. Times are in s."""
+
+    name: str
+    config: NodeConfig = field(default_factory=NodeConfig)
+    noise: Noise = field(default_factory=Noise)
+    method: str = "bp"
+    alpha: float = DEFAULT_ALPHA
+    rate: float = 50.0  # the most rounds in a second
+    heartbeat: float = 1.0  # between the broadcasts of a settled node
+    neighbor_timeout: float = 4.0  # of silence, or without news from an anchor
+    link_timeout: float = 0.0  # 0: see `link_lifetime`
+    motion_window: float = MOTION_WINDOW
