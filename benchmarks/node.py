@@ -52,7 +52,7 @@ def _update(swarm: Swarm) -> float:
                 sequence=belief.sequence + number,
                 pulse=belief.pulse + number,
                 round=before + (number == 1),  # news, which wakes the sensor
-                calm=0,
+                quiet_rounds=0,
                 stages=belief.stages + 0.01 * (number % 2),
             )
             for belief in others

@@ -205,6 +205,6 @@ def test_floods_and_endless_neighbors_are_bounded():
             gc.collect()
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert len(sensor.book.links) == MAX_NEIGHBORS
+    assert len(sensor.link_table.links) == MAX_NEIGHBORS
     assert sensor.dropped.keys() == {"flood", "too many neighbors"}
     assert sizes[1] < 1.2 * sizes[0]

@@ -51,15 +51,15 @@ def _robust(problem: Problem, method: str, rounds: int, progress: Progress | Non
     active = routed = np.isfinite(graph.routes.hops)
     if method == "central":
         optimum = solve_central(graph, problem.priors)
-        pose, cov, verdict = optimum.pose, optimum.covariance, optimum.terms.verdict
+        pose, cov, factors = optimum.pose, optimum.covariance, optimum.terms.factors
         judged, steps, settled = graph.index, np.zeros(0), True
     else:
         solver = Rounds(graph, problem.priors)
         steps = _iterate(solver, rounds, progress)
         pose, cov, active = stages.pose(solver.state), solver.covariance(), solver.active
-        (judged, verdict), settled = solver.verdict(), solver.settled
-    assert verdict is not None
-    accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, verdict)
+        (judged, factors), settled = solver.factors(), solver.settled
+    assert factors is not None
+    accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, factors)
     if settled:
         for message in diagnose(problem, graph, accepted):
             warnings.warn(message, InputWarning, stacklevel=3)

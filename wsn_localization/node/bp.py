@@ -55,7 +55,7 @@ class BpEstimator:
         self._fits: dict[str, _LinkFit] = {}
         self._names: list[str] | None = None
         self._state: Array = np.zeros((1, 3, stages.COLUMNS))
-        self._carry, self._force, self._base = np.zeros((3, 3, stages.COLUMNS))
+        self._velocity, self._residual, self._base = np.zeros((3, 3, stages.COLUMNS))
         self._information = np.zeros((1, _STAGES, 3, 3))
         self._linear: Array = np.zeros((stages.COLUMNS, 3, 0))
         self._last: LinkTerms | None = None
@@ -70,7 +70,7 @@ class BpEstimator:
         """Fit links whose measurements have changed."""
         merged, names, turn_var = merge_links(self._name, links, self._noise)
         fits, uses = fit_links(merged.paths, turn_var, 3)
-        urges = momentum.urges(fits)
+        start_rates = momentum.start_rates(fits)
         noise = probes.draws((probes.link_name(*sorted((self._name, n))) for n in names), 3)
         result = {}
         for i, name in enumerate(names):
@@ -78,7 +78,9 @@ class BpEstimator:
             rows = (len(set(r[own])) for r in (merged.paths.first_row, merged.paths.second_row))
             self._fits[name] = _LinkFit(new, uses[own].sum(axis=0), min(rows), noise[i])
             jumped = old is not None and _jumped(old.fits, new)
-            result[name] = Fitted(links[name].revision, bool(fits.usable[i]), urges[i], jumped)
+            result[name] = Fitted(
+                links[name].revision, bool(fits.usable[i]), start_rates[i], jumped
+            )
         self._names = None
         return result
 
@@ -120,9 +122,9 @@ class BpEstimator:
                 self._base[:, span] = nodes.target[0]
             else:
                 links = link_terms(stage, self._edges, self._state, links)
-                own, couplings, pull = (block[mine] for block in links.blocks())
+                own, couplings, rhs = (block[mine] for block in links.blocks())
                 self._information[0, stage] = own.sum(axis=0)
-                gain, base = local_solution(self._information[:, stage], pull.sum(axis=0), nodes)
+                gain, base = local_solution(self._information[:, stage], rhs.sum(axis=0), nodes)
                 linear[stage] = (gain @ couplings).transpose(1, 0, 2).reshape(3, -1)
                 self._base[:, span] = base[0]
             if starting:
@@ -134,20 +136,27 @@ class BpEstimator:
         """Solve each stage in turn from the neighbors' states."""
         self._load(beliefs)
         self._weigh(starting=True)
-        self._carry[:] = 0
+        self._velocity[:] = 0
 
     def examine(self, beliefs: Sequence[Belief], reweigh: bool) -> float:
-        """Find where the neighbors put the node. Returns its unrest; under 1 is quiet."""
+        """Find where the neighbors put the node. Returns the residual norm; under 1 is quiet."""
         if self._load(beliefs) or reweigh:
             self._weigh(starting=False)
         heard = self._state[1:].reshape(-1, stages.COLUMNS)
-        self._force = self._base + np.einsum("cik,kc->ic", self._linear, heard) - self._state[0]
-        return float(momentum.unrest(self._information, self._force[None])[0]) / momentum.QUIET
+        self._residual = self._base + np.einsum("cik,kc->ic", self._linear, heard) - self._state[0]
+        return (
+            float(momentum.residual_norm(self._information, self._residual[None])[0])
+            / momentum.TOLERANCE
+        )
 
     def advance(self, age: int, hops: int) -> None:
         """Move toward there, with momentum that grows with `age`."""
-        self._state[0], self._carry = momentum.advance(
-            self._state[0], self._carry * (age > 0), self._force, np.array(age), np.array(hops)
+        self._state[0], self._velocity = momentum.advance(
+            self._state[0],
+            self._velocity * (age > 0),
+            self._residual,
+            np.array(age),
+            np.array(hops),
         )
 
     def payload(self, neighbors: int) -> Payload:
@@ -162,12 +171,12 @@ class BpEstimator:
 
     def rejected(self) -> int:
         """Return how many paths of the links in use are left out."""
-        verdict = self._last and self._last.verdict
-        if not (verdict and self._names):
+        factors = self._last and self._last.factors
+        if not (factors and self._names):
             return 0
         fits = (self._fits.get(name) for name in self._names)
         return sum(
-            int(fit.paths - fit.used[best] * trusted)
-            for fit, best, trusted in zip(fits, verdict.best, outcome.trusted(verdict), strict=True)
+            int(fit.paths - fit.used[best] * inliers)
+            for fit, best, inliers in zip(fits, factors.best, outcome.inliers(factors), strict=True)
             if fit
         )

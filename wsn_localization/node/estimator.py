@@ -20,7 +20,7 @@ class Fitted:
 
     revision: int
     usable: bool
-    urge: float  # see `momentum.urges`
+    readiness: float  # see `momentum.start_rates`
     jumped: bool  # the fit contradicts the one before
 
 
@@ -57,7 +57,7 @@ class Estimator(Protocol):
         """Set the state from the neighbors' alone."""
 
     def examine(self, beliefs: Sequence[Belief], reweigh: bool) -> float:
-        """Find where the neighbors put the node. Returns its unrest; under 1 is quiet."""
+        """Find where the neighbors put the node. Returns the residual norm; under 1 is quiet."""
 
     def advance(self, age: int, hops: int) -> None:
         """Move toward there."""

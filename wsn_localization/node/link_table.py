@@ -26,7 +26,7 @@ class Route:
     anchor: int = 0
     pulse: int = 0
     hops: int = 0
-    tier: int = 0
+    mobile_hops: int = 0
 
 
 @dataclass(frozen=True)
@@ -37,11 +37,11 @@ class Support:
     route: Route
     moving: bool
     signature: tuple[tuple[str, int], ...]  # changes with the links in use or their fits
-    urge: float
+    readiness: float
     stamp: float  # of the newest measurement in use
 
 
-class LinkBook:
+class LinkTable:
     """The links by neighbor, and their fits."""
 
     def __init__(self, settings: Settings, estimator: Estimator) -> None:
@@ -53,14 +53,14 @@ class LinkBook:
         self._jumped_at: dict[str, float] = {}
 
     def open(self, name: str, config: NodeConfig, now: Now) -> Link:
-        """Return the link to a neighbor. If the book is full, a dead link makes room."""
+        """Return the link to a neighbor. If the table is full, a dead link makes room."""
         if name not in self.links:
             if len(self.links) >= MAX_NEIGHBORS:
-                self._drop(self._deadest(name, now))
+                self._drop(self._longest_silent(name, now))
             self.links[name] = Link((self._settings.name, name), config, self._versions, now)
         return self.links[name]
 
-    def _deadest(self, newcomer: str, now: Now) -> str:
+    def _longest_silent(self, newcomer: str, now: Now) -> str:
         seen = {n: max(k.touched_at, k.neighbor.heard_at) for n, k in self.links.items()}
         name = min(seen, key=seen.__getitem__)
         if now.steady - seen[name] < self._settings.neighbor_timeout:
@@ -100,10 +100,10 @@ class LinkBook:
     def _stamp(self, name: str) -> float:
         return max(measurement.stamp for measurement in self.links[name].measurements)
 
-    def _steadiest(self, heard: dict[str, Belief], now: Now) -> list[str]:
-        """Return the usable neighbors of the lowest tier. Only their links are ever fitted."""
-        for tier in sorted({belief.tier for belief in heard.values()}):
-            names = [name for name, belief in heard.items() if belief.tier == tier]
+    def _least_mobile(self, heard: dict[str, Belief], now: Now) -> list[str]:
+        """Return the usable neighbors with the fewest mobile hops. Only their links are fitted."""
+        for mobile_hops in sorted({belief.mobile_hops for belief in heard.values()}):
+            names = [name for name, belief in heard.items() if belief.mobile_hops == mobile_hops]
             if self._settings.config.mobile:
                 stale = max(map(self._stamp, names)) - self._settings.motion_window
                 names = [name for name in names if self._stamp(name) >= stale]
@@ -112,7 +112,7 @@ class LinkBook:
                 return usable
         return []
 
-    def _meeting(self, now: Now) -> bool:
+    def _awaiting_introduction(self, now: Now) -> bool:
         """Say whether a new neighbor, which may be a better start, is yet to answer."""
         return any(
             now.steady - link.opened_at < _MEETING and not link.introduced
@@ -133,7 +133,7 @@ class LinkBook:
                     heard[name] = link.neighbor.latest
                 elif self._estimator.hears_priors and link.neighbor.alive(now.steady, timeout):
                     priors[name] = link.neighbor.latest
-        names = self._steadiest(heard, now)
+        names = self._least_mobile(heard, now)
         jumped = [n for n in names if now.steady - self._jumped_at.get(n, -math.inf) < _PROBATION]
         moved = 2 * len(jumped) > len(names)
         moving = config.anchor is None and (config.mobile or moved)
@@ -144,8 +144,11 @@ class LinkBook:
         if names:
             parent = min((heard[name] for name in names), key=lambda b: (b.hops, b.anchor))
             pulse = max(heard[n].pulse for n in names if heard[n].anchor == parent.anchor)
-            hops, tier = min(parent.hops, _MOST_HOPS) + 1, min(parent.tier, _MOST_HOPS) + moving
-            route = Route(parent.anchor, pulse, hops, tier)
+            hops, mobile_hops = (
+                min(parent.hops, _MOST_HOPS) + 1,
+                min(parent.mobile_hops, _MOST_HOPS) + moving,
+            )
+            route = Route(parent.anchor, pulse, hops, mobile_hops)
             self._refit(list(priors), now)
             names += [name for name in priors if self._fitted[name].usable]
         return Support(
@@ -153,6 +156,8 @@ class LinkBook:
             route,
             moving,
             tuple((name, self._fitted[name].revision) for name in names),
-            0.0 if self._meeting(now) else sum(self._fitted[name].urge for name in names),
+            0.0
+            if self._awaiting_introduction(now)
+            else sum(self._fitted[name].readiness for name in names),
             max(map(self._stamp, names), default=0.0),
         )

@@ -70,8 +70,8 @@ class Belief:
     mean: Array
     covariance: Array
     settled: bool
-    straining: bool
-    calm: int
+    overdue: bool
+    quiet_rounds: int
     neighbors: int
     heard: int
     incarnation: int
@@ -81,7 +81,7 @@ class Belief:
     anchor: int
     pulse: int
     hops: int
-    tier: int
+    mobile_hops: int
     layout: int
     stages: Array
     probes: Array

@@ -13,7 +13,7 @@ _ANCHORS_REMEMBERED = 16
 
 
 def _news(belief: Belief) -> tuple[int, ...]:
-    return belief.round, belief.anchor, belief.hops, belief.tier
+    return belief.round, belief.anchor, belief.hops, belief.mobile_hops
 
 
 class Neighbor:

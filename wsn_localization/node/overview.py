@@ -12,7 +12,7 @@ from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.measurements import latest
 from wsn_localization.core.model import Array, Network, Paths, take
 from wsn_localization.core.network import outcome
-from wsn_localization.core.network.robust import weigh_again
+from wsn_localization.core.network.robust import robust_factors
 from wsn_localization.core.paper.algorithm import fit_paper_links
 from wsn_localization.core.results import ANCHOR, UNLOCALIZED, Estimates, PathFits
 from wsn_localization.node.messages import Belief
@@ -36,9 +36,9 @@ def _accepted(estimates: Estimates, links: Links, network: Network, method: str)
         return fit_paper_links(links.paths, count, network.noise.range_sd).used
     fits, uses = fit_links(links.paths, np.zeros(count), 2)
     seen = np.nan_to_num(estimates.position[links.second] - estimates.position[links.first])
-    verdict = weigh_again(fits, seen)
-    verdict = replace(verdict, trust=verdict.trust * fits.usable)
-    return outcome.accepted_paths(links.paths.link, uses, np.arange(count), verdict)
+    factors = robust_factors(fits, seen)
+    factors = replace(factors, inlier_weight=factors.inlier_weight * fits.usable)
+    return outcome.accepted_paths(links.paths.link, uses, np.arange(count), factors)
 
 
 def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -> PathFits:

@@ -6,11 +6,11 @@ import math
 
 from wsn_localization.core.network import momentum
 from wsn_localization.node.estimator import Estimator
-from wsn_localization.node.link_table import LinkBook, Support
+from wsn_localization.node.link_table import LinkTable, Support
 from wsn_localization.node.messages import Belief
 from wsn_localization.node.settings import Settings
 
-CALM_ENOUGH = 12  # rounds, and so hops, of quiet before a node rests; more than one reweighing
+SETTLED_AFTER = 12  # rounds, and so hops, of quiet before a node rests; more than one reweighing
 _PATIENCE = 1.0  # s that a round waits for a silent neighbor
 _REWEIGH_AT_REST = 0.2  # s
 _MOST_ROUNDS = 2**62
@@ -23,15 +23,15 @@ class Pacer:
     cannot, it goes on without momentum, which is slower and always safe.
     """
 
-    def __init__(self, settings: Settings, estimator: Estimator, book: LinkBook) -> None:
+    def __init__(self, settings: Settings, estimator: Estimator, link_table: LinkTable) -> None:
         """Start with no state."""
         self.started = self.resting = self.follows = False
-        self.round = self.calm = 0
+        self.round = self.quiet_rounds = 0
         self.news = False  # a neighbor's state has changed since it was last examined
         self.stepped_at = -math.inf
-        self._estimator, self._book = estimator, book
+        self._estimator, self._link_table = estimator, link_table
         self._period = 1 / settings.rate
-        self._age, self._urge = 0, 0.0
+        self._age, self._readiness = 0, 0.0
         self._weighed_at = -math.inf
         self._signature: object = None
         self.awaited: set[str] = set()  # the neighbors that the next round waits for
@@ -41,13 +41,13 @@ class Pacer:
         self.news = True
         if belief.round > self.round + 1 or not belief.anchor:
             self.awaited.clear()
-        elif belief.round >= self.round or belief.calm >= CALM_ENOUGH:
+        elif belief.round >= self.round or belief.quiet_rounds >= SETTLED_AFTER:
             self.awaited.discard(belief.node)
 
     def stop(self) -> None:
         """Give up the state, because the route is lost."""
         self.started = self.resting = False
-        self._urge, self.calm = 0.0, 0
+        self._readiness, self.quiet_rounds = 0.0, 0
         self.awaited.clear()
 
     def _peers(self, support: Support) -> dict[str, Belief]:
@@ -55,9 +55,9 @@ class Pacer:
             name: belief
             for name, belief in support.beliefs.items()
             if belief.anchor
-            and belief.calm < CALM_ENOUGH
-            and belief.tier == support.route.tier
-            and not self._book.links[name].neighbor.lagging
+            and belief.quiet_rounds < SETTLED_AFTER
+            and belief.mobile_hops == support.route.mobile_hops
+            and not self._link_table.links[name].neighbor.lagging
         }
 
     def _finish(self, number: int, now: float) -> bool:
@@ -68,28 +68,28 @@ class Pacer:
     def _restart(self, support: Support, now: float, source: bool) -> bool:
         """Solve from the neighbors at once: at the first start, and whenever the node moves."""
         if not (self.started or source or support.moving):
-            self._urge += support.urge
-            if self._urge < 1:
+            self._readiness += support.readiness
+            if self._readiness < 1:
                 self.stepped_at = now
                 return False
         self._estimator.start(list(support.beliefs.values()))
-        self.started, self.resting, self.calm, self._age = True, False, 0, 0
+        self.started, self.resting, self.quiet_rounds, self._age = True, False, 0, 0
         return self._finish(
             max([self.round + 1, *(b.round for b in self._peers(support).values())]), now
         )
 
-    def _stir(self, support: Support, now: float, changed: bool) -> bool:
+    def _resume(self, support: Support, now: float, changed: bool) -> bool:
         """Wake from rest if the neighbors no longer agree with the state."""
         reweigh = changed or now - self._weighed_at >= _REWEIGH_AT_REST
         if not (changed or (self.news and (reweigh or self.round_due(now)))):
             return False
-        unrest = self._estimator.examine(list(support.beliefs.values()), reweigh)
+        residual_norm = self._estimator.examine(list(support.beliefs.values()), reweigh)
         self.stepped_at = now
         if reweigh:
             self._weighed_at, self.news = now, False
-        if unrest < 1:
+        if residual_norm < 1:
             return False
-        self.resting, self.calm, self._age = False, 0, 0
+        self.resting, self.quiet_rounds, self._age = False, 0, 0
         self._estimator.advance(0, support.route.hops)
         rounds = (belief.round for belief in self._peers(support).values())
         return self._finish(max([self.round + 1, *rounds]), now)
@@ -108,7 +108,7 @@ class Pacer:
             return list(chosen.values()), ahead
         waited = now - self.stepped_at
         for name in peers:
-            neighbor = self._book.links[name].neighbor
+            neighbor = self._link_table.links[name].neighbor
             if belief := neighbor.of_round(self.round):
                 chosen[name] = belief
             elif waited < _PATIENCE or (neighbor.alive(now, _PATIENCE) and waited < 3 * _PATIENCE):
@@ -128,7 +128,7 @@ class Pacer:
             return self._restart(support, now, source)
         if self.resting:
             self._signature = support.signature
-            return self._stir(support, now, changed)
+            return self._resume(support, now, changed)
         gathered = self._gather(support, now)
         if gathered is None:
             return False
@@ -136,10 +136,10 @@ class Pacer:
         if changed:
             self._age = 0
         reweigh = self.round % momentum.REWEIGH_EVERY == 0
-        unrest = self._estimator.examine(gathered[0], reweigh)
+        residual_norm = self._estimator.examine(gathered[0], reweigh)
         self._estimator.advance(self._age, support.route.hops)
         self._age += 1
-        around = (belief.calm for belief in self._peers(support).values())
-        self.calm = min([self.calm, *around]) + 1 if unrest < 0.7 else 0
-        self.resting, self.news = self.calm >= CALM_ENOUGH, True
+        around = (belief.quiet_rounds for belief in self._peers(support).values())
+        self.quiet_rounds = min([self.quiet_rounds, *around]) + 1 if residual_norm < 0.7 else 0
+        self.resting, self.news = self.quiet_rounds >= SETTLED_AFTER, True
         return self._finish(gathered[1], now)

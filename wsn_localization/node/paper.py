@@ -72,7 +72,9 @@ class PaperEstimator:
         covs = covs + heard[:, 2:].reshape(-1, 2, 2)
         mean, cov = paper.update(heard[:, :2] + offsets, covs, np.zeros(1, int))
         self._next = mean[0], cov[0]
-        return float(np.abs(mean - self._belief[0]).max()) / paper.QUIET if self._belief else 2.0
+        return (
+            float(np.abs(mean - self._belief[0]).max()) / paper.TOLERANCE if self._belief else 2.0
+        )
 
     def advance(self, age: int, hops: int) -> None:
         """Take the next belief as it is."""

@@ -16,7 +16,7 @@ from wsn_localization.core.network import outcome
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
 from wsn_localization.node.bp import BpEstimator
 from wsn_localization.node.estimator import Estimator, Payload
-from wsn_localization.node.link_table import LinkBook, Route, Support
+from wsn_localization.node.link_table import LinkTable, Route, Support
 from wsn_localization.node.messages import (
     Belief,
     Measurement,
@@ -35,7 +35,7 @@ from wsn_localization.node.settings import Settings
 _CLOCK_JUMP = 0.5  # s; also how long before a jump is seen that new data may arrive
 _REPEAT_AFTER = 3  # periods without a round, after which the last two are sent again
 _OVERDUE = 1.4  # heartbeats
-_HURRIED = 0.2  # heartbeats between broadcasts while a neighbor strains to hear
+_HURRIED = 0.2  # heartbeats between broadcasts while someone's neighbor is overdue
 _NOTHING = Payload(np.zeros(3), np.zeros((3, 3)), np.zeros(0), np.zeros(0, np.float32))
 _NO_SUPPORT = Support({}, Route(), False, (), 0.0, 0.0)
 
@@ -70,8 +70,8 @@ class Sensor:
         settings = replace(self.settings, config=self.config)
         method = BpEstimator if settings.method == "bp" else PaperEstimator
         self._estimator: Estimator = method(settings)
-        self.book = LinkBook(settings, self._estimator)
-        self._pacer = Pacer(settings, self._estimator, self.book)
+        self.link_table = LinkTable(settings, self._estimator)
+        self._pacer = Pacer(settings, self._estimator, self.link_table)
         self._incarnation = self._rng.getrandbits(63) + 1
         self._sequence = self._pulse = 0
         self._sent_at = self._pulsed_at = self._failed_at = self.wake_at = -math.inf
@@ -103,7 +103,7 @@ class Sensor:
             check_measurement(measurement)
             if measurement.node != self.settings.name:
                 raise Refused("stranger", f"a measurement by another node, {measurement.node!r}")
-            link = self.book.open(measurement.neighbor, self.config, now)
+            link = self.link_table.open(measurement.neighbor, self.config, now)
             link.measure(measurement, self.config, now)
             self._recent.append((now.steady, measurement))
             self._wake()
@@ -116,13 +116,13 @@ class Sensor:
             sender, receiver = report.measurement.node, report.measurement.neighbor
             if receiver != self.settings.name:
                 raise Refused("stranger", f"a link report for another node, {receiver!r}")
-            self.book.open(sender, self.config, now).hear(report, self.config, now)
+            self.link_table.open(sender, self.config, now).hear(report, self.config, now)
             self._wake()
 
     def hear(self, belief: Belief, steady: float) -> None:
         """Take a neighbor's belief."""
         with self._guarded():
-            link, estimator = self.book.links.get(belief.node), self._estimator
+            link, estimator = self.link_table.links.get(belief.node), self._estimator
             if link is None:
                 raise Refused("stranger", f"a belief of {belief.node[:64]!r}, which is no neighbor")
             if belief.method != self.settings.method:
@@ -153,7 +153,7 @@ class Sensor:
                 self._pacer.news = True
             if not self._has_imu:  # links measured before the first reading had no heading
                 self._has_imu = True
-                for link in self.book.links.values():
+                for link in self.link_table.links.values():
                     link.face(self.config)
                 self._wake()
 
@@ -170,7 +170,7 @@ class Sensor:
 
     def _think(self, now: Now) -> bool:
         """Take a round if one is due, and say whether the state has changed."""
-        support, source = self.book.support(now), self.config.is_source
+        support, source = self.link_table.support(now), self.config.is_source
         if source:
             if now.steady - self._pulsed_at >= self.settings.heartbeat * _HURRIED:
                 self._pulse, self._pulsed_at = self._pulse + 1, now.steady
@@ -200,7 +200,7 @@ class Sensor:
         return False, self._compose(now.steady, False)
 
     def _compose(self, now: float, stepped: bool) -> Belief:
-        settings, pacer, links = self.settings, self._pacer, self.book.links.values()
+        settings, pacer, links = self.settings, self._pacer, self.link_table.links.values()
         measured = [link for link in links if link.measurements]
         alive = [k for k in measured if k.neighbor.alive(now, settings.neighbor_timeout)]
         if stepped or not pacer.started:
@@ -224,7 +224,7 @@ class Sensor:
             covariance,
             idle and all(link.confirmed(self._incarnation) for link in alive),
             not all(k.neighbor.alive(now, _OVERDUE * settings.heartbeat) for k in alive),
-            pacer.calm,
+            pacer.quiet_rounds,
             len(measured),
             len(alive),
             self._incarnation,
@@ -234,7 +234,7 @@ class Sensor:
             route.anchor,
             route.pulse,
             route.hops,
-            route.tier,
+            route.mobile_hops,
             self._estimator.layout,
             payload.stages,
             payload.probes,
@@ -246,18 +246,18 @@ class Sensor:
         if self._pacer.started and not self._pacer.resting:
             # Unless messages are being lost, a round is late because the hosts are busy, and
             # repeats would make that worse.
-            links = self.book.links.values()
+            links = self.link_table.links.values()
             if not any(now - link.neighbor.lost_at < 2 * heartbeat for link in links):
                 return heartbeat * 0.7
             waited = now - self._pacer.stepped_at
             return min(max(_REPEAT_AFTER / self.settings.rate, waited / 3), _HURRIED * heartbeat)
-        strained = belief.straining or any(b.straining for b in self.support.beliefs.values())
-        return heartbeat * (_HURRIED if strained else 1)
+        hurried = belief.overdue or any(b.overdue for b in self.support.beliefs.values())
+        return heartbeat * (_HURRIED if hurried else 1)
 
     def step(self, now: Now) -> Outbox:
         """Do what is due, and return what to send."""
         self._watch_clock(now)
-        outbox = Outbox(reports=self.book.upkeep(self._incarnation, now))
+        outbox = Outbox(reports=self.link_table.upkeep(self._incarnation, now))
         (stepped, belief), last = self._advance(now), self.belief
         interval = self._interval(belief, now.steady)
         fresh = stepped or last is None or _headline(belief) != _headline(last)
@@ -293,14 +293,14 @@ class Sensor:
         """Say why the node is unlocalized."""
         if self._pacer.started:
             return outcome.NO_HEADING
-        lists = [link.measurements for link in self.book.links.values() if link.measurements]
+        lists = [link.measurements for link in self.link_table.links.values() if link.measurements]
         if not lists:
             return outcome.NO_LINKS
         if all(len(both) == 1 and np.isnan(both[0].paths[:, 2]).all() for both in lists):
             return outcome.NO_PATHS
         if self.support.route.anchor:
             return outcome.NOT_YET
-        timeout, links = self.settings.neighbor_timeout, self.book.links.values()
+        timeout, links = self.settings.neighbor_timeout, self.link_table.links.values()
         offered = any(k.introduced and k.neighbor.routed(self._sent_at, timeout) for k in links)
         unknown = math.isinf(self.config.heading_sd)
         return outcome.NO_HEADING if offered and unknown else outcome.NO_ROUTE
@@ -308,4 +308,4 @@ class Sensor:
 
 def _headline(belief: Belief) -> tuple[object, ...]:
     """Return what neighbors and observers must hear of at once."""
-    return belief.status, belief.settled, belief.straining, bool(belief.anchor), belief.tier
+    return belief.status, belief.settled, belief.overdue, bool(belief.anchor), belief.mobile_hops

@@ -17,10 +17,17 @@ from wsn_localization.files.ids import clean_id
 from wsn_localization.node.messages import PATH_COLUMNS, Belief, Measurement, Refused, Report
 
 _STATUSES = (UNLOCALIZED, LOCALIZED, ANCHOR)
-_PLAIN = (
-    *("node", "method", "settled", "straining", "calm", "neighbors", "heard", "incarnation"),
-    *("sequence", "round", "follows", "anchor", "pulse", "hops", "tier", "layout"),
+_ALIKE = (
+    *("node", "method", "settled", "neighbors", "heard", "incarnation", "sequence", "round"),
+    *("follows", "anchor", "pulse", "hops", "layout"),
 )
+# The plain fields of a belief, and their names in Belief.msg.
+_PLAIN = {
+    **{name: name for name in _ALIKE},
+    "overdue": "straining",
+    "quiet_rounds": "calm",
+    "mobile_hops": "tier",
+}
 
 
 def to_seconds(stamp: Any) -> float:
@@ -110,7 +117,7 @@ def from_belief(message: Any) -> Belief:
         covariance=message.covariance.reshape(3, 3),
         stages=np.frombuffer(message.stages, np.float64),
         probes=np.frombuffer(message.probes, np.float32),
-        **{name: getattr(message, name) for name in _PLAIN},
+        **{ours: getattr(message, theirs) for ours, theirs in _PLAIN.items()},
     )
 
 
@@ -119,7 +126,7 @@ def to_belief(belief: Belief, header: Any, working_state: bool = True) -> Any:
     message = msg.Belief(
         header=header,
         status=_STATUSES.index(belief.status),
-        **{name: getattr(belief, name) for name in _PLAIN},
+        **{theirs: getattr(belief, ours) for ours, theirs in _PLAIN.items()},
     )
     message.mean[:], message.covariance[:] = belief.mean, belief.covariance.ravel()
     if working_state:

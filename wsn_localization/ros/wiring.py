@@ -153,7 +153,7 @@ class WiredSensor:
 
     def _connect(self) -> None:
         """Subscribe to the beliefs of exactly the present neighbors."""
-        links = self.sensor.book.links
+        links = self.sensor.link_table.links
         if links.keys() == self._neighbors.keys():
             return
         for name in self._neighbors.keys() - links.keys():

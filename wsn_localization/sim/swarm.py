@@ -85,14 +85,14 @@ class Swarm:
         if isinstance(message, Report):
             sensor.hear_report(message, self.now)
         elif message is not None:
-            if message.node in sensor.book.links:  # a node subscribes to its neighbors only
+            if message.node in sensor.link_table.links:  # a node subscribes to its neighbors only
                 sensor.hear(message, self.time)
         elif self._alarms.get(name) == self.time:
             del self._alarms[name]
             outbox = sensor.step(self.now)
             for report in outbox.reports:
                 self._send(name, report.measurement.neighbor, report)
-            for belief, receiver in itertools.product(outbox.beliefs, sensor.book.links):
+            for belief, receiver in itertools.product(outbox.beliefs, sensor.link_table.links):
                 self._send(name, receiver, belief)
             self.broadcasts[name] += len(outbox.beliefs)
         self._set_alarm(name, sensor.wake_at)

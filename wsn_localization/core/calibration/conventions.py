@@ -111,9 +111,9 @@ def _mirror_causes(problem: Problem, accepted: int) -> dict[str, float]:
     for cause, paths in _undone(problem.paths).items():
         trial = replace(problem, links=pair_up(paths, problem.heading, problem.noise))
         graph = fit_graph(trial)
-        verdict = solve_central(graph, trial.priors).terms.verdict
-        assert verdict is not None
-        gain = accepted_paths(trial.links.paths.link, graph.uses, graph.index, verdict).sum()
+        factors = solve_central(graph, trial.priors).terms.factors
+        assert factors is not None
+        gain = accepted_paths(trial.links.paths.link, graph.uses, graph.index, factors).sum()
         if gain - accepted >= 4:
             gains[cause] = float(gain - accepted)
     return gains

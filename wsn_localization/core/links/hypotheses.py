@@ -34,10 +34,12 @@ class LinkFits:
     information: Array
     covariance: Array
     log_weight: Array  # normalized
-    log_height: Array  # of the weighted density at its peak, less the terms in 2 pi
+    log_peak_density: Array  # of the weighted density at its peak, less the terms in 2 pi
     evidence: Array  # (links,): the log odds that some hypothesis is right
-    doubt: Array  # (links,): the chance that none is, tempered
-    log_floor: Array  # (links,): the density of that case, on the scale of `log_height`
+    outlier_chance: Array  # (links,): the chance that none is, tempered
+    log_outlier_density: (
+        Array  # (links,): the density of that case, on the scale of `log_peak_density`
+    )
     scale: Array  # (links,): m; the other end lies about within this
     turn_open: Array  # (links,): no prior bounds the turn
     usable: Array  # (links,)
@@ -81,9 +83,15 @@ def fit_links(paths: LinkPaths, turn_var: Array, size: int) -> tuple[LinkFits, A
 
     log_weight = np.log(normalized(evidence) + 1e-300)
     log_odds = evidence[:, 0] - log_weight[:, 0]
-    doubt = 1 / (1 + np.exp(_TEMPER * np.clip(log_odds, -5, 16)))
+    outlier_chance = 1 / (1 + np.exp(_TEMPER * np.clip(log_odds, -5, 16)))
     # Uniform over a disc of radius `scale` and, where it is fitted, over the turn.
-    floor = doubt / (1 - doubt) * 2 / scale**2 / np.where(turn_var > 0, math.sqrt(math.tau), 1)
+    floor = (
+        outlier_chance
+        / (1 - outlier_chance)
+        * 2
+        / scale**2
+        / np.where(turn_var > 0, math.sqrt(math.tau), 1)
+    )
     fits = LinkFits(
         pose,
         information,
@@ -91,7 +99,7 @@ def fit_links(paths: LinkPaths, turn_var: Array, size: int) -> tuple[LinkFits, A
         log_weight,
         log_weight + np.log(determinant(information)) / 2,
         log_odds,
-        doubt,
+        outlier_chance,
         np.log(floor),
         scale,
         np.isinf(turn_var),

@@ -12,7 +12,7 @@ from wsn_localization.core.model import Array
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.marginals import marginals
 from wsn_localization.core.network.problem import Graph
-from wsn_localization.core.network.system import Wiring, block_diagonal
+from wsn_localization.core.network.system import Adjacency, block_diagonal
 from wsn_localization.core.network.terms import LinkTerms, NodeTerms, Priors, link_terms, node_terms
 
 
@@ -25,22 +25,24 @@ class Optimum:
     terms: LinkTerms
 
 
-def _equations(wiring: Wiring, links: LinkTerms, nodes: NodeTerms) -> tuple[csr_matrix, Array]:
+def _equations(
+    adjacency: Adjacency, links: LinkTerms, nodes: NodeTerms
+) -> tuple[csr_matrix, Array]:
     """Return the information matrix and right-hand sides, with fixed coordinates set aside."""
-    own, couplings, pull = wiring.sums(links)
+    own, couplings, rhs = adjacency.sums(links)
     size, free = own.shape[-1], ~nodes.fixed
     held = nodes.target * nodes.fixed[..., None]
-    pull += nodes.weight[..., None] * nodes.target - own @ held
-    beside = np.flatnonzero(nodes.fixed[wiring.other].any(axis=1))
-    np.add.at(pull, wiring.own[beside], couplings[beside] @ held[wiring.other[beside]])
+    rhs += nodes.weight[..., None] * nodes.target - own @ held
+    beside = np.flatnonzero(nodes.fixed[adjacency.other].any(axis=1))
+    np.add.at(rhs, adjacency.own[beside], couplings[beside] @ held[adjacency.other[beside]])
     own += nodes.weight[..., None] * np.eye(size)
     own = np.where(free[:, :, None] & free[:, None, :], own, np.eye(size))
-    couplings *= free[wiring.own, :, None] & free[wiring.other, None, :]
-    return block_diagonal(own) - wiring.matrix(couplings), np.where(free[..., None], pull, held)
+    couplings *= free[adjacency.own, :, None] & free[adjacency.other, None, :]
+    return block_diagonal(own) - adjacency.matrix(couplings), np.where(free[..., None], rhs, held)
 
 
 def _solve(matrix: csr_matrix, sides: Array) -> Array:
-    # No pivoting: each tier's block is positive definite, and the tiers form a triangle.
+    # No pivoting: the matrix is block triangular by mobile hops, with definite diagonal blocks.
     options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     try:
         factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", **options)
@@ -50,26 +52,28 @@ def _solve(matrix: csr_matrix, sides: Array) -> Array:
 
 
 def _covariances(graph: Graph, links: LinkTerms, nodes: NodeTerms, position: Array) -> Array:
-    """Return each node's marginal, given the links among the nodes of its tier and below."""
-    edges, tier = graph.edges, graph.routes.tier
-    result = np.zeros((len(tier), graph.size, graph.size))
-    for level in np.unique(tier[np.isfinite(tier)]):
-        within = np.maximum(tier[edges.first], tier[edges.second]) <= level
-        matrix = _equations(Wiring(edges, np.stack([within] * 2), len(tier)), links, nodes)[0]
-        result[tier == level] = marginals(matrix, position)[tier == level]
+    """Return each node's marginal, given the links among nodes with no more mobile hops."""
+    edges, mobile_hops = graph.edges, graph.routes.mobile_hops
+    result = np.zeros((len(mobile_hops), graph.size, graph.size))
+    for level in np.unique(mobile_hops[np.isfinite(mobile_hops)]):
+        within = np.maximum(mobile_hops[edges.first], mobile_hops[edges.second]) <= level
+        matrix = _equations(
+            Adjacency(edges, np.stack([within] * 2), len(mobile_hops)), links, nodes
+        )[0]
+        result[mobile_hops == level] = marginals(matrix, position)[mobile_hops == level]
     return result * (~nodes.fixed[:, :, None] & ~nodes.fixed[:, None, :])
 
 
 def solve_central(graph: Graph, priors: Priors) -> Optimum:
     """Solve the stages in turn."""
     count = len(priors.anchor)
-    wiring = Wiring(graph.edges, graph.routes.listens, count)
+    adjacency = Adjacency(graph.edges, graph.routes.listens, count)
     state = np.zeros((count, graph.size, stages.COLUMNS))
     links = None
     for stage in stages.stage_range(graph.size):
         links = link_terms(stage, graph.edges, state, links)
         nodes = node_terms(stage, priors, state)
-        matrix, sides = _equations(wiring, links, nodes)
+        matrix, sides = _equations(adjacency, links, nodes)
         state[..., stages.SPANS[stage]] = _solve(matrix, sides)
     assert links is not None
     pose = stages.pose(state)

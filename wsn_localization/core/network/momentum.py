@@ -13,46 +13,46 @@ from wsn_localization.core.algebra import quadratic, transposed
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.model import Array
 from wsn_localization.core.network import stages
-from wsn_localization.core.network.robust import weigh_first
+from wsn_localization.core.network.robust import initial_factors
 
 REWEIGH_EVERY = 10  # rounds
-QUIET = 1.5e-4  # the unrest below which a node has settled
+TOLERANCE = 1.5e-4  # the residual norm below which a node has settled
 _STEP = 0.9  # below 1, the limit for a network with no odd loop
-_DAMPING = 0.35  # on the change of force; it stills the fast modes, as Nesterov's method does
+_DAMPING = 0.35  # on the change of the residual; it stills the fast modes, as Nesterov's method does
 _FRICTION = 0.25  # at the anchor; slow modes live far from it, so friction falls with the hops
 _CAUTION = 15.0  # rounds that a node waits before it starts from a link as wide as it is long
 
 
 def advance(
-    state: Array, carry: Array, force: Array, age: Array, hops: Array
+    state: Array, velocity: Array, residual: Array, age: Array, hops: Array
 ) -> tuple[Array, Array]:
-    """Return the next state and the momentum that it carries.
+    """Return the next state and its velocity.
 
-    `force` is what the neighbors imply, less the state. `age` counts rounds since a restart.
+    `residual` is what the neighbors imply, less the state. `age` counts rounds since a restart.
     """
     keep = np.minimum(age / (age + 3), 1 - _FRICTION / (hops + 1))[..., None, None]
-    move = (_STEP + (_STEP - _DAMPING) * keep) * force
-    move += carry
-    carry = force * -_DAMPING
-    carry += move
-    carry *= keep
+    move = (_STEP + (_STEP - _DAMPING) * keep) * residual
+    move += velocity
+    velocity = residual * -_DAMPING
+    velocity += move
+    velocity *= keep
     move += state
-    return move, carry
+    return move, velocity
 
 
-def unrest(own: Array, force: Array) -> Array:
-    """Return each node's largest force, in standard deviations of where its neighbors put it.
+def residual_norm(own: Array, residual: Array) -> Array:
+    """Return each node's largest residual, in standard deviations of where its neighbors put it.
 
     `own` (nodes, stages, size, size) is the information of that.
     """
-    return np.sqrt(np.abs(quadratic(own, transposed(force[..., stages.MEANS]))).max(axis=-1))
+    return np.sqrt(np.abs(quadratic(own, transposed(residual[..., stages.MEANS]))).max(axis=-1))
 
 
-def urges(fits: LinkFits) -> Array:
-    """Return what each link adds, in each round, to a node's urge to start; it starts at 1.
+def start_rates(fits: LinkFits) -> Array:
+    """Return what each link adds, in each round, to a node's readiness; it starts at 1.
 
     The start thereby spreads along sharp links, and a doubtful one seldom misplaces a region.
     """
-    cov = weigh_first(fits, None).covariance
+    cov = initial_factors(fits, None).covariance
     width = np.sqrt(cov[:, 0, 0] + cov[:, 1, 1]) / fits.scale
     return 1 / np.clip(_CAUTION * width, 1, 2 * _CAUTION)

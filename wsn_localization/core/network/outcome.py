@@ -9,7 +9,7 @@ import numpy as np
 from wsn_localization.core.links.geometry import reflection_points
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.model import Array
-from wsn_localization.core.network.robust import Verdict
+from wsn_localization.core.network.robust import LinkFactors
 from wsn_localization.core.results import PathFits
 
 NO_LINKS = "it has no measurements"
@@ -28,15 +28,15 @@ def heading_open(heading_var: Array, prior_var: Array | float) -> Array:
     return (prior_var > _HEADING_SD_LIMIT**2) & (heading_var > _HEADING_SD_LIMIT**2)
 
 
-def trusted(verdict: Verdict) -> Array:
+def inliers(factors: LinkFactors) -> Array:
     """Mark the links that the others do not overrule."""
-    return verdict.trust > _TRUSTED
+    return factors.inlier_weight > _TRUSTED
 
 
-def accepted_paths(link: Array, uses: Array, index: Array, verdict: Verdict) -> Array:
+def accepted_paths(link: Array, uses: Array, index: Array, factors: LinkFactors) -> Array:
     """Mark the paths of the trusted links' leading hypotheses. `index` lists the judged links."""
     best = np.full(link.max(initial=-1) + 1, -1)
-    best[index] = np.where(trusted(verdict), verdict.best, -1)
+    best[index] = np.where(inliers(factors), factors.best, -1)
     accepted: Array = (best[link] >= 0) & uses[np.arange(len(link)), best[link]]
     return accepted
 

@@ -35,7 +35,7 @@ class Routes:
     """Each node's way to an anchor; infinite where there is none."""
 
     hops: Array
-    tier: Array  # the number of mobile nodes on the way, the node itself included
+    mobile_hops: Array  # the number of mobile nodes on the way, the node itself included
     listens: Array  # (2, links): whether the first end uses the second, and the reverse
 
 
@@ -77,8 +77,10 @@ def find_routes(configs: list[NodeConfig], first: Array, second: Array) -> Route
     )
     cost = dijkstra(steps, indices=sources, min_only=True)
     reached = np.isfinite(cost)
-    tier, hops = np.where(reached, np.divmod(np.where(reached, cost, 0), count), np.inf)
-    return Routes(hops, tier, reached[own] & (tier[other] <= tier[own] - mobile[own]))
+    mobile_hops, hops = np.where(reached, np.divmod(np.where(reached, cost, 0), count), np.inf)
+    return Routes(
+        hops, mobile_hops, reached[own] & (mobile_hops[other] <= mobile_hops[own] - mobile[own])
+    )
 
 
 def fit_graph(problem: Problem) -> Graph:

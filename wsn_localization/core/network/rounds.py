@@ -10,8 +10,8 @@ from scipy.sparse import csr_matrix
 from wsn_localization.core.model import Array, take
 from wsn_localization.core.network import momentum, probes, stages
 from wsn_localization.core.network.problem import Graph
-from wsn_localization.core.network.robust import Verdict
-from wsn_localization.core.network.system import Wiring
+from wsn_localization.core.network.robust import LinkFactors
+from wsn_localization.core.network.system import Adjacency
 from wsn_localization.core.network.terms import (
     Edges,
     Priors,
@@ -37,11 +37,11 @@ class Rounds:
         self._own = np.stack([edges.first, edges.second])
         self._routed = np.isfinite(routes.hops)
         self._hops = np.where(self._routed, routes.hops, 0)
-        self._urges, self._urge = momentum.urges(edges.fits), np.zeros(count)
-        self._carry, self._base = self.state.copy(), self.state.copy()
+        self._start_rates, self._readiness = momentum.start_rates(edges.fits), np.zeros(count)
+        self._velocity, self._base = self.state.copy(), self.state.copy()
         self._information = np.zeros((count, len(stages.MEANS), graph.size, graph.size))
         self._maps: dict[int, csr_matrix] = {}
-        self._wired, self._age = self.active, np.zeros(count)
+        self._linearized, self._age = self.active, np.zeros(count)
         self._join(routes.hops == 0)
 
     def _heard(self, wanted: Array) -> tuple[Array, Array, Edges]:
@@ -56,15 +56,15 @@ class Rounds:
     def _weigh(self, wanted: Array, starting: bool) -> None:
         """Set up the `wanted` nodes' equations. If `starting`, solve each stage before the next."""
         _, listens, edges = self._heard(wanted)
-        wiring = Wiring(edges, listens, len(wanted))
+        adjacency = Adjacency(edges, listens, len(wanted))
         links = None
         for stage in stages.stage_range(self.graph.size):
             span = stages.SPANS[stage]
             links = link_terms(stage, edges, self.state, links)
-            information, couplings, pull = wiring.sums(links)
+            information, couplings, rhs = adjacency.sums(links)
             nodes = node_terms(stage, self.priors, self.state)
-            gain, base = local_solution(information, pull, nodes)
-            linear = wiring.matrix(gain[wiring.own] @ couplings)
+            gain, base = local_solution(information, rhs, nodes)
+            linear = adjacency.matrix(gain[adjacency.own] @ couplings)
             if starting:
                 self.state[wanted, :, span] = (base + self._implied(linear, span))[wanted]
             else:
@@ -85,26 +85,32 @@ class Rounds:
         checking = self.count % momentum.REWEIGH_EVERY == 0
         fresh = checking and self.count >= self._weigh_at
         if fresh:
-            self._wired = self.active
+            self._linearized = self.active
             self._weigh_at = self.count * (1 + _WEIGHTS_LAST * (self.active == self._routed).all())
             self._weigh(self.active, starting=False)
-        force = self._base - self.state
+        residual = self._base - self.state
         for stage, linear in self._maps.items():
-            force[..., stages.SPANS[stage]] += self._implied(linear, stages.SPANS[stage])
-        force[~self._wired] = 0
-        if checking and momentum.unrest(self._information, force).max() < momentum.QUIET:
-            self.settled, self._weigh_at = fresh and bool((self._wired == self._routed).all()), 0
-        self.state, self._carry = momentum.advance(
-            self.state, self._carry, force, self._age, self._hops
+            residual[..., stages.SPANS[stage]] += self._implied(linear, stages.SPANS[stage])
+        residual[~self._linearized] = 0
+        if (
+            checking
+            and momentum.residual_norm(self._information, residual).max() < momentum.TOLERANCE
+        ):
+            self.settled, self._weigh_at = (
+                fresh and bool((self._linearized == self._routed).all()),
+                0,
+            )
+        self.state, self._velocity = momentum.advance(
+            self.state, self._velocity, residual, self._age, self._hops
         )
-        self._age += self._wired
+        self._age += self._linearized
         self.count += 1
         if (self.active != self._routed).any():
             hears = self.graph.routes.listens & self.active[self._own[::-1]]
-            self._urge += np.bincount(
-                self._own.ravel(), (hears * self._urges).ravel(), len(self._urge)
+            self._readiness += np.bincount(
+                self._own.ravel(), (hears * self._start_rates).ravel(), len(self._readiness)
             )
-            self._join((self._urge >= 1) & ~self.active)
+            self._join((self._readiness >= 1) & ~self.active)
 
     @property
     def position(self) -> Array:
@@ -115,8 +121,8 @@ class Rounds:
         """Return each node's covariance, which holds at any round."""
         return probes.covariance(stages.probes_of(self.state))
 
-    def verdict(self) -> tuple[Array, Verdict | None]:
-        """Return the links between active nodes, among the problem's, and the verdicts on them."""
+    def factors(self) -> tuple[Array, LinkFactors | None]:
+        """Return the links between active nodes, among the problem's, and their factors."""
         index, _, edges = self._heard(self.active)
         check = link_terms(stages.CHECK, edges, self.state, None)
-        return self.graph.index[index], link_terms(stages.FINAL, edges, self.state, check).verdict
+        return self.graph.index[index], link_terms(stages.FINAL, edges, self.state, check).factors

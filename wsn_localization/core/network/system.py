@@ -9,7 +9,7 @@ from wsn_localization.core.model import Array
 from wsn_localization.core.network.terms import Edges, LinkTerms
 
 
-class Wiring:
+class Adjacency:
     """Which node listens to which, prepared for summing the blocks of `LinkTerms`."""
 
     def __init__(self, edges: Edges, listens: Array, nodes: int) -> None:
@@ -27,11 +27,11 @@ class Wiring:
         return np.asarray(self._adder @ flat).reshape(self.nodes, *blocks.shape[2:])
 
     def sums(self, terms: LinkTerms) -> tuple[Array, Array, Array]:
-        """Return each node's own block, the couplings in the order of `own`, and its pull."""
-        own, coupling, pull = terms.blocks()
+        """Return each node's own block, the couplings (ordered as `own`) and right-hand side."""
+        own, coupling, rhs = terms.blocks()
         own = self._total(own)
         own[self.deaf] = np.eye(own.shape[-1])
-        return own, coupling.reshape(-1, *own.shape[1:])[self.order], self._total(pull)
+        return own, coupling.reshape(-1, *own.shape[1:])[self.order], self._total(rhs)
 
     def matrix(self, couplings: Array) -> csr_matrix:
         """Place blocks that are in the order of `own`."""

@@ -12,12 +12,12 @@ from wsn_localization.core.model import Array, NodeConfig
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.probes import draws, scatter
 from wsn_localization.core.network.robust import (
-    Check,
-    Verdict,
-    weigh_again,
-    weigh_first,
-    weigh_last,
-    weigh_turn,
+    CheckStage,
+    LinkFactors,
+    cross_validated_factors,
+    initial_factors,
+    relative_headings,
+    robust_factors,
 )
 
 
@@ -33,21 +33,21 @@ class Edges:
 
 @dataclass(frozen=True)
 class LinkTerms:
-    """For each link: second's state = transport @ first's state + offset, with this weight."""
+    """For each link: second's state = jacobian @ first's state + offset, with this weight."""
 
-    transport: Array
+    jacobian: Array
     offset: Array  # (links, size, the stage's columns)
     weight: Array
-    verdict: Verdict | None = None
+    factors: LinkFactors | None = None
 
     def blocks(self) -> tuple[Array, Array, Array]:
         """Return the normal equations' own blocks, couplings and right-hand sides.
 
         Each has the axes (2, links, size, ...): the first end's rows, then the second's.
         """
-        back = transposed(self.transport) @ self.weight
+        back = transposed(self.jacobian) @ self.weight
         return (
-            np.stack([back @ self.transport, self.weight]),
+            np.stack([back @ self.jacobian, self.weight]),
             np.stack([back, transposed(back)]),
             np.stack([-back @ self.offset, self.weight @ self.offset]),
         )
@@ -72,15 +72,15 @@ def _turn(edges: Edges, state: Array, stage: int) -> Array | None:
 
 
 def _bearing_terms(edges: Edges, state: Array, stage: int) -> LinkTerms:
-    turn, var = weigh_turn(edges.fits, _turn(edges, state, stage - 1))
+    turn, var = relative_headings(edges.fits, _turn(edges, state, stage - 1))
     return LinkTerms(rotation(turn, 3), np.zeros((len(turn), 3, 1)), np.eye(3) / var[:, None, None])
 
 
-def _linearized(edges: Edges, state: Array, stage: int, verdict: Verdict) -> LinkTerms:
-    """Turn a verdict into the map frame, about the headings of the stage before."""
-    links, size = verdict.pose.shape
-    transport = np.tile(np.eye(size), (links, 1, 1))
-    offset, cov = verdict.pose, verdict.covariance
+def _linearized(edges: Edges, state: Array, stage: int, factors: LinkFactors) -> LinkTerms:
+    """Turn factors into the map frame, about the headings of the stage before."""
+    links, size = factors.pose.shape
+    jacobian = np.tile(np.eye(size), (links, 1, 1))
+    offset, cov = factors.pose, factors.covariance
     width = stages.SPANS[stage].stop - stages.SPANS[stage].start
     noise = np.linalg.cholesky(cov) @ edges.draws[..., : width - 1] if width > 1 else cov[..., :0]
     if size == 3:
@@ -93,25 +93,27 @@ def _linearized(edges: Edges, state: Array, stage: int, verdict: Verdict) -> Lin
             to_map @ noise,
         )
         offset[:, 2] = wrap(offset[:, 2] - facing[edges.second] + facing[edges.first])
-        transport[:, 0, 2], transport[:, 1, 2] = -offset[:, 1], offset[:, 0]
-        offset -= transport[:, :, 2] * extra[edges.first, None]
+        jacobian[:, 0, 2], jacobian[:, 1, 2] = -offset[:, 1], offset[:, 0]
+        offset -= jacobian[:, :, 2] * extra[edges.first, None]
         offset[:, 2] += extra[edges.second]
     return LinkTerms(
-        transport, np.concatenate([offset[..., None], noise], -1), inverse(cov), verdict
+        jacobian, np.concatenate([offset[..., None], noise], -1), inverse(cov), factors
     )
 
 
-def _checked(edges: Edges, state: Array, check: LinkTerms) -> Verdict:
+def _checked(edges: Edges, state: Array, check: LinkTerms) -> LinkFactors:
     seen, facing = _relative(edges, state, stages.CHECK)
     probes = stages.probes_of(state, stages.CHECK)
-    moved = probes[edges.second] - check.transport @ probes[edges.first]
+    moved = probes[edges.second] - check.jacobian @ probes[edges.first]
     covs = [scatter(moved), scatter(moved - check.offset[..., 1:])]
     if seen.shape[1] == 3:
         to_map = rotation(facing, 3)
         covs = [transposed(to_map) @ cov @ to_map for cov in covs]
-    assert check.verdict is not None
+    assert check.factors is not None
     first_seen = _relative(edges, state, stages.START)[0]
-    return weigh_last(edges.fits, Check(check.verdict, seen, covs[0], covs[1], first_seen))
+    return cross_validated_factors(
+        edges.fits, CheckStage(check.factors, seen, covs[0], covs[1], first_seen)
+    )
 
 
 def link_terms(stage: int, edges: Edges, state: Array, before: LinkTerms | None) -> LinkTerms:
@@ -119,12 +121,12 @@ def link_terms(stage: int, edges: Edges, state: Array, before: LinkTerms | None)
     if stage < stages.START:
         return _bearing_terms(edges, state, stage)
     if stage == stages.START:
-        verdict = weigh_first(edges.fits, _turn(edges, state, stage - 1))
+        factors = initial_factors(edges.fits, _turn(edges, state, stage - 1))
     elif stage == stages.FINAL and before is not None:
-        verdict = _checked(edges, state, before)
+        factors = _checked(edges, state, before)
     else:
-        verdict = weigh_again(edges.fits, _relative(edges, state, stage - 1)[0])
-    return _linearized(edges, state, stage, verdict)
+        factors = robust_factors(edges.fits, _relative(edges, state, stage - 1)[0])
+    return _linearized(edges, state, stage, factors)
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,7 @@ def node_terms(stage: int, priors: Priors, state: Array) -> NodeTerms:
     return NodeTerms(fixed, weight, target)
 
 
-def local_solution(own: Array, pull: Array, nodes: NodeTerms) -> tuple[Array, Array]:
+def local_solution(own: Array, rhs: Array, nodes: NodeTerms) -> tuple[Array, Array]:
     """Solve each node's equations for its state, given the sums of its links' blocks.
 
     Returns `gain` and `base`: state = base + gain @ (the sum of coupling @ neighbor's state).
@@ -181,4 +183,4 @@ def local_solution(own: Array, pull: Array, nodes: NodeTerms) -> tuple[Array, Ar
     gain = (
         inverse(np.where(both, own + nodes.weight[..., None] * np.eye(size), np.eye(size))) * both
     )
-    return gain, held + gain @ (pull + nodes.weight[..., None] * nodes.target - own @ held)
+    return gain, held + gain @ (rhs + nodes.weight[..., None] * nodes.target - own @ held)

@@ -16,7 +16,7 @@ from wsn_localization.core.links.pairing import LinkPaths, best_matches
 from wsn_localization.core.model import Array, NodeConfig
 
 DEFAULT_ALPHA = 1e4  # m^2
-QUIET = 1e-6  # m; a node that moves less in a round has settled
+TOLERANCE = 1e-6  # m; a node that moves less in a round has settled
 _LEAST_SINE = 1e-5
 _RANK_TOLERANCE = 1e-9
 _VARIANCE_FLOOR = 1e-8  # of a link's total variance

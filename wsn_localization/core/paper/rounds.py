@@ -64,4 +64,4 @@ class PaperRounds:
             )
         self.count += 1
         reached = bool((self.active == np.isfinite(self.hops)).all())
-        self.settled = reached and bool(np.abs(self.position - before).max() < paper.QUIET)
+        self.settled = reached and bool(np.abs(self.position - before).max() < paper.TOLERANCE)
