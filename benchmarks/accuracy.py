@@ -16,7 +16,7 @@ from common import table
 from truth_started import truth_started
 
 from wsn_localization import InputError, InputWarning, load, simulate, solve
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.core.results import CHI2_95
 from wsn_localization.files.tables.results import read_truth
 from wsn_localization.report.scores import Score, score
@@ -61,7 +61,7 @@ def _cases(folder: Path) -> Iterator[list[str]]:
         yield row
 
 
-def _rmse(errors: list[Array]) -> float:
+def _rmse(errors: list[Floats]) -> float:
     return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
 
 

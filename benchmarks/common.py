@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from wsn_localization import Case, Estimates
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.files.cases import write_case
 
 
@@ -43,7 +43,7 @@ def timed(*command: object) -> tuple[float, float]:
     return time.perf_counter() - began, int(result.stdout) / 1024
 
 
-def distances(one: Estimates, other: Estimates) -> Array:
+def distances(one: Estimates, other: Estimates) -> Floats:
     """Return how far apart two solutions put each node of the first; infinite if only one does."""
     theirs = other.position[[other.ids.index(name) for name in one.ids]]
     apart = np.linalg.norm(one.position - theirs, axis=1)

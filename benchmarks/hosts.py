@@ -24,7 +24,7 @@ import numpy as np
 from common import save, table
 
 from wsn_localization import Case, simulate, solve
-from wsn_localization.core.model import Array, take
+from wsn_localization.core.model import Floats, take
 from wsn_localization.launching.processes import stop
 
 HOSTS, NODES, LOSS = 3, 12, 30
@@ -68,7 +68,7 @@ def _build(cleanup: ExitStack) -> list[str]:
     return hosts
 
 
-def _central(case: Case, without: str = "") -> dict[str, Array]:
+def _central(case: Case, without: str = "") -> dict[str, Floats]:
     ends = np.array(case.paths.ids)[np.array([case.paths.node, case.paths.neighbor])]
     paths = take(case.paths, (ends != without).all(axis=0))
     estimates = solve(paths, case.network, "central").estimates
@@ -86,7 +86,7 @@ class _View:
     def places(self) -> dict[str, list[float]]:
         return {name: at for places, _ in self.reports.values() for name, at in places.items()}
 
-    def error(self, target: dict[str, Array]) -> float:
+    def error(self, target: dict[str, Floats]) -> float:
         places = self.places()
         return max(float(np.linalg.norm(places.get(n, np.inf) - at)) for n, at in target.items())
 
@@ -98,7 +98,7 @@ class _View:
                 self.reports[stream] = json.loads(stream.readline())
             yield time.monotonic() - began
 
-    def recovery(self, target: dict[str, Array], least: float = 0.0) -> list[str]:
+    def recovery(self, target: dict[str, Floats], least: float = 0.0) -> list[str]:
         """Return when the error was last above `CLOSE`, and the error once all have settled."""
         earliest = time.monotonic() + least
 

@@ -10,15 +10,15 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from wsn_localization import Case
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 
 
-def truth_started(case: Case) -> Array:
+def truth_started(case: Case) -> Floats:
     """Return each node's position error. The first node is the anchor."""
     paths, noise = case.paths, case.network.noise
     truth = np.c_[case.truth.position, case.truth.heading]
 
-    def geometry(poses: Array) -> tuple[Array, ...]:
+    def geometry(poses: Floats) -> tuple[Floats, ...]:
         a, b = paths.aoa + poses[paths.node, 2], paths.aod + poses[paths.neighbor, 2]
         x, y = (poses[paths.neighbor, :2] - poses[paths.node, :2]).T
         m, h = (a + b) / 2, (a - b) / 2
@@ -31,7 +31,7 @@ def truth_started(case: Case) -> Array:
     fits = (np.abs(across) < 3 * sd) & (np.abs(along) < np.abs(half) + 4 * side_sd)
     direct = fits & (np.hypot(along, half) < 3.5 * side_sd)
 
-    def residuals(free: Array) -> Array:
+    def residuals(free: Floats) -> Floats:
         across, along, half, _ = geometry(np.r_[truth[:1], free.reshape(-1, 3)])
         return np.r_[(across / sd)[fits], (along / side_sd)[direct], (half / side_sd)[direct]]
 

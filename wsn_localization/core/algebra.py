@@ -6,18 +6,18 @@ import math
 
 import numpy as np
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices
 
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 _JITTER = 1e-7
 
 
-def wrap(angle: Array) -> Array:
+def wrap(angle: Floats) -> Floats:
     """Bring angles into [-pi, pi]."""
     return angle - math.tau * np.rint(angle / math.tau)
 
 
-def apart(pose: Array, other: Array) -> Array:
+def apart(pose: Floats, other: Floats) -> Floats:
     """Subtract poses: (x, y) or (x, y, angle)."""
     difference = pose - other
     if difference.shape[-1] > 2:
@@ -25,55 +25,55 @@ def apart(pose: Array, other: Array) -> Array:
     return difference
 
 
-def transposed(matrix: Array) -> Array:
+def transposed(matrix: Floats) -> Floats:
     """Swap the last two axes."""
     return matrix.swapaxes(-1, -2)
 
 
-def determinant(m: Array) -> Array:
+def determinant(m: Floats) -> Floats:
     """Return the determinants of matrices."""
     if m.shape[-1] != 2:
         return np.linalg.det(m)
     return m[..., 0, 0] * m[..., 1, 1] - m[..., 0, 1] * m[..., 1, 0]
 
 
-def inverse(m: Array) -> Array:
+def inverse(m: Floats) -> Floats:
     """Invert symmetric matrices. For 2 x 2, the closed form is many times faster."""
     if m.shape[-1] != 2:
         return np.linalg.inv(m)
     return m[..., ::-1, ::-1] * _COFACTOR_SIGNS / determinant(m)[..., None, None]
 
 
-def conditioned(m: Array) -> Array:
+def conditioned(m: Floats) -> Floats:
     """Return matrices that should be positive definite, made so despite rounding."""
     diagonal = np.abs(np.einsum("...ii->...i", m))
     diagonal[..., :2] = diagonal[..., :2].sum(axis=-1, keepdims=True)
     return (m + transposed(m)) / 2 + (_JITTER * diagonal + 1e-30)[..., None] * np.eye(m.shape[-1])
 
 
-def dot(u: Array, v: Array) -> Array:
+def dot(u: Floats, v: Floats) -> Floats:
     """Return the dot products along the last axis."""
-    product: Array = np.einsum("...i,...i->...", u, v)
+    product: Floats = np.einsum("...i,...i->...", u, v)
     return product
 
 
-def apply(matrix: Array, vector: Array) -> Array:
+def apply(matrix: Floats, vector: Floats) -> Floats:
     """Multiply matrices by vectors."""
-    product: Array = np.einsum("...ij,...j->...i", matrix, vector)
+    product: Floats = np.einsum("...ij,...j->...i", matrix, vector)
     return product
 
 
-def quadratic(matrix: Array, vector: Array) -> Array:
+def quadratic(matrix: Floats, vector: Floats) -> Floats:
     """Return the quadratic forms: squared Mahalanobis distances, given information matrices."""
     return dot(apply(matrix, vector), vector)
 
 
-def outer(vector: Array) -> Array:
+def outer(vector: Floats) -> Floats:
     """Return each vector's outer product with itself."""
     return vector[..., :, None] * vector[..., None, :]
 
 
-def rotation(angle: Array, size: int = 2) -> Array:
+def rotation(angle: Floats, size: int = 2) -> Floats:
     """Return matrices that turn the first two of `size` coordinates counter-clockwise."""
     matrix = np.zeros((*angle.shape, size, size))
     matrix[..., -1, -1] = 1.0
@@ -83,17 +83,17 @@ def rotation(angle: Array, size: int = 2) -> Array:
     return matrix
 
 
-def normalized(log_weight: Array) -> Array:
+def normalized(log_weight: Floats) -> Floats:
     """Turn log weights into shares that sum to one along the last axis."""
     weight = np.exp(log_weight - log_weight.max(axis=-1, keepdims=True))
     return weight / weight.sum(axis=-1, keepdims=True)
 
 
-def run_starts(keys: Array) -> Array:
+def run_starts(keys: Indices) -> Indices:
     """Return the indices at which runs of equal keys begin."""
     return np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]][: len(keys)])
 
 
-def ranks(counts: Array) -> Array:
+def ranks(counts: Indices) -> Indices:
     """Return 0, 1, ... within each of the runs whose lengths are `counts`."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

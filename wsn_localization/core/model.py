@@ -8,8 +8,11 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-# Quoted, because NumPy 1.21 cannot subscript its array type at run time.
-Array: TypeAlias = "np.ndarray[Any, Any]"
+# Arrays, by what they hold. Quoted, because NumPy 1.21 cannot subscript its array type at run time.
+Floats: TypeAlias = "np.ndarray[Any, Any]"
+Indices: TypeAlias = "np.ndarray[Any, Any]"  # or counts
+Mask: TypeAlias = "np.ndarray[Any, Any]"
+Column: TypeAlias = "np.ndarray[Any, Any]"  # of a table: numbers, indices or text
 Record = TypeVar("Record")
 
 LIVE_METHODS = ("bp", "paper", "pairwise")
@@ -67,23 +70,23 @@ class Paths:
     """Measured paths, one array element each. Angles are in the frame of their own node."""
 
     ids: tuple[str, ...]
-    node: Array  # index into `ids`: who measured
-    neighbor: Array  # index into `ids`: whose signal
-    range: Array
-    aoa: Array
-    aod: Array  # NaN: not measured
-    elevation: Array
-    range_sd: Array  # 0: the network's noise, here and in the next two
-    aoa_sd: Array
-    aod_sd: Array
-    power_db: Array
-    time: Array  # rows of one (node, neighbor) with one time are one measurement
+    node: Indices  # index into `ids`: who measured
+    neighbor: Indices  # index into `ids`: whose signal
+    range: Floats
+    aoa: Floats
+    aod: Floats  # NaN: not measured
+    elevation: Floats
+    range_sd: Floats  # 0: the network's noise, here and in the next two
+    aoa_sd: Floats
+    aod_sd: Floats
+    power_db: Floats
+    time: Floats  # rows of one (node, neighbor) with one time are one measurement
 
     @classmethod
     def from_columns(cls, ids: tuple[str, ...], node: Any, neighbor: Any, **columns: Any) -> Paths:
         """Build from any sequences. An absent `aod` is NaN; any other absent column is 0."""
         count = len(node)
-        filled: dict[str, Array] = {f.name: np.zeros(count) for f in fields(cls)[3:]}
+        filled: dict[str, Floats] = {f.name: np.zeros(count) for f in fields(cls)[3:]}
         filled["aod"] = np.full(count, np.nan)
         filled.update({name: np.asarray(v, dtype=float) for name, v in columns.items()})
         ends = np.asarray(node, np.int64), np.asarray(neighbor, np.int64)
@@ -98,9 +101,9 @@ class Paths:
 class HeadingLog:
     """The headings that one node's IMU reported, in order of time."""
 
-    time: Array
-    heading: Array
-    heading_sd: Array  # 0 where the IMU gave no covariance
+    time: Floats
+    heading: Floats
+    heading_sd: Floats  # 0 where the IMU gave no covariance
 
 
 @dataclass(frozen=True)
@@ -108,6 +111,6 @@ class Truth:
     """True poses, for scoring only. A moving node has a row for each time, in order."""
 
     ids: tuple[str, ...]  # one for each row
-    position: Array  # (rows, 2)
-    heading: Array  # NaN: not given
-    time: Array  # 0 where not given
+    position: Floats  # (rows, 2)
+    heading: Floats  # NaN: not given
+    time: Floats  # 0 where not given

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices, Mask
 
 ANCHOR = "anchor"
 LOCALIZED = "localized"
@@ -20,23 +20,23 @@ class Estimates:
 
     ids: tuple[str, ...]
     status: tuple[str, ...]
-    position: Array  # (nodes, 2)
-    heading: Array
-    covariance: Array  # (nodes, 2, 2); zero for an anchor
-    heading_var: Array
+    position: Floats  # (nodes, 2)
+    heading: Floats
+    covariance: Floats  # (nodes, 2, 2); zero for an anchor
+    heading_var: Floats
 
 
 @dataclass(frozen=True)
 class PathFits:
     """One row for each path, after the two ends' lists were merged."""
 
-    first: Array  # index into the estimates' ids, as is `second`
-    second: Array
-    range: Array  # length in the plane
-    first_angle: Array  # in the map frame, pointing along the path away from the node
-    second_angle: Array  # either angle is NaN if only the other end saw the path
-    accepted: Array  # bool: the estimate rests on this path
-    reflection: Array  # (paths, 2); NaN for a direct or rejected path
+    first: Indices  # index into the estimates' ids, as is `second`
+    second: Indices
+    range: Floats  # length in the plane
+    first_angle: Floats  # in the map frame, pointing along the path away from the node
+    second_angle: Floats  # either angle is NaN if only the other end saw the path
+    accepted: Mask  # bool: the estimate rests on this path
+    reflection: Floats  # (paths, 2); NaN for a direct or rejected path
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,6 @@ class Solution:
     method: str
     estimates: Estimates
     paths: PathFits
-    steps: Array  # the largest move of any node in each round, in m; empty if there are no rounds
+    steps: Floats  # the largest move of any node in each round, in m; empty if there are no rounds
     settled: bool
     reasons: dict[str, str] = field(default_factory=dict)  # why each unlocalized node is so

@@ -11,7 +11,7 @@ import numpy as np
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.calibration.conventions import diagnose
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import METHODS, Array, Network, Paths
+from wsn_localization.core.model import METHODS, Floats, Indices, Mask, Network, Paths
 from wsn_localization.core.network import outcome, stages
 from wsn_localization.core.network.central import solve_central
 from wsn_localization.core.network.problem import Problem, fit_graph, prepare
@@ -25,16 +25,16 @@ Progress = Callable[[int, float], None]
 
 @dataclass(frozen=True)
 class _Run:
-    pose: Array  # with the heading's correction, where that is estimated
-    covariance: Array
-    routed: Array
-    active: Array
-    accepted: Array
-    steps: Array
+    pose: Floats  # with the heading's correction, where that is estimated
+    covariance: Floats
+    routed: Mask
+    active: Mask
+    accepted: Mask
+    steps: Floats
     settled: bool
 
 
-def _iterate(solver: Rounds | PaperRounds, rounds: int, progress: Progress | None) -> Array:
+def _iterate(solver: Rounds | PaperRounds, rounds: int, progress: Progress | None) -> Floats:
     """Take rounds until the solver settles, and return the largest move in each."""
     steps = []
     while solver.count < rounds and not solver.settled:
@@ -74,10 +74,10 @@ def _as_published(solver: PaperRounds, rounds: int, progress: Progress | None) -
     )
 
 
-def _reasons(problem: Problem, run: _Run, lost: Array) -> dict[str, str]:
+def _reasons(problem: Problem, run: _Run, lost: Mask) -> dict[str, str]:
     links = problem.links
 
-    def touched(link: Array) -> Array:
+    def touched(link: Indices) -> Mask:
         return np.bincount(np.r_[links.first[link], links.second[link]], minlength=len(lost)) > 0
 
     measured, complete = touched(links.paths.link), touched(links.paths.link[links.paths.complete])
@@ -97,7 +97,7 @@ def _reasons(problem: Problem, run: _Run, lost: Array) -> dict[str, str]:
 
 def _assemble(problem: Problem, method: str, run: _Run) -> Solution:
     count = len(problem.ids)
-    correction: Array = np.zeros(count)
+    correction: Floats = np.zeros(count)
     heading_var = problem.priors.heading_var.copy()
     if run.pose.shape[1] == 3:
         correction = np.where(run.active, run.pose[:, 2], np.nan)

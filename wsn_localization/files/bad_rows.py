@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Mask
 
 
 class BadRows:
@@ -17,12 +17,12 @@ class BadRows:
     def __init__(self, source: str, count: int, place: Callable[[int], str], noun: str) -> None:
         """`place` names the row at an index, and `noun` says what one row is."""
         self.source = source
-        self.good: Array = np.ones(count, bool)
+        self.good: Mask = np.ones(count, bool)
         self._place = place
         self._noun = noun
         self._first: tuple[int, str] | None = None
 
-    def mark(self, bad: Array, cause: str, values: Array | None = None) -> None:
+    def mark(self, bad: Mask, cause: str, values: Floats | None = None) -> None:
         """Mark the rows where `bad` holds. A `{}` in `cause` stands for the row's value."""
         if not bad.any():
             return

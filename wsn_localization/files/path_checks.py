@@ -11,7 +11,7 @@ import numpy as np
 
 from wsn_localization.core import limits
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import Array, Paths, take
+from wsn_localization.core.model import Indices, Mask, Paths, take
 from wsn_localization.files.bad_rows import BadRows
 from wsn_localization.files.tables.angles import MAX_ANGLE
 
@@ -49,7 +49,7 @@ def mark_bad_paths(paths: Paths, bad: BadRows, columns: dict[str, str]) -> None:
     bad.mark(paths.range == 0, f"{columns.get('range', 'range')} is zero")
 
 
-def keep_paths(paths: Paths, keep: Array, bad: BadRows) -> Paths:
+def keep_paths(paths: Paths, keep: Mask, bad: BadRows) -> Paths:
     """Return the paths where `keep` holds, with their ids in order of first appearance."""
     kept = paths if keep.all() else take(paths, keep)
     used, first = np.unique(np.column_stack([kept.node, kept.neighbor]), return_index=True)
@@ -73,7 +73,7 @@ def keep_paths(paths: Paths, keep: Array, bad: BadRows) -> Paths:
     return replace(kept, ids=ids, node=renumber[kept.node], neighbor=renumber[kept.neighbor])
 
 
-def measurement_runs(paths: Paths) -> tuple[Array, Array]:
+def measurement_runs(paths: Paths) -> tuple[Indices, Indices]:
     """Sort paths into measurements, by time and then by link, keeping their order in each.
 
     Measurement `i` is `order[starts[i] : starts[i + 1]]`. Returns `order` and `starts`.

@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import inverse, quadratic, wrap
 from wsn_localization.core.links.hypotheses import LinkFits, fit_links, stack
-from wsn_localization.core.model import Array, NodeConfig, take
+from wsn_localization.core.model import Floats, Indices, NodeConfig, take
 from wsn_localization.core.network import momentum, outcome, probes, stages
 from wsn_localization.core.network.terms import (
     Edges,
@@ -31,9 +31,9 @@ _STAGES = len(stages.MEANS)
 @dataclass(frozen=True)
 class _LinkFit:
     fits: LinkFits  # of one link
-    used: Array  # how many paths each hypothesis uses
+    used: Indices  # how many paths each hypothesis uses
     paths: int
-    draws: Array
+    draws: Floats
 
 
 def _jumped(old: LinkFits, new: LinkFits) -> bool:
@@ -54,10 +54,10 @@ class BpEstimator:
         self._name, self._noise = settings.name, settings.noise
         self._fits: dict[str, _LinkFit] = {}
         self._names: list[str] | None = None
-        self._state: Array = np.zeros((1, 3, stages.COLUMNS))
+        self._state: Floats = np.zeros((1, 3, stages.COLUMNS))
         self._velocity, self._residual, self._base = np.zeros((3, 3, stages.COLUMNS))
         self._information = np.zeros((1, _STAGES, 3, 3))
-        self._linear: Array = np.zeros((stages.COLUMNS, 3, 0))
+        self._linear: Floats = np.zeros((stages.COLUMNS, 3, 0))
         self._last: LinkTerms | None = None
         self.configure(settings.config)
 

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from wsn_localization.core.links.pairing import Links, pair_up
-from wsn_localization.core.model import Array, NodeConfig, Noise
+from wsn_localization.core.model import Floats, NodeConfig, Noise
 from wsn_localization.node.link import Link
 from wsn_localization.node.messages import Belief, join_measurements
 
@@ -28,10 +28,10 @@ class Fitted:
 class Payload:
     """The estimate, and the working state for the neighbors."""
 
-    pose: Array  # the heading is a correction to the nominal one
-    covariance: Array
-    stages: Array
-    probes: Array
+    pose: Floats  # the heading is a correction to the nominal one
+    covariance: Floats
+    stages: Floats
+    probes: Floats
 
 
 class Estimator(Protocol):
@@ -69,7 +69,7 @@ class Estimator(Protocol):
         """Return how many paths of the links in use are left out."""
 
 
-def merge_links(name: str, links: dict[str, Link], noise: Noise) -> tuple[Links, list[str], Array]:
+def merge_links(name: str, links: dict[str, Link], noise: Noise) -> tuple[Links, list[str], Floats]:
     """Merge both ends' lists, as the other ends do. Each link must hold a measurement.
 
     Also returns each merged link's neighbor, and the sum of its ends' heading variances.

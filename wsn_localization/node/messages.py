@@ -10,7 +10,7 @@ import numpy as np
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_PATHS, MAX_RANGE
-from wsn_localization.core.model import Array, Paths
+from wsn_localization.core.model import Floats, Paths
 from wsn_localization.core.names import id_problem
 
 PATH_COLUMNS = ("range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
@@ -43,7 +43,7 @@ class Measurement:
     node: str
     neighbor: str
     stamp: float  # 0: now
-    paths: Array  # (paths, PATH_COLUMNS); aod is NaN where it was not measured
+    paths: Floats  # (paths, PATH_COLUMNS); aod is NaN where it was not measured
 
 
 @dataclass(frozen=True)
@@ -67,8 +67,8 @@ class Belief:
     node: str
     method: str
     status: str
-    mean: Array
-    covariance: Array
+    mean: Floats
+    covariance: Floats
     settled: bool
     overdue: bool
     quiet_rounds: int
@@ -83,8 +83,8 @@ class Belief:
     hops: int
     mobile_hops: int
     layout: int
-    stages: Array
-    probes: Array
+    stages: Floats
+    probes: Floats
 
 
 def split_measurements(paths: Paths) -> list[Measurement]:

@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.links.hypotheses import fit_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.measurements import latest
-from wsn_localization.core.model import Array, Network, Paths, take
+from wsn_localization.core.model import Mask, Network, Paths, take
 from wsn_localization.core.network import outcome
 from wsn_localization.core.network.robust import robust_factors
 from wsn_localization.core.paper.algorithm import fit_paper_links
@@ -30,7 +30,7 @@ def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimat
     return Estimates(ids, status, mean[:, :2], mean[:, 2], cov[:, :2, :2], cov[:, 2, 2])
 
 
-def _accepted(estimates: Estimates, links: Links, network: Network, method: str) -> Array:
+def _accepted(estimates: Estimates, links: Links, network: Network, method: str) -> Mask:
     count = len(links.first)
     if method != "bp":
         return fit_paper_links(links.paths, count, network.noise.range_sd).used

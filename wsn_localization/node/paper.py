@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wsn_localization.core.model import Array, NodeConfig
+from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.paper import algorithm as paper
 from wsn_localization.node.estimator import Fitted, Payload, merge_links
 from wsn_localization.node.link import Link
@@ -24,9 +24,9 @@ class PaperEstimator:
         """Start at the prior."""
         self._settings = settings
         self.hears_priors = settings.method == "paper"
-        self._links: dict[str, tuple[Array, Array]] = {}
-        self._belief: tuple[Array, Array] | None = None
-        self._next: tuple[Array, Array] | None = None
+        self._links: dict[str, tuple[Floats, Floats]] = {}
+        self._belief: tuple[Floats, Floats] | None = None
+        self._next: tuple[Floats, Floats] | None = None
         self.configure(settings.config)
 
     def configure(self, config: NodeConfig) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.report.canvas import render_png
 from wsn_localization.report.layers import BLUE
 from wsn_localization.report.scores import Score
@@ -15,7 +15,7 @@ _SIZE = (4.2, 3.0)
 _SMALLEST_STEP = 1e-6  # m; keeps a round with no move on the logarithmic axis
 
 
-def _paint_shares(axes: Axes, values: Array) -> None:
+def _paint_shares(axes: Axes, values: Floats) -> None:
     """Draw the empirical distribution function of values that start at zero."""
     shares = np.linspace(0, 1, len(values) + 1)
     axes.step(np.r_[0, np.sort(values)], shares, where="post", color=BLUE)
@@ -23,7 +23,7 @@ def _paint_shares(axes: Axes, values: Array) -> None:
     axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 
-def convergence_chart(steps: Array) -> bytes:
+def convergence_chart(steps: Floats) -> bytes:
     """Plot the largest move of any node in each round."""
 
     def paint(axes: Axes) -> None:

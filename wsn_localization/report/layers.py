@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.model import Array, Truth
+from wsn_localization.core.model import Floats, Indices, Truth
 from wsn_localization.core.results import ANCHOR, CHI2_95, LOCALIZED, Solution
 from wsn_localization.report.links import group_links
 from wsn_localization.report.scores import principal_axes, true_poses
@@ -31,7 +31,7 @@ class Layer:
     shape: str  # line, dashed or area, of points (n, k, 2); dot, square or cross, of points (n, 2)
     color: str
     size: float  # a line's width or a mark's diameter, in typographic points
-    points: Array
+    points: Floats
     crowded: bool = False  # too many to show unless asked for
 
 
@@ -40,45 +40,45 @@ class Drawing:
     """Layers from back to front, and the rectangle to show."""
 
     layers: list[Layer]
-    low: Array
-    high: Array
-    placed: Array  # indices of the nodes that have a position
+    low: Floats
+    high: Floats
+    placed: Indices  # indices of the nodes that have a position
     scale: float  # of the marks: 1 in a small network, less in a large one
 
 
-def ellipse_radii(covariance: Array) -> Array:
+def ellipse_radii(covariance: Floats) -> Floats:
     """Return the longer half-axis of each 95% ellipse."""
-    radii: Array = math.sqrt(CHI2_95) * principal_axes(covariance)[0][:, 1]
+    radii: Floats = math.sqrt(CHI2_95) * principal_axes(covariance)[0][:, 1]
     return radii
 
 
-def _ellipses(position: Array, covariance: Array) -> Array:
+def _ellipses(position: Floats, covariance: Floats) -> Floats:
     deviations, axes = principal_axes(covariance)
     # All outlines turn the same way, or SVG would leave their overlaps unfilled.
     axes[:, :, 0] *= np.linalg.det(axes)[:, None]
     angle = np.linspace(0, math.tau, 65 if len(position) <= 100 else 25)
     circle = math.sqrt(CHI2_95) * np.stack([np.cos(angle), np.sin(angle)], axis=1)
-    outlines: Array = position[:, None] + np.einsum("nij,nj,kj->nki", axes, deviations, circle)
+    outlines: Floats = position[:, None] + np.einsum("nij,nj,kj->nki", axes, deviations, circle)
     return outlines
 
 
-def _arrows(position: Array, heading: Array, length: float) -> Array:
+def _arrows(position: Floats, heading: Floats, length: float) -> Floats:
     outline = length * np.array([0, 1, 0.75 + 0.13j, 1, 0.75 - 0.13j])
     turned = np.exp(1j * heading)[:, None] * outline
-    arrows: Array = position[:, None] + np.stack([turned.real, turned.imag], axis=-1)
+    arrows: Floats = position[:, None] + np.stack([turned.real, turned.imag], axis=-1)
     return arrows
 
 
-def _finite(points: Array) -> Array:
-    kept: Array = points[np.isfinite(points).all(axis=tuple(range(1, points.ndim)))]
+def _finite(points: Floats) -> Floats:
+    kept: Floats = points[np.isfinite(points).all(axis=tuple(range(1, points.ndim)))]
     return kept
 
 
-def _span(points: Array) -> float:
+def _span(points: Floats) -> float:
     return max(float(np.ptp(points, axis=0).max()) if len(points) else 0.0, _MIN_SPAN)
 
 
-def _bounds(nodes: Array, layers: list[Layer], reach: float) -> tuple[Array, Array]:
+def _bounds(nodes: Floats, layers: list[Layer], reach: float) -> tuple[Floats, Floats]:
     """Frame the nodes, and whatever else lies within `reach` times their span of them."""
     if len(nodes) == 0:
         return np.full(2, -1.0), np.full(2, 1.0)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Indices
 from wsn_localization.core.results import Solution
 
 
@@ -14,10 +14,10 @@ from wsn_localization.core.results import Solution
 class Links:
     """One row for each pair of nodes that has a path, in either direction."""
 
-    ends: Array  # (links, 2): indices into the estimates' ids, the smaller first
-    accepted: Array  # how many paths
-    rejected: Array
-    of_path: Array  # (paths,): the link that each path belongs to
+    ends: Indices  # (links, 2): indices into the estimates' ids, the smaller first
+    accepted: Indices  # how many paths
+    rejected: Indices
+    of_path: Indices  # (paths,): the link that each path belongs to
 
 
 def group_links(solution: Solution) -> Links:

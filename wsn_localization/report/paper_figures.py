@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.report.canvas import render_png
 
 _LINES = {"paper": ("-", "cooperative"), "pairwise": ("--", "pairwise")}
 
 
-def error_cdf(errors: dict[str, Array], axis: int, title: str) -> bytes:
+def error_cdf(errors: dict[str, Floats], axis: int, title: str) -> bytes:
     """Draw each sensor's distribution of absolute errors (runs, sensors, 2) along one axis."""
     shares = np.linspace(0, 1, 400)
 
@@ -27,7 +27,7 @@ def error_cdf(errors: dict[str, Array], axis: int, title: str) -> bytes:
     return render_png(paint, 6.4, 4.2)
 
 
-def convergence(errors: Array, title: str) -> bytes:
+def convergence(errors: Floats, title: str) -> bytes:
     """Draw the mean absolute errors (rounds, sensors, 2) against the round."""
 
     def paint(axes: Axes) -> None:

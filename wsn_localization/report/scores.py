@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.limits import MIN_SD
-from wsn_localization.core.model import Array, Network, Truth
+from wsn_localization.core.model import Floats, Network, Truth
 from wsn_localization.core.results import CHI2_95, LOCALIZED, UNLOCALIZED, Estimates
 
 
@@ -18,8 +18,8 @@ class Score:
     """The errors of the localized nodes that have a truth. With no such node, figures are NaN."""
 
     ids: tuple[str, ...]  # anchors are not scored
-    errors: Array  # m
-    mahalanobis: Array  # squared; a node is inside its 95% ellipse up to CHI2_95
+    errors: Floats  # m
+    mahalanobis: Floats  # squared; a node is inside its 95% ellipse up to CHI2_95
     rmse: float
     median: float
     worst: float
@@ -40,7 +40,7 @@ class Score:
         return f"{', '.join(parts)} ({count:,} node{'s' * (count != 1)}{missing})"
 
 
-def true_poses(ids: tuple[str, ...], truth: Truth) -> tuple[Array, Array]:
+def true_poses(ids: tuple[str, ...], truth: Truth) -> tuple[Floats, Floats]:
     """Return each id's last true position (ids, 2) and heading; NaN where there is none."""
     last = {name: row for row, name in enumerate(truth.ids)}
     rows = np.array([last.get(name, -1) for name in ids], dtype=int)
@@ -48,7 +48,7 @@ def true_poses(ids: tuple[str, ...], truth: Truth) -> tuple[Array, Array]:
     return positions[rows], np.append(truth.heading, np.nan)[rows]
 
 
-def principal_axes(covariance: Array) -> tuple[Array, Array]:
+def principal_axes(covariance: Floats) -> tuple[Floats, Floats]:
     """Return standard deviations (n, 2), the smaller first, and their axes as columns (n, 2, 2).
 
     A singular covariance gets a tiny width. One that is not finite gets NaN.
@@ -58,7 +58,7 @@ def principal_axes(covariance: Array) -> tuple[Array, Array]:
     return np.where(finite[:, None], np.sqrt(np.maximum(variances, MIN_SD**2)), np.nan), axes
 
 
-def _rms(values: Array) -> float:
+def _rms(values: Floats) -> float:
     return math.sqrt(np.mean(values**2)) if len(values) else math.nan
 
 
@@ -105,7 +105,7 @@ def mirrored(estimates: Estimates, truth: Truth, network: Network) -> str | None
     return None
 
 
-def track_error(track: Array, name: str, truth: Truth) -> float:
+def track_error(track: Floats, name: str, truth: Truth) -> float:
     """Return the RMSE of a node's poses (time, x, y) against its true track."""
     rows = np.flatnonzero(np.array(truth.ids) == name)
     true = [np.interp(track[:, 0], truth.time[rows], axis) for axis in truth.position[rows].T]

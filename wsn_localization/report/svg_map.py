@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from html import escape
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.core.results import Estimates
 from wsn_localization.report.layers import Drawing, Layer
 
@@ -21,11 +21,11 @@ _MARKS = {
 }
 
 
-def _pairs(points: Array) -> str:
+def _pairs(points: Floats) -> str:
     return " ".join(f"{x:.3f},{y:.3f}" for x, y in points.tolist())
 
 
-def _layer(index: int, layer: Layer, points: Array) -> str:
+def _layer(index: int, layer: Layer, points: Floats) -> str:
     color, width = layer.color, layer.size * _PIXELS_PER_POINT
     hidden = " off" * layer.crowded
     start = f'<path id="layer{index}" class="{layer.shape}{hidden}" style="--size:{width:.2f}"'
@@ -53,8 +53,8 @@ def svg_map(estimates: Estimates, drawing: Drawing) -> str:
     center = (drawing.low + drawing.high) / 2
     meters = float(((drawing.high - drawing.low) / (_WIDTH, _HEIGHT)).max())  # per unit
 
-    def project(points: Array) -> Array:
-        projected: Array = (points - center) / (meters, -meters) + (_WIDTH / 2, _HEIGHT / 2)
+    def project(points: Floats) -> Floats:
+        projected: Floats = (points - center) / (meters, -meters) + (_WIDTH / 2, _HEIGHT / 2)
         return projected
 
     numbered = list(enumerate(drawing.layers))

@@ -12,7 +12,7 @@ from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.core.results import (
     ANCHOR,
     CHI2_95,
@@ -41,9 +41,9 @@ class Picture:
     """What to draw. `places` has an unlocalized node's last position, or NaN if it had none."""
 
     estimates: Estimates
-    places: Array
+    places: Floats
     paths: PathFits
-    truth: Array  # (points, 2)
+    truth: Floats  # (points, 2)
 
 
 def _marker(space: str, number: int, kind: int, scale: tuple[float, ...], color: Color) -> Any:
@@ -54,7 +54,7 @@ def _marker(space: str, number: int, kind: int, scale: tuple[float, ...], color:
     return marker
 
 
-def _at(marker: Any, place: Array, yaw: float = 0.0) -> Any:
+def _at(marker: Any, place: Floats, yaw: float = 0.0) -> Any:
     marker.pose.position.x, marker.pose.position.y = place.tolist()
     set_yaw(marker.pose.orientation, yaw)
     return marker

@@ -14,7 +14,7 @@ from visualization_msgs.msg import MarkerArray
 
 from wsn_localization import msg
 from wsn_localization.core.limits import MAX_NEIGHBORS
-from wsn_localization.core.model import Array, Network
+from wsn_localization.core.model import Floats, Network
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.tables.results import read_truth
 from wsn_localization.launching.parameters import MARKERS
@@ -44,7 +44,7 @@ class MarkersNode(Node):
         self._truth = read_truth(values["truth"]).position if values["truth"] else np.zeros((0, 2))
         self._observer = Observer(self)
         self._measurements: dict[str, dict[str, Measurement]] = {}
-        self._places: dict[str, Array] = {}
+        self._places: dict[str, Floats] = {}
         self._free_at = self._clock_was = 0.0
         self._markers = topics.publisher(self, MarkerArray, "markers", topics.qos(1))
         steady_timer(self, 1 / values["rate"], self._tick)

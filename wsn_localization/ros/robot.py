@@ -14,7 +14,7 @@ from rclpy.node import Node
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.frames import base_pose, odom_in_map
 from wsn_localization.core.limits import MAX_COORDINATE
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.core.names import ros_name
 from wsn_localization.node.messages import Belief, Refused
 from wsn_localization.ros import topics
@@ -38,9 +38,9 @@ class RobotOutputs:
             node, PoseWithCovarianceStamped, topics.topic(root, name, "pose"), topics.qos(10)
         )
         self._stamp = 0.0
-        self._odometry: deque[tuple[float, Array]] = deque(maxlen=_ODOMETRY_KEPT)
-        self._odometry_then: tuple[float, Array] | None = None
-        self._base: tuple[float, Array] | None = None  # when measured, and where
+        self._odometry: deque[tuple[float, Floats]] = deque(maxlen=_ODOMETRY_KEPT)
+        self._odometry_then: tuple[float, Floats] | None = None
+        self._base: tuple[float, Floats] | None = None  # when measured, and where
         if values["tf"] == "none":
             return
         try:
@@ -87,7 +87,7 @@ class RobotOutputs:
         if self._values["tf"] == "fixed":
             self._send(pose, message.header.stamp, ros_name(self._values["node_id"]))
 
-    def _send(self, pose: Array, stamp: Any, child: str) -> None:
+    def _send(self, pose: Floats, stamp: Any, child: str) -> None:
         transform = TransformStamped(child_frame_id=self._values["child_frame"] or child)
         transform.header.frame_id, transform.header.stamp = self._values["map_frame"], stamp
         transform.transform.translation.x, transform.transform.translation.y = pose[:2].tolist()

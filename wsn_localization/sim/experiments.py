@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.errors import InputWarning
-from wsn_localization.core.model import Array, Network, NodeConfig, Noise, Paths
+from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, Paths
 from wsn_localization.core.network.problem import prepare
 from wsn_localization.core.paper.rounds import PaperRounds
 from wsn_localization.core.solve import solve
@@ -31,8 +31,8 @@ _NODES = len(paper.POSITIONS)
 class Results:
     """Absolute errors (runs, sensors, 2) by tilt and method, and their means round by round."""
 
-    errors: dict[int, dict[str, Array]]
-    convergence: dict[int, Array]  # (rounds, sensors, 2), of Algorithm 1
+    errors: dict[int, dict[str, Floats]]
+    convergence: dict[int, Floats]  # (rounds, sensors, 2), of Algorithm 1
 
 
 def noisy_runs(
@@ -62,12 +62,12 @@ def noisy_runs(
     return paths, Network(nodes, Noise(paper.RANGE_SD, paper.ANGLE_LIMIT / math.sqrt(3)))
 
 
-def absolute_errors(position: Array) -> Array:
+def absolute_errors(position: Floats) -> Floats:
     """Return the errors (runs, sensors, 2) of the positions of all runs' nodes."""
     return np.abs(position.reshape(-1, _NODES, 2) - paper.POSITIONS)[:, 1:]
 
 
-def _by_round(paths: Paths, network: Network, method: str) -> Array:
+def _by_round(paths: Paths, network: Network, method: str) -> Floats:
     solver, errors = PaperRounds(prepare(paths, network), method), []
     for _ in range(ROUNDS if method == "paper" else _NODES):
         solver.step()
@@ -78,7 +78,7 @@ def _by_round(paths: Paths, network: Network, method: str) -> Array:
 def reproduce(runs: int, seed: int, progress: Callable[[float], None]) -> Results:
     """Run the experiments. `bp` runs on orthogonal walls, each end measuring its own range."""
     rng = np.random.default_rng(seed)
-    errors: dict[int, dict[str, list[Array]]] = {tilt: {} for tilt in (90, *TILTS)}
+    errors: dict[int, dict[str, list[Floats]]] = {tilt: {} for tilt in (90, *TILTS)}
     sums = {tilt: np.zeros((ROUNDS, _NODES - 1, 2)) for tilt in errors}
     for done in range(0, runs, _BATCH):
         count = min(_BATCH, runs - done)

@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.sim.rays import Rays, crossing, join, mirror, through
 
-POSITIONS: Array = np.array([[0, 0], [-4.5, -1.5], [4.0, -1.0], [-1.0, -8.0], [4.2, -6.0]])
+POSITIONS: Floats = np.array([[0, 0], [-4.5, -1.5], [4.0, -1.0], [-1.0, -8.0], [4.2, -6.0]])
 LINKS = ((0, 1), (0, 2), (1, 3), (2, 4), (3, 4))
 RANGE_SD = 3.0  # m
 ANGLE_LIMIT = math.radians(5.0)  # of the uniform angle error

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.model import Array, Noise, Paths, take
+from wsn_localization.core.model import Floats, Noise, Paths, take
 from wsn_localization.sim.rays import Rays, join
 
 BOUNCE_LOSS = 6.0  # dB
@@ -38,8 +38,8 @@ def _with_false_paths(rng: np.random.Generator, rays: Rays, share: float) -> Ray
 
 
 def _one_end(
-    rng: np.random.Generator, rays: Rays, headings: Array, radio: Radio
-) -> dict[str, Array]:
+    rng: np.random.Generator, rays: Rays, headings: Floats, radio: Radio
+) -> dict[str, Floats]:
     """Return the columns that the `first` end of each ray reports."""
     rays = _with_false_paths(rng, rays, radio.false)
     rays = take(rays, rng.random(len(rays.length)) >= radio.missed)
@@ -62,7 +62,7 @@ def _one_end(
 
 
 def measure(
-    rng: np.random.Generator, ids: tuple[str, ...], rays: Rays, headings: Array, radio: Radio
+    rng: np.random.Generator, ids: tuple[str, ...], rays: Rays, headings: Floats, radio: Radio
 ) -> Paths:
     """Return the table that the radios would log, given each node's true heading."""
     ends = [_one_end(rng, rays, headings, radio)]

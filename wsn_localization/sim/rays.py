@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from wsn_localization.core.model import Array, take
+from wsn_localization.core.model import Floats, Indices, Mask, take
 
 _TOUCH = 1e-9  # a leg may end on a wall without being blocked by it
 
@@ -16,15 +16,15 @@ _TOUCH = 1e-9  # a leg may end on a wall without being blocked by it
 class Rays:
     """Noise-free paths. Angles are in the map frame, pointing away from their node."""
 
-    first: Array
-    second: Array
-    length: Array
-    first_angle: Array
-    second_angle: Array
-    bounces: Array
+    first: Indices
+    second: Indices
+    length: Floats
+    first_angle: Floats
+    second_angle: Floats
+    bounces: Indices
 
 
-def through(first: Array | int, second: Array | int, corners: Array) -> Rays:
+def through(first: Indices | int, second: Indices | int, corners: Floats) -> Rays:
     """Return the rays along polylines (rays, points, 2) that run from `first` to `second`."""
     legs = np.diff(corners, axis=1)
     count = len(corners)
@@ -45,18 +45,18 @@ def join(parts: Iterable[Rays]) -> Rays:
     return take(rays, np.lexsort((rays.length, rays.second, rays.first)))
 
 
-def mirror(points: Array, walls: Array) -> Array:
+def mirror(points: Floats, walls: Floats) -> Floats:
     """Reflect points (..., 2) in the lines of walls (..., 2, 2)."""
     along = walls[..., 1, :] - walls[..., 0, :]
     share = ((points - walls[..., 0, :]) * along).sum(-1) / (along**2).sum(-1)
     return 2 * (walls[..., 0, :] + share[..., None] * along) - points
 
 
-def _cross(u: Array, v: Array) -> Array:
+def _cross(u: Floats, v: Floats) -> Floats:
     return u[..., 0] * v[..., 1] - u[..., 1] * v[..., 0]
 
 
-def crossing(start: Array, end: Array, walls: Array) -> tuple[Array, Array]:
+def crossing(start: Floats, end: Floats, walls: Floats) -> tuple[Floats, Mask]:
     """Return where a leg meets a wall's line, and whether that is within both."""
     leg, along = end - start, walls[..., 1, :] - walls[..., 0, :]
     offset = walls[..., 0, :] - start
@@ -68,7 +68,7 @@ def crossing(start: Array, end: Array, walls: Array) -> tuple[Array, Array]:
     return start + on_leg[..., None] * leg, hit
 
 
-def _specular(start: Array, end: Array, sequence: list[Array]) -> Array:
+def _specular(start: Floats, end: Floats, sequence: list[Floats]) -> Floats:
     """Return the polylines that bounce off each sequence of walls, where that is possible."""
     count = len(sequence[0])
     images = [np.broadcast_to(start, (count, 2))]
@@ -83,7 +83,7 @@ def _specular(start: Array, end: Array, sequence: list[Array]) -> Array:
 
 
 def trace(
-    first: int, second: int, positions: Array, walls: Array, scatterers: Array, bounces: int
+    first: int, second: int, positions: Floats, walls: Floats, scatterers: Floats, bounces: int
 ) -> Rays:
     """Return every unblocked path between two nodes with at most `bounces` reflections."""
     start, end = positions[first], positions[second]

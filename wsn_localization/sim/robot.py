@@ -8,7 +8,15 @@ from itertools import combinations
 
 import numpy as np
 
-from wsn_localization.core.model import Array, Network, NodeConfig, Noise, Paths, Truth, take
+from wsn_localization.core.model import (
+    Floats,
+    Network,
+    NodeConfig,
+    Noise,
+    Paths,
+    Truth,
+    take,
+)
 from wsn_localization.sim.radio import Radio, measure
 from wsn_localization.sim.scenes import Propagation, floor_walls, heard
 
@@ -29,7 +37,7 @@ _SENSORS = np.array(
 _ROUTE = np.array([[9.0, 3.0], [15.0, 3.0], [15.0, 9.0], [9.0, 9.0]])
 
 
-def _track() -> tuple[Array, Array, Array]:
+def _track() -> tuple[Floats, Floats, Floats]:
     """Return the times, positions and headings along the route."""
     legs = np.diff(_ROUTE, axis=0)
     distance = np.r_[0, np.cumsum(np.linalg.norm(legs, axis=1))]

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import Delaunay, cKDTree
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import Array, take
+from wsn_localization.core.model import Floats, Indices, take
 from wsn_localization.sim.rays import Rays, join, through, trace
 
 LINK_REACH = 9.0  # m, among walls
@@ -38,11 +38,11 @@ class Propagation:
 class Scene:
     """Nodes, of which the first is the anchor, and the exact paths between them."""
 
-    positions: Array
+    positions: Floats
     rays: Rays
 
 
-def outline(width: float, height: float) -> Array:
+def outline(width: float, height: float) -> Floats:
     """Return the four walls (4, 2, 2) of a rectangle with a corner at the origin."""
     corners = np.array([[0, 0], [width, 0], [width, height], [0, height]], float)
     return np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
@@ -50,9 +50,9 @@ def outline(width: float, height: float) -> Array:
 
 def heard(
     pairs: Iterable[tuple[int, int]],
-    positions: Array,
-    walls: Array,
-    scatterers: Array,
+    positions: Floats,
+    walls: Floats,
+    scatterers: Floats,
     propagation: Propagation,
 ) -> Rays:
     """Trace the pairs that are within reach, and keep the paths that a radio would report."""
@@ -73,7 +73,7 @@ def _connected(count: int, rays: Rays) -> bool:
 
 
 def _furnish(
-    rng: np.random.Generator, nodes: int, walls: Array, cells: Array, propagation: Propagation
+    rng: np.random.Generator, nodes: int, walls: Floats, cells: Floats, propagation: Propagation
 ) -> Scene:
     """Deal nodes out over the cells (cells, 2 corners, 2) until the network is connected."""
     for _ in range(_ATTEMPTS):
@@ -94,7 +94,7 @@ def room(rng: np.random.Generator, nodes: int, propagation: Propagation) -> Scen
     return _furnish(rng, nodes, outline(*size), np.array([[[0, 0], size]]), propagation)
 
 
-def floor_walls(xs: Array, ys: Array, doors: Iterable[float]) -> Array:
+def floor_walls(xs: Floats, ys: Floats, doors: Iterable[float]) -> Floats:
     """Return the walls of a grid of rooms. `doors` places each inner wall's door, from 0 to 1."""
     inner = [((x, y0), (x, y1)) for x in xs[1:-1] for y0, y1 in pairwise(ys)]
     inner += [((x0, y), (x1, y)) for y in ys[1:-1] for x0, x1 in pairwise(xs)]
@@ -116,13 +116,13 @@ def floor_plan(rng: np.random.Generator, nodes: int, propagation: Propagation) -
     return _furnish(rng, nodes, walls, np.array(cells), propagation)
 
 
-def _short_links(positions: Array) -> Array:
+def _short_links(positions: Floats) -> Indices:
     """Return the shortest pairs (links, 2), and those needed to connect the network."""
     count = len(positions)
     if count <= NEIGHBORS + 1:
         return np.array(list(combinations(range(count), 2)))
 
-    def lengths(pairs: Array) -> Array:
+    def lengths(pairs: Indices) -> Floats:
         return np.hypot(*(positions[pairs[:, 0]] - positions[pairs[:, 1]]).T)
 
     sides = np.sort(Delaunay(positions).simplices[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2))

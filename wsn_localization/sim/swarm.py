@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from wsn_localization.core.model import Array, Network, NodeConfig, Paths
+from wsn_localization.core.model import Floats, Network, NodeConfig, Paths
 from wsn_localization.node.messages import Belief, Now, Report, split_measurements
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.node.settings import Settings
@@ -123,7 +123,7 @@ class Swarm:
 
         return self.run(duration, held)
 
-    def positions(self, ids: tuple[str, ...]) -> Array:
+    def positions(self, ids: tuple[str, ...]) -> Floats:
         """Return the nodes' published positions; NaN where there is none."""
         beliefs = (self.sensors[n].belief if n in self.sensors else None for n in ids)
         return np.array(

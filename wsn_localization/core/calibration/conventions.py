@@ -11,7 +11,7 @@ import numpy as np
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.links.hypotheses import LinkFits, fit_links
 from wsn_localization.core.links.pairing import pair_up
-from wsn_localization.core.model import Array, Paths, take
+from wsn_localization.core.model import Indices, Mask, Paths, take
 from wsn_localization.core.network.central import solve_central
 from wsn_localization.core.network.outcome import accepted_paths
 from wsn_localization.core.network.problem import Graph, Problem, fit_graph
@@ -41,7 +41,7 @@ def _undone(paths: Paths) -> dict[str, Paths]:
     return {cause: trial for cause, trial in trials.items() if np.isfinite(trial.aoa).all()}
 
 
-def _cut(problem: Problem, rows: Array) -> Problem:
+def _cut(problem: Problem, rows: Indices | Mask) -> Problem:
     """Return the problem with some rows only, and with only their nodes, for link fits."""
     paths = take(problem.paths, rows)
     kept, ends = np.unique([paths.node, paths.neighbor], return_inverse=True)
@@ -52,7 +52,7 @@ def _cut(problem: Problem, rows: Array) -> Problem:
     return replace(problem, ids=ids, heading=problem.heading[kept], priors=priors, paths=paths)
 
 
-def _refit(problem: Problem, any_turn: bool = False) -> tuple[LinkFits, Array]:
+def _refit(problem: Problem, any_turn: bool = False) -> tuple[LinkFits, Indices]:
     """Return the fits of the problem's rows, and each link's first node."""
     links = pair_up(problem.paths, problem.heading, problem.noise)
     var = problem.priors.heading_var
@@ -85,7 +85,7 @@ def _general_causes(sample: Problem) -> dict[str, float]:
     return {cause: gain for cause, gain in gains.items() if gain > _CONVINCING + 0.05 * base}
 
 
-def _heading_cause(problem: Problem, node: int, row_link: Array) -> dict[str, float]:
+def _heading_cause(problem: Problem, node: int, row_link: Indices) -> dict[str, float]:
     """Return the gain in evidence, if convincing, from the best other heading for a node."""
     rows = np.flatnonzero((problem.paths.node == node) | (problem.paths.neighbor == node))
     own = _cut(problem, rows[np.isin(row_link[rows], np.unique(row_link[rows])[:_SAMPLE])])
@@ -119,7 +119,7 @@ def _mirror_causes(problem: Problem, accepted: int) -> dict[str, float]:
     return gains
 
 
-def diagnose(problem: Problem, graph: Graph, accepted: Array) -> list[str]:
+def diagnose(problem: Problem, graph: Graph, accepted: Mask) -> list[str]:
     """Return warnings on conventions, given which of the problem's merged paths were accepted."""
     links, paths = problem.links, problem.paths
     row_link, good = np.full(len(paths), -1), np.zeros(len(paths), bool)

@@ -15,7 +15,7 @@ import numpy as np
 
 from wsn_localization.core.links.geometry import Segments
 from wsn_localization.core.links.pairing import LinkPaths
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Mask
 
 _BOUNCE_ODDS = 5.0  # prior odds of a single bounce, for a path as short as the link's shortest
 _DIRECT_ODDS = 0.3
@@ -28,7 +28,7 @@ _PARALLEL_SHARE = 0.25  # of the multiple bounces there
 _CORNER_SHARE = 0.3
 
 
-def link_scale(paths: LinkPaths) -> Array:
+def link_scale(paths: LinkPaths) -> Floats:
     """Return the length (links, 1) within which the other end is expected.
 
     That is the shortest path's, unless it is so much shorter than the next that it may be false.
@@ -37,11 +37,11 @@ def link_scale(paths: LinkPaths) -> Array:
     return np.maximum(shortest, 0) + 3 * np.sqrt(paths.range_var[0])
 
 
-def _log_normal(residual: Array, var: Array) -> Array:
+def _log_normal(residual: Floats, var: Floats) -> Floats:
     return -0.5 * (residual**2 / var + np.log(math.tau * var))
 
 
-def _prior_area(paths: LinkPaths, length: Array) -> Array:
+def _prior_area(paths: LinkPaths, length: Floats) -> Floats:
     """Return the area over which a chance path puts the other end, times the path's prior odds."""
     excess = paths.power_db + 20 * np.log10(length)
     excess = np.clip(excess - excess.mean(axis=0), -_POWER_RANGE, _POWER_RANGE)
@@ -50,8 +50,8 @@ def _prior_area(paths: LinkPaths, length: Array) -> Array:
 
 
 def weigh_paths(
-    paths: LinkPaths, s: Segments, pose: Array, used: Array, slack: Array
-) -> tuple[Array, Array]:
+    paths: LinkPaths, s: Segments, pose: Floats, used: Mask, slack: Floats
+) -> tuple[Floats, Floats]:
     """Return the log likelihood of each subset `used` at its pose, and each path's log odds there.
 
     The first is against the case that no path is usable. `slack` is the variance of the pose along
@@ -74,7 +74,7 @@ def weigh_paths(
     square = 1 + _PARALLEL_SHARE * (opposite - 1) + _CORNER_SHARE * (equal - 1)
     if_square, if_not = np.log(_FALSE_SHARE + possible * square), np.log(_FALSE_SHARE + possible)
 
-    def either(in_square: Array, elsewhere: Array | float) -> Array:
+    def either(in_square: Floats, elsewhere: Floats | float) -> Floats:
         return np.logaddexp(math.log(_SQUARE) + in_square, math.log(1 - _SQUARE) + elsewhere)
 
     total = either(*(np.where(used, if_used, other).sum(axis=0) for other in (if_square, if_not)))

@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.links.pairing import LinkPaths
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices, Mask
 
 _DIRECT_GATE = 9.0  # squared standard deviations by which cos h may miss 0 on a direct path
 
@@ -29,20 +29,20 @@ _DIRECT_GATE = 9.0  # squared standard deviations by which cos h may miss 0 on a
 class Segments:
     """Paths as seen from a trial pose. Lengths are in m."""
 
-    cos_m: Array
-    sin_m: Array
-    height: Array  # d sin h
-    half: Array  # d cos h: half the segment's length, with a sign
-    across: Array  # how far the pose is off the segment's line
-    along: Array  # where it is on that line, from the middle
-    across_var: Array
-    along_var: Array  # from angle noise and from the segment's length
-    half_var: Array
-    end_var: Array  # what range noise adds to the variance of `half`
-    skew: Array  # how the error of `along` follows that of `half`, if one angle is noisier
+    cos_m: Floats
+    sin_m: Floats
+    height: Floats  # d sin h
+    half: Floats  # d cos h: half the segment's length, with a sign
+    across: Floats  # how far the pose is off the segment's line
+    along: Floats  # where it is on that line, from the middle
+    across_var: Floats
+    along_var: Floats  # from angle noise and from the segment's length
+    half_var: Floats
+    end_var: Floats  # what range noise adds to the variance of `half`
+    skew: Floats  # how the error of `along` follows that of `half`, if one angle is noisier
 
     @property
-    def direct(self) -> Array:
+    def direct(self) -> Mask:
         """Mark the paths whose angles are opposite, within their noise."""
         return self.half**2 < _DIRECT_GATE * self.half_var
 
@@ -51,12 +51,12 @@ class Segments:
 class Equation:
     """A residual that should be zero, its weight, and its slope in each unknown."""
 
-    residual: Array
-    weight: Array
-    slopes: list[Array]
+    residual: Floats
+    weight: Floats
+    slopes: list[Floats]
 
 
-def segments(paths: LinkPaths, pose: Array) -> Segments:
+def segments(paths: LinkPaths, pose: Floats) -> Segments:
     """Evaluate paths (paths, links, 1) at trial poses (links, trials, unknowns)."""
     x, y = pose[..., 0], pose[..., 1]
     second_angle = paths.second_angle + (pose[..., 2] if pose.shape[-1] > 2 else 0.0)
@@ -82,7 +82,7 @@ def segments(paths: LinkPaths, pose: Array) -> Segments:
     )
 
 
-def equations(s: Segments, used: Array, loose: Array | float, unknowns: int) -> list[Equation]:
+def equations(s: Segments, used: Mask, loose: Floats | float, unknowns: int) -> list[Equation]:
     """Return the equations of the `used` paths.
 
     A long segment bounds the pose but does not draw it to its middle, so it counts as a Gaussian
@@ -105,7 +105,7 @@ def equations(s: Segments, used: Array, loose: Array | float, unknowns: int) -> 
     return [across, along, Equation(s.half, direct / s.half_var, [still, still, s.height / 2])]
 
 
-def turn_from_three(paths: LinkPaths, triples: Array) -> Array:
+def turn_from_three(paths: LinkPaths, triples: Indices) -> Floats:
     """Return the one pose (links, triples, 3) that makes three paths single bounces.
 
     In the frame turned by half the turn f, the line is linear in (D, sin(f/2), cos(f/2)):
@@ -120,7 +120,7 @@ def turn_from_three(paths: LinkPaths, triples: Array) -> Array:
     return np.stack([offset.real, offset.imag, np.angle(np.exp(2j * half_turn))], axis=-1)
 
 
-def reflection_points(first: Array, second: Array, angle: Array, length: Array) -> Array:
+def reflection_points(first: Floats, second: Floats, angle: Floats, length: Floats) -> Floats:
     """Return where paths that leave `first` at `angle` bounce to reach `second` in `length`."""
     direction = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
     offset = second - first

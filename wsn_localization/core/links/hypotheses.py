@@ -12,7 +12,7 @@ from wsn_localization.core.links.evidence import link_scale
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.links.search import HYPOTHESES, search, seed_count
 from wsn_localization.core.links.subsets import IMPOSSIBLE
-from wsn_localization.core.model import Array, take
+from wsn_localization.core.model import Floats, Mask, take
 
 _BATCH = 40_000  # array elements; small enough for the processor's cache
 _MAX_CANDIDATES = 48  # the shortest paths of a link are fitted
@@ -30,19 +30,19 @@ class LinkFits:
     the second's heading correction minus the first's.
     """
 
-    pose: Array
-    information: Array
-    covariance: Array
-    log_weight: Array  # normalized
-    log_peak_density: Array  # of the weighted density at its peak, less the terms in 2 pi
-    evidence: Array  # (links,): the log odds that some hypothesis is right
-    outlier_chance: Array  # (links,): the chance that none is, tempered
+    pose: Floats
+    information: Floats
+    covariance: Floats
+    log_weight: Floats  # normalized
+    log_peak_density: Floats  # of the weighted density at its peak, less the terms in 2 pi
+    evidence: Floats  # (links,): the log odds that some hypothesis is right
+    outlier_chance: Floats  # (links,): the chance that none is, tempered
     log_outlier_density: (
-        Array  # (links,): the density of that case, on the scale of `log_peak_density`
+        Floats  # (links,): the density of that case, on the scale of `log_peak_density`
     )
-    scale: Array  # (links,): m; the other end lies about within this
-    turn_open: Array  # (links,): no prior bounds the turn
-    usable: Array  # (links,)
+    scale: Floats  # (links,): m; the other end lies about within this
+    turn_open: Mask  # (links,): no prior bounds the turn
+    usable: Mask  # (links,)
 
 
 def stack(fits: list[LinkFits]) -> LinkFits:
@@ -50,7 +50,7 @@ def stack(fits: list[LinkFits]) -> LinkFits:
     return LinkFits(*(np.concatenate([getattr(x, f.name) for x in fits]) for f in fields(LinkFits)))
 
 
-def fit_links(paths: LinkPaths, turn_var: Array, size: int) -> tuple[LinkFits, Array]:
+def fit_links(paths: LinkPaths, turn_var: Floats, size: int) -> tuple[LinkFits, Mask]:
     """Fit every link, for poses of `size` entries.
 
     `turn_var` is the sum of the two ends' heading variances. Also returns, for each path and

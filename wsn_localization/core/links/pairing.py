@@ -8,7 +8,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import ranks, wrap
 from wsn_localization.core.limits import MIN_SD
-from wsn_localization.core.model import Array, Noise, Paths, take
+from wsn_localization.core.model import Floats, Indices, Mask, Noise, Paths, take
 
 _GATE = 16.0  # squared standard deviations between two readings of one quantity
 _FINEST = 2e-5  # rad, and share of a range; with finer noise, weights would outrun the precision
@@ -26,20 +26,20 @@ class LinkPaths:
     the record, with NaN for the angle that is missing.
     """
 
-    link: Array
-    range: Array  # in the plane
-    first_angle: Array
-    second_angle: Array
-    range_var: Array
-    first_var: Array
-    second_var: Array
-    power_db: Array
-    first_row: Array  # the input rows behind a path; equal if there is only one
-    second_row: Array
-    chance: Array  # that the pairing is right
+    link: Indices
+    range: Floats  # in the plane
+    first_angle: Floats
+    second_angle: Floats
+    range_var: Floats
+    first_var: Floats
+    second_var: Floats
+    power_db: Floats
+    first_row: Indices  # the input rows behind a path; equal if there is only one
+    second_row: Indices
+    chance: Floats  # that the pairing is right
 
     @property
-    def complete(self) -> Array:
+    def complete(self) -> Mask:
         """Mark the paths that have both angles."""
         return np.isfinite(self.first_angle + self.second_angle)
 
@@ -48,26 +48,26 @@ class LinkPaths:
 class Links:
     """Pairs of nodes. `first` is the one whose id sorts first, so that both ends agree."""
 
-    first: Array
-    second: Array
+    first: Indices
+    second: Indices
     paths: LinkPaths
 
 
 @dataclass(frozen=True)
 class _Rows:
-    value: Array  # (rows, 3): whole range, angle at first, angle at second
-    var: Array
-    elevation: Array
+    value: Floats  # (rows, 3): whole range, angle at first, angle at second
+    var: Floats
+    elevation: Floats
 
 
-def _difference(rows: _Rows, left: Array, right: Array) -> tuple[Array, Array]:
+def _difference(rows: _Rows, left: Indices, right: Indices) -> tuple[Floats, Floats]:
     """Return right minus left, and its square in standard deviations; NaN where one is absent."""
     difference = rows.value[right] - rows.value[left]
     difference[:, 1:] = wrap(difference[:, 1:])
     return difference, difference**2 / (rows.var[left] + rows.var[right])
 
 
-def _all_pairs(link: Array, from_first: Array, count: int) -> tuple[Array, Array]:
+def _all_pairs(link: Indices, from_first: Mask, count: int) -> tuple[Indices, Indices]:
     """Return every pair of a row from the first end and a row from the second end of one link."""
     left, right = np.flatnonzero(from_first), np.flatnonzero(~from_first)
     right = right[np.argsort(link[right], kind="stable")]
@@ -76,7 +76,7 @@ def _all_pairs(link: Array, from_first: Array, count: int) -> tuple[Array, Array
     return np.repeat(left, partners), right[np.repeat(start, partners) + ranks(partners)]
 
 
-def best_matches(left: Array, right: Array, cost: Array, count: int) -> Array:
+def best_matches(left: Indices, right: Indices, cost: Floats, count: int) -> Indices:
     """Choose pairs greedily, cheapest first, using each row once. Returns their indices."""
     waiting = np.argsort(cost, kind="stable")
     taken, chosen = np.zeros(count, bool), [waiting[:0]]
@@ -89,7 +89,7 @@ def best_matches(left: Array, right: Array, cost: Array, count: int) -> Array:
     return np.concatenate(chosen)
 
 
-def _chances(left: Array, right: Array, cost: Array, count: int) -> Array:
+def _chances(left: Indices, right: Indices, cost: Floats, count: int) -> Floats:
     """Return how likely each pairing is, given its rivals (Sinkhorn's normalization)."""
     weight, scale = np.exp(-cost / 2), np.ones(count)
     for _ in range(8):
@@ -98,7 +98,7 @@ def _chances(left: Array, right: Array, cost: Array, count: int) -> Array:
     return weight * scale[left] * scale[right]
 
 
-def _merged(rows: _Rows, left: Array, right: Array) -> _Rows:
+def _merged(rows: _Rows, left: Indices, right: Indices) -> _Rows:
     """Average two readings of one path. A reading that was only copied counts once."""
     difference, squared = _difference(rows, left, right)
     value, var = rows.value[left], rows.var[left]
@@ -113,7 +113,7 @@ def _merged(rows: _Rows, left: Array, right: Array) -> _Rows:
     )
 
 
-def _oriented(paths: Paths, headings: Array, noise: Noise, from_first: Array) -> _Rows:
+def _oriented(paths: Paths, headings: Floats, noise: Noise, from_first: Mask) -> _Rows:
     value = np.c_[paths.range, paths.aoa + headings[paths.node], paths.aod]
     value[:, 2] += headings[paths.neighbor]
     sd = np.c_[paths.range_sd, paths.aoa_sd, paths.aod_sd]
@@ -124,7 +124,7 @@ def _oriented(paths: Paths, headings: Array, noise: Noise, from_first: Array) ->
     return _Rows(value, np.maximum(sd, MIN_SD) ** 2, paths.elevation)
 
 
-def _superseded(paths: Paths, link: Array, left: Array, right: Array, shared: Array) -> Array:
+def _superseded(paths: Paths, link: Indices, left: Indices, right: Indices, shared: Mask) -> Mask:
     """Mark a list that shares no path with the other end's newer, self-sufficient one."""
     old = np.zeros(len(paths), bool)
     apart = ~np.isin(link[left], link[left[shared]])
@@ -134,7 +134,7 @@ def _superseded(paths: Paths, link: Array, left: Array, right: Array, shared: Ar
     return old
 
 
-def _relative_power(paths: Paths, end: Array, left: Array, right: Array) -> Array:
+def _relative_power(paths: Paths, end: Indices, left: Indices, right: Indices) -> Floats:
     """Return each path's power below the strongest in its list, averaged over the two ends."""
     if not paths.power_db.any():
         return np.zeros(len(left))
@@ -144,7 +144,7 @@ def _relative_power(paths: Paths, end: Array, left: Array, right: Array) -> Arra
     return (power[left] + power[right]) / 2
 
 
-def pair_up(paths: Paths, headings: Array, noise: Noise) -> Links:
+def pair_up(paths: Paths, headings: Floats, noise: Noise) -> Links:
     """Merge what the two ends of each link measured. `headings` has one angle for each id."""
     count = len(paths.ids)
     order = np.array(sorted(range(count), key=paths.ids.__getitem__), np.int64)

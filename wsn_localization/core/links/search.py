@@ -14,7 +14,7 @@ from wsn_localization.core.links.evidence import link_scale
 from wsn_localization.core.links.geometry import turn_from_three
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials, fit_subsets
-from wsn_localization.core.model import Array, take
+from wsn_localization.core.model import Floats, Indices, Mask, take
 
 HYPOTHESES = 6  # kept for each link
 _EXHAUSTIVE = 4  # up to this many paths, every subset is tried
@@ -24,7 +24,7 @@ CLEAN_BONUS = 4.0  # bad paths come in clusters, so a link on which all fit is l
 
 
 @cache
-def _subsets(paths: int, size: int) -> Array:
+def _subsets(paths: int, size: int) -> Mask:
     """Return the subsets (subsets, paths) of one size."""
     chosen = list(combinations(range(min(paths, _SEED_PATHS.get(size, paths))), size))
     return np.eye(paths, dtype=bool)[np.array(chosen, int).reshape(-1, size)].any(axis=1)
@@ -35,7 +35,7 @@ def seed_count(paths: int, turning: bool) -> int:
     return sum(len(_subsets(paths, size)) for size in (1, 2, 3)[: 2 + turning]) + 1
 
 
-def _pick(trials: Trials, index: Array) -> Trials:
+def _pick(trials: Trials, index: Indices) -> Trials:
     return take(trials, (np.arange(len(index))[:, None], index))
 
 
@@ -44,15 +44,15 @@ def _pool(*parts: Trials) -> Trials:
     return Trials(*(np.concatenate(column, axis=1) for column in columns))
 
 
-def _bits(used: Array) -> Array:
-    bits: Array = used @ (np.uint64(1) << np.arange(used.shape[-1], dtype=np.uint64))
+def _bits(used: Mask) -> Indices:
+    bits: Indices = used @ (np.uint64(1) << np.arange(used.shape[-1], dtype=np.uint64))
     return bits
 
 
 class _Search:
     """The search on links that have equally many paths, (paths, links, 1)."""
 
-    def __init__(self, paths: LinkPaths, turn_var: Array, turning: bool) -> None:
+    def __init__(self, paths: LinkPaths, turn_var: Floats, turning: bool) -> None:
         self.paths, self.turn_var, self.turning = paths, turn_var, turning
         self.count, self.links = paths.range.shape[:2]
         first, second = paths.first_row[..., 0].T, paths.second_row[..., 0].T
@@ -60,7 +60,7 @@ class _Search:
         self.rivals = shared & ~np.eye(self.count, dtype=bool)  # (links, paths, paths)
         self.contested = bool(self.rivals.any())
 
-    def fit(self, used: Array, start: Array) -> Trials:
+    def fit(self, used: Mask, start: Floats) -> Trials:
         used = np.broadcast_to(used, (self.links, *used.shape[-2:]))
         trials = fit_subsets(self.paths, used, start, self.turn_var)
         if self.contested:
@@ -130,7 +130,7 @@ def _distinct(trials: Trials) -> Trials:
     return replace(_pick(trials, np.hstack(chosen)), log_weight=np.hstack(weights))
 
 
-def search(paths: LinkPaths, turn_var: Array, turning: bool) -> Trials:
+def search(paths: LinkPaths, turn_var: Floats, turning: bool) -> Trials:
     """Return `HYPOTHESES` trials for each link, best first; spare ones are impossible."""
     job = _Search(paths, turn_var, turning)
     trials = job.seeds()

@@ -11,7 +11,7 @@ from wsn_localization.core.algebra import apply, determinant, inverse, wrap
 from wsn_localization.core.links.evidence import link_scale, weigh_paths
 from wsn_localization.core.links.geometry import Equation, Segments, equations, segments
 from wsn_localization.core.links.pairing import LinkPaths
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Mask
 
 IMPOSSIBLE = -1e30  # a log weight that, unlike -inf, survives subtraction
 _LINEAR_TURN = math.radians(20.0) ** 2  # a turn that is less certain is not fixed by the paths
@@ -26,14 +26,14 @@ _PRIOR_KEPT = 0.04
 class Trials:
     """Fitted subsets. Every array begins with the axes (links, trials)."""
 
-    used: Array  # (..., paths)
-    pose: Array  # (..., unknowns)
-    information: Array
-    log_weight: Array  # the evidence, against that of no usable path
-    gain: Array  # (..., paths): the log odds that each path fits this pose
+    used: Mask  # (..., paths)
+    pose: Floats  # (..., unknowns)
+    information: Floats
+    log_weight: Floats  # the evidence, against that of no usable path
+    gain: Floats  # (..., paths): the log odds that each path fits this pose
 
 
-def _normal_equations(rows: list[Equation], floor: Array) -> tuple[Array, Array]:
+def _normal_equations(rows: list[Equation], floor: Floats) -> tuple[Floats, Floats]:
     """Sum equations over paths. `floor` (links, 1, unknowns) is added to the diagonal."""
     size, shape = floor.shape[-1], rows[0].weight.shape[1:]
     information, gradient = np.zeros((size, size, *shape)), np.zeros((size, *shape))
@@ -49,12 +49,12 @@ def _normal_equations(rows: list[Equation], floor: Array) -> tuple[Array, Array]
     return information.transpose(2, 3, 0, 1), gradient.transpose(1, 2, 0)
 
 
-def _spread_along(s: Segments, cov: Array) -> Array:
+def _spread_along(s: Segments, cov: Floats) -> Floats:
     mixed = 2 * cov[..., 0, 1] * s.sin_m
     return (cov[..., 0, 0] * s.cos_m + mixed) * s.cos_m + cov[..., 1, 1] * s.sin_m**2
 
 
-def fit_subsets(paths: LinkPaths, used: Array, start: Array, turn_var: Array) -> Trials:
+def fit_subsets(paths: LinkPaths, used: Mask, start: Floats, turn_var: Floats) -> Trials:
     """Fit subsets `used` (links, trials, paths) of paths (paths, links, 1), from poses `start`.
 
     `turn_var` (links, 1) is the prior variance of the turn, infinite if it is unknown.
@@ -67,7 +67,7 @@ def fit_subsets(paths: LinkPaths, used: Array, start: Array, turn_var: Array) ->
     if turning:
         floor[..., 2] = np.maximum(1 / turn_var, _ANY_TURN)
     pose = start
-    loose: Array | float = 0.01 if turning else 1.0  # a turning trial starts at its solution
+    loose: Floats | float = 0.01 if turning else 1.0  # a turning trial starts at its solution
     for _ in range(4 if turning else 3):
         s = segments(paths, pose)
         information, gradient = _normal_equations(equations(s, mask, loose, unknowns), floor)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import splu
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.marginals import marginals
 from wsn_localization.core.network.problem import Graph
@@ -20,14 +20,14 @@ from wsn_localization.core.network.terms import LinkTerms, NodeTerms, Priors, li
 class Optimum:
     """The final poses, their covariances, and the terms that they minimize."""
 
-    pose: Array
-    covariance: Array
+    pose: Floats
+    covariance: Floats
     terms: LinkTerms
 
 
 def _equations(
     adjacency: Adjacency, links: LinkTerms, nodes: NodeTerms
-) -> tuple[csr_matrix, Array]:
+) -> tuple[csr_matrix, Floats]:
     """Return the information matrix and right-hand sides, with fixed coordinates set aside."""
     own, couplings, rhs = adjacency.sums(links)
     size, free = own.shape[-1], ~nodes.fixed
@@ -41,7 +41,7 @@ def _equations(
     return block_diagonal(own) - adjacency.matrix(couplings), np.where(free[..., None], rhs, held)
 
 
-def _solve(matrix: csr_matrix, sides: Array) -> Array:
+def _solve(matrix: csr_matrix, sides: Floats) -> Floats:
     # No pivoting: the matrix is block triangular by mobile hops, with definite diagonal blocks.
     options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
     try:
@@ -51,7 +51,7 @@ def _solve(matrix: csr_matrix, sides: Array) -> Array:
     return np.asarray(factor.solve(sides.reshape(matrix.shape[0], -1))).reshape(sides.shape)
 
 
-def _covariances(graph: Graph, links: LinkTerms, nodes: NodeTerms, position: Array) -> Array:
+def _covariances(graph: Graph, links: LinkTerms, nodes: NodeTerms, position: Floats) -> Floats:
     """Return each node's marginal, given the links among nodes with no more mobile hops."""
     edges, mobile_hops = graph.edges, graph.routes.mobile_hops
     result = np.zeros((len(mobile_hops), graph.size, graph.size))

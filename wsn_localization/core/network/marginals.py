@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 from scipy.sparse import bsr_matrix, csr_matrix
 
 from wsn_localization.core.algebra import ranks
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices
 
 _LEAF = 48  # nodes
 
@@ -23,14 +23,14 @@ _LEAF = 48  # nodes
 class _Front:
     """Nodes that are eliminated together, after those of the children."""
 
-    nodes: Array
-    border: Array  # the later nodes that they are coupled to
-    cov: Array  # of the nodes, given the border
-    gain: Array  # how the nodes follow the border
-    children: list[tuple[_Front, Array]]  # with the places of each one's border in this front
+    nodes: Indices
+    border: Indices  # the later nodes that they are coupled to
+    cov: Floats  # of the nodes, given the border
+    gain: Floats  # how the nodes follow the border
+    children: list[tuple[_Front, Indices]]  # with the places of each one's border in this front
 
 
-def _invert(matrix: Array) -> Array:
+def _invert(matrix: Floats) -> Floats:
     if not len(matrix):
         return matrix
     factor, failed = lapack.dpotrf(matrix, lower=True)
@@ -41,19 +41,19 @@ def _invert(matrix: Array) -> Array:
 
 
 class _Dissection:
-    def __init__(self, matrix: bsr_matrix, position: Array) -> None:
+    def __init__(self, matrix: bsr_matrix, position: Floats) -> None:
         self.matrix, self.position, self.size = matrix, position, matrix.blocksize[0]
         self.place = np.zeros(len(position), np.int64)
         self.mark = np.zeros(len(position), bool)
         self.done = np.zeros(len(position), bool)
 
-    def entries(self, nodes: Array) -> tuple[Array, Array]:
+    def entries(self, nodes: Indices) -> tuple[Indices, Indices]:
         """Return, for all blocks in the nodes' rows, which row it is and where it is stored."""
         start = self.matrix.indptr[nodes]
         counts = self.matrix.indptr[nodes + 1] - start
         return np.repeat(np.arange(len(nodes)), counts), np.repeat(start, counts) + ranks(counts)
 
-    def split(self, nodes: Array) -> tuple[Array, list[Array]]:
+    def split(self, nodes: Indices) -> tuple[Indices, list[Indices]]:
         """Return a separator and the two parts that it leaves."""
         position = self.position[nodes]
         order = np.argpartition(position[:, position.std(axis=0).argmax()], len(nodes) // 2)
@@ -67,10 +67,10 @@ class _Dissection:
             options.append((near[touches], [near[~touches], far]))
         return min(options, key=lambda option: len(option[0]))
 
-    def scalars(self, places: Array) -> Array:
+    def scalars(self, places: Indices) -> Indices:
         return (places[:, None] * self.size + np.arange(self.size)).ravel()
 
-    def eliminate(self, nodes: Array) -> tuple[_Front, Array]:
+    def eliminate(self, nodes: Indices) -> tuple[_Front, Floats]:
         """Return the nodes' front, and what their elimination adds to its border's matrix."""
         nodes, parts = self.split(nodes) if len(nodes) > _LEAF else (nodes, [])
         below = [self.eliminate(part) for part in parts if len(part)]
@@ -96,7 +96,7 @@ class _Dissection:
             dense[:own, own:].T @ gain
         )
 
-    def descend(self, front: _Front, border_cov: Array, result: Array) -> None:
+    def descend(self, front: _Front, border_cov: Floats, result: Floats) -> None:
         cross = front.gain @ border_cov
         cov = front.cov + cross @ front.gain.T
         count = len(front.nodes)
@@ -109,7 +109,7 @@ class _Dissection:
                 self.descend(child, joint[np.ix_(places, places)], result)
 
 
-def marginals(information: csr_matrix, position: Array) -> Array:
+def marginals(information: csr_matrix, position: Floats) -> Floats:
     """Return each node's covariance. The positions (nodes, 2) only guide the cuts."""
     size = information.shape[0] // len(position)
     dissection = _Dissection(information.tobsr((size, size)), position)

@@ -11,21 +11,21 @@ import numpy as np
 
 from wsn_localization.core.algebra import quadratic, transposed
 from wsn_localization.core.links.hypotheses import LinkFits
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.robust import initial_factors
 
 REWEIGH_EVERY = 10  # rounds
 TOLERANCE = 1.5e-4  # the residual norm below which a node has settled
 _STEP = 0.9  # below 1, the limit for a network with no odd loop
-_DAMPING = 0.35  # on the change of the residual; it stills the fast modes, as Nesterov's method does
+_DAMPING = 0.35  # on the residual's change; it stills the fast modes, as Nesterov's method does
 _FRICTION = 0.25  # at the anchor; slow modes live far from it, so friction falls with the hops
 _CAUTION = 15.0  # rounds that a node waits before it starts from a link as wide as it is long
 
 
 def advance(
-    state: Array, velocity: Array, residual: Array, age: Array, hops: Array
-) -> tuple[Array, Array]:
+    state: Floats, velocity: Floats, residual: Floats, age: Floats, hops: Floats
+) -> tuple[Floats, Floats]:
     """Return the next state and its velocity.
 
     `residual` is what the neighbors imply, less the state. `age` counts rounds since a restart.
@@ -40,7 +40,7 @@ def advance(
     return move, velocity
 
 
-def residual_norm(own: Array, residual: Array) -> Array:
+def residual_norm(own: Floats, residual: Floats) -> Floats:
     """Return each node's largest residual, in standard deviations of where its neighbors put it.
 
     `own` (nodes, stages, size, size) is the information of that.
@@ -48,7 +48,7 @@ def residual_norm(own: Array, residual: Array) -> Array:
     return np.sqrt(np.abs(quadratic(own, transposed(residual[..., stages.MEANS]))).max(axis=-1))
 
 
-def start_rates(fits: LinkFits) -> Array:
+def start_rates(fits: LinkFits) -> Floats:
     """Return what each link adds, in each round, to a node's readiness; it starts at 1.
 
     The start thereby spreads along sharp links, and a doubtful one seldom misplaces a region.

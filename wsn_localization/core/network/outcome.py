@@ -8,7 +8,7 @@ import numpy as np
 
 from wsn_localization.core.links.geometry import reflection_points
 from wsn_localization.core.links.pairing import Links
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.network.robust import LinkFactors
 from wsn_localization.core.results import PathFits
 
@@ -23,25 +23,25 @@ _TRUSTED = 0.2
 _DIRECT_ANGLE = math.radians(10.0)  # within this of opposite angles, no reflection is drawn
 
 
-def heading_open(heading_var: Array, prior_var: Array | float) -> Array:
+def heading_open(heading_var: Floats, prior_var: Floats | float) -> Mask:
     """Mark the nodes whose heading was to be found and is still uncertain."""
     return (prior_var > _HEADING_SD_LIMIT**2) & (heading_var > _HEADING_SD_LIMIT**2)
 
 
-def inliers(factors: LinkFactors) -> Array:
+def inliers(factors: LinkFactors) -> Mask:
     """Mark the links that the others do not overrule."""
     return factors.inlier_weight > _TRUSTED
 
 
-def accepted_paths(link: Array, uses: Array, index: Array, factors: LinkFactors) -> Array:
+def accepted_paths(link: Indices, uses: Mask, index: Indices, factors: LinkFactors) -> Mask:
     """Mark the paths of the trusted links' leading hypotheses. `index` lists the judged links."""
     best = np.full(link.max(initial=-1) + 1, -1)
     best[index] = np.where(inliers(factors), factors.best, -1)
-    accepted: Array = (best[link] >= 0) & uses[np.arange(len(link)), best[link]]
+    accepted: Mask = (best[link] >= 0) & uses[np.arange(len(link)), best[link]]
     return accepted
 
 
-def path_fits(links: Links, accepted: Array, position: Array, correction: Array) -> PathFits:
+def path_fits(links: Links, accepted: Mask, position: Floats, correction: Floats) -> PathFits:
     """Place the paths on the map. `position` is NaN for a node that is not localized."""
     paths = links.paths
     first, second = links.first[paths.link], links.second[paths.link]

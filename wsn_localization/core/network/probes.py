@@ -12,19 +12,19 @@ from collections.abc import Iterable
 import numpy as np
 
 from wsn_localization.core.algebra import transposed
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices
 
 PROBES = 32
 # From Hotelling's T-squared: with it, the ellipse of 32 probes holds the truth 95% of the time.
 _SMALL_SAMPLE = 1.14
 _ROUNDING = 1e-9  # on the diagonal; keeps a very thin ellipse positive definite
 # Orthogonal sign patterns, one for each coordinate, make a lone link's covariance exact.
-_PATTERNS: Array = np.tile([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]], PROBES // 4).astype(
+_PATTERNS: Floats = np.tile([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]], PROBES // 4).astype(
     np.int8
 )
 
 
-def draws(names: Iterable[str], size: int) -> Array:
+def draws(names: Iterable[str], size: int) -> Indices:
     """Return unit noise (names, size, PROBES) that depends on the names alone."""
     digests = (hashlib.blake2s(name.encode(), digest_size=PROBES // 8).digest() for name in names)
     bits = np.unpackbits(np.frombuffer(b"".join(digests), np.uint8)).astype(np.int8)
@@ -36,12 +36,12 @@ def link_name(first: str, second: str) -> str:
     return f"{first}\n{second}"
 
 
-def scatter(probes: Array) -> Array:
+def scatter(probes: Floats) -> Floats:
     """Return the covariance of zero-mean probes (..., size, probes)."""
-    product: Array = probes @ transposed(probes)
+    product: Floats = probes @ transposed(probes)
     return product / probes.shape[-1]
 
 
-def covariance(probes: Array) -> Array:
+def covariance(probes: Floats) -> Floats:
     """Return the covariance to report, allowing for the small number of probes."""
     return scatter(probes) * (_SMALL_SAMPLE + _ROUNDING * np.eye(probes.shape[-2]))

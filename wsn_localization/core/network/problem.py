@@ -12,7 +12,16 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.links.hypotheses import fit_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.measurements import latest
-from wsn_localization.core.model import Array, Network, NodeConfig, Noise, Paths, take
+from wsn_localization.core.model import (
+    Floats,
+    Indices,
+    Mask,
+    Network,
+    NodeConfig,
+    Noise,
+    Paths,
+    take,
+)
 from wsn_localization.core.network.probes import draws, link_name
 from wsn_localization.core.network.terms import Edges, Priors
 
@@ -23,7 +32,7 @@ class Problem:
 
     ids: tuple[str, ...]
     configs: list[NodeConfig]
-    heading: Array  # nominal
+    heading: Floats  # nominal
     priors: Priors
     links: Links
     paths: Paths  # the current ones, over `ids`
@@ -34,9 +43,9 @@ class Problem:
 class Routes:
     """Each node's way to an anchor; infinite where there is none."""
 
-    hops: Array
-    mobile_hops: Array  # the number of mobile nodes on the way, the node itself included
-    listens: Array  # (2, links): whether the first end uses the second, and the reverse
+    hops: Floats
+    mobile_hops: Floats  # the number of mobile nodes on the way, the node itself included
+    listens: Mask  # (2, links): whether the first end uses the second, and the reverse
 
 
 @dataclass(frozen=True)
@@ -45,8 +54,8 @@ class Graph:
 
     edges: Edges
     routes: Routes
-    index: Array  # of each edge among the problem's links
-    uses: Array  # (paths, hypotheses): whether a hypothesis of its link uses a path
+    index: Indices  # of each edge among the problem's links
+    uses: Mask  # (paths, hypotheses): whether a hypothesis of its link uses a path
     size: int
 
 
@@ -66,7 +75,7 @@ def prepare(paths: Paths, network: Network) -> Problem:
     return Problem(ids, configs, heading, Priors.of(ids, configs), links, paths, network.noise)
 
 
-def find_routes(configs: list[NodeConfig], first: Array, second: Array) -> Routes:
+def find_routes(configs: list[NodeConfig], first: Indices, second: Indices) -> Routes:
     """Find the routes that have the fewest mobile nodes, and then the fewest hops."""
     count = len(configs)
     mobile = np.array([config.mobile for config in configs], float)

@@ -19,7 +19,7 @@ from wsn_localization.core.algebra import (
     wrap,
 )
 from wsn_localization.core.links.hypotheses import LinkFits
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices
 
 _ANY_TURN = math.pi**2 / 3  # the variance of a uniform angle
 _TURN_SLACK = math.radians(3.0) ** 2  # by which a bearing stage may still be off
@@ -41,18 +41,18 @@ _CONFLICT = 16.0  # the squared misfit at which a link stood in a conflict
 class LinkFactors:
     """One Gaussian for each link's pose."""
 
-    pose: Array
-    covariance: Array
-    best: Array  # the leading hypothesis
-    inlier_weight: Array  # from 0 (the link is overruled) to 1
+    pose: Floats
+    covariance: Floats
+    best: Indices  # the leading hypothesis
+    inlier_weight: Floats  # from 0 (the link is overruled) to 1
 
 
-def _residuals(fits: LinkFits, pose: Array) -> Array:
+def _residuals(fits: LinkFits, pose: Floats) -> Floats:
     """Return each hypothesis less `pose` (links, size)."""
     return apart(fits.pose, pose[:, None])
 
 
-def _moment_match(fits: LinkFits, share: Array, lead: Array) -> tuple[Array, Array]:
+def _moment_match(fits: LinkFits, share: Floats, lead: Floats) -> tuple[Floats, Floats]:
     """Return the mean under the shares `lead`, and the spread about it under `share`."""
     top = fits.pose[np.arange(len(share)), share.argmax(axis=1)]
     miss = _residuals(fits, top)
@@ -62,30 +62,30 @@ def _moment_match(fits: LinkFits, share: Array, lead: Array) -> tuple[Array, Arr
     return top + shift, spread + (miss * share[..., None]).swapaxes(1, 2) @ miss
 
 
-def _uninformed_covariance(fits: LinkFits) -> Array:
+def _uninformed_covariance(fits: LinkFits) -> Floats:
     """Return the covariance of a pose of which nothing is known."""
     size = fits.pose.shape[-1]
     variances = np.stack([fits.scale**2 / 2] * 2 + [np.full(len(fits.scale), _ANY_TURN)], axis=-1)
     return variances[:, :size, None] * np.eye(size)
 
 
-def _downweighted(fits: LinkFits, cov: Array, factor: Array) -> Array:
+def _downweighted(fits: LinkFits, cov: Floats, factor: Floats) -> Floats:
     """Widen covariances, but not so far that rounding would cut the network apart."""
     most = _WEAKEST * fits.scale**2 / (cov[:, 0, 0] + cov[:, 1, 1])
     return conditioned(cov) * np.maximum(np.minimum(factor, most), 1)[:, None, None]
 
 
-def _smooth_step(value: Array, threshold: float) -> Array:
+def _smooth_step(value: Floats, threshold: float) -> Floats:
     """Return a smooth step from 0 to 1, so that no estimate jumps at a threshold."""
     return 1 - 1 / (1 + np.minimum(np.abs(value) / threshold, 1e3) ** 4)
 
 
-def _log_kernel(squared: Array, tail: float) -> Array:
+def _log_kernel(squared: Floats, tail: float) -> Floats:
     """Return the log of Student's t with `tail` degrees of freedom, in the plane."""
     return -(tail + 2) / 2 * np.log1p(squared / tail)
 
 
-def _responsibilities(log_density: Array, log_outlier_density: Array) -> tuple[Array, Array]:
+def _responsibilities(log_density: Floats, log_outlier_density: Floats) -> tuple[Floats, Floats]:
     """Return the shares of the hypotheses, and the chance that any of them is right."""
     peak = log_density.max(axis=1)
     weight = np.exp(log_density - peak[:, None])
@@ -95,7 +95,7 @@ def _responsibilities(log_density: Array, log_outlier_density: Array) -> tuple[A
     )
 
 
-def _by_turn(fits: LinkFits, turn: Array | None) -> tuple[Array, Array]:
+def _by_turn(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
     """Weigh the hypotheses by their own evidence and, if given, by the turn between bearings."""
     if turn is None:
         return np.exp(fits.log_weight), 1 - fits.outlier_chance
@@ -107,7 +107,7 @@ def _by_turn(fits: LinkFits, turn: Array | None) -> tuple[Array, Array]:
     return _responsibilities(log_density, np.log(fits.outlier_chance / (1 - fits.outlier_chance)))
 
 
-def relative_headings(fits: LinkFits, turn: Array | None) -> tuple[Array, Array]:
+def relative_headings(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
     """Return each link's turn and its variance, given the turn of the bearing stage before."""
     share, inlier_weight = _by_turn(fits, turn)
     turns = fits.pose[..., 2]
@@ -117,7 +117,7 @@ def relative_headings(fits: LinkFits, turn: Array | None) -> tuple[Array, Array]
     return np.where(fits.turn_open, mean, 0.0), np.where(fits.turn_open, var, 0.01)
 
 
-def initial_factors(fits: LinkFits, turn: Array | None) -> LinkFactors:
+def initial_factors(fits: LinkFits, turn: Floats | None) -> LinkFactors:
     """Take each link at its word, as wide as its hypotheses and its outlier chance are."""
     share, inlier_weight = _by_turn(fits, turn)
     pose, spread = _moment_match(fits, share, share)
@@ -125,7 +125,7 @@ def initial_factors(fits: LinkFits, turn: Array | None) -> LinkFactors:
     return LinkFactors(pose, spread, share.argmax(axis=1), inlier_weight)
 
 
-def robust_factors(fits: LinkFits, seen: Array) -> LinkFactors:
+def robust_factors(fits: LinkFits, seen: Floats) -> LinkFactors:
     """Favor the hypotheses near the poses `seen`, and weaken the links that have none there."""
     squared = quadratic(fits.information, _residuals(fits, seen))
     share, inlier_weight = _responsibilities(
@@ -145,13 +145,13 @@ class CheckStage:
     """What the check stage made of each link."""
 
     used: LinkFactors
-    seen: Array  # the pose that it arrived at
-    seen_cov: Array  # the part of the link's noise that went into that pose, by the probes
-    left_cov: Array  # the part that other links resisted
-    first_seen: Array  # the pose at the first pose stage
+    seen: Floats  # the pose that it arrived at
+    seen_cov: Floats  # the part of the link's noise that went into that pose, by the probes
+    left_cov: Floats  # the part that other links resisted
+    first_seen: Floats  # the pose at the first pose stage
 
 
-def _leave_one_out(check: CheckStage, uninformed: Array) -> tuple[Array, Array, Array]:
+def _leave_one_out(check: CheckStage, uninformed: Floats) -> tuple[Floats, Floats, Floats]:
     """Return each link's pose and covariance by the other links, and the share that they resist.
 
     The covariance is the inverse of inv(seen) - inv(seen + left), kept finite for a link that
@@ -169,8 +169,8 @@ def _leave_one_out(check: CheckStage, uninformed: Array) -> tuple[Array, Array, 
 
 
 def _conflict_covariance(
-    check: CheckStage, pose: Array, cov: Array, redundancy: Array, chi_square: Array
-) -> Array:
+    check: CheckStage, pose: Floats, cov: Floats, redundancy: Floats, chi_square: Floats
+) -> Floats:
     """Return the covariance to add to links that may be the false one of a conflict.
 
     Such a conflict persists with no majority, or ended only with the removal of the link's rival.

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from wsn_localization.core.model import Array, take
+from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network import momentum, probes, stages
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.robust import LinkFactors
@@ -31,7 +31,7 @@ class Rounds:
         self.graph, self.priors = graph, priors
         count = len(priors.anchor)
         self.state = np.zeros((count, graph.size, stages.COLUMNS))
-        self.active: Array = np.zeros(count, bool)
+        self.active: Mask = np.zeros(count, bool)
         self.count, self.settled, self._weigh_at = 0, False, 0.0
         edges, routes = graph.edges, graph.routes
         self._own = np.stack([edges.first, edges.second])
@@ -44,7 +44,7 @@ class Rounds:
         self._linearized, self._age = self.active, np.zeros(count)
         self._join(routes.hops == 0)
 
-    def _heard(self, wanted: Array) -> tuple[Array, Array, Edges]:
+    def _heard(self, wanted: Mask) -> tuple[Indices, Mask, Edges]:
         """Return the links on which `wanted` nodes hear active ones: index, who listens, edges."""
         listens = self.graph.routes.listens & wanted[self._own] & self.active[self._own[::-1]]
         index = np.flatnonzero(listens.any(axis=0))
@@ -53,7 +53,7 @@ class Rounds:
             edges = replace(take(edges, index), fits=take(edges.fits, index))
         return index, listens[:, index], edges
 
-    def _weigh(self, wanted: Array, starting: bool) -> None:
+    def _weigh(self, wanted: Mask, starting: bool) -> None:
         """Set up the `wanted` nodes' equations. If `starting`, solve each stage before the next."""
         _, listens, edges = self._heard(wanted)
         adjacency = Adjacency(edges, listens, len(wanted))
@@ -71,11 +71,11 @@ class Rounds:
                 self._maps[stage], self._base[..., span] = linear, base
                 self._information[:, stage] = information
 
-    def _implied(self, linear: csr_matrix, span: slice) -> Array:
+    def _implied(self, linear: csr_matrix, span: slice) -> Floats:
         columns = self.state[..., span]
         return np.asarray(linear @ columns.reshape(linear.shape[1], -1)).reshape(columns.shape)
 
-    def _join(self, joining: Array) -> None:
+    def _join(self, joining: Mask) -> None:
         if joining.any():
             self._weigh(joining, starting=True)
             self.active = self.active | joining
@@ -113,15 +113,15 @@ class Rounds:
             self._join((self._readiness >= 1) & ~self.active)
 
     @property
-    def position(self) -> Array:
+    def position(self) -> Floats:
         """Return each node's estimate, which means nothing until it is active."""
         return self.state[:, :2, stages.MEANS[stages.FINAL]]
 
-    def covariance(self) -> Array:
+    def covariance(self) -> Floats:
         """Return each node's covariance, which holds at any round."""
         return probes.covariance(stages.probes_of(self.state))
 
-    def factors(self) -> tuple[Array, LinkFactors | None]:
+    def factors(self) -> tuple[Indices, LinkFactors | None]:
         """Return the links between active nodes, among the problem's, and their factors."""
         index, _, edges = self._heard(self.active)
         check = link_terms(stages.CHECK, edges, self.state, None)

@@ -18,7 +18,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network.probes import PROBES
 
 LAYOUT = 1  # goes into every belief; changes whenever this file or the weights do
@@ -30,9 +30,9 @@ _WIDTHS = [1] * CHECK + [1 + PROBES // 2, 1 + PROBES]
 _ENDS = list(accumulate(_WIDTHS))
 COLUMNS = _ENDS[-1]
 SPANS = [slice(end - width, end) for end, width in zip(_ENDS, _WIDTHS, strict=True)]
-MEANS: Array = np.array([span.start for span in SPANS])
-PROBE_COLUMNS: Array = np.setdiff1d(np.arange(COLUMNS), MEANS)
-STAGE_OF_COLUMN: Array = np.repeat(np.arange(len(_WIDTHS)), _WIDTHS)
+MEANS: Indices = np.array([span.start for span in SPANS])
+PROBE_COLUMNS: Indices = np.setdiff1d(np.arange(COLUMNS), MEANS)
+STAGE_OF_COLUMN: Indices = np.repeat(np.arange(len(_WIDTHS)), _WIDTHS)
 
 
 def stage_range(size: int) -> range:
@@ -40,12 +40,12 @@ def stage_range(size: int) -> range:
     return range(0 if size == 3 else START, FINAL + 1)
 
 
-def bearing(state: Array, stage: int = START - 1) -> Array:
+def bearing(state: Floats, stage: int = START - 1) -> Floats:
     """Return the heading correction that a bearing stage holds."""
     return np.arctan2(state[..., 1, stage], state[..., 0, stage])
 
 
-def pose(state: Array, stage: int = FINAL) -> Array:
+def pose(state: Floats, stage: int = FINAL) -> Floats:
     """Return the position and, for size 3, the heading correction, of a pose stage."""
     result = state[..., MEANS[stage]].copy()
     if result.shape[-1] == 3:
@@ -53,6 +53,6 @@ def pose(state: Array, stage: int = FINAL) -> Array:
     return result
 
 
-def probes_of(state: Array, stage: int = FINAL) -> Array:
+def probes_of(state: Floats, stage: int = FINAL) -> Floats:
     """Return the noise probes of a stage."""
     return state[..., SPANS[stage]][..., 1:]

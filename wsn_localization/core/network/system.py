@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix
 
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network.terms import Edges, LinkTerms
 
 
 class Adjacency:
     """Which node listens to which, prepared for summing the blocks of `LinkTerms`."""
 
-    def __init__(self, edges: Edges, listens: Array, nodes: int) -> None:
+    def __init__(self, edges: Edges, listens: Mask, nodes: int) -> None:
         """Take `listens` (2, links): whether the first end uses the second, and the reverse."""
         own, other = np.r_[edges.first, edges.second], np.r_[edges.second, edges.first]
         heard = np.flatnonzero(listens.ravel())
@@ -20,26 +20,26 @@ class Adjacency:
         self.own, self.other, self.nodes = own[self.order], other[self.order], nodes
         self._starts = np.searchsorted(self.own, np.arange(nodes + 1))
         self._adder = csr_matrix((np.ones(len(heard)), self.order, self._starts), (nodes, len(own)))
-        self.deaf: Array = np.diff(self._starts) == 0
+        self.deaf: Mask = np.diff(self._starts) == 0
 
-    def _total(self, blocks: Array) -> Array:
+    def _total(self, blocks: Floats) -> Floats:
         flat = blocks.reshape(2 * blocks.shape[1], blocks.shape[2] * blocks.shape[3])
         return np.asarray(self._adder @ flat).reshape(self.nodes, *blocks.shape[2:])
 
-    def sums(self, terms: LinkTerms) -> tuple[Array, Array, Array]:
+    def sums(self, terms: LinkTerms) -> tuple[Floats, Floats, Floats]:
         """Return each node's own block, the couplings (ordered as `own`) and right-hand side."""
         own, coupling, rhs = terms.blocks()
         own = self._total(own)
         own[self.deaf] = np.eye(own.shape[-1])
         return own, coupling.reshape(-1, *own.shape[1:])[self.order], self._total(rhs)
 
-    def matrix(self, couplings: Array) -> csr_matrix:
+    def matrix(self, couplings: Floats) -> csr_matrix:
         """Place blocks that are in the order of `own`."""
         side = self.nodes * couplings.shape[-1]
         return bsr_matrix((couplings, self.other, self._starts), (side, side)).tocsr()
 
 
-def block_diagonal(blocks: Array) -> csr_matrix:
+def block_diagonal(blocks: Floats) -> csr_matrix:
     """Place one block for each node."""
     count, size = blocks.shape[:2]
     return bsr_matrix((blocks, np.arange(count), np.arange(count + 1)), (count * size,) * 2).tocsr()

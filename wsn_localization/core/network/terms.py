@@ -8,7 +8,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import apply, inverse, rotation, transposed, wrap
 from wsn_localization.core.links.hypotheses import LinkFits
-from wsn_localization.core.model import Array, NodeConfig
+from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.probes import draws, scatter
 from wsn_localization.core.network.robust import (
@@ -25,22 +25,22 @@ from wsn_localization.core.network.robust import (
 class Edges:
     """Fitted links between rows of a state."""
 
-    first: Array
-    second: Array
+    first: Indices
+    second: Indices
     fits: LinkFits
-    draws: Array
+    draws: Indices
 
 
 @dataclass(frozen=True)
 class LinkTerms:
     """For each link: second's state = jacobian @ first's state + offset, with this weight."""
 
-    jacobian: Array
-    offset: Array  # (links, size, the stage's columns)
-    weight: Array
+    jacobian: Floats
+    offset: Floats  # (links, size, the stage's columns)
+    weight: Floats
     factors: LinkFactors | None = None
 
-    def blocks(self) -> tuple[Array, Array, Array]:
+    def blocks(self) -> tuple[Floats, Floats, Floats]:
         """Return the normal equations' own blocks, couplings and right-hand sides.
 
         Each has the axes (2, links, size, ...): the first end's rows, then the second's.
@@ -53,7 +53,7 @@ class LinkTerms:
         )
 
 
-def _relative(edges: Edges, state: Array, stage: int) -> tuple[Array, Array]:
+def _relative(edges: Edges, state: Floats, stage: int) -> tuple[Floats, Floats]:
     """Return each link's pose at a pose stage, and its first end's heading correction."""
     poses = stages.pose(state, stage)
     difference = poses[edges.second] - poses[edges.first]
@@ -63,20 +63,20 @@ def _relative(edges: Edges, state: Array, stage: int) -> tuple[Array, Array]:
     return apply(rotation(-facing, 3), difference), facing
 
 
-def _turn(edges: Edges, state: Array, stage: int) -> Array | None:
+def _turn(edges: Edges, state: Floats, stage: int) -> Floats | None:
     if stage < 0 or state.shape[1] == 2:
         return None
     bearings = stages.bearing(state, stage)
-    turn: Array = bearings[edges.second] - bearings[edges.first]
+    turn: Floats = bearings[edges.second] - bearings[edges.first]
     return turn
 
 
-def _bearing_terms(edges: Edges, state: Array, stage: int) -> LinkTerms:
+def _bearing_terms(edges: Edges, state: Floats, stage: int) -> LinkTerms:
     turn, var = relative_headings(edges.fits, _turn(edges, state, stage - 1))
     return LinkTerms(rotation(turn, 3), np.zeros((len(turn), 3, 1)), np.eye(3) / var[:, None, None])
 
 
-def _linearized(edges: Edges, state: Array, stage: int, factors: LinkFactors) -> LinkTerms:
+def _linearized(edges: Edges, state: Floats, stage: int, factors: LinkFactors) -> LinkTerms:
     """Turn factors into the map frame, about the headings of the stage before."""
     links, size = factors.pose.shape
     jacobian = np.tile(np.eye(size), (links, 1, 1))
@@ -101,7 +101,7 @@ def _linearized(edges: Edges, state: Array, stage: int, factors: LinkFactors) ->
     )
 
 
-def _checked(edges: Edges, state: Array, check: LinkTerms) -> LinkFactors:
+def _checked(edges: Edges, state: Floats, check: LinkTerms) -> LinkFactors:
     seen, facing = _relative(edges, state, stages.CHECK)
     probes = stages.probes_of(state, stages.CHECK)
     moved = probes[edges.second] - check.jacobian @ probes[edges.first]
@@ -116,7 +116,7 @@ def _checked(edges: Edges, state: Array, check: LinkTerms) -> LinkFactors:
     )
 
 
-def link_terms(stage: int, edges: Edges, state: Array, before: LinkTerms | None) -> LinkTerms:
+def link_terms(stage: int, edges: Edges, state: Floats, before: LinkTerms | None) -> LinkTerms:
     """Return the links' terms for a stage. `before` are their terms for the stage before."""
     if stage < stages.START:
         return _bearing_terms(edges, state, stage)
@@ -133,9 +133,9 @@ def link_terms(stage: int, edges: Edges, state: Array, before: LinkTerms | None)
 class Priors:
     """What each node knows by itself."""
 
-    anchor: Array  # (nodes, 2); NaN for a sensor
-    heading_var: Array
-    draws: Array
+    anchor: Floats  # (nodes, 2); NaN for a sensor
+    heading_var: Floats
+    draws: Indices
 
     @classmethod
     def of(cls, ids: tuple[str, ...], configs: list[NodeConfig]) -> Priors:
@@ -149,12 +149,12 @@ class Priors:
 class NodeTerms:
     """For each node and coordinate: either it is `target`, or it is drawn there with `weight`."""
 
-    fixed: Array  # (nodes, size)
-    weight: Array
-    target: Array  # (nodes, size, the stage's columns)
+    fixed: Mask  # (nodes, size)
+    weight: Floats
+    target: Floats  # (nodes, size, the stage's columns)
 
 
-def node_terms(stage: int, priors: Priors, state: Array) -> NodeTerms:
+def node_terms(stage: int, priors: Priors, state: Floats) -> NodeTerms:
     """Return the nodes' own terms for a stage."""
     target = np.zeros_like(state[..., stages.SPANS[stage]])
     fixed, weight = np.zeros(target.shape[:2], bool), np.zeros(target.shape[:2])
@@ -171,7 +171,7 @@ def node_terms(stage: int, priors: Priors, state: Array) -> NodeTerms:
     return NodeTerms(fixed, weight, target)
 
 
-def local_solution(own: Array, rhs: Array, nodes: NodeTerms) -> tuple[Array, Array]:
+def local_solution(own: Floats, rhs: Floats, nodes: NodeTerms) -> tuple[Floats, Floats]:
     """Solve each node's equations for its state, given the sums of its links' blocks.
 
     Returns `gain` and `base`: state = base + gain @ (the sum of coupling @ neighbor's state).

@@ -13,7 +13,7 @@ import numpy as np
 from wsn_localization.core.algebra import apply, inverse, transposed
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.links.pairing import LinkPaths, best_matches
-from wsn_localization.core.model import Array, NodeConfig
+from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
 
 DEFAULT_ALPHA = 1e4  # m^2
 TOLERANCE = 1e-6  # m; a node that moves less in a round has settled
@@ -26,10 +26,10 @@ _VARIANCE_FLOOR = 1e-8  # of a link's total variance
 class PaperLinks:
     """For each link, the Gaussian of the second node's position less the first's."""
 
-    offset: Array
-    covariance: Array
-    usable: Array
-    used: Array  # for each path
+    offset: Floats
+    covariance: Floats
+    usable: Mask
+    used: Mask  # for each path
 
 
 def require_exact_heading(method: str, name: str, config: NodeConfig) -> None:
@@ -41,7 +41,7 @@ def require_exact_heading(method: str, name: str, config: NodeConfig) -> None:
         )
 
 
-def relation(first_angle: Array, second_angle: Array) -> Array:
+def relation(first_angle: Floats, second_angle: Floats) -> Floats:
     """Return g of equation (3): a path's length is g . (second's position - first's).
 
     The printed form is 0/0 for a direct path. Written with half angles it is finite there, and
@@ -77,17 +77,17 @@ def fit_paper_links(paths: LinkPaths, links: int, range_sd: float) -> PaperLinks
     return PaperLinks(offset, covariance, counts > 0, used)
 
 
-def least_alpha(covariance: Array) -> float:
+def least_alpha(covariance: Floats) -> float:
     """Return the paper's bound on alpha: twice the largest variance of any link."""
     return 2 * float(np.linalg.eigvalsh(covariance).max(initial=0))
 
 
-def prior(alpha: float, neighbors: Array) -> Array:
+def prior(alpha: float, neighbors: Indices) -> Floats:
     """Return the initial covariances. The initial means are zero."""
     return np.where(neighbors > 1, alpha, 1.5 * alpha)[..., None, None] * np.eye(2)
 
 
-def update(heard_mean: Array, heard_cov: Array, starts: Array) -> tuple[Array, Array]:
+def update(heard_mean: Floats, heard_cov: Floats, starts: Indices) -> tuple[Floats, Floats]:
     """Apply (13) and (14) to messages (11) and (12), of which each node's begin at `starts`."""
     weight = inverse(heard_cov)
     cov = inverse(np.add.reduceat(weight, starts))

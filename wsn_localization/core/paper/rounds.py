@@ -6,7 +6,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network.problem import Problem, find_routes
 from wsn_localization.core.paper import algorithm as paper
 
@@ -44,12 +44,12 @@ class PaperRounds:
                 f"and finite, not {alpha:g}"
             )
         alpha = alpha or max(paper.DEFAULT_ALPHA, least)
-        self.position: Array = np.nan_to_num(problem.priors.anchor)
-        self.covariance: Array = paper.prior(alpha, np.bincount(own, minlength=count))
+        self.position: Floats = np.nan_to_num(problem.priors.anchor)
+        self.covariance: Floats = paper.prior(alpha, np.bincount(own, minlength=count))
         self.covariance[anchors] = 0
 
     @property
-    def active(self) -> Array:
+    def active(self) -> Mask:
         """Mark the nodes that have a position."""
         return self.hops <= self.count
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Floats, Indices
 from wsn_localization.files.text import shown
 
 _ABSENT = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
@@ -23,7 +23,7 @@ class NumberReader:
         self._source = source
         self._examples: dict[str, str] = {}  # decimal mark: the first cell that has it
 
-    def read(self, column: str, cells: Sequence[str], rows: Array) -> Array:
+    def read(self, column: str, cells: Sequence[str], rows: Indices) -> Floats:
         """Return the values: NaN where a cell says there is none, infinity where it is junk."""
         joined = "\0".join(cells)
         try:
@@ -39,7 +39,7 @@ class NumberReader:
                 self._note(mark, cells, rows, values)
         return values
 
-    def _note(self, mark: str, cells: Sequence[str], rows: Array, values: Array) -> None:
+    def _note(self, mark: str, cells: Sequence[str], rows: Indices, values: Floats) -> None:
         """Refuse a table with both marks, since one of them may separate thousands."""
         for index in np.flatnonzero(np.isfinite(values)):
             if mark in cells[index]:

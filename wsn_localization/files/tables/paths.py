@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wsn_localization.core.model import Array, Paths
+from wsn_localization.core.model import Column, Paths
 from wsn_localization.files.ids import id_to_cell
 from wsn_localization.files.output import write_atomic
 from wsn_localization.files.path_checks import (
@@ -75,7 +75,7 @@ def read_paths(path: Path | str, *, strict: bool = False) -> Paths:
 def write_paths(path: Path | str, paths: Paths) -> None:
     """Write a table that reads back exactly, with only the optional columns that are in use."""
     cells = np.array([id_to_cell(node_id) for node_id in paths.ids], object)
-    columns: dict[str, Array] = {"node": cells[paths.node], "neighbor": cells[paths.neighbor]}
+    columns: dict[str, Column] = {"node": cells[paths.node], "neighbor": cells[paths.neighbor]}
     for field in _NUMBERS:
         values = getattr(paths, field.name)
         in_use = ~np.isnan(values) if field.name == "aod" else values != 0

@@ -10,7 +10,7 @@ from itertools import chain, islice, repeat
 import numpy as np
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Indices
 from wsn_localization.files import limits
 from wsn_localization.files.tables.header import Header
 from wsn_localization.files.text import Text
@@ -23,7 +23,7 @@ _PIECE_CHARS = 1 << 18
 class Block:
     """Some rows of a table, by column."""
 
-    rows: Array  # their line numbers
+    rows: Indices  # their line numbers
     columns: dict[str, Sequence[str]]
     overfull: list[int] = field(default_factory=list)  # lines with more cells than the header
     comments: dict[str, int] = field(default_factory=dict)  # first cell: line, if as wide as a row

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from wsn_localization.core.limits import MAX_COORDINATE
-from wsn_localization.core.model import Array, Truth
+from wsn_localization.core.model import Column, Truth
 from wsn_localization.core.results import UNLOCALIZED, Estimates
 from wsn_localization.files.ids import id_to_cell
 from wsn_localization.files.output import write_atomic
@@ -64,7 +64,7 @@ def read_truth(path: Path | str) -> Truth:
 
 def write_truth(path: Path | str, truth: Truth) -> None:
     """Write true poses, with headings and times only if there are any."""
-    columns: dict[str, Array] = {
+    columns: dict[str, Column] = {
         "node": np.array([id_to_cell(node_id) for node_id in truth.ids], object),
         "x_m": truth.position[:, 0],
         "y_m": truth.position[:, 1],

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import Array
+from wsn_localization.core.model import Column, Floats, Indices
 from wsn_localization.core.names import id_problem
 from wsn_localization.files import limits
 from wsn_localization.files.bad_rows import BadRows
@@ -32,7 +32,7 @@ class Table:
     """Every row of a table, with the bad ones marked."""
 
     ids: list[str]
-    values: dict[str, Array]  # by field: indices into `ids`, or SI numbers with NaN for none
+    values: dict[str, Column]  # by field: indices into `ids`, or SI numbers with NaN for none
     columns: dict[str, str]  # by field: the column that it came from
     bad: BadRows
 
@@ -78,7 +78,7 @@ def read_table(path: Path | str, fields: Sequence[Field]) -> Table:
     return table
 
 
-def format_table(columns: dict[str, Array]) -> str:
+def format_table(columns: dict[str, Column]) -> str:
     """Return CSV text. Object arrays are finished cells; numbers keep every digit."""
     pieces = [",".join(columns)]
     count = len(next(iter(columns.values())))
@@ -88,7 +88,7 @@ def format_table(columns: dict[str, Array]) -> str:
     return "\n".join([*pieces, ""])
 
 
-def _cells(values: Array) -> list[str]:
+def _cells(values: Column) -> list[str]:
     if values.dtype == object:
         return list(values)
     cells = list(map(repr, values.tolist()))
@@ -97,7 +97,7 @@ def _cells(values: Array) -> list[str]:
     return cells
 
 
-def _in_si(field: Field, columns: dict[str, Array], bad: BadRows) -> Array:
+def _in_si(field: Field, columns: dict[str, Column], bad: BadRows) -> Floats:
     """Return the field from its preferred column, checking that any other one agrees."""
     with np.errstate(over="ignore", invalid="ignore"):
         (name, values), *others = ((n, v * field.factors[n]) for n, v in columns.items())
@@ -123,8 +123,8 @@ class _BodyReader:
         self._text, self._header, self._id_columns = text, header, id_columns
         self._id_numbers = _IdNumbers()
         self._numbers = NumberReader(text.source)
-        self._parts: dict[str, list[Array]] = {name: [] for name in header.places}
-        self._rows: list[Array] = [np.zeros(0, np.int64)]
+        self._parts: dict[str, list[Column]] = {name: [] for name in header.places}
+        self._rows: list[Indices] = [np.zeros(0, np.int64)]
         self._overfull: list[int] = []
         self._comments: dict[str, int] = {}
         self._junk: dict[str, str] = {}  # column: its first cell that is no number
@@ -143,7 +143,7 @@ class _BodyReader:
                     self._junk.setdefault(name, cells[int(np.isinf(values).argmax())].strip())
             self._parts[name].append(values)
 
-    def finish(self) -> tuple[list[str], dict[str, Array], BadRows]:
+    def finish(self) -> tuple[list[str], dict[str, Column], BadRows]:
         source, ids = self._text.source, self._id_numbers.ids
         rows = np.concatenate(self._rows)
         for cell, row in self._comments.items():
