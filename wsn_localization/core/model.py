@@ -17,6 +17,7 @@ Record = TypeVar("Record")
 
 LIVE_METHODS = ("bp", "paper", "pairwise")
 METHODS = (*LIVE_METHODS, "central")
+SYNCHRONIZED, UNKNOWN_CLOCK = CLOCKS = "synchronized", "unknown"
 
 
 def take(record: Record, index: Any) -> Record:
@@ -37,6 +38,23 @@ class Noise:
 
 
 @dataclass(frozen=True)
+class OdometryNoise:
+    """How far odometry drifts in one second, as a random walk: m and rad."""
+
+    position_sd: float = 0.03
+    heading_sd: float = math.radians(1.5)
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """A direct path of length d has `power_db` = at_1m_db - 10 exponent log10(d), within sd_db."""
+
+    at_1m_db: float
+    exponent: float
+    sd_db: float
+
+
+@dataclass(frozen=True)
 class NodeConfig:
     """What a node knows about itself before it measures anything."""
 
@@ -44,6 +62,15 @@ class NodeConfig:
     heading: float = 0.0
     heading_sd: float = 0.0  # 0: exact; math.inf: unknown
     mobile: bool = False  # fixed nodes do not lean on a mobile one
+    height: float | None = None  # of the antenna
+    linear_array: bool = False  # a reported angle a may be pi - a
+    clockwise: bool = False  # its angles run clockwise
+    noise: Noise | None = None  # None: the network's
+    range_offset: float = 0.0  # its antenna delay, taken off every range that it has a part in
+    range_offset_sd: float = 0.0
+    clock: str = SYNCHRONIZED  # or UNKNOWN_CLOCK: the ranges of a measurement share an offset
+    anchor_sd: float = 0.0  # how well an anchor was surveyed
+    odometry_noise: OdometryNoise = OdometryNoise()
 
     def with_heading(self, heading: float, heading_sd: float) -> NodeConfig:
         """Take an IMU's heading. Where it gives no deviation (0), the configured one stays."""
@@ -63,6 +90,7 @@ class Network:
     nodes: dict[str, NodeConfig]
     noise: Noise = field(default_factory=Noise)
     link_timeout: float = 0.0  # s without a new measurement until a link expires; 0: never
+    path_loss: PathLoss | None = None
 
 
 @dataclass(frozen=True)
@@ -72,9 +100,9 @@ class Paths:
     ids: tuple[str, ...]
     node: Indices  # index into `ids`: who measured
     neighbor: Indices  # index into `ids`: whose signal
-    range: Floats
+    range: Floats  # NaN: not measured, here and in the next two
     aoa: Floats
-    aod: Floats  # NaN: not measured
+    aod: Floats
     elevation: Floats
     range_sd: Floats  # 0: the network's noise, here and in the next two
     aoa_sd: Floats
@@ -84,10 +112,10 @@ class Paths:
 
     @classmethod
     def from_columns(cls, ids: tuple[str, ...], node: Any, neighbor: Any, **columns: Any) -> Paths:
-        """Build from any sequences. An absent `aod` is NaN; any other absent column is 0."""
+        """Build from any sequences. An absent range or angle is NaN; another absent column is 0."""
         count = len(node)
         filled: dict[str, Floats] = {f.name: np.zeros(count) for f in fields(cls)[3:]}
-        filled["aod"] = np.full(count, np.nan)
+        filled.update({name: np.full(count, np.nan) for name in ("range", "aoa", "aod")})
         filled.update({name: np.asarray(v, dtype=float) for name, v in columns.items()})
         ends = np.asarray(node, np.int64), np.asarray(neighbor, np.int64)
         return cls(ids, *ends, **filled)
@@ -104,6 +132,14 @@ class HeadingLog:
     time: Floats
     heading: Floats
     heading_sd: Floats  # 0 where the IMU gave no covariance
+
+
+@dataclass(frozen=True)
+class OdometryLog:
+    """One robot's poses in its own drifting frame, in order of time."""
+
+    time: Floats
+    pose: Floats  # (times, 3): x, y and heading
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,14 @@ class Estimates:
 
 
 @dataclass(frozen=True)
+class Tracks:
+    """Mobile nodes' poses over time. A node's rows are together, and in order of time."""
+
+    time: Floats
+    estimates: Estimates  # one row for each time, so ids repeat
+
+
+@dataclass(frozen=True)
 class PathFits:
     """One row for each path, after the two ends' lists were merged."""
 

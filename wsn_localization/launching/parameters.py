@@ -100,6 +100,12 @@ SENSOR = (
         words=("none", "fixed", "odom"),
     ),
     Parameter("child_frame", "", "Its child; by default the node's name, or the odometry's frame."),
+    Parameter(
+        "transform_tolerance",
+        0.5,
+        "Seconds by which a transform is dated ahead, so that a lookup at the present succeeds.",
+        (0.0, 3600.0),
+    ),
     *TUNING,
 )
 ANCHOR = (
