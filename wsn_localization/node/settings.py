@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from wsn_localization.core.measurements import MOTION_WINDOW
-from wsn_localization.core.model import NodeConfig, Noise
+from wsn_localization.core.model import NodeConfig, Noise, PathLoss
 from wsn_localization.core.paper.algorithm import DEFAULT_ALPHA
 
 
@@ -23,3 +23,4 @@ class Settings:
     neighbor_timeout: float = 4.0  # of silence, or without news from an anchor
     link_timeout: float = 0.0  # 0: see `link_lifetime`
     motion_window: float = MOTION_WINDOW
+    path_loss: PathLoss | None = None

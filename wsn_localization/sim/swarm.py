@@ -43,7 +43,9 @@ class Swarm:
         self._rng, self._order = random.Random(seed), itertools.count()
         self._events: list[tuple[float, int, str, Belief | Report | None]] = []
         self._alarms: dict[str, float] = {}
-        self._settings = Settings("", noise=network.noise, link_timeout=network.link_timeout)
+        self._settings = Settings(
+            "", noise=network.noise, link_timeout=network.link_timeout, path_loss=network.path_loss
+        )
         self._settings = replace(self._settings, **settings)
         for name in network.nodes:
             self.start(name)
