@@ -32,7 +32,7 @@ class Link:
     ) -> None:
         """Take (own id, neighbor's id). `versions` is shared by all links of the node."""
         self.neighbor = Neighbor()
-        self.own = Measurement(*ends, 0.0, NO_PATHS)
+        self.own = Measurement(node=ends[0], neighbor=ends[1], stamp=0.0, paths=NO_PATHS)
         self.heading = config.heading, config.heading_sd
         self.peer: Report | None = None
         self.revision = 0  # grows whenever the link must be fitted again
@@ -48,9 +48,9 @@ class Link:
     def _changed(self) -> None:
         self._version = next(self._versions)
         self.revision += 1
-        self._owed, self._retry = True, _FIRST_RETRY
+        self._report_due, self._retry = True, _FIRST_RETRY
 
-    def face(self, config: NodeConfig) -> None:
+    def take_heading(self, config: NodeConfig) -> None:
         """Take the node's present heading as that at which the link was measured."""
         if self.heading != (config.heading, config.heading_sd):
             self.heading = config.heading, config.heading_sd
@@ -68,14 +68,14 @@ class Link:
             self._repeated = True
             return
         self.own, self._measured_at = replace(measurement, stamp=stamp), now.steady
-        self.face(config)
+        self.take_heading(config)
         self._changed()
 
     def hear(self, report: Report, config: NodeConfig, now: Now) -> None:
         """Take the other end's report, in any order and any number of times."""
         self._peer_throttle.admit(now.steady, f"a report of {report.measurement.node!r}")
         held = self.peer
-        self._owed |= report.wants_reply
+        self._report_due |= report.wants_reply
         known = held is not None and held.incarnation == report.incarnation
         if known and held is not None:
             if (report.version, report.heard[1]) < (held.version, held.heard[1]) and (
@@ -87,7 +87,7 @@ class Link:
                 return
         if held is None or not _same_paths(held.measurement, report.measurement):
             if len(report.measurement.paths):
-                self.face(config)
+                self.take_heading(config)
             self.touched_at = now.steady
         self.peer, self._peer_at = report, now.clock - report.age
         self.revision += 1
@@ -122,12 +122,19 @@ class Link:
         """Return the report to send now, if one is due."""
         waited, confirmed = now.steady - self._sent_at, self.confirmed(incarnation)
         retry = not confirmed and waited >= self._retry
-        if not (self._owed or retry or (self._repeated and waited >= _REFRESH)):
+        if not (self._report_due or retry or (self._repeated and waited >= _REFRESH)):
             return None
         self._retry = _FIRST_RETRY if confirmed else min(_LAST_RETRY, self._retry * (1 + retry))
-        self._owed, self._repeated, self._sent_at = False, False, now.steady
+        self._report_due, self._repeated, self._sent_at = False, False, now.steady
         age = max(now.clock - self._own_at, 0.0) if len(self.own.paths) else 0.0
         heard = (self.peer.incarnation, self.peer.version) if self.peer else (0, 0)
         return Report(
-            self.own, age, *self.heading, incarnation, self._version, heard, not confirmed
+            measurement=self.own,
+            age=age,
+            heading=self.heading[0],
+            heading_sd=self.heading[1],
+            incarnation=incarnation,
+            version=self._version,
+            heard=heard,
+            wants_reply=not confirmed,
         )

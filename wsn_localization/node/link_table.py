@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.measurements import link_lifetime
@@ -14,8 +14,8 @@ from wsn_localization.node.link import Link
 from wsn_localization.node.messages import Belief, Now, Refused, Report
 from wsn_localization.node.settings import Settings
 
-_PROBATION = 1.5  # s for which a link whose pose has jumped is evidence that one end moved
-_MEETING = 2.0  # s that discovery may take
+_HOLD_DOWN = 1.5  # s for which a link whose pose has jumped is evidence that one end moved
+_DISCOVERY = 2.0  # s that discovery may take
 _MOST_HOPS = 2**16 - 2
 
 
@@ -33,12 +33,12 @@ class Route:
 class Support:
     """The neighbors that a node leans on now, and the route that they give it."""
 
-    beliefs: dict[str, Belief]
-    route: Route
-    moving: bool
-    signature: tuple[tuple[str, int], ...]  # changes with the links in use or their fits
-    readiness: float
-    stamp: float  # of the newest measurement in use
+    beliefs: dict[str, Belief] = field(default_factory=dict)
+    route: Route = field(default_factory=Route)
+    moving: bool = False
+    signature: tuple[tuple[str, int], ...] = ()  # changes with the links in use or their fits
+    readiness: float = 0.0
+    stamp: float = 0.0  # of the newest measurement in use
 
 
 class LinkTable:
@@ -73,7 +73,7 @@ class LinkTable:
             table.pop(name, None)
         self._estimator.forget(name)
 
-    def upkeep(self, incarnation: int, now: Now) -> list[Report]:
+    def maintain(self, incarnation: int, now: Now) -> list[Report]:
         """Expire old measurements, forget empty links, and return the reports that are due."""
         settings, reports = self._settings, []
         lifetime = link_lifetime(settings.config, settings.link_timeout)
@@ -115,7 +115,7 @@ class LinkTable:
     def _awaiting_introduction(self, now: Now) -> bool:
         """Say whether a new neighbor, which may be a better start, is yet to answer."""
         return any(
-            now.steady - link.opened_at < _MEETING and not link.introduced
+            now.steady - link.opened_at < _DISCOVERY and not link.introduced
             for link in self.links.values()
         )
 
@@ -134,7 +134,7 @@ class LinkTable:
                 elif self._estimator.hears_priors and link.neighbor.alive(now.steady, timeout):
                     priors[name] = link.neighbor.latest
         names = self._least_mobile(heard, now)
-        jumped = [n for n in names if now.steady - self._jumped_at.get(n, -math.inf) < _PROBATION]
+        jumped = [n for n in names if now.steady - self._jumped_at.get(n, -math.inf) < _HOLD_DOWN]
         moved = 2 * len(jumped) > len(names)
         moving = config.anchor is None and (config.mobile or moved)
         if jumped and not config.mobile:
@@ -144,20 +144,20 @@ class LinkTable:
         if names:
             parent = min((heard[name] for name in names), key=lambda b: (b.hops, b.anchor))
             pulse = max(heard[n].pulse for n in names if heard[n].anchor == parent.anchor)
-            hops, mobile_hops = (
-                min(parent.hops, _MOST_HOPS) + 1,
-                min(parent.mobile_hops, _MOST_HOPS) + moving,
+            route = Route(
+                anchor=parent.anchor,
+                pulse=pulse,
+                hops=min(parent.hops, _MOST_HOPS) + 1,
+                mobile_hops=min(parent.mobile_hops, _MOST_HOPS) + moving,
             )
-            route = Route(parent.anchor, pulse, hops, mobile_hops)
             self._refit(list(priors), now)
             names += [name for name in priors if self._fitted[name].usable]
+        readiness = sum(self._fitted[name].readiness for name in names)
         return Support(
-            {name: heard.get(name) or priors[name] for name in names},
-            route,
-            moving,
-            tuple((name, self._fitted[name].revision) for name in names),
-            0.0
-            if self._awaiting_introduction(now)
-            else sum(self._fitted[name].readiness for name in names),
-            max(map(self._stamp, names), default=0.0),
+            beliefs={name: heard.get(name) or priors[name] for name in names},
+            route=route,
+            moving=moving,
+            signature=tuple((name, self._fitted[name].revision) for name in names),
+            readiness=0.0 if self._awaiting_introduction(now) else readiness,
+            stamp=max(map(self._stamp, names), default=0.0),
         )

@@ -95,10 +95,10 @@ def split_measurements(paths: Paths) -> list[Measurement]:
     groups = np.split(order, np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1)
     return [
         Measurement(
-            paths.ids[paths.node[rows[0]]],
-            paths.ids[paths.neighbor[rows[0]]],
-            float(paths.time[rows[0]]),
-            table[rows],
+            node=paths.ids[paths.node[rows[0]]],
+            neighbor=paths.ids[paths.neighbor[rows[0]]],
+            stamp=float(paths.time[rows[0]]),
+            paths=table[rows],
         )
         for rows in groups
         if len(rows)

@@ -8,7 +8,7 @@ from wsn_localization.node.messages import Belief
 from wsn_localization.node.throttle import Throttle
 
 BELIEFS_PER_SECOND = 1000
-_STRAGGLER = 1.0  # s for which messages of a neighbor's former life are ignored
+_REORDERING = 1.0  # s for which messages of a neighbor's former life are ignored
 _ANCHORS_REMEMBERED = 16
 
 
@@ -37,13 +37,13 @@ class Neighbor:
         if held is not None and belief.incarnation != held.incarnation:
             if belief.incarnation == self._former[0] and now < self._former[1]:
                 return False
-            self._former, self._previous, held = (held.incarnation, now + _STRAGGLER), None, None
+            self._former, self._previous, held = (held.incarnation, now + _REORDERING), None, None
         if held is not None and belief.sequence <= held.sequence:
             if belief.round == held.round - 1 and self.of_round(belief.round) is None:
                 self._previous = belief
                 return True
             # A sequence that went back for good belongs to a node that is still alive.
-            if now - self.heard_at < _STRAGGLER or belief.sequence == held.sequence:
+            if now - self.heard_at < _REORDERING or belief.sequence == held.sequence:
                 return False
         if held is not None and belief.round != held.round:
             self._previous = held

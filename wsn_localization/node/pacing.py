@@ -11,7 +11,7 @@ from wsn_localization.node.messages import Belief
 from wsn_localization.node.settings import Settings
 
 SETTLED_AFTER = 12  # rounds, and so hops, of quiet before a node rests; more than one reweighing
-_PATIENCE = 1.0  # s that a round waits for a silent neighbor
+_ROUND_TIMEOUT = 1.0  # s that a round waits for a silent neighbor
 _REWEIGH_AT_REST = 0.2  # s
 _MOST_ROUNDS = 2**62
 
@@ -35,6 +35,11 @@ class Pacer:
         self._weighed_at = -math.inf
         self._signature: object = None
         self.awaited: set[str] = set()  # the neighbors that the next round waits for
+
+    @property
+    def working(self) -> bool:
+        """Say whether the node has a state, and is not at rest."""
+        return self.started and not self.resting
 
     def notice(self, belief: Belief) -> None:
         """Take note that a neighbor has sent news."""
@@ -111,7 +116,9 @@ class Pacer:
             neighbor = self._link_table.links[name].neighbor
             if belief := neighbor.of_round(self.round):
                 chosen[name] = belief
-            elif waited < _PATIENCE or (neighbor.alive(now, _PATIENCE) and waited < 3 * _PATIENCE):
+            elif waited < _ROUND_TIMEOUT or (
+                neighbor.alive(now, _ROUND_TIMEOUT) and waited < 3 * _ROUND_TIMEOUT
+            ):
                 self.awaited.add(name)
             else:
                 neighbor.lagging, self._age = True, 0

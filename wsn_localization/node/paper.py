@@ -44,7 +44,10 @@ class PaperEstimator:
             sign = 1 if merged.second[i] == 0 else -1
             self._links[name] = sign * fits.offset[i], fits.covariance[i]
         usable = zip(names, fits.usable.tolist(), strict=True)
-        return {name: Fitted(links[name].revision, ok, 1.0, False) for name, ok in usable}
+        return {
+            name: Fitted(revision=links[name].revision, usable=ok, readiness=1.0, jumped=False)
+            for name, ok in usable
+        }
 
     def forget(self, name: str) -> None:
         """Drop the fit of a link."""
@@ -90,7 +93,12 @@ class PaperEstimator:
             mean, cov = self._belief
         full = np.diag([0, 0, self._config.heading_sd**2]).astype(float)
         full[:2, :2] = cov
-        return Payload(np.r_[mean, 0], full, np.r_[mean, cov.ravel()], np.zeros(0, np.float32))
+        return Payload(
+            pose=np.r_[mean, 0],
+            covariance=full,
+            stages=np.r_[mean, cov.ravel()],
+            probes=np.zeros(0, np.float32),
+        )
 
     def rejected(self) -> int:
         """Return 0: these methods use every path."""

@@ -63,7 +63,9 @@ def from_measurement(message: Any) -> Measurement:
     # NaN stands for "not measured", so a NaN that was sent must become something invalid.
     table[:, 2] = np.where(given, np.where(np.isnan(table[:, 2]), np.inf, table[:, 2]), np.nan)
     stamp = max(to_seconds(message.header.stamp), 0.0)
-    return Measurement(clean_id(message.node), clean_id(message.neighbor), stamp, table)
+    return Measurement(
+        node=clean_id(message.node), neighbor=clean_id(message.neighbor), stamp=stamp, paths=table
+    )
 
 
 def to_measurement(measurement: Measurement) -> Any:
@@ -81,14 +83,14 @@ def to_measurement(measurement: Measurement) -> Any:
 def from_report(message: Any) -> Report:
     """Read a link report."""
     return Report(
-        from_measurement(message.measurement),
-        message.age,
-        message.heading,
-        math.inf if message.heading_sd < 0 else message.heading_sd,
-        message.incarnation,
-        message.version,
-        (message.heard_incarnation, message.heard_version),
-        message.wants_reply,
+        measurement=from_measurement(message.measurement),
+        age=message.age,
+        heading=message.heading,
+        heading_sd=math.inf if message.heading_sd < 0 else message.heading_sd,
+        incarnation=message.incarnation,
+        version=message.version,
+        heard=(message.heard_incarnation, message.heard_version),
+        wants_reply=message.wants_reply,
     )
 
 

@@ -1,0 +1,98 @@
+"""What a sensor says of itself: its belief, and why it is unlocalized."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from wsn_localization.core.algebra import wrap
+from wsn_localization.core.model import Floats, NodeConfig
+from wsn_localization.core.network import outcome
+from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
+from wsn_localization.node.estimator import Payload
+from wsn_localization.node.link_table import Route
+from wsn_localization.node.messages import Belief
+from wsn_localization.node.stepper import Stepper
+
+_OVERDUE = 1.4  # heartbeats
+_NOTHING = Payload(
+    pose=np.zeros(3),
+    covariance=np.zeros((3, 3)),
+    stages=np.zeros(0),
+    probes=np.zeros(0, np.float32),
+)
+
+
+class Composer:
+    """Reads a stepper, and changes nothing in it."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        """Start with no estimate."""
+        self._stepper, self._payload = stepper, _NOTHING
+
+    def _estimate(self, config: NodeConfig) -> tuple[str, Floats, Floats]:
+        """Return the status, the mean (3,) and the covariance (3, 3)."""
+        mean = self._payload.pose + np.array([0, 0, config.heading])
+        mean[2] = wrap(mean[2])
+        covariance = self._payload.covariance
+        if config.anchor is not None:
+            mean[:2] = config.anchor
+            return ANCHOR, mean, covariance
+        started = self._stepper.pacer.started
+        if not started or outcome.heading_open(covariance[2, 2], config.heading_sd**2):
+            return UNLOCALIZED, _NOTHING.pose, _NOTHING.covariance
+        return LOCALIZED, mean, covariance
+
+    def belief(self, config: NodeConfig, sequence: int, now: float, stepped: bool) -> Belief:
+        """Return the present belief. `stepped` says whether the state has changed."""
+        stepper = self._stepper
+        settings, pacer, estimator = stepper.settings, stepper.pacer, stepper.estimator
+        measured = [link for link in stepper.link_table.links.values() if link.measurements]
+        alive = [k for k in measured if k.neighbor.alive(now, settings.neighbor_timeout)]
+        if stepped or not pacer.started:
+            has_state = pacer.started or estimator.hears_priors
+            self._payload = estimator.payload(len(measured)) if has_state else _NOTHING
+        status, mean, covariance = self._estimate(config)
+        idle = pacer.resting if pacer.started else not stepper.support.route.anchor
+        route = stepper.support.route if pacer.started else Route()
+        return Belief(
+            node=settings.name,
+            method=settings.method,
+            status=status,
+            mean=mean,
+            covariance=covariance,
+            settled=idle and all(link.confirmed(stepper.incarnation) for link in alive),
+            overdue=not all(k.neighbor.alive(now, _OVERDUE * settings.heartbeat) for k in alive),
+            quiet_rounds=pacer.quiet_rounds,
+            neighbors=len(measured),
+            heard=len(alive),
+            incarnation=stepper.incarnation,
+            sequence=sequence,
+            round=pacer.round,
+            follows=pacer.follows,
+            anchor=route.anchor,
+            pulse=route.pulse,
+            hops=route.hops,
+            mobile_hops=route.mobile_hops,
+            layout=estimator.layout,
+            stages=self._payload.stages,
+            probes=self._payload.probes,
+        )
+
+    def reason(self, config: NodeConfig, now: float) -> str:
+        """Say why the node is unlocalized."""
+        stepper = self._stepper
+        if stepper.pacer.started:
+            return outcome.NO_HEADING
+        links = stepper.link_table.links.values()
+        lists = [link.measurements for link in links if link.measurements]
+        if not lists:
+            return outcome.NO_LINKS
+        if all(len(both) == 1 and np.isnan(both[0].paths[:, 2]).all() for both in lists):
+            return outcome.NO_PATHS
+        if stepper.support.route.anchor:
+            return outcome.NOT_YET
+        timeout = stepper.settings.neighbor_timeout
+        offered = any(k.introduced and k.neighbor.routed(now, timeout) for k in links)
+        return outcome.NO_HEADING if offered and math.isinf(config.heading_sd) else outcome.NO_ROUTE

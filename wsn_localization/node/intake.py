@@ -1,0 +1,71 @@
+"""The door of a sensor: which messages are meant for it, and the count of those it drops."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from wsn_localization.core.results import LOCALIZED
+from wsn_localization.node.estimator import Estimator
+from wsn_localization.node.messages import (
+    Belief,
+    Measurement,
+    Refused,
+    Report,
+    check_belief,
+    check_measurement,
+    check_report,
+)
+from wsn_localization.node.paper import PaperEstimator, check_working_state
+from wsn_localization.node.settings import Settings
+
+
+class Intake:
+    """Its checks raise `Refused`, which `guarded` turns into a counted drop."""
+
+    def __init__(self, settings: Settings, on_drop: Callable[[Refused], None] | None) -> None:
+        """`on_drop` is told of every message that is refused."""
+        self.dropped: Counter[str] = Counter()
+        self._settings, self._on_drop = settings, on_drop
+
+    def refuse(self, refusal: Refused) -> None:
+        """Count a message that is dropped."""
+        self.dropped[refusal.kind] += 1
+        if self._on_drop:
+            self._on_drop(refusal)
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Drop the message that the block refuses."""
+        try:
+            yield
+        except Refused as refusal:
+            self.refuse(refusal)
+
+    def check_measurement(self, measurement: Measurement) -> None:
+        """Refuse a measurement that is impossible, or not this node's."""
+        check_measurement(measurement)
+        if measurement.node != self._settings.name:
+            raise Refused("stranger", f"a measurement by another node, {measurement.node!r}")
+
+    def check_report(self, report: Report) -> None:
+        """Refuse a report that is impossible, or not for this node."""
+        check_report(report)
+        receiver = report.measurement.neighbor
+        if receiver != self._settings.name:
+            raise Refused("stranger", f"a link report for another node, {receiver!r}")
+
+    def check_belief(self, belief: Belief, estimator: Estimator) -> None:
+        """Refuse a belief that is impossible, or that this estimator could not read."""
+        if belief.method != self._settings.method:
+            detail = f"a belief of {belief.node!r}, which runs {belief.method[:16]!r}"
+            raise Refused("other method", detail)
+        if belief.anchor or estimator.hears_priors:
+            shape = belief.layout, len(belief.stages), len(belief.probes)
+            if shape != (estimator.layout, *estimator.sizes):
+                detail = f"a belief of {belief.node!r}, whose working state has another layout"
+                raise Refused("other method", detail)
+        check_belief(belief, exact=belief.status != LOCALIZED)
+        if isinstance(estimator, PaperEstimator) and len(belief.stages) == estimator.sizes[0]:
+            check_working_state(belief)
