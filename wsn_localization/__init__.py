@@ -10,7 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from wsn_localization.core.errors import InputError, InputWarning
-    from wsn_localization.core.model import Network, NodeConfig, Noise, Paths, Truth
+    from wsn_localization.core.model import (
+        Network,
+        NodeConfig,
+        Noise,
+        OdometryNoise,
+        PathLoss,
+        Paths,
+        Truth,
+    )
     from wsn_localization.core.results import Estimates, Solution
     from wsn_localization.core.solve import solve
     from wsn_localization.files.inputs import load
@@ -25,6 +33,8 @@ __all__ = [
     "Network",
     "NodeConfig",
     "Noise",
+    "OdometryNoise",
+    "PathLoss",
     "Paths",
     "Solution",
     "Truth",

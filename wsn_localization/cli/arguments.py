@@ -28,9 +28,21 @@ def _within(kind: type, low: float, high: float = 1e18) -> Callable[[str], objec
 
 def _inputs(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--network", type=Path, metavar="FILE", help="default: network.yaml beside PATHS")
+    _network(parser)
     add("--truth", type=Path, metavar="FILE", help="true positions, to score the estimates")
+    _odometry(parser)
     _strict(parser)
+
+
+def _network(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--network", type=Path, metavar="FILE", help="default: network.yaml beside PATHS"
+    )
+
+
+def _odometry(parser: ArgumentParser) -> None:
+    text = "default: odometry.csv beside the table, or the bag's odom topics"
+    parser.add_argument("--odometry", type=Path, metavar="FILE", help=text)
 
 
 def _strict(parser: ArgumentParser) -> None:
@@ -51,6 +63,7 @@ def _results(parser: ArgumentParser, methods: tuple[str, ...], plot: Path | None
     add("--out", type=Path, metavar="FILE", help="the estimates; default: standard output")
     add("--report", type=Path, metavar="FILE.html", help="a page with the map and every link")
     add("--plot", type=Path, metavar="FILE.png", default=plot, help="the map alone")
+    add("--track", type=Path, metavar="FILE", help="mobile nodes' tracks; TUM if it ends in .tum")
 
 
 def _live(parser: ArgumentParser) -> None:
@@ -115,6 +128,13 @@ def build_parser() -> ArgumentParser:
     _results(solve, (*_LIVE_METHODS, "central"))
     solve.add_argument("--rounds", type=_within(int, 0), metavar="N", help="take at most N rounds")
     solve.add_argument("--alpha", type=_within(float, 0), help="the prior variance of paper, m^2")
+    solve.add_argument("--online", action="store_true", help="no pose of a track uses later data")
+
+    calibrate = command("calibrate", "write a network file with what a log shows of the radios")
+    calibrate.add_argument("paths", type=Path, metavar="PATHS", help="a table or a bag")
+    calibrate.add_argument("--out", type=Path, metavar="FILE", required=True, help="the new file")
+    _network(calibrate)
+    _strict(calibrate)
 
     run = command("run", "start one ROS node for each sensor")
     run.add_argument("paths", nargs="?", type=Path, metavar="PATHS", help="default: live topics")
@@ -138,6 +158,7 @@ def build_parser() -> ArgumentParser:
     convert = command("convert", "turn a table into a bag, or a bag into a table")
     convert.add_argument("source", type=Path, metavar="SOURCE")
     convert.add_argument("target", type=Path, metavar="TARGET", help="a table if it ends in .csv")
+    _odometry(convert)
     _storage(convert)
     _strict(convert)
     return parser

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,12 +32,14 @@ def read_inputs(
     source: Path | str, network: Path | str | None = None, *, strict: bool = False
 ) -> Inputs:
     """Read a table or a bag. The network file is by default in the bag, or beside either."""
-    if is_bag(source):
-        paths, headings = read_bag(source, strict=strict)
-    else:
-        paths, headings = read_paths(source, strict=strict), {}
     network_file = Path(network) if network else find_network(source)
-    settings = read_network(network_file)
+    # Where both files are missing, the one that the user named is reported.
+    settings = read_network(network_file) if os.path.exists(network_file) else None
+    if is_bag(source):
+        paths, headings = read_bag(source, strict=strict, network=settings)
+    else:
+        paths, headings = read_paths(source, strict=strict, network=settings), {}
+    settings = settings or read_network(network_file)
     check_nodes(settings, paths.ids, str(network_file))
     return Inputs(paths, headings, settings, network_file)
 

@@ -11,18 +11,26 @@ import numpy as np
 
 from wsn_localization.core import limits
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import Indices, Mask, Paths, take
+from wsn_localization.core.model import UNKNOWN_CLOCK, Indices, Mask, Network, Paths, take
 from wsn_localization.files.bad_rows import BadRows
 from wsn_localization.files.tables.angles import MAX_ANGLE
 
 MAX_ELEVATION = math.pi / 2 + 1e-3  # admits a right angle that was rounded up
 MAX_ANGLE_SD = math.pi
+MEASURED = ("range", "aoa", "aod")  # a path has at least one, and NaN for the others
 
 
-def mark_bad_paths(paths: Paths, bad: BadRows, columns: dict[str, str]) -> None:
+def mark_bad_paths(
+    paths: Paths, bad: BadRows, columns: dict[str, str], network: Network | None
+) -> None:
     """Mark the paths with an impossible number. `columns` has the file's name for each field."""
+    nodes = network.nodes if network else {}
+    free = np.array([i in nodes and nodes[i].clock == UNKNOWN_CLOCK for i in paths.ids] + [False])
+    timed, column = ~(free[paths.node] | free[paths.neighbor]), columns.get("range", "range")
+    bad.mark(timed & (paths.range == 0), f"{column} is zero")
+    bad.mark(timed & (paths.range < 0) & np.isfinite(paths.range), f"{column} is negative")
     bounds = {
-        "range": (0.0, limits.MAX_RANGE),
+        "range": (-limits.MAX_RANGE, limits.MAX_RANGE),
         "aoa": (-MAX_ANGLE, MAX_ANGLE),
         "aod": (-MAX_ANGLE, MAX_ANGLE),
         "elevation": (-MAX_ELEVATION, MAX_ELEVATION),
@@ -35,7 +43,7 @@ def mark_bad_paths(paths: Paths, bad: BadRows, columns: dict[str, str]) -> None:
     for name, (low, high) in bounds.items():
         values, column = getattr(paths, name), columns.get(name, name)
         bad.mark(np.isinf(values), f"{column} is not a finite number")
-        if name != "aod":
+        if name not in MEASURED:
             bad.mark(np.isnan(values), f"{column} is empty or NaN")
         if low == 0:
             bad.mark(values < 0, f"{column} is negative")
@@ -46,7 +54,8 @@ def mark_bad_paths(paths: Paths, bad: BadRows, columns: dict[str, str]) -> None:
             bad.mark(beyond, f"{column} is beyond {math.degrees(high):.0f} degrees")
         else:
             bad.mark(beyond, f"{column} is {{}}, too large for radians (degrees?)", values)
-    bad.mark(paths.range == 0, f"{columns.get('range', 'range')} is zero")
+    empty = np.isnan(paths.range) & np.isnan(paths.aoa) & np.isnan(paths.aod)
+    bad.mark(empty, "it has neither a range nor an angle")
 
 
 def keep_paths(paths: Paths, keep: Mask, bad: BadRows) -> Paths:

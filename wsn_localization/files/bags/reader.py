@@ -13,7 +13,7 @@ import numpy as np
 
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.limits import MAX_PATHS
-from wsn_localization.core.model import HeadingLog, Paths
+from wsn_localization.core.model import HeadingLog, Network, Paths
 from wsn_localization.core.names import id_problem, ros_name
 from wsn_localization.files import limits
 from wsn_localization.files.bad_rows import BadRows
@@ -24,7 +24,9 @@ from wsn_localization.files.path_checks import keep_paths, mark_bad_paths
 from wsn_localization.files.text import shown
 
 
-def read_bag(path: Path | str, *, strict: bool = False) -> tuple[Paths, dict[str, HeadingLog]]:
+def read_bag(
+    path: Path | str, *, strict: bool = False, network: Network | None = None
+) -> tuple[Paths, dict[str, HeadingLog]]:
     """Return the paths in a bag, and the headings of those of their nodes that have an IMU.
 
     A message replaces an earlier one of the same link and stamp, and one without paths withdraws
@@ -34,7 +36,7 @@ def read_bag(path: Path | str, *, strict: bool = False) -> tuple[Paths, dict[str
     measurements = [message for message in messages if message.typename == MEASUREMENT]
     if not measurements:
         raise InputError(f"{path}: holds no message of type {MEASUREMENT}")
-    paths = _Measurements(str(path), measurements).paths(strict=strict)
+    paths = _Measurements(str(path), measurements).paths(network, strict=strict)
     imus = [message for message in messages if message.typename == IMU]
     return paths, _headings(str(path), imus, paths.ids, strict=strict)
 
@@ -103,11 +105,9 @@ class _Measurements:
         for path in message.paths:
             if not path.has_aod:
                 path.aod = math.nan
-            elif math.isnan(path.aod):
-                path.aod = math.inf  # bad, and not merely absent
             self._numbers.extend([getattr(path, name) for name in PATH_NUMBERS])
 
-    def paths(self, *, strict: bool) -> Paths:
+    def paths(self, network: Network | None, *, strict: bool) -> Paths:
         owner = np.repeat(np.arange(len(self._sizes)), self._sizes)  # the message of each row
         numbers = np.array(self._numbers).reshape(-1, len(PATH_NUMBERS))
         links = np.array(self._links)[owner]
@@ -121,7 +121,7 @@ class _Measurements:
         bad = BadRows(self._source, len(owner), lambda i: _place(self._messages[owner[i]]), "path")
         if self._problems:
             bad.mark(np.isin(owner, list(self._problems)), next(iter(self._problems.values())))
-        mark_bad_paths(paths, bad, {})
+        mark_bad_paths(paths, bad, {}, network)
         bad.report(strict=strict)
         keep = bad.good & np.isin(owner, self._standing(set(owner[bad.good].tolist())))
         if not keep.any():

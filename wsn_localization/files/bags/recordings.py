@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 from wsn_localization.core.errors import InputError, InputWarning
@@ -59,12 +60,15 @@ def convert(
         raise already_exists(target)
     check_outputs([target], [source, network])
     network_text = read_bytes(network, MAX_YAML_BYTES) if network.is_file() else None
+    settings = None
+    with suppress(InputError):  # a faulty network file is copied as it is
+        settings = read_network(network)
     if is_bag(source):
-        paths, headings = read_bag(source, strict=strict)
+        paths, headings = read_bag(source, strict=strict, network=settings)
         if headings:
             _warn(f"{source}: only paths are converted, so the headings of its IMUs are left out")
     else:
-        paths = read_paths(source, strict=strict)
+        paths = read_paths(source, strict=strict, network=settings)
 
     if to_table:
         write_paths(target, paths)

@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 import re
 from pathlib import Path
+from typing import Any
 
-from wsn_localization.core.model import Network, NodeConfig
+from wsn_localization.core.model import Network, NodeConfig, Noise
 from wsn_localization.files.output import write_atomic
+
+Settings = dict[str, Any]  # by the file's keys: finished YAML text, or further settings
 
 # Ids that every YAML reader takes as text without quotes.
 _PLAIN = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[A-Za-z][A-Za-z0-9_-]*")
@@ -15,13 +18,62 @@ _PLAIN = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[A-Za-z][A-Za-z
 
 def write_network(path: Path | str, network: Network) -> None:
     """Write `network`, leaving out what has its default value."""
-    range_m, angle_deg = _number(network.noise.range_sd), _degrees(network.noise.angle_sd)
-    lines = [f"noise: {{range_m: {range_m}, angle_deg: {angle_deg}}}"]
-    if network.link_timeout:
-        lines.append(f"link_timeout_s: {_number(network.link_timeout)}")
+    top = top_settings(network)
+    if not network.link_timeout:
+        del top["link_timeout_s"]
+    default = node_settings(NodeConfig())
+    nodes = {}
+    for node_id, node in network.nodes.items():
+        settings = node_settings(node)
+        stated = {key for key, value in settings.items() if value != default.get(key)}
+        if "heading_sd_deg" in stated:
+            stated.add("heading_deg")
+        nodes[node_id] = {key: value for key, value in settings.items() if key in stated}
+    write_atomic(path, format_settings(top, nodes))
+
+
+def format_settings(top: Settings, nodes: dict[str, Settings]) -> str:
+    """Return the text of a network file."""
+    lines = [f"{key}: {_inline(value)}" for key, value in top.items()]
     lines.append("nodes:")
-    lines += (f"  {_key(node_id)}: {_node(node)}" for node_id, node in network.nodes.items())
-    write_atomic(path, "\n".join([*lines, ""]))
+    lines += (f"  {_key(node_id)}: {_inline(node)}" for node_id, node in nodes.items())
+    return "\n".join([*lines, ""])
+
+
+def top_settings(network: Network) -> Settings:
+    """Return every key beside `nodes` that has a value."""
+    settings = {"noise": _noise(network.noise), "link_timeout_s": _number(network.link_timeout)}
+    if network.path_loss is not None:
+        settings["path_loss"] = {key: _number(v) for key, v in vars(network.path_loss).items()}
+    return settings
+
+
+def node_settings(node: NodeConfig) -> Settings:
+    """Return every key of a node that has a value, be it the default."""
+    settings: Settings = {}
+    if node.anchor is not None:
+        settings["anchor"] = f"[{_number(node.anchor[0])}, {_number(node.anchor[1])}]"
+        if node.anchor_sd:
+            settings["anchor_sd_m"] = _number(node.anchor_sd)
+    if math.isinf(node.heading_sd):
+        settings["heading_deg"] = "unknown"
+    else:
+        settings["heading_deg"] = _degrees(math.fmod(node.heading, 2 * math.tau))
+        settings["heading_sd_deg"] = _degrees(node.heading_sd)
+    for key in ("mobile", "linear_array", "clockwise"):
+        settings[key] = "true" if getattr(node, key) else "false"
+    if node.height is not None:
+        settings["height_m"] = _number(node.height)
+    if node.noise is not None:
+        settings["noise"] = _noise(node.noise)
+    settings["range_offset_m"] = _number(node.range_offset)
+    settings["range_offset_sd_m"] = _number(node.range_offset_sd)
+    settings["clock"] = node.clock
+    settings["odometry_noise"] = {
+        "position_m": _number(node.odometry_noise.position_sd),
+        "heading_deg": _degrees(node.odometry_noise.heading_sd),
+    }
+    return settings
 
 
 def quoted(text: str) -> str:
@@ -34,23 +86,18 @@ def _key(node_id: str) -> str:
     return node_id if _PLAIN.fullmatch(node_id) else quoted(node_id)
 
 
-def _node(node: NodeConfig) -> str:
-    settings = []
-    if node.anchor is not None:
-        settings.append(f"anchor: [{_number(node.anchor[0])}, {_number(node.anchor[1])}]")
-    if math.isinf(node.heading_sd):
-        settings.append("heading_deg: unknown")
-    elif node.heading or node.heading_sd:
-        settings.append(f"heading_deg: {_degrees(math.fmod(node.heading, 2 * math.tau))}")
-        if node.heading_sd:
-            settings.append(f"heading_sd_deg: {_degrees(node.heading_sd)}")
-    if node.mobile:
-        settings.append("mobile: true")
-    return "{" + ", ".join(settings) + "}"
+def _inline(value: Settings | str) -> str:
+    if isinstance(value, str):
+        return value
+    return "{" + ", ".join(f"{key}: {_inline(inner)}" for key, inner in value.items()) + "}"
+
+
+def _noise(noise: Noise) -> Settings:
+    return {"range_m": _number(noise.range_sd), "angle_deg": _degrees(noise.angle_sd)}
 
 
 def _number(value: float) -> str:
-    text = repr(float(value))
+    text = repr(float(value) + 0.0)  # adding zero turns -0 into 0
     return text if "." in text else text.replace("e", ".0e")  # YAML 1.1 takes 1e-06 for text
 
 

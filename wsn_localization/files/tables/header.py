@@ -4,33 +4,16 @@ from __future__ import annotations
 
 import csv
 import math
-import re
-import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.files.spelling import nearest, one_slip_apart
+from wsn_localization.files.tables.lookalikes import column_key, resembles
 from wsn_localization.files.text import shown
 
 _SEPARATORS = ",;\t| "
-_WORD = re.compile(r"[^\W_]+")
-_SYNONYMS = {
-    word: meaning
-    for meaning, words in {
-        "neighbor": "neighbour",
-        "deg": "degree degrees",
-        "rad": "radian radians",
-        "m": "meter meters metre metres",
-        "s": "sec second seconds",
-        "us": "\u03bcs",
-        "sd": "std sigma",
-        "db": "dbm",
-        "": "id in",
-    }.items()
-    for word in words.split()
-}
 
 
 @dataclass(frozen=True)
@@ -41,6 +24,8 @@ class Field:
     factors: dict[str, float]  # column name: what turns its numbers into SI; empty for an id
     required: bool = False
     unit_optional: bool = False  # a column with no unit is ignored, and not refused
+    # What else people call a measured quantity. A table needs one such quantity at least.
+    also_called: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -58,22 +43,24 @@ class Header:
     places: dict[str, int]  # where each wanted column is, by its proper name
 
 
-def angle_field(name: str, *, required: bool = False) -> Field:
+def angle_field(name: str, *, required: bool = False, also_called: tuple[str, ...] = ()) -> Field:
     """Return the field of an angle, in radians or degrees."""
-    return Field(name, {f"{name}_rad": 1.0, f"{name}_deg": math.pi / 180}, required)
+    factors = {f"{name}_rad": 1.0, f"{name}_deg": math.pi / 180}
+    return Field(name, factors, required, also_called=also_called)
 
 
 def find_header(source: str, lines: Sequence[str], fields: Sequence[Field]) -> Header:
     """Pick the line of `lines` that names the most of `fields`, and check that it has all."""
-    owners = {_key(name): f.name for f in fields for name in f.columns + _bare_names(f)}
+    owners = {column_key(name): f.name for f in fields for name in f.columns + _bare_names(f)}
     required = {f.name for f in fields if f.required}
+    measured = {f.name for f in fields if f.also_called}
     best = None
     for row, line in enumerate(lines, 1):
         text = line.strip(" ")
         for separator in _SEPARATORS:
             cells = next(csv.reader([text.lstrip("#")], delimiter=separator, skipinitialspace=True))
-            named = {owners[key] for key in map(_key, cells) if key in owners}
-            complete = required <= named
+            named = {owners[key] for key in map(column_key, cells) if key in owners}
+            complete = required <= named and (not measured or bool(measured & named))
             if not named or (separator == " " and not complete):
                 continue
             # A header inside a comment, as NumPy writes it, counts only if there is no other.
@@ -85,16 +72,10 @@ def find_header(source: str, lines: Sequence[str], fields: Sequence[Field]) -> H
             break
     if best is None:
         wanted = ", ".join(f.columns[0] for f in fields if f.required)
+        wanted += " and a range or an angle" if measured else ""
         raise InputError(f"{source}: no header row names the columns {wanted}")
     _, row, separator, cells = best
     return Header(row, separator, cells, _places(f"{source}, row {row}", cells, fields))
-
-
-def _key(cell: str) -> str:
-    """Reduce `AoA (degrees)`, `aoa_deg` and the like to one form."""
-    text = unicodedata.normalize("NFKC", cell.replace("\u00ba", "\u00b0")).casefold()
-    words = _WORD.findall(text.replace("\u00b0", " deg "))
-    return "".join(_SYNONYMS.get(word, word) for word in words)
 
 
 def _bare_names(field: Field) -> list[str]:
@@ -102,25 +83,51 @@ def _bare_names(field: Field) -> list[str]:
 
 
 def _places(where: str, cells: list[str], fields: Sequence[Field]) -> dict[str, int]:
-    proper = {_key(column): column for field in fields for column in field.columns}
+    proper = {column_key(column): column for field in fields for column in field.columns}
     places: dict[str, int] = {}
     others: dict[str, str] = {}
     for place, cell in enumerate(cells):
-        column = proper.get(_key(cell))
+        column = proper.get(column_key(cell))
         if column is None:
-            others[_key(cell)] = cell.strip()
+            others[column_key(cell)] = cell.strip()
         elif places.setdefault(column, place) != place:
             raise InputError(f"{where}: the column {column} appears twice")
-    for field in fields:
-        if not any(column in places for column in field.columns):
+    absent = [f for f in fields if not any(column in places for column in f.columns)]
+    for field in absent:
+        if field.required or not field.also_called:
             _explain_absence(where, field, others)
+    _check_measured(where, [f for f in fields if f.also_called], absent, others)
     return places
 
 
-def _explain_absence(where: str, field: Field, others: dict[str, str]) -> None:
+def _check_measured(
+    where: str, measured: list[Field], absent: list[Field], others: dict[str, str]
+) -> None:
+    """Raise if a quantity that would count as not measured seems to be there after all."""
+    missing = [field for field in measured if field in absent]
+    for field in missing:
+        _explain_absence(where, field, others, slips=False)
+    for field in missing:
+        for cell in others.values():
+            if resembles(cell, field.columns, field.also_called):
+                names = " or ".join(field.columns)
+                # A table with all the other quantities is complete without the last.
+                if missing == measured[-1:]:
+                    _warn(where, f"{shown(cell)}; did you mean {nearest(cell, field.columns, 0)}?")
+                    return
+                raise InputError(
+                    f"{where}: no column {names}; is {shown(cell)} meant to be it? "
+                    "If not, remove or rename it"
+                )
+    if measured and missing == measured:
+        names = ", ".join(field.columns[0] for field in measured)
+        raise InputError(f"{where}: no column holds a range or an angle, such as {names}")
+
+
+def _explain_absence(where: str, field: Field, others: dict[str, str], slips: bool = True) -> None:
     """Raise if the table cannot do without `field`; warn if another column seems to mean it."""
     names = " or ".join(field.columns)
-    bare = next((others[key] for key in map(_key, _bare_names(field)) if key in others), None)
+    bare = next((others[key] for key in map(column_key, _bare_names(field)) if key in others), None)
     if bare is not None:
         if not field.unit_optional:
             raise InputError(f"{where}: the column {shown(bare)} has no unit; name it {names}")
@@ -130,12 +137,16 @@ def _explain_absence(where: str, field: Field, others: dict[str, str]) -> None:
         hint = next((f"; is {shown(cell)} meant to be it?" for cell in close if cell), "")
         raise InputError(f"{where}: no column {names}{hint}")
     else:
-        slips = (
+        close_ones = (
             f"{shown(cell)}; did you mean {column}?"
             for column in field.columns
             for key, cell in others.items()
-            if one_slip_apart(key, _key(column))
+            if one_slip_apart(key, column_key(column))
         )
-        doubt = next(slips, "")
+        doubt = next(close_ones, "") if slips else ""
     if doubt:
-        warnings.warn(f"{where}: ignored the column {doubt}", InputWarning, stacklevel=2)
+        _warn(where, doubt)
+
+
+def _warn(where: str, doubt: str) -> None:
+    warnings.warn(f"{where}: ignored the column {doubt}", InputWarning, stacklevel=2)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wsn_localization.core.model import Column, Paths
+from wsn_localization.core.model import Column, Network, Paths
 from wsn_localization.files.ids import id_to_cell
 from wsn_localization.files.output import write_atomic
 from wsn_localization.files.path_checks import (
@@ -31,9 +31,11 @@ _RANGE_COLUMNS = {
 }
 _ENDS = (Field("node", {}, required=True), Field("neighbor", {}, required=True))
 _NUMBERS = (
-    Field("range", _RANGE_COLUMNS, required=True),
-    angle_field("aoa", required=True),
-    angle_field("aod"),
+    Field(
+        "range", _RANGE_COLUMNS, also_called=("range", "distance", "dist", "toa", "tof", "delay")
+    ),
+    angle_field("aoa", also_called=("aoa", "doa", "azimuth", "az", "bearing", "angle", "theta")),
+    angle_field("aod", also_called=("aod", "departure")),
     angle_field("elevation"),
     Field("range_sd", {"range_sd_m": 1.0, "range_sd_cm": 1e-2, "range_sd_mm": 1e-3}),
     angle_field("aoa_sd"),
@@ -43,8 +45,11 @@ _NUMBERS = (
 )
 
 
-def read_paths(path: Path | str, *, strict: bool = False) -> Paths:
-    """Read every usable row of a table. Bad rows get one warning, or an error if `strict`."""
+def read_paths(path: Path | str, *, strict: bool = False, network: Network | None = None) -> Paths:
+    """Read every usable row of a table. Bad rows get one warning, or an error if `strict`.
+
+    `network` tells whose clocks are unknown, and so which ranges may be zero or negative.
+    """
     table = read_table(path, _ENDS + _NUMBERS)
     values, bad = table.values, table.bad
     looped = bad.good & (values["node"] == values["neighbor"])
@@ -65,7 +70,7 @@ def read_paths(path: Path | str, *, strict: bool = False) -> Paths:
     if "time" in values and np.isnan(values["time"]).all():
         del values["time"]
     paths = Paths.from_columns(tuple(table.ids), **values)
-    mark_bad_paths(paths, bad, table.columns)
+    mark_bad_paths(paths, bad, table.columns, network)
     bad.report(strict=strict)
     for name in ("aoa", "aod"):
         warn_if_radians(table, name)
@@ -78,7 +83,7 @@ def write_paths(path: Path | str, paths: Paths) -> None:
     columns: dict[str, Column] = {"node": cells[paths.node], "neighbor": cells[paths.neighbor]}
     for field in _NUMBERS:
         values = getattr(paths, field.name)
-        in_use = ~np.isnan(values) if field.name == "aod" else values != 0
-        if field.required or in_use.any():
+        in_use = ~np.isnan(values) if field.also_called else values != 0
+        if in_use.any():
             columns[field.columns[0]] = values
     write_atomic(path, format_table(columns))
