@@ -9,7 +9,8 @@ from pathlib import Path
 from wsn_localization import __version__
 
 _LIVE_METHODS = ("bp", "paper", "pairwise")
-_SCENES = ("room", "floor-plan", "random", "paper", "robot")
+_SCENES = ("room", "floor-plan", "random", "paper", "robot", "uwb")
+_RADIOS = ("multipath", "range-angle", "range", "bearing", "mixed")
 
 
 def _within(kind: type, low: float, high: float = 1e18) -> Callable[[str], object]:
@@ -91,10 +92,10 @@ def _simulate(parser: ArgumentParser) -> None:
     add("scene", nargs="?", choices=_SCENES, default="room", help="default: room")
     add("--out", type=Path, default=Path(), metavar="FOLDER", help="default: the present one")
     add("--force", action="store_true", help="replace files that are there")
-    add("--nodes", type=int, help="how many, the anchor included")
+    add("--nodes", type=int, help="how many, the anchors included")
     _seed(parser)
-    add("--range-sd", type=float, default=0.1, metavar="M", help="default: 0.1")
-    add("--angle-sd-deg", type=float, default=2.0, metavar="DEG", help="default: 2")
+    add("--range-sd", type=float, metavar="M", help="default: 0.1 for multipath, else 0.15")
+    add("--angle-sd-deg", type=float, metavar="DEG", help="default: 2, 8 or 9, by the radio")
     add("--angle-noise", choices=("gaussian", "uniform"), default="gaussian")
     add("--direct", action=BooleanOptionalAction, help="direct paths; default: among walls only")
     add("--double-bounces", action=BooleanOptionalAction, help="default: among walls only")
@@ -108,7 +109,22 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--false", type=float, default=0.0, metavar="SHARE", help="of paths that are false")
     add("--aoa-only", action="store_true", help="each end lists only its own ranges and angles")
     add("--power", action="store_true", help="report each path's power")
-    add("--unknown-headings", action="store_true", help="all but the anchor face a random way")
+    add("--unknown-headings", action="store_true", help="all but anchors face a random way")
+    add("--radio", choices=_RADIOS, help="what the nodes measure; default: multipath")
+    add("--anchors", type=int, metavar="N", help="default: as many as the radios need")
+    add("--blocked", type=float, metavar="SHARE", help="of direct paths that are reflected instead")
+    add("--ceiling", type=float, metavar="M", help="hang the anchors this high")
+    add("--linear-arrays", action="store_true", help="mirror angles from behind to the front")
+    add(
+        "--delays",
+        type=float,
+        nargs=2,
+        default=(0.0, 0.0),
+        metavar=("MEAN", "SD"),
+        help="each radio's undisclosed antenna delay, in m",
+    )
+    add("--askew-deg", type=float, default=0.0, metavar="SD", help="turn the radios, undisclosed")
+    add("--unknown-clocks", action="store_true", help="offset the ranges of each measurement")
 
 
 def build_parser() -> ArgumentParser:
@@ -142,8 +158,8 @@ def build_parser() -> ArgumentParser:
     _results(run, _LIVE_METHODS)
     _live(run)
 
-    demo = command("demo", "run the paper's network, or a robot among sensors, on ROS nodes")
-    demo.add_argument("scene", nargs="?", choices=("paper", "robot"), default="paper")
+    demo = command("demo", "run the paper's network, a robot or UWB kits on ROS nodes")
+    demo.add_argument("scene", nargs="?", choices=("paper", "robot", "uwb"), default="paper")
     _seed(demo)
     _results(demo, _LIVE_METHODS, Path("wsn-demo.png"))
     _live(demo)

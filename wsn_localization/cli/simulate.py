@@ -12,7 +12,8 @@ from wsn_localization.sim.cases import simulate
 
 _PASSED_ON = (
     *("nodes", "seed", "range_sd", "direct", "double_bounces", "paths", "scatterers"),
-    *("missed", "false", "aoa_only", "power", "unknown_headings"),
+    *("missed", "false", "aoa_only", "power", "unknown_headings", "radio", "anchors"),
+    *("blocked", "ceiling", "linear_arrays", "delays", "unknown_clocks"),
 )
 
 
@@ -21,9 +22,11 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     for name in FILES.values():
         if (arguments.out / name).exists() and not arguments.force:
             raise InputError(f"{arguments.out / name}: already exists; --force replaces it")
+    degrees = arguments.angle_sd_deg
     case = simulate(
         arguments.scene,
-        angle_sd=math.radians(arguments.angle_sd_deg),
+        angle_sd=None if degrees is None else math.radians(degrees),
+        askew=math.radians(arguments.askew_deg),
         uniform_angles=arguments.angle_noise == "uniform",
         **{name: getattr(arguments, name) for name in _PASSED_ON},
     )

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_NODES, MAX_PATHS
-from wsn_localization.core.model import Network, NodeConfig, Noise, Paths, Truth
-from wsn_localization.sim import paper, robot, scenes
-from wsn_localization.sim.radio import Radio, measure
+from wsn_localization.core.model import Network, Noise, OdometryLog, Paths, Truth
+from wsn_localization.sim import robot, scenes
+from wsn_localization.sim.flaws import Flaws, with_flaws
+from wsn_localization.sim.kinds import BLOCKED_SHARE, KINDS, MULTIPATH
+from wsn_localization.sim.networks import MIXED, Installation, measure_network, stated_noise
+from wsn_localization.sim.radio import Radio
 
-SCENES = ("room", "floor-plan", "random", "paper", "robot")
-_DEFAULT_NODES = {"room": 10, "floor-plan": 30, "random": 100}
-_MAX_NODES = {"room": 200, "floor-plan": 200, "random": MAX_NODES}
+SCENES = ("room", "floor-plan", "random", "paper", "robot", "uwb")
+RADIOS = (*KINDS, MIXED)
+_DEFAULT_NODES = {"room": 10, "floor-plan": 30, "random": 100, "paper": 5, "uwb": 8}
+_MAX_NODES = {"room": 200, "floor-plan": 200, "random": MAX_NODES, "uwb": 200}
+_HALL_CEILING = 3.5  # m
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Case:
     paths: Paths
     network: Network
     truth: Truth
+    odometry: dict[str, OdometryLog] = field(default_factory=dict)
 
 
 def _check(name: str, value: float, low: float, high: float) -> None:
@@ -32,13 +39,30 @@ def _check(name: str, value: float, low: float, high: float) -> None:
         raise InputError(f"{name} must lie between {low:,} and {high:,}, not {value}")
 
 
+def _refuse(reason: str, **settings: object) -> None:
+    """Refuse any of `settings` that was given."""
+    for name, value in settings.items():
+        if value is not None:
+            raise InputError(f"{name.replace('_', ' ')} cannot be set: {reason}")
+
+
+def _usual_anchors(scene: str, radio: str, nodes: int) -> int:
+    """Return how many anchors such radios need, with some to spare against blocked links."""
+    if radio == "multipath":
+        return 1
+    wanted = 3 if scene == "uwb" else max(4, round(math.sqrt(nodes) / 2))
+    if radio == "range-angle" and scene != "uwb":
+        wanted //= 2
+    return min(wanted, nodes - 1)
+
+
 def simulate(
     scene: str = "room",
     *,
     nodes: int | None = None,
     seed: int = 0,
-    range_sd: float = 0.1,
-    angle_sd: float = math.radians(2.0),
+    range_sd: float | None = None,
+    angle_sd: float | None = None,
     uniform_angles: bool = False,
     direct: bool | None = None,
     double_bounces: bool | None = None,
@@ -49,16 +73,25 @@ def simulate(
     aoa_only: bool = False,
     power: bool = False,
     unknown_headings: bool = False,
+    radio: str | None = None,
+    anchors: int | None = None,
+    blocked: float | None = None,
+    ceiling: float | None = None,
+    linear_arrays: bool = False,
+    delays: tuple[float, float] = (0.0, 0.0),
+    askew: float = 0.0,
+    unknown_clocks: bool = False,
 ) -> Case:
     """Simulate a network. The same arguments give the same case.
 
     Args:
-        scene: `room`, `floor-plan`, `random`, `paper` (its five nodes) or `robot` (a floor plan
-            with a robot driving through it).
-        nodes: how many, the anchor included, in the first three scenes.
+        scene: `room`, `floor-plan`, `random`, `paper` (its five nodes), `robot` (a floor plan
+            with a robot driving through it) or `uwb` (a hall whose anchors, on the ceiling,
+            measure the range and angle to tags that range each other).
+        nodes: how many, the anchors included, except in `paper` and `robot`.
         seed: of all random draws.
-        range_sd: noise in m.
-        angle_sd: noise in rad.
+        range_sd: noise in m. By default 0.1 for multipath radios, and 0.15 for others.
+        angle_sd: noise in rad. By default 2 degrees, 8 for `range-angle` and 9 for `bearing`.
         uniform_angles: draw angle noise from a uniform distribution, not a Gaussian.
         direct: whether direct paths are heard. By default they are among walls, not in `random`.
         double_bounces: likewise. In `random`, each link gets one.
@@ -68,47 +101,82 @@ def simulate(
         false: the share of reported paths that are false.
         aoa_only: each end reports its own ranges and angles of arrival only.
         power: report each path's power.
-        unknown_headings: every node but the anchor faces a random, undisclosed way.
+        unknown_headings: every node but the anchors faces a random, undisclosed way.
+        radio: in the first three scenes, `multipath` (the default), or one that reports only a
+            link's first path: `range-angle`, `range` or `bearing`. `mixed` has all four.
+        anchors: how many, spread over the area. By default as many as the radios need.
+        blocked: the share of direct paths that give way to a reflection, 0.5 to 2.4 m longer.
+            By default 1/12, but 0 for multipath radios and in a floor plan, which has its walls.
+        ceiling: the anchors' height in m. The others are at 0.3 to 1.5 m, and ranges are slant.
+        linear_arrays: the radios mirror angles behind them to the front.
+        delays: mean and standard deviation of each radio's undisclosed antenna delay, in m.
+        askew: standard deviation in rad by which all but the first anchor are turned, undisclosed.
+        unknown_clocks: the ranges of each measurement share an offset, except between anchors.
     """
     if scene not in SCENES:
         raise InputError(f"unknown scene {scene!r}: choose from {', '.join(SCENES)}")
+    if radio is not None and radio not in RADIOS:
+        raise InputError(f"unknown radio {radio!r}: choose from {', '.join(RADIOS)}")
     if nodes is not None:
-        if scene not in _DEFAULT_NODES:
+        if scene not in _MAX_NODES:
             raise InputError(f"the {scene} scene has a fixed number of nodes")
         _check("nodes", nodes, 2, _MAX_NODES[scene])
+    usual_radio = "range-angle" if scene == "uwb" else "multipath"
+    radio = radio or usual_radio
+    if scene in ("paper", "robot", "uwb") and radio != usual_radio:
+        raise InputError(f"the {scene} scene has {usual_radio} radios")
+    if radio not in ("multipath", MIXED):
+        reason = f"{radio} radios report one path of each link"
+        _refuse(reason, direct=direct, double_bounces=double_bounces, paths=paths)
+        _refuse(reason, aoa_only=aoa_only or None)
     _check("seed", seed, 0, 2**63)
-    _check("range noise", range_sd, 0, 1000)
-    _check("angle noise in degrees", math.degrees(angle_sd), 0, 90)
+    _check("range noise", range_sd or 0, 0, 1000)
+    _check("angle noise in degrees", math.degrees(angle_sd or 0), 0, 90)
     _check("paths", 1 if paths is None else paths, 1, MAX_PATHS // 2)
     _check("scatterers", scatterers, 0, 1000)
     _check("the share of missed paths", missed, 0, 0.9)
     _check("the share of false paths", false, 0, 0.9)
+    _check("the share of blocked links", blocked or 0, 0, 1)
+    _check("the ceiling's height", ceiling or 0, 0, 100)
+    _check("the mean antenna delay", delays[0], -1000, 1000)
+    _check("the antenna delays' standard deviation", delays[1], 0, 1000)
+    _check("the degrees by which radios are askew", math.degrees(askew), 0, 180)
 
-    rng = np.random.default_rng(seed)
-    radio = Radio(Noise(range_sd, angle_sd), uniform_angles, missed, false, aoa_only, power)
-    # Noise-free data still need a scale to weigh paths by.
-    noise = Noise(range_sd or Noise().range_sd, angle_sd or Noise().angle_sd)
+    radios = []
+    for kind in KINDS.values():
+        noise = Noise(
+            range_sd=kind.noise.range_sd if range_sd is None else range_sd,
+            angle_sd=kind.noise.angle_sd if angle_sd is None else angle_sd,
+        )
+        radios.append(Radio(noise, uniform_angles, missed, false, aoa_only, power))
     walled = scenes.Propagation(
         direct is not False, double_bounces is not False, scatterers, paths or 6
     )
+    made: tuple[Any, ...]
     if scene == "robot":
-        return Case(*robot.drive(rng, walled, radio, noise, unknown_headings))
-    if scene == "paper":
-        layout = scenes.Scene(paper.POSITIONS, paper.rays())
-    elif scene == "random":
-        count = nodes or _DEFAULT_NODES[scene]
-        layout = scenes.random_network(rng, count, paths or 3, bool(double_bounces), bool(direct))
+        _refuse("the robot scene is fixed", anchors=anchors, blocked=blocked, ceiling=ceiling)
+        rng, noise = np.random.default_rng(seed), stated_noise(radios[MULTIPATH], Noise())
+        made = robot.drive(rng, walled, radios[MULTIPATH], noise, unknown_headings)
     else:
-        build = scenes.room if scene == "room" else scenes.floor_plan
-        layout = build(rng, nodes or _DEFAULT_NODES[scene], walled)
-
-    count = len(layout.positions)
-    ids = tuple(f"s{i}" for i in range(count))
-    headings = np.r_[0, rng.uniform(-math.pi, math.pi, count - 1) * unknown_headings] + 0.0
-    listed = dict.fromkeys(ids, NodeConfig(heading_sd=math.inf if unknown_headings else 0.0))
-    listed[ids[0]] = NodeConfig(anchor=tuple(layout.positions[0].tolist()))
-    return Case(
-        measure(rng, ids, layout.rays, headings, radio),
-        Network(listed, noise),
-        Truth(ids, layout.positions, headings, np.zeros(count)),
+        nodes = nodes or _DEFAULT_NODES[scene]
+        anchors = _usual_anchors(scene, radio, nodes) if anchors is None else anchors
+        _check("anchors", anchors, 1, nodes)
+        if blocked is None:
+            blocked = 0.0 if radio == "multipath" or scene == "floor-plan" else BLOCKED_SHARE
+        setup = Installation(
+            scene=scene,
+            nodes=nodes,
+            anchors=anchors,
+            radio=radio,
+            radios=radios,
+            propagation=walled,
+            bounces=[0] * bool(direct) + [1] * (paths or 3) + [2] * bool(double_bounces),
+            blocked=blocked,
+            ceiling=_HALL_CEILING if ceiling is None and scene == "uwb" else ceiling,
+            unknown_headings=unknown_headings,
+        )
+        made = measure_network(seed, setup)
+    flaws = Flaws(
+        delays=delays, askew=askew, linear_arrays=linear_arrays, unknown_clocks=unknown_clocks
     )
+    return Case(*with_flaws(seed, flaws, *made[:3]), *made[3:])

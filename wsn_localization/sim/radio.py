@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.model import Floats, Noise, Paths, take
-from wsn_localization.sim.rays import Rays, join
+from wsn_localization.core.model import Floats, Noise, PathLoss, Paths, take
+from wsn_localization.sim.rays import Rays, join, reverse
 
 BOUNCE_LOSS = 6.0  # dB
 BOUNCE_LOSS_SD = 4.0
+DIRECT_LOSS = PathLoss(at_1m_db=0.0, exponent=2.0, sd_db=BOUNCE_LOSS_SD / 2)  # of a direct path
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,5 @@ def measure(
     """Return the table that the radios would log, given each node's true heading."""
     ends = [_one_end(rng, rays, headings, radio)]
     if radio.aoa_only:
-        back = Rays(
-            rays.second, rays.first, rays.length, rays.second_angle, rays.first_angle, rays.bounces
-        )
-        ends.append(_one_end(rng, back, headings, radio))
+        ends.append(_one_end(rng, reverse(rays), headings, radio))
     return Paths.from_columns(ids, **{k: np.concatenate([e[k] for e in ends]) for k in ends[0]})

@@ -45,6 +45,13 @@ def join(parts: Iterable[Rays]) -> Rays:
     return take(rays, np.lexsort((rays.length, rays.second, rays.first)))
 
 
+def reverse(rays: Rays) -> Rays:
+    """Return the rays as their other ends see them."""
+    return Rays(
+        rays.second, rays.first, rays.length, rays.second_angle, rays.first_angle, rays.bounces
+    )
+
+
 def mirror(points: Floats, walls: Floats) -> Floats:
     """Reflect points (..., 2) in the lines of walls (..., 2, 2)."""
     along = walls[..., 1, :] - walls[..., 0, :]

@@ -72,13 +72,18 @@ def _connected(count: int, rays: Rays) -> bool:
     return bool(connected_components(graph >= 2, directed=False)[0] == 1)
 
 
-def _furnish(
+def deal(rng: np.random.Generator, nodes: int, cells: Floats) -> Floats:
+    """Return random positions in each of the cells (cells, 2 corners, 2) in turn."""
+    cell = cells[np.arange(nodes) % len(cells)]
+    return rng.uniform(cell[:, 0] + 0.5, cell[:, 1] - 0.5)
+
+
+def furnish(
     rng: np.random.Generator, nodes: int, walls: Floats, cells: Floats, propagation: Propagation
 ) -> Scene:
-    """Deal nodes out over the cells (cells, 2 corners, 2) until the network is connected."""
+    """Deal nodes out over the cells until the network is connected."""
     for _ in range(_ATTEMPTS):
-        cell = cells[np.arange(nodes) % len(cells)]
-        positions = rng.uniform(cell[:, 0] + 0.5, cell[:, 1] - 0.5)
+        positions = deal(rng, nodes, cells)
         scatterers = rng.uniform(0, walls.max(axis=(0, 1)), (propagation.scatterers, 2))
         rays = heard(combinations(range(nodes), 2), positions, walls, scatterers, propagation)
         if _connected(nodes, rays):
@@ -88,10 +93,10 @@ def _furnish(
     )
 
 
-def room(rng: np.random.Generator, nodes: int, propagation: Propagation) -> Scene:
-    """Return one rectangular room of random size."""
+def room(rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Return the walls and the one cell of a rectangular room of random size."""
     size = rng.uniform([8, 8], [16, 22])
-    return _furnish(rng, nodes, outline(*size), np.array([[[0, 0], size]]), propagation)
+    return outline(*size), np.array([[[0, 0], size]])
 
 
 def floor_walls(xs: Floats, ys: Floats, doors: Iterable[float]) -> Floats:
@@ -106,14 +111,14 @@ def floor_walls(xs: Floats, ys: Floats, doors: Iterable[float]) -> Floats:
     return np.array(walls)
 
 
-def floor_plan(rng: np.random.Generator, nodes: int, propagation: Propagation) -> Scene:
-    """Return a grid of rooms of random sizes, with a door in every inner wall."""
+def floor_plan(rng: np.random.Generator, nodes: int) -> tuple[Floats, Floats]:
+    """Return the walls and cells of a grid of rooms, with a door in every inner wall."""
     rooms = max(2, round(nodes / NODES_PER_ROOM))
     rows = int(math.sqrt(rooms))
     xs, ys = (np.r_[0, np.cumsum(rng.uniform(5, 8, n))] for n in (math.ceil(rooms / rows), rows))
     walls = floor_walls(xs, ys, rng.uniform(0.15, 0.85, 2 * len(xs) * len(ys)))
     cells = [[[x0, y0], [x1, y1]] for x0, x1 in pairwise(xs) for y0, y1 in pairwise(ys)]
-    return _furnish(rng, nodes, walls, np.array(cells), propagation)
+    return walls, np.array(cells)
 
 
 def _short_links(positions: Floats) -> Indices:
@@ -136,17 +141,27 @@ def _short_links(positions: Floats) -> Indices:
     return pairs[first_seen[: count * NEIGHBORS // 2]]
 
 
-def random_network(
-    rng: np.random.Generator, nodes: int, singles: int = 3, doubles: int = 0, direct: bool = False
-) -> Scene:
-    """Return nodes strewn over a square, each link bouncing off point scatterers of its own."""
-    positions = rng.uniform(0, math.sqrt(nodes * AREA_PER_NODE), (nodes, 2))
-    positions -= positions[0]
-    first, second = _short_links(positions).T
+def strew(rng: np.random.Generator, nodes: int) -> Floats:
+    """Return random positions in a square that grows with their number."""
+    return rng.uniform(0, math.sqrt(nodes * AREA_PER_NODE), (nodes, 2))
+
+
+def scattered(
+    rng: np.random.Generator, positions: Floats, pairs: Indices, bounces: list[int]
+) -> Rays:
+    """Give each pair a path for each of `bounces`, off point scatterers of its own."""
+    first, second = pairs.T
     ends = positions[first], positions[second]
     found = []
-    for bounces in [0] * direct + [1] * singles + [2] * doubles:
-        offsets = rng.uniform(-10, 10, (bounces, len(first), 2))
+    for count in bounces:
+        offsets = rng.uniform(-10, 10, (count, len(first), 2))
         corners = np.stack([ends[0], *((ends[0] + ends[1]) / 2 + offsets), ends[1]], axis=1)
         found.append(through(first, second, corners))
-    return Scene(positions, join(found))
+    return join(found)
+
+
+def random_network(rng: np.random.Generator, nodes: int, bounces: list[int]) -> Scene:
+    """Return nodes strewn over a square, with a path on each link for each of `bounces`."""
+    positions = strew(rng, nodes)
+    positions -= positions[0]
+    return Scene(positions, scattered(rng, positions, _short_links(positions), bounces))
