@@ -1,8 +1,14 @@
-"""Settings for every test: loopback-only ROS, repeatable Hypothesis, and no silent skips in CI."""
+"""Settings for every test: loopback-only ROS, repeatable Hypothesis, and no silent skips in CI.
+
+`scripts/test --quick` leaves out the slow tests. Mark one that takes over a second or two with
+`@pytest.mark.slow`, or a file with `pytestmark = pytest.mark.slow`; `is_slow` knows the rest.
+"""
 
 import os
+import shutil
 import signal
 import sys
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -11,6 +17,8 @@ from hypothesis import HealthCheck, settings
 
 TESTS = Path(__file__).resolve().parent
 SHARED_DATA = TESTS.parent.parent / "shared" / "data"
+# Folders, files and tests that start processes or build the package.
+SLOW = ("install/", "ros/", "cli/test_docs.py::test_the_commands_run")
 
 # Helper modules in this folder can be imported by name.
 sys.path.insert(0, str(TESTS))
@@ -36,19 +44,58 @@ def shared_data():
     return SHARED_DATA
 
 
+@pytest.fixture(scope="session", autouse=True)
+def ros_domain():
+    """A domain for this worker alone, which the processes that its tests start inherit."""
+    from domains import free_domain
+
+    with free_domain() as domain, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ROS_DOMAIN_ID", str(domain))
+        yield domain
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    """The paths of the browser and its driver. A test that asks is skipped without them."""
+    return find_chromium()
+
+
+@cache
+def find_chromium():
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    driver = shutil.which("chromedriver")
+    return (browser, driver) if browser and driver and find_spec("selenium") else None
+
+
+def needs(item, name):
+    """Say whether a test has a fixture or a marker of this name."""
+    return name in getattr(item, "fixturenames", ()) or bool(item.get_closest_marker(name))
+
+
+def is_slow(item):
+    """Say whether a test is slow by its place or its needs, and not marked `quick`."""
+    place = f"{Path(os.path.relpath(item.path, TESTS)).as_posix()}::{item.name}"
+    heavy = any(needs(item, name) for name in ("launch", "shared_data", "chromium"))
+    return (heavy or place.startswith(SLOW)) and not item.get_closest_marker("quick")
+
+
 def excuse(item):
     """Say why a test cannot run here, or return None."""
     # Not `launch`: from the checkout's root, the launch/ folder answers to that name.
     if item.get_closest_marker("launch") and find_spec("launch_ros") is None:
         return "launch and launch_ros are not installed"
-    uses_data = "shared_data" in getattr(item, "fixturenames", ())
-    if (uses_data or item.get_closest_marker("shared_data")) and not SHARED_DATA.is_dir():
+    if needs(item, "chromium") and not find_chromium():
+        return "chromium, chromedriver or selenium is not installed"
+    if needs(item, "shared_data") and not SHARED_DATA.is_dir():
         return "../shared/data is absent"
     return None
 
 
+@pytest.hookimpl(tryfirst=True)  # before -m selects
 def pytest_collection_modifyitems(items):
     for item in items:
+        if is_slow(item):
+            item.add_marker(pytest.mark.slow)
         if reason := excuse(item):
             item.add_marker(pytest.mark.skip(reason=reason))
 

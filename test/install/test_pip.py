@@ -41,21 +41,28 @@ def venv(tmp_path_factory, uv):
     return folder
 
 
-@pytest.fixture(scope="module", params=["wheel", "sdist", "git"])
-def programs(request, sources, venv, uv, checkout):
-    pins = checkout / "requirements/python.txt"
-    uv("pip", "install", "--python", venv, "--constraint", pins, sources[request.param])
-    yield venv / "bin"
+@pytest.fixture
+def install(sources, venv, uv, checkout):
+    def install(source):
+        pins = checkout / "requirements/python.txt"
+        uv("pip", "install", "--python", venv, "--constraint", pins, sources[source])
+
+    yield install
     uv("pip", "uninstall", "--python", venv, "wsn_localization")
 
 
 @pytest.fixture
-def wsn(programs, run, no_ros, tmp_path):
-    return partial(run, programs / "wsn", env=no_ros, cwd=tmp_path)
+def wsn(install, venv, run, no_ros, tmp_path):
+    """The command from the wheel. The other sources install the same files."""
+    install("wheel")
+    return partial(run, venv / "bin/wsn", env=no_ros, cwd=tmp_path)
 
 
-def test_every_file_of_the_package_is_installed(programs, checkout):
-    (package,) = programs.parent.glob("lib/*/site-packages/wsn_localization")
+@pytest.mark.parametrize("source", ["wheel", "sdist", "git"])
+def test_every_file_of_the_package_is_installed(install, venv, checkout, source):
+    install(source)
+    assert (venv / "bin/wsn").is_file()
+    (package,) = venv.glob("lib/*/site-packages/wsn_localization")
 
     def files(folder):
         found = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)

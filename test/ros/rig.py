@@ -1,16 +1,14 @@
 """A test's view of a ROS domain of its own: it starts executables, publishes and listens."""
 
-import fcntl
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
 
-import pytest
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -18,28 +16,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
+from domains import free_domain
 from wsn_localization.core.names import ros_name
 from wsn_localization.launching import processes
 from wsn_localization.launching.plan import device
 from wsn_localization.msg import Belief
 
 DEADLINE = 90.0  # s; only a failing test waits this long
-DOMAINS = range(50, 100)
 QUICK = {"heartbeat": 0.2, "neighbor_timeout": 1.5}
-
-
-@contextmanager
-def free_domain():
-    """Hold a domain id that no other test has, in this run or in one beside it."""
-    for domain in DOMAINS:
-        with Path(tempfile.gettempdir(), f"wsn-test-{os.getuid()}-{domain}.lock").open("w") as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                continue
-            yield domain
-            return
-    pytest.fail("all test domains are taken")
 
 
 def profile(reliable=True):
