@@ -3,13 +3,12 @@
 "Something else" is a multiple bounce or a false detection. No real path is shorter than the
 distance between its ends. Where walls are square, two bounces off parallel ones leave the angles
 opposite, like a direct path, and two bounces in a corner leave them equal.
-
-The constants are round numbers that fit simulated rooms, floor plans and random networks.
 """
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,15 +16,24 @@ from wsn_localization.core.links.geometry import Segments
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.model import Floats, Mask
 
-_BOUNCE_ODDS = 5.0  # prior odds of a single bounce, for a path as short as the link's shortest
-_DIRECT_ODDS = 0.3
-_LENGTH_DECAY = 1.5  # the power of length by which those odds fall
-_ODDS_PER_DB = 0.2  # bounces cost power, so a path that is strong for its length has had few
-_POWER_RANGE = 8.0  # dB; beyond it, power says no more
-_FALSE_SHARE = 0.03  # of the other paths, those that may be shorter than the distance
-_SQUARE = 0.7  # the chance that a link's surroundings are square
-_PARALLEL_SHARE = 0.25  # of the multiple bounces there
-_CORNER_SHARE = 0.3
+
+@dataclass(frozen=True)
+class PathPrior:
+    """What is expected of a link's paths. Round numbers that fit simulated scenes."""
+
+    bounce_odds: float = 5.0  # of a single bounce, for a path as short as the link's shortest
+    direct_odds: float = 0.3  # likewise, of the direct path
+    length_decay: float = 1.5  # the power of length by which those odds fall
+    odds_per_db: float = 0.2  # bounces cost power, so a path that is strong for its length had few
+    power_range: float = 8.0  # dB; beyond it, power says no more
+    false_share: float = 0.03  # of the other paths, those that may be shorter than the distance
+    false_shortest: float = 0.6  # of the next path's length; a shortest one below it may be false
+    square_chance: float = 0.7  # that a link's surroundings are square
+    parallel_share: float = 0.25  # of the multiple bounces there, those off parallel walls
+    corner_share: float = 0.3  # and those in a corner
+
+
+PATH_PRIOR = PathPrior()
 
 
 def link_scale(paths: LinkPaths) -> Floats:
@@ -33,7 +41,7 @@ def link_scale(paths: LinkPaths) -> Floats:
 
     That is the shortest path's, unless it is so much shorter than the next that it may be false.
     """
-    shortest = np.maximum(paths.range[0], 0.6 * paths.range[:2].max(axis=0))
+    shortest = np.maximum(paths.range[0], PATH_PRIOR.false_shortest * paths.range[:2].max(axis=0))
     return np.maximum(shortest, 0) + 3 * np.sqrt(paths.range_var[0])
 
 
@@ -43,10 +51,13 @@ def _log_normal(residual: Floats, var: Floats) -> Floats:
 
 def _prior_area(paths: LinkPaths, length: Floats) -> Floats:
     """Return the area over which a chance path puts the other end, times the path's prior odds."""
+    prior = PATH_PRIOR
     excess = paths.power_db + 20 * np.log10(length)
-    excess = np.clip(excess - excess.mean(axis=0), -_POWER_RANGE, _POWER_RANGE)
-    by_power = np.exp(_ODDS_PER_DB * excess * (np.ptp(paths.power_db, axis=0) > 0))
-    return math.pi * length**2 * (length[0] / length) ** _LENGTH_DECAY * by_power * paths.chance
+    excess = np.clip(excess - excess.mean(axis=0), -prior.power_range, prior.power_range)
+    by_power = np.exp(prior.odds_per_db * excess * (np.ptp(paths.power_db, axis=0) > 0))
+    return (
+        math.pi * length**2 * (length[0] / length) ** prior.length_decay * by_power * paths.chance
+    )
 
 
 def weigh_paths(
@@ -54,9 +65,10 @@ def weigh_paths(
 ) -> tuple[Floats, Floats]:
     """Return the log likelihood of each subset `used` at its pose, and each path's log odds there.
 
-    The first is against the case that no path is usable. `slack` is the variance of the pose along
-    each segment.
+    The first (links, trials) is against the case that no path is usable. The second, `used` and
+    `slack`, the variance of the pose along each segment, are (paths, links, trials).
     """
+    prior = PATH_PRIOR
     length = np.maximum(paths.range, link_scale(paths))
     opposite, equal = (
         math.pi * length * np.exp(_log_normal(zero, s.half_var)) for zero in (s.half, s.height)
@@ -64,18 +76,29 @@ def weigh_paths(
     half = np.abs(s.half)
     end_var = 2 * s.half_var + s.end_var + slack
     beyond = np.maximum(np.abs(s.along) - half, 0) ** 2 / end_var
-    bounce = _BOUNCE_ODDS * np.exp(-beyond / 2) / (2 * half + np.sqrt(2 * math.tau * s.half_var))
-    direct = _DIRECT_ODDS * opposite * np.exp(_log_normal(s.along - s.skew * s.half, s.along_var))
+    bounce = (
+        prior.bounce_odds * np.exp(-beyond / 2) / (2 * half + np.sqrt(2 * math.tau * s.half_var))
+    )
+    direct = (
+        prior.direct_odds * opposite * np.exp(_log_normal(s.along - s.skew * s.half, s.along_var))
+    )
     if_used = np.log(_prior_area(paths, length) * (bounce + direct) + 1e-200)
     if_used += _log_normal(s.across, s.across_var)
 
     excess = np.maximum(np.hypot(pose[..., 0], pose[..., 1]) - paths.range, 0)
-    possible = (1 - _FALSE_SHARE) * np.exp(-(excess**2) / (2 * (2 * paths.range_var + s.half_var)))
-    square = 1 + _PARALLEL_SHARE * (opposite - 1) + _CORNER_SHARE * (equal - 1)
-    if_square, if_not = np.log(_FALSE_SHARE + possible * square), np.log(_FALSE_SHARE + possible)
+    possible = (1 - prior.false_share) * np.exp(
+        -(excess**2) / (2 * (2 * paths.range_var + s.half_var))
+    )
+    square = 1 + prior.parallel_share * (opposite - 1) + prior.corner_share * (equal - 1)
+    if_square, if_not = (
+        np.log(prior.false_share + possible * square),
+        np.log(prior.false_share + possible),
+    )
 
     def either(in_square: Floats, elsewhere: Floats | float) -> Floats:
-        return np.logaddexp(math.log(_SQUARE) + in_square, math.log(1 - _SQUARE) + elsewhere)
+        return np.logaddexp(
+            math.log(prior.square_chance) + in_square, math.log(1 - prior.square_chance) + elsewhere
+        )
 
     total = either(*(np.where(used, if_used, other).sum(axis=0) for other in (if_square, if_not)))
     if pose.shape[-1] == 2:  # over an unknown turn, this term averages to nothing

@@ -22,12 +22,21 @@ import numpy as np
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.model import Floats, Indices, Mask
 
-_DIRECT_GATE = 9.0  # squared standard deviations by which cos h may miss 0 on a direct path
+
+@dataclass(frozen=True)
+class SegmentModel:
+    """When a segment is as good as a point, in variances of its half length squared."""
+
+    direct_gate: float = 9.0  # below it, the angles are opposite and the path may be direct
+    short_gate: float = 16.0  # below it, the segment draws the pose to its middle
+
+
+SEGMENT = SegmentModel()
 
 
 @dataclass(frozen=True)
 class Segments:
-    """Paths as seen from a trial pose. Lengths are in m."""
+    """Paths as seen from trial poses. Arrays broadcast to (paths, links, trials); lengths in m."""
 
     cos_m: Floats
     sin_m: Floats
@@ -44,16 +53,16 @@ class Segments:
     @property
     def direct(self) -> Mask:
         """Mark the paths whose angles are opposite, within their noise."""
-        return self.half**2 < _DIRECT_GATE * self.half_var
+        return self.half**2 < SEGMENT.direct_gate * self.half_var
 
 
 @dataclass(frozen=True)
 class Equation:
-    """A residual that should be zero, its weight, and its slope in each unknown."""
+    """A residual that should be zero, its weight, and its slopes, shaped like `Segments`."""
 
     residual: Floats
     weight: Floats
-    slopes: list[Floats]
+    slopes: list[Floats]  # one for each unknown
 
 
 def segments(paths: LinkPaths, pose: Floats) -> Segments:
@@ -83,12 +92,12 @@ def segments(paths: LinkPaths, pose: Floats) -> Segments:
 
 
 def equations(s: Segments, used: Mask, loose: Floats | float, unknowns: int) -> list[Equation]:
-    """Return the equations of the `used` paths.
+    """Return the equations of the paths `used` (paths, links, trials).
 
     A long segment bounds the pose but does not draw it to its middle, so it counts as a Gaussian
     only to the degree `loose` (0 to 1) to which nothing else holds the pose along it.
     """
-    short = 1 / (1 + (s.half**2 / (16 * s.half_var)) ** 4)
+    short = 1 / (1 + (s.half**2 / (SEGMENT.short_gate * s.half_var)) ** 4)
     skew = s.skew * s.direct
     turning = unknowns > 2
     across = Equation(s.across, used / s.across_var, [-s.sin_m, s.cos_m])
@@ -108,6 +117,7 @@ def equations(s: Segments, used: Mask, loose: Floats | float, unknowns: int) -> 
 def turn_from_three(paths: LinkPaths, triples: Indices) -> Floats:
     """Return the one pose (links, triples, 3) that makes three paths single bounces.
 
+    `triples` (triples, 3) indexes the paths (paths, links, 1).
     In the frame turned by half the turn f, the line is linear in (D, sin(f/2), cos(f/2)):
     n . D + d cos h sin(f/2) - d sin h cos(f/2) = 0. Three of them leave one null vector.
     """
@@ -121,7 +131,10 @@ def turn_from_three(paths: LinkPaths, triples: Indices) -> Floats:
 
 
 def reflection_points(first: Floats, second: Floats, angle: Floats, length: Floats) -> Floats:
-    """Return where paths that leave `first` at `angle` bounce to reach `second` in `length`."""
+    """Return where paths that leave `first` at `angle` bounce to reach `second` in `length`.
+
+    The ends and the result are (paths, 2).
+    """
     direction = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
     offset = second - first
     excess = np.maximum(length**2 - (offset**2).sum(-1), 0)

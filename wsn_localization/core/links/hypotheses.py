@@ -10,16 +10,25 @@ import numpy as np
 from wsn_localization.core.algebra import determinant, inverse, normalized
 from wsn_localization.core.links.evidence import link_scale
 from wsn_localization.core.links.pairing import LinkPaths
-from wsn_localization.core.links.search import HYPOTHESES, search, seed_count
-from wsn_localization.core.links.subsets import IMPOSSIBLE
-from wsn_localization.core.model import Floats, Mask, take
+from wsn_localization.core.links.search import HYPOTHESES, SEARCH, search, seed_count
+from wsn_localization.core.links.subsets import IMPOSSIBLE, TURN
+from wsn_localization.core.model import Floats, Mask, PathLoss, take
 
 _BATCH = 40_000  # array elements; small enough for the processor's cache
-_MAX_CANDIDATES = 48  # the shortest paths of a link are fitted
-_VAGUE_TURN = math.radians(60.0) ** 2  # a prior on the turn that is wider is not used in the fit
-# Multiple bounces agree with each other more often than independent errors would, so only this
-# share of the evidence counts against the link being wholly false.
-_TEMPER = 0.5
+
+
+@dataclass(frozen=True)
+class OutlierModel:
+    """The chance that a link is wholly false, given the log odds that it is not."""
+
+    # Multiple bounces agree with each other more often than independent errors would, so only this
+    # share of the evidence counts.
+    temper: float = 0.5
+    most_against: float = 5.0  # the log odds are kept between minus this
+    most_for: float = 16.0  # and this, so that the network can overrule them either way
+
+
+OUTLIER = OutlierModel()
 
 
 @dataclass(frozen=True)
@@ -30,16 +39,14 @@ class LinkFits:
     the second's heading correction minus the first's.
     """
 
-    pose: Floats
-    information: Floats
+    pose: Floats  # (..., size)
+    information: Floats  # (..., size, size), as is its inverse
     covariance: Floats
     log_weight: Floats  # normalized
     log_peak_density: Floats  # of the weighted density at its peak, less the terms in 2 pi
     evidence: Floats  # (links,): the log odds that some hypothesis is right
     outlier_chance: Floats  # (links,): the chance that none is, tempered
-    log_outlier_density: (
-        Floats  # (links,): the density of that case, on the scale of `log_peak_density`
-    )
+    log_outlier_density: Floats  # (links,): of that case, on the scale of `log_peak_density`
     scale: Floats  # (links,): m; the other end lies about within this
     turn_open: Mask  # (links,): no prior bounds the turn
     usable: Mask  # (links,)
@@ -50,14 +57,21 @@ def stack(fits: list[LinkFits]) -> LinkFits:
     return LinkFits(*(np.concatenate([getattr(x, f.name) for x in fits]) for f in fields(LinkFits)))
 
 
-def fit_links(paths: LinkPaths, turn_var: Floats, size: int) -> tuple[LinkFits, Mask]:
+def fit_links(
+    paths: LinkPaths,
+    turn_var: Floats,
+    size: int,
+    clock: Mask | None = None,
+    path_loss: PathLoss | None = None,
+) -> tuple[LinkFits, Mask]:
     """Fit every link, for poses of `size` entries.
 
-    `turn_var` is the sum of the two ends' heading variances. Also returns, for each path and
-    hypothesis, whether the hypothesis uses the path.
+    `turn_var` (links,) is the sum of the two ends' heading variances. `clock` (links,) marks the
+    links whose ranges share an unknown offset. Also returns whether each hypothesis uses each path
+    of its link (paths, hypotheses).
     """
     links = len(turn_var)
-    turn_var = np.where(turn_var > _VAGUE_TURN, np.inf, turn_var)
+    turn_var = np.where(turn_var > TURN.vague_sd**2, np.inf, turn_var)
     pose = np.zeros((links, HYPOTHESES, size))
     information = np.tile(np.eye(size), (links, HYPOTHESES, 1, 1))
     evidence, scale = np.full((links, HYPOTHESES), IMPOSSIBLE), np.ones(links)
@@ -66,7 +80,7 @@ def fit_links(paths: LinkPaths, turn_var: Floats, size: int) -> tuple[LinkFits, 
     complete = np.flatnonzero(paths.complete)
     counts = np.bincount(paths.link[complete], minlength=links)
     starts = np.cumsum(counts) - counts
-    kinds = np.minimum(counts, _MAX_CANDIDATES) * 3 + (turn_var > 0) + np.isinf(turn_var)
+    kinds = np.minimum(counts, SEARCH.candidates) * 3 + (turn_var > 0) + np.isinf(turn_var)
     for kind in np.unique(kinds[counts > 0]).tolist():
         count, turning = kind // 3, kind % 3 > 0
         alike, unknowns = np.flatnonzero(kinds == kind), 2 + turning
@@ -83,7 +97,9 @@ def fit_links(paths: LinkPaths, turn_var: Floats, size: int) -> tuple[LinkFits, 
 
     log_weight = np.log(normalized(evidence) + 1e-300)
     log_odds = evidence[:, 0] - log_weight[:, 0]
-    outlier_chance = 1 / (1 + np.exp(_TEMPER * np.clip(log_odds, -5, 16)))
+    outlier_chance = 1 / (
+        1 + np.exp(OUTLIER.temper * np.clip(log_odds, -OUTLIER.most_against, OUTLIER.most_for))
+    )
     # Uniform over a disc of radius `scale` and, where it is fitted, over the turn.
     floor = (
         outlier_chance

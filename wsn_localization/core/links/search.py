@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cache
 from itertools import combinations
 
@@ -17,17 +17,35 @@ from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials, fit_subsets
 from wsn_localization.core.model import Floats, Indices, Mask, take
 
 HYPOTHESES = 6  # kept for each link
-_EXHAUSTIVE = 4  # up to this many paths, every subset is tried
-_SEED_PATHS = {1: 14, 2: 14, 3: 10}  # seeds of each size are drawn from the shortest paths
-_GROWN = 12
-CLEAN_BONUS = 4.0  # bad paths come in clusters, so a link on which all fit is likelier still
+
+
+@dataclass(frozen=True)
+class SearchModel:
+    """Which subsets are tried, and which of them are kept."""
+
+    candidates: int = 48  # the shortest paths of a link are fitted; at most 64
+    exhaustive: int = 4  # up to this many paths, every subset is tried
+    pair_paths: int = 14  # seeds of one or two paths are drawn from this many shortest ones
+    triple_paths: int = 10  # and seeds of three
+    direct_paths: int = 3  # this many are tried as the direct one, where the turn is open
+    grown: int = 12  # seeds that are refitted with every path that fits them
+    clean_bonus: float = 4.0  # bad paths come in clusters, so a link on which all fit is likelier
+    alike_misfit: float = 2.0  # squared; a subset that is nearer to a kept trial says the same
+    alike_sharpness: float = 8.0  # unless its information's determinant is this much smaller
+
+
+SEARCH = SearchModel()
 
 
 @cache
-def _subsets(paths: int, size: int) -> Mask:
-    """Return the subsets (subsets, paths) of one size."""
-    chosen = list(combinations(range(min(paths, _SEED_PATHS.get(size, paths))), size))
+def _combinations(paths: int, among: int, size: int) -> Mask:
+    chosen = list(combinations(range(min(paths, among)), size))
     return np.eye(paths, dtype=bool)[np.array(chosen, int).reshape(-1, size)].any(axis=1)
+
+
+def _subsets(paths: int, size: int) -> Mask:
+    """Return the subsets (subsets, paths) of one size that serve as seeds."""
+    return _combinations(paths, SEARCH.pair_paths if size < 3 else SEARCH.triple_paths, size)
 
 
 def seed_count(paths: int, turning: bool) -> int:
@@ -69,14 +87,14 @@ class _Search:
 
     def seeds(self) -> Trials:
         """Fit the smallest subsets that fix a pose."""
-        largest = self.count if self.count <= _EXHAUSTIVE and not self.turning else 2
+        largest = self.count if self.count <= SEARCH.exhaustive and not self.turning else 2
         unturned = np.concatenate([_subsets(self.count, n + 1) for n in range(largest)])
         if not self.turning:
             return self.fit(unturned, np.zeros((self.links, 1, 2)))
-        shortest = take(self.paths, slice(3))
+        shortest = take(self.paths, slice(SEARCH.direct_paths))
         angle, length = shortest.first_angle[..., 0].T, shortest.range[..., 0].T
         turn = wrap(angle - shortest.second_angle[..., 0].T - math.pi)
-        used = [_subsets(self.count, 1)[:3]]
+        used = [_subsets(self.count, 1)[: SEARCH.direct_paths]]
         start = [np.stack([length * np.cos(angle), length * np.sin(angle), turn], axis=-1)]
         if self.count >= 3:
             used.append(_subsets(self.count, 3))
@@ -103,7 +121,7 @@ class _Search:
         ordered = np.take_along_axis(bits, order, -1)
         repeated = np.c_[np.zeros(self.links, bool), ordered[:, 1:] == ordered[:, :-1]]
         rank = np.where(repeated, IMPOSSIBLE, np.take_along_axis(promise, order, -1))
-        best = np.take_along_axis(order, np.argsort(-rank, kind="stable")[:, :_GROWN], -1)
+        best = np.take_along_axis(order, np.argsort(-rank, kind="stable")[:, : SEARCH.grown], -1)
         chosen = _pick(replace(trials, used=used), best)
         return self.fit(chosen.used, chosen.pose)
 
@@ -124,20 +142,24 @@ def _distinct(trials: Trials) -> Trials:
         chosen.append(best)
         weights.append(log_weight[rows, best])
         shift = apart(trials.pose, trials.pose[rows, best])
-        alike = (quadratic(trials.information, shift) < 2) & (sharpness * 8 > sharpness[rows, best])
+        alike = quadratic(trials.information, shift) < SEARCH.alike_misfit
+        alike &= sharpness * SEARCH.alike_sharpness > sharpness[rows, best]
         log_weight[alike & (bits & ~bits[rows, best] == 0)] = IMPOSSIBLE
         log_weight[rows, best] = IMPOSSIBLE
     return replace(_pick(trials, np.hstack(chosen)), log_weight=np.hstack(weights))
 
 
 def search(paths: LinkPaths, turn_var: Floats, turning: bool) -> Trials:
-    """Return `HYPOTHESES` trials for each link, best first; spare ones are impossible."""
+    """Return `HYPOTHESES` trials for each link, best first; spare ones are impossible.
+
+    `paths` are (paths, links, 1), and `turn_var` is (links, 1).
+    """
     job = _Search(paths, turn_var, turning)
     trials = job.seeds()
-    if job.count > (1 if turning else _EXHAUSTIVE):
+    if job.count > (1 if turning else SEARCH.exhaustive):
         grown = job.grow(trials)
         trials = _pool(trials, grown, job.grow(grown))
         trials = _pool(trials, job.leave_one_out(trials))
     if job.count > 1 and not turning:
-        trials.log_weight[trials.used.all(axis=-1)] += math.log(CLEAN_BONUS)
+        trials.log_weight[trials.used.all(axis=-1)] += math.log(SEARCH.clean_bonus)
     return _distinct(trials)

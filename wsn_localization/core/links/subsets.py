@@ -14,12 +14,22 @@ from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.model import Floats, Mask
 
 IMPOSSIBLE = -1e30  # a log weight that, unlike -inf, survives subtraction
-_LINEAR_TURN = math.radians(20.0) ** 2  # a turn that is less certain is not fixed by the paths
 _JITTER = 1e-7  # of the diagonal; bounds the condition, and moves no solution
 _ANY_TURN = 3 / math.pi**2  # the information of a uniform angle
-# The nodes hold the prior on their headings. A link keeps this share of it, which it would
-# otherwise count again, to stay invertible when its paths leave the turn open.
-_PRIOR_KEPT = 0.04
+
+
+@dataclass(frozen=True)
+class TurnModel:
+    """How a link treats the turn between its ends."""
+
+    fixed_sd: float = math.radians(20.0)  # a turn that is less certain is not fixed by the paths
+    vague_sd: float = math.radians(60.0)  # a prior that is wider is not used in the fit
+    # The nodes hold the prior on their headings. A link keeps this share of it, which it would
+    # otherwise count again, to stay invertible when its paths leave the turn open.
+    prior_kept: float = 0.04
+
+
+TURN = TurnModel()
 
 
 @dataclass(frozen=True)
@@ -28,7 +38,7 @@ class Trials:
 
     used: Mask  # (..., paths)
     pose: Floats  # (..., unknowns)
-    information: Floats
+    information: Floats  # (..., unknowns, unknowns)
     log_weight: Floats  # the evidence, against that of no usable path
     gain: Floats  # (..., paths): the log odds that each path fits this pose
 
@@ -57,7 +67,8 @@ def _spread_along(s: Segments, cov: Floats) -> Floats:
 def fit_subsets(paths: LinkPaths, used: Mask, start: Floats, turn_var: Floats) -> Trials:
     """Fit subsets `used` (links, trials, paths) of paths (paths, links, 1), from poses `start`.
 
-    `turn_var` (links, 1) is the prior variance of the turn, infinite if it is unknown.
+    `start` broadcasts to (links, trials, unknowns). `turn_var` (links, 1) is the prior variance of
+    the turn, infinite if it is unknown.
     """
     unknowns = start.shape[-1]
     turning = unknowns > 2
@@ -92,8 +103,8 @@ def fit_subsets(paths: LinkPaths, used: Mask, start: Floats, turn_var: Floats) -
     if turning:
         log_weight -= (pose[..., 2] ** 2 / turn_var + np.log(np.minimum(turn_var, math.tau))) / 2
         log_weight -= math.log(math.tau) / 2
-        possible &= np.isfinite(turn_var) | (cov[..., 2, 2] < _LINEAR_TURN)
-        released = floor[..., 2] - np.maximum(_PRIOR_KEPT / turn_var, _ANY_TURN)
+        possible &= np.isfinite(turn_var) | (cov[..., 2, 2] < TURN.fixed_sd**2)
+        released = floor[..., 2] - np.maximum(TURN.prior_kept / turn_var, _ANY_TURN)
         information[..., 2, 2] -= released
         pose = pose + inverse(information)[..., 2] * (released * pose[..., 2])[..., None]
     log_weight = np.where(possible, log_weight, IMPOSSIBLE)

@@ -1,0 +1,145 @@
+"""The last stage's Gaussian for each link: what is left of it once the others have judged it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.algebra import (
+    apart,
+    apply,
+    conditioned,
+    determinant,
+    inverse,
+    normalized,
+    outer,
+    quadratic,
+)
+from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.model import Floats
+from wsn_localization.core.network.mixtures import (
+    LinkFactors,
+    downweighted,
+    log_kernel,
+    moment_match,
+    residuals,
+    responsibilities,
+    uninformed_covariance,
+)
+
+
+@dataclass(frozen=True)
+class CheckModel:
+    """How the other links judge a link. Misfits are squared standard deviations."""
+
+    tail: float = 10.0  # degrees of freedom of a hypothesis's misfit
+    halving_misfit: float = 9.0  # halves a link's weight
+    least_weight: float = 0.1  # over 1 + its misfit, that an overruled link keeps
+    tolerance: float = 1.25  # by which a link's chance must fall before it loses weight
+    vaguest: float = 20.0  # the others' variance at most, in variances of knowing nothing
+    few_probes: float = 1.2  # widens a covariance that rests on the probes of the check stage
+    lead_power: float = 4.0  # of the shares, by which the mean follows the leading hypothesis
+    rare: float = 0.03  # a hypothesis this unlikely does not widen a 95% ellipse
+    rare_guess: float = 0.15  # nor does this chance of a wrong turn
+    unchecked: float = 0.03  # the share of a link's noise that others must resist to check it
+    outvoted: float = 1.0  # that share, summed over the axes, at which the others outweigh it
+    conflict: float = 16.0  # the misfit at which a link stood in a conflict
+
+
+CHECK = CheckModel()
+
+
+@dataclass(frozen=True)
+class CheckStage:
+    """What the check stage made of each link: poses (links, size) and their covariances."""
+
+    used: LinkFactors
+    seen: Floats  # the pose that it arrived at
+    seen_cov: Floats  # the part of the link's noise that went into that pose, by the probes
+    left_cov: Floats  # the part that other links resisted
+    first_seen: Floats  # the pose at the first pose stage
+
+
+def leave_one_out(check: CheckStage, uninformed: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return each link's pose and covariance by the other links, and the share that they resist.
+
+    The covariance is the inverse of inv(seen) - inv(seen + left), kept finite for a link that
+    is in no loop by `uninformed` (links, size, size). The share (links,) is summed over the axes.
+    """
+    seen, left = conditioned(check.seen_cov), conditioned(check.left_cov)
+    left += 1e-9 * check.used.covariance
+    cov = (
+        seen
+        + seen
+        @ inverse(conditioned(left + seen @ inverse(CHECK.vaguest * uninformed) @ seen))
+        @ seen
+    )
+    rhs = apply(inverse(check.used.covariance), apart(check.used.pose, check.seen))
+    redundancy = np.einsum("lij,lji->l", inverse(seen + left), left)
+    return check.seen - apply(cov, rhs), CHECK.few_probes * conditioned(cov), redundancy
+
+
+def _smooth_step(value: Floats, threshold: float) -> Floats:
+    """Return a smooth step from 0 to 1, so that no estimate jumps at a threshold."""
+    return 1 - 1 / (1 + np.minimum(np.abs(value) / threshold, 1e3) ** 4)
+
+
+def _conflict_covariance(
+    check: CheckStage, pose: Floats, cov: Floats, redundancy: Floats, chi_square: Floats
+) -> Floats:
+    """Return the covariance to add to links that may be the false one of a conflict.
+
+    Such a conflict persists with no majority, or ended only with the removal of the link's rival.
+    """
+    disputed = _smooth_step(chi_square, CHECK.halving_misfit) * (
+        1 - _smooth_step(redundancy, CHECK.outvoted)
+    )
+    information, added = inverse(conditioned(cov)), np.zeros_like(cov)
+    for at, blame in (
+        (check.first_seen, np.exp(-redundancy / CHECK.unchecked)),
+        (check.seen, disputed),
+    ):
+        conflict = 2 * apart(pose, at)  # a link takes up only a part of its loop's gap
+        severity = _smooth_step(quadratic(information, conflict) / 4, CHECK.conflict)
+        added += (blame * severity)[:, None, None] * outer(conflict)
+    return added
+
+
+def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
+    """Judge each link by what all the other links say of it, so that none confirms itself."""
+    uninformed = uninformed_covariance(fits)
+    others, others_cov, redundancy = leave_one_out(check, uninformed)
+    joint = fits.covariance + others_cov[:, None]
+    squared = quadratic(inverse(joint), residuals(fits, others))
+    # Others that know nothing of the pose say nothing against the link either.
+    vague = determinant(np.eye(others.shape[1]) + others_cov @ inverse(uninformed))
+    log_density = fits.log_weight + np.log(vague[:, None] / determinant(joint)) / 2
+    share, inlier_weight = responsibilities(
+        log_density + log_kernel(squared, CHECK.tail), fits.log_outlier_density
+    )
+    chi_square = (share * squared).sum(axis=1)
+
+    # The mean follows the leading hypothesis, and the spread covers all but the rare ones.
+    kept = share**3 / (share**2 + CHECK.rare**2)
+    lead = normalized(CHECK.lead_power * np.log(share + 1e-300))
+    pose, spread = moment_match(fits, kept / kept.sum(axis=1, keepdims=True), lead)
+    spread += _conflict_covariance(check, pose, spread, redundancy, chi_square)
+
+    # An unchecked guess at the turn is no knowledge of it.
+    wrong = (
+        (1 - inlier_weight)
+        * fits.outlier_chance
+        / ((1 - inlier_weight) * fits.outlier_chance + inlier_weight * (1 - fits.outlier_chance))
+    )
+    risk = wrong**4 / (wrong**3 + CHECK.rare_guess**3) * fits.turn_open
+    spread += risk[:, None, None] * uninformed
+
+    # A link keeps its full weight unless the others have clearly lowered its odds.
+    inlier_weight = np.minimum(CHECK.tolerance * inlier_weight / (1 - fits.outlier_chance), 1) / (
+        1 + (chi_square / CHECK.halving_misfit) ** 2
+    )
+    spread = downweighted(
+        fits, spread, 1 / np.maximum(inlier_weight, CHECK.least_weight / (1 + chi_square))
+    )
+    return LinkFactors(pose, spread, share.argmax(axis=1), inlier_weight)

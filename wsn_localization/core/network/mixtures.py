@@ -1,0 +1,76 @@
+"""Weighing a link's hypotheses, and merging them into one Gaussian."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.algebra import (
+    apart,
+    conditioned,
+)
+from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.model import Floats, Indices
+
+ANY_TURN_VAR = math.pi**2 / 3  # of a uniform angle
+WEAKEST = 100.0  # the widest that a link is made, in squares of its scale
+
+
+@dataclass(frozen=True)
+class LinkFactors:
+    """One Gaussian for each link's pose."""
+
+    pose: Floats  # (links, size)
+    covariance: Floats  # (links, size, size)
+    best: Indices  # the leading hypothesis
+    inlier_weight: Floats  # from 0 (the link is overruled) to 1
+
+
+def residuals(fits: LinkFits, pose: Floats) -> Floats:
+    """Return each hypothesis less `pose` (links, size)."""
+    return apart(fits.pose, pose[:, None])
+
+
+def moment_match(fits: LinkFits, share: Floats, lead: Floats) -> tuple[Floats, Floats]:
+    """Return the mean under the shares `lead`, and the spread about it under `share`.
+
+    Shares are (links, hypotheses).
+    """
+    top = fits.pose[np.arange(len(share)), share.argmax(axis=1)]
+    miss = residuals(fits, top)
+    shift = (lead[:, None] @ miss)[:, 0]
+    miss -= shift[:, None]
+    spread = np.einsum("lh,lhij->lij", share, fits.covariance)
+    return top + shift, spread + (miss * share[..., None]).swapaxes(1, 2) @ miss
+
+
+def uninformed_covariance(fits: LinkFits) -> Floats:
+    """Return the covariance (links, size, size) of a pose of which nothing is known."""
+    size = fits.pose.shape[-1]
+    variances = np.stack(
+        [fits.scale**2 / 2] * 2 + [np.full(len(fits.scale), ANY_TURN_VAR)], axis=-1
+    )
+    return variances[:, :size, None] * np.eye(size)
+
+
+def downweighted(fits: LinkFits, cov: Floats, factor: Floats) -> Floats:
+    """Widen covariances, but not so far that rounding would cut the network apart."""
+    most = WEAKEST * fits.scale**2 / (cov[:, 0, 0] + cov[:, 1, 1])
+    return conditioned(cov) * np.maximum(np.minimum(factor, most), 1)[:, None, None]
+
+
+def log_kernel(squared: Floats, tail: float) -> Floats:
+    """Return the log of Student's t with `tail` degrees of freedom, in the plane."""
+    return -(tail + 2) / 2 * np.log1p(squared / tail)
+
+
+def responsibilities(log_density: Floats, log_outlier_density: Floats) -> tuple[Floats, Floats]:
+    """Return the shares (links, hypotheses), and the chance (links,) that any is right."""
+    peak = log_density.max(axis=1)
+    weight = np.exp(log_density - peak[:, None])
+    total = weight.sum(axis=1)
+    return weight / total[:, None], total / (
+        total + np.exp(np.minimum(log_outlier_density - peak, 200))
+    )
