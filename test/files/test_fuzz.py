@@ -12,6 +12,7 @@ from wsn_localization.core.model import Network, NodeConfig, Paths
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.network.reader import read_network, write_network
+from wsn_localization.files.tables.odometry import read_odometry
 from wsn_localization.files.tables.paths import read_paths, write_paths
 from wsn_localization.files.tables.results import read_truth
 
@@ -23,12 +24,16 @@ a,b,15.5,10,0.5,1,0,0,0.17
 "b",c,20,350,,2,1,1,
 c,a,31,-20,1,3,2,2,-0.35
 """
+ODOMETRY = b"""node,stamp,x_m,y_m,heading_rad,datetime
+a,1765000000000000001,0,0,0.1,2025-12-06T05:46:40.1Z
+a,1765000000000000002,1,0,0.2,2025-12-06 06:46:41+01:00
+"""
 NETWORK = b"""noise: {range_m: 0.1, angle_deg: 2}
 nodes:
   a: {anchor: [0, 1], heading_deg: 5}
   b: &b
     heading_deg: unknown
-  c: {<<: *b, mobile: true}
+  c: {<<: *b, mobile: true, noise: {range_m: 1}, clock: unknown}
 """
 PIECES = [
     *(bytes([byte]) for byte in b",;\t\n\r \"'#-.:[]{}&*!|>?%\\\0\x1c\x85\xff"),
@@ -64,8 +69,11 @@ def read_damaged(reader, save, content, edits):
 @given(edits=EDITS)
 def test_damaged_paths(save, edits):
     if paths := read_damaged(read_paths, save, TABLE, edits):
-        assert np.isfinite([paths.range, paths.aoa, paths.time]).all()
-        assert (paths.range > 0).all()
+        measured = np.array([paths.range, paths.aoa, paths.aod])
+        assert np.isfinite(measured).any(axis=0).all()
+        assert np.isfinite(paths.time).all()
+        assert not np.isinf(measured).any()
+        assert not (paths.range <= 0).any()
         assert (paths.node != paths.neighbor).all()
         assert {*paths.node, *paths.neighbor} == set(range(len(paths.ids)))
         assert not any(map(id_problem, paths.ids))
@@ -77,6 +85,14 @@ def test_damaged_truth(save, edits):
     if truth := read_damaged(read_truth, save, TABLE, edits):
         assert np.isfinite(truth.position).all()
         assert len(set(zip(truth.ids, truth.time, strict=True))) == len(truth.ids)
+
+
+@quick
+@given(edits=EDITS)
+def test_damaged_odometry(save, edits):
+    for log in (read_damaged(read_odometry, save, ODOMETRY, edits) or {}).values():
+        assert np.isfinite(np.c_[log.time, log.pose]).all()
+        assert (np.diff(log.time) > 0).all()
 
 
 @quick

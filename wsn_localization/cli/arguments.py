@@ -160,6 +160,7 @@ def build_parser() -> ArgumentParser:
 
     demo = command("demo", "run the paper's network, a robot or UWB kits on ROS nodes")
     demo.add_argument("scene", nargs="?", choices=("paper", "robot", "uwb"), default="paper")
+    demo.set_defaults(odometry=None)  # unless its scene has some
     _seed(demo)
     _results(demo, _LIVE_METHODS, Path("wsn-demo.png"))
     _live(demo)

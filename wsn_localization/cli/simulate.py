@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from wsn_localization.cli.console import say
 from wsn_localization.core.errors import InputError
-from wsn_localization.files.cases import FILES, write_case
+from wsn_localization.files.cases import case_files, write_case
 from wsn_localization.sim.cases import simulate
 
 _PASSED_ON = (
@@ -19,9 +19,6 @@ _PASSED_ON = (
 
 def execute(arguments: Namespace, warned: list[str]) -> int:
     """Write a simulated case."""
-    for name in FILES.values():
-        if (arguments.out / name).exists() and not arguments.force:
-            raise InputError(f"{arguments.out / name}: already exists; --force replaces it")
     degrees = arguments.angle_sd_deg
     case = simulate(
         arguments.scene,
@@ -30,6 +27,9 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
         uniform_angles=arguments.angle_noise == "uniform",
         **{name: getattr(arguments, name) for name in _PASSED_ON},
     )
-    write_case(arguments.out, case.paths, case.network, case.truth)
+    for file in case_files(arguments.out, bool(case.odometry)).values():
+        if file.exists() and not arguments.force:
+            raise InputError(f"{file}: already exists; --force replaces it")
+    write_case(arguments.out, case.paths, case.network, case.truth, case.odometry)
     say(f"wrote {len(case.paths.ids):,} nodes and {len(case.paths):,} paths to {arguments.out}")
     return 0

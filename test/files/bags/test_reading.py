@@ -106,9 +106,9 @@ def test_headings_come_from_the_imus_of_measured_nodes(record):
 @pytest.mark.parametrize(
     ("message", "cause"),
     [
-        (measurement("a", "b", [math.nan]), "range is empty or NaN"),
+        (measurement("a", "b", [math.inf]), "range is not a finite number"),
         (measurement("a", "b", [-1]), "range is negative"),
-        (measurement("a", "b", [1], aod=math.nan), "aod is not a finite number"),
+        (measurement("a", "b", [1], aod=math.inf), "aod is not a finite number"),
         (measurement("a", "a", [1]), "node 'a' is linked to itself"),
         (measurement("", "b", [1]), "node is empty"),
         (measurement("a", "b", [1] * 65), "65 paths in one message"),

@@ -201,6 +201,17 @@ def test_the_network_is_inside_a_bag_or_else_beside_it(tmp_path, full_paths, sav
     assert [find_network(source) for source in sources] == [inside, inside, beside, beside]
 
 
+@pytest.mark.parametrize(
+    "part",
+    ["rosbag2.storage_mcap.McapWriter", "rosbag2.storage_mcap.McapWriter.add_msgtype"],
+)
+def test_a_rosbags_that_lacks_a_part_is_named(tmp_path, full_paths, monkeypatch, part):
+    monkeypatch.delattr(f"rosbags.{part}")
+    with pytest.raises(InputError, match=r"rosbags \d.* lacks .*: pip install rosbags==\d"):
+        write_bag(tmp_path / "bag", full_paths)
+    assert not os.listdir(tmp_path)
+
+
 def test_rosbags_is_needed_only_for_a_bag():
     code = (
         "import sys; sys.modules['rosbags'] = None\n"

@@ -77,7 +77,6 @@ LAUGHS = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 10}]\n" f
     [
         ("# nothing\n", "no anchor"),
         ("nodes: {s0: {}}", "no anchor"),
-        ("nodes: {s0: {anchor: [0, 0], heading_deg: unknown}}", "no anchor has a known heading"),
         ("node,neighbor\na,b\n", "line 1: the file must hold 'key: value' pairs"),
         ("nodes: [s0, s1]", "nodes must hold 'key: value' pairs, not a list"),
         (ANCHOR + "  's0 ': {}", "line 3: the key 's0' is repeated; it is first on line 2"),

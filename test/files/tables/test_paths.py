@@ -84,8 +84,7 @@ def test_an_empty_aod_is_not_measured(save):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("x,y,,1,1,0,2", "range_m is empty or NaN"),
-        ("x,y,NaN,1,1,0,2", "range_m is empty or NaN"),
+        ("x,y,,NaN,n/a,0,2", "it has neither a range nor an angle"),
         ("x,y,-1,1,1,0,2", "range_m is negative"),
         ("x,y,0,1,1,0,2", "range_m is zero"),
         ("x,y,1e7,1,1,0,2", "range_m is beyond the limit of 1,000 km"),
@@ -98,7 +97,7 @@ def test_an_empty_aod_is_not_measured(save):
         ("x,y,1,1,1,0,", "time_s is empty or NaN"),
         (",y,1,1,1,0,2", "node is empty"),
         ("x,y\x1b,1,1,1,0,2", r"neighbor 'y\\x1b' holds a control character"),
-        ("x,y,1", "aoa_rad is empty or NaN"),
+        ("x,y,1", "time_s is empty or NaN"),
         ("x,y,1,5,1,1,0,2", r"more cells than the header's 7 \(a decimal comma"),
     ],
 )
@@ -119,17 +118,17 @@ def test_bad_rows_get_one_warning_and_strict_refuses_them(save, row, cause):
         ("\n \n", "the file is empty"),
         (b"PK\x03\x04\x14\x00", "workbook.*save it as CSV"),
         (CLEAN.encode("utf-16")[:-1], "broken UTF-16"),
-        (ROWS, "no header row names the columns node, neighbor, range_m, aoa_rad"),
+        (ROWS, "no header row names the columns node, neighbor and a range or an angle"),
         (("a," * 30_000 + "\n") * 2 + CLEAN, "no header row"),
         (HEADER, "no rows below the header"),
-        ("node,neighbor,range_m\na,b,1\n", "row 1: no column aoa_rad or aoa_deg"),
+        ("node,neighbor,rssi\na,b,1\n", "row 1: no column holds a range or an angle"),
         ("node,nieghbor,range_m,aoa_rad\n" + ROWS, "no column neighbor; is 'nieghbor' meant"),
         ("node,neighbor,Range,aoa_rad\n" + ROWS, "'Range' has no unit; name it range_m or"),
         ("node,neighbor,range_ft,aoa_rad\n" + ROWS, "no column range_m .*'range_ft'"),
         (HEADER[:-1] + ",AoD\n" + ROWS, "'AoD' has no unit; name it aod_rad or aod_deg"),
         (HEADER[:-1] + ",Range (m)\n" + ROWS, "range_m appears twice"),
         (CLEAN + "a, a,1,1\n", "row 4: node 'a' is linked to itself"),
-        (HEADER + "a,b,nan,1\n", "row 2: range_m is empty or NaN; no row is usable"),
+        (HEADER + "a,b,nan,\n", "row 2: it has neither a range nor an angle; no row is usable"),
         (HEADER + "a,b,1,2\na,b,2,45\na,b,3,-170\n", "row 3: aoa_rad is 45.*name it aoa_deg"),
         (HEADER + 'a,b,"1,234",0.5\n', r"both points \('0.5' in row 2\) and commas \('1,234'"),
         (HEADER + '"a,b,1,1\n' + ROWS, "row 2: a quotation mark is not closed"),
@@ -148,7 +147,10 @@ def test_what_cannot_be_read_is_named(save, content, message):
     ("content", "message"),
     [
         (HEADER[:-1] + ",aod_dge\n" + ROWS, "ignored the column 'aod_dge'; did you mean aod_deg"),
-        (HEADER[:-1] + ",time\n" + ROWS, "ignored the column 'time', which has no unit"),
+        (
+            HEADER[:-1] + ",time\n" + ROWS.replace("\n", ",5\n"),
+            "ignored the column 'time', which has no unit",
+        ),
         (HEADER + "tx,a,1,1\nTX,a,1,1\n", "'tx' and 'TX' are spelt almost alike"),
         (
             "node,neighbor,range_m,aoa_deg\n" + "".join(f"a,b,1,{i / 2}\n" for i in range(-4, 4)),
@@ -196,7 +198,7 @@ def test_a_written_table_reads_back_exactly(tmp_path, full_paths, assert_same_pa
 
 
 def test_a_byte_order_mark_in_an_id_hides_no_formula(tmp_path):
-    paths = Paths.from_columns(("\ufeff=1", "b"), [0], [1], range=[1])
+    paths = Paths.from_columns(("\ufeff=1", "b"), [0], [1], range=[1], aoa=[0])
     write_paths(tmp_path / "paths.csv", paths)
     assert (tmp_path / "paths.csv").read_text() == HEADER + "'=1,b,1.0,0.0\n"
 

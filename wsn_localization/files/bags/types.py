@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,8 +15,21 @@ if TYPE_CHECKING:
 MEASUREMENT = "wsn_localization/msg/MultipathMeasurement"
 PATH = "wsn_localization/msg/PathMeasurement"
 IMU = "sensor_msgs/msg/Imu"
+ODOMETRY = "nav_msgs/msg/Odometry"
 # The fields that `PathMeasurement` and `Paths` have in common.
 PATH_NUMBERS = ("range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
+
+
+INTERFACE_ERRORS = ImportError, AttributeError, TypeError  # of a library that has changed
+_TRIED_VERSION = "0.11.9"
+
+
+def unfit_rosbags(error: Exception) -> InputError:
+    """Return the error for a version of `rosbags` that lacks what is used here."""
+    return InputError(
+        f"the installed rosbags {version('rosbags')} lacks what this package uses ({error}): "
+        f"pip install rosbags=={_TRIED_VERSION}"
+    )
 
 
 def require_rosbags() -> None:
@@ -30,9 +44,12 @@ def require_rosbags() -> None:
 def typestore() -> Typestore:
     """Return the standard types and ours."""
     require_rosbags()
-    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+    try:
+        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-    store = get_typestore(Stores.ROS2_JAZZY)
+        store = get_typestore(Stores.ROS2_JAZZY)
+    except INTERFACE_ERRORS as error:
+        raise unfit_rosbags(error) from error
     for file in sorted(_definitions_folder().glob("*.msg")):
         typename = f"wsn_localization/msg/{file.stem}"
         store.register(get_types_from_msg(file.read_text("utf-8"), typename))

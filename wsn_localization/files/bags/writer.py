@@ -5,6 +5,8 @@ from __future__ import annotations
 import shutil
 import sqlite3
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +15,7 @@ from wsn_localization.core.model import Network
 from wsn_localization.files import limits
 from wsn_localization.files.bags.metadata import VERSION, BagMetadata
 from wsn_localization.files.bags.storage import METADATA, NETWORK
-from wsn_localization.files.bags.types import typestore
+from wsn_localization.files.bags.types import INTERFACE_ERRORS, typestore, unfit_rosbags
 from wsn_localization.files.network.writer import write_network
 from wsn_localization.files.output import unwritable, write_atomic
 
@@ -29,7 +31,8 @@ class BagWriter:
     """A new rosbag2 folder, created at once. Use it from one thread.
 
     It drives the storage writers of `rosbags` itself, because the library's own `Writer` cannot
-    flush and slows down with every topic.
+    flush and slows down with every topic. Those are not public, so a version of the library that
+    lacks them is refused with its number.
     """
 
     def __init__(
@@ -52,12 +55,13 @@ class BagWriter:
         try:
             if network is not None:
                 write_network(self.path / NETWORK, network)
-            self._storage = _open_storage(self.path, storage)
-            self._metadata = BagMetadata(storage, self._storage.path.name)
-            self._save()
-        except (OSError, sqlite3.Error, InputError) as error:
+            with self._explained():
+                self._storage = _open_storage(self.path, storage)
+                self._metadata = BagMetadata(storage, self._storage.path.name)
+                self._save()
+        except InputError:
             shutil.rmtree(self.path, ignore_errors=True)
-            raise unwritable(self.path, error) from None
+            raise
 
     def __enter__(self) -> BagWriter:
         """Return the writer."""
@@ -73,21 +77,17 @@ class BagWriter:
             raise ValueError(f"{self.path}: the bag is closed")
         if not 0 <= time_ns < 2**63 - 1:
             raise InputError(f"{self.path}: a bag cannot hold the time {time_ns} ns")
-        try:
+        with self._explained():
             connection = self._connections.get((topic, typename)) or self._connect(topic, typename)
             self._storage.write(connection, time_ns, data)
-        except (OSError, sqlite3.Error) as error:
-            raise unwritable(self.path, error) from None
         self._metadata.count(connection.id - 1, time_ns)
         self._unflushed = True
 
     def flush(self) -> None:
         """Hand everything written so far to the system, where it outlives this process."""
         if self._unflushed and not self._closed:
-            try:
+            with self._explained():
                 self._save()
-            except (OSError, sqlite3.Error) as error:
-                raise unwritable(self.path, error) from None
             self._unflushed = False
 
     def close(self) -> None:
@@ -95,11 +95,18 @@ class BagWriter:
         if self._closed:
             return
         self._closed = True
-        try:
+        with self._explained():
             self._storage.close(VERSION, self._metadata.embedded())
+        write_atomic(self.path / METADATA, self._metadata.document())
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
         except (OSError, sqlite3.Error) as error:
             raise unwritable(self.path, error) from None
-        write_atomic(self.path / METADATA, self._metadata.document())
+        except INTERFACE_ERRORS as error:
+            raise unfit_rosbags(error) from error
 
     def _save(self) -> None:
         from rosbags.rosbag2.storage_mcap import McapWriter

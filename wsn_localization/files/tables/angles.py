@@ -7,7 +7,8 @@ import warnings
 
 import numpy as np
 
-from wsn_localization.core.errors import InputWarning
+from wsn_localization.core.errors import InputError, InputWarning
+from wsn_localization.core.model import Floats
 from wsn_localization.files.tables.table import Table
 
 MAX_ANGLE = 2 * math.tau  # two turns: the sum of two angles that nobody wrapped
@@ -28,6 +29,26 @@ def check_angle_unit(table: Table, name: str, limit: float = MAX_ANGLE) -> None:
             index,
             f"{column} is {table.values[name][index]:g}, too large for radians; "
             f"if the column holds degrees, name it {name}_deg",
+        )
+
+
+def check_turns(table: Table, headings: list[Floats]) -> None:
+    """Refuse a radian column of robots' successive headings that leaps as only degrees do.
+
+    Their size says nothing, because odometry may count whole turns on and on.
+    """
+    column = table.columns["heading"]
+    steps = np.abs(np.concatenate([np.diff(own) for own in headings]))
+    leaps = (steps > math.pi) & (np.abs(steps - math.tau) > 1)  # but for wrapping round
+    wraps_in_degrees = (
+        (steps > 330) & (steps <= 360) & (max(np.abs(h).max() for h in headings) <= 360)
+    )
+    if column.endswith("_rad") and (
+        leaps.sum() > max(2, len(steps) / 10) or wraps_in_degrees.any()
+    ):
+        raise InputError(
+            f"{table.bad.source}: {column} leaps by up to {steps.max():g} from row to row, "
+            "too much for radians; if the column holds degrees, name it heading_deg"
         )
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.files.spelling import nearest, one_slip_apart
 from wsn_localization.files.tables.lookalikes import column_key, resembles
+from wsn_localization.files.tables.times import TimeColumn
 from wsn_localization.files.text import shown
 
 _SEPARATORS = ",;\t| "
@@ -41,6 +42,12 @@ class Header:
     separator: str
     cells: list[str]
     places: dict[str, int]  # where each wanted column is, by its proper name
+    logged: dict[str, int]  # where the columns are that may hold the time, by keys of their own
+
+
+TIME = Field(
+    "time", {"time_s": 1.0, "time_ms": 1e-3, "time_us": 1e-6, "time_ns": 1e-9}, unit_optional=True
+)
 
 
 def angle_field(name: str, *, required: bool = False, also_called: tuple[str, ...] = ()) -> Field:
@@ -75,7 +82,11 @@ def find_header(source: str, lines: Sequence[str], fields: Sequence[Field]) -> H
         wanted += " and a range or an angle" if measured else ""
         raise InputError(f"{source}: no header row names the columns {wanted}")
     _, row, separator, cells = best
-    return Header(row, separator, cells, _places(f"{source}, row {row}", cells, fields))
+    places = _places(f"{source}, row {row}", cells, fields)
+    # A column such as `timestamp` counts only in a table that has no proper one for the time.
+    timed = any(column in places for column in TIME.columns)
+    logged = {} if timed else {str(i): i for i, c in enumerate(cells) if TimeColumn.called(c)}
+    return Header(row, separator, cells, places, logged)
 
 
 def _bare_names(field: Field) -> list[str]:
@@ -89,7 +100,8 @@ def _places(where: str, cells: list[str], fields: Sequence[Field]) -> dict[str, 
     for place, cell in enumerate(cells):
         column = proper.get(column_key(cell))
         if column is None:
-            others[column_key(cell)] = cell.strip()
+            if not TimeColumn.called(cell):
+                others[column_key(cell)] = cell.strip()
         elif places.setdefault(column, place) != place:
             raise InputError(f"{where}: the column {column} appears twice")
     absent = [f for f in fields if not any(column in places for column in f.columns)]

@@ -39,9 +39,14 @@ def column_key(cell: str) -> str:
     return "".join(_words(cell))
 
 
+def column_words(cell: str) -> list[str]:
+    """Return the words of `rangeInMeters`, `Range (m)` and the like, in one spelling."""
+    return [word for word in _words(_HUMP.sub(" ", cell)) if word]
+
+
 def resembles(cell: str, columns: Sequence[str], names: Sequence[str]) -> bool:
     """Say whether a column is one of `columns` misspelt, or is called by one of `names`."""
-    key, words = column_key(cell), _words(_HUMP.sub(" ", cell))
+    key, words = column_key(cell), column_words(cell)
     if _ASIDES.intersection(words):
         return False
     if any(one_slip_apart(key, column_key(column)) for column in columns):

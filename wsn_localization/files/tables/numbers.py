@@ -33,7 +33,7 @@ class NumberReader:
             values = np.fromiter(map(float, plain), float, len(cells))
         except ValueError:
             unit = column.rpartition("_")[2]
-            values = np.array([_number(cell, unit) for cell in cells], float)
+            values = np.array([number(cell, unit) for cell in cells], float)
         for mark in ".,":
             if mark not in self._examples and mark in joined:
                 self._note(mark, cells, rows, values)
@@ -52,7 +52,8 @@ class NumberReader:
             )
 
 
-def _number(cell: str, unit: str) -> float:
+def number(cell: str, unit: str) -> float:
+    """Return a cell's value, which `unit` may follow: NaN for none, and infinity for junk."""
     text = cell.strip().lower()
     if text in _ABSENT:
         return math.nan

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from pathlib import Path
 
 import numpy as np
 
+from wsn_localization.core.errors import InputWarning
 from wsn_localization.core.model import Column, Network, Paths
 from wsn_localization.files.ids import id_to_cell
 from wsn_localization.files.output import write_atomic
@@ -16,8 +18,8 @@ from wsn_localization.files.path_checks import (
     mark_bad_paths,
 )
 from wsn_localization.files.tables.angles import check_angle_unit, warn_if_radians
-from wsn_localization.files.tables.header import Field, angle_field
-from wsn_localization.files.tables.table import TIME, format_table, read_table
+from wsn_localization.files.tables.header import TIME, Field, angle_field
+from wsn_localization.files.tables.table import Table, format_table, read_table
 from wsn_localization.files.text import shown
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
@@ -69,12 +71,29 @@ def read_paths(path: Path | str, *, strict: bool = False, network: Network | Non
     # Among rows that have times, one without belongs to no measurement, and stays bad.
     if "time" in values and np.isnan(values["time"]).all():
         del values["time"]
+    elif "time" in values and table.columns["time"] not in TIME.columns:
+        _fill_times(table)
+    if table.cut_off and any(np.isnan(values[n][-1]) for n in values.keys() & {"range", "aoa"}):
+        bad.mark(np.arange(len(bad.good)) == len(bad.good) - 1, "the file ends within this row")
     paths = Paths.from_columns(tuple(table.ids), **values)
     mark_bad_paths(paths, bad, table.columns, network)
     bad.report(strict=strict)
     for name in ("aoa", "aod"):
         warn_if_radians(table, name)
     return keep_paths(paths, bad.good, bad)
+
+
+def _fill_times(table: Table) -> None:
+    """Give a row with no time that of the row above, as in a log that writes each time once."""
+    time = table.values["time"]
+    known = ~np.isnan(time)
+    if known.all():
+        return
+    above = np.maximum.accumulate(np.where(known, np.arange(len(time)), known.argmax()))
+    table.values["time"] = time[above]
+    cause = f"{shown(table.columns['time'])} holds no time, here and in {(~known).sum() - 1:,} more"
+    doubt = table.bad.error(int(known.argmin()), f"{cause}; such a row has that of the row above")
+    warnings.warn(str(doubt), InputWarning, stacklevel=2)
 
 
 def write_paths(path: Path | str, paths: Paths) -> None:

@@ -26,6 +26,7 @@ class Block:
     rows: Indices  # their line numbers
     columns: dict[str, Sequence[str]]
     overfull: list[int] = field(default_factory=list)  # lines with more cells than the header
+    short: int = 0  # the last line with fewer
     comments: dict[str, int] = field(default_factory=dict)  # first cell: line, if as wide as a row
 
 
@@ -39,7 +40,7 @@ def split_lines(text: Text) -> Iterator[str]:
 def blocks(source: str, lines: Iterator[str], header: Header) -> Iterator[Block]:
     """Yield the rows in `lines`, which begin just below the header."""
     width, separator = len(header.cells), header.separator
-    row = header.row + 1
+    row, wanted = header.row + 1, header.places | header.logged
     while batch := list(islice(lines, max(1, _BLOCK_CELLS // width))):
         joined = separator.join(batch)
         if (
@@ -51,7 +52,7 @@ def blocks(source: str, lines: Iterator[str], header: Header) -> Iterator[Block]
             cells = joined.split(separator)
             firsts = set(map(str.strip, cells[::width]))
             if "" not in firsts and header.cells[0].strip() not in firsts:
-                columns = {name: cells[place::width] for name, place in header.places.items()}
+                columns = {name: cells[place::width] for name, place in wanted.items()}
                 yield Block(np.arange(row, row + len(batch)), dict(columns))
                 row += len(batch)
                 continue
@@ -103,11 +104,14 @@ def _irregular_block(
         if len(cells) != width:
             if "".join(cells[width:]).strip():
                 block.overfull.append(row)
+            elif len(cells) < width:
+                block.short = row
             cells = cells[:width] + [""] * (width - len(cells))
         rows.append(row)
         records.append(cells)
     block.rows = np.array(rows, np.int64)
-    block.columns = {name: [r[place] for r in records] for name, place in header.places.items()}
+    wanted = header.places | header.logged
+    block.columns = {name: [r[place] for r in records] for name, place in wanted.items()}
     return block, used
 
 

@@ -12,15 +12,13 @@ from wsn_localization.core.results import UNLOCALIZED, Estimates
 from wsn_localization.files.ids import id_to_cell
 from wsn_localization.files.output import write_atomic
 from wsn_localization.files.tables.angles import check_angle_unit
-from wsn_localization.files.tables.header import Field, angle_field
-from wsn_localization.files.tables.table import TIME, format_table, read_table
+from wsn_localization.files.tables.header import TIME, Field, angle_field
+from wsn_localization.files.tables.table import Table, format_table, read_table
 
-_TRUTH = (
+_PLACE = (
     Field("node", {}, required=True),
     Field("x", {"x_m": 1.0, "x_cm": 1e-2, "x_mm": 1e-3}, required=True),
     Field("y", {"y_m": 1.0, "y_cm": 1e-2, "y_mm": 1e-3}, required=True),
-    angle_field("heading"),
-    TIME,
 )
 _ESTIMATES_HEADER = "node,status,x_m,y_m,heading_rad,cov_xx,cov_xy,cov_yy,heading_var\n"
 # Fifteen digits hold a UTM northing to 10 nm; twelve keep a thin ellipse positive definite.
@@ -28,15 +26,22 @@ _ESTIMATE_NUMBERS = "%.15g,%.15g,%.15g,%.12g,%.12g,%.12g,%.12g"
 _POSE_DECIMALS = 9
 
 
-def read_truth(path: Path | str) -> Truth:
-    """Read true poses. Each node's rows come in order of time; bad rows get one warning."""
-    table = read_table(path, _TRUTH)
+def read_poses(path: Path | str, heading: Field) -> Table:
+    """Read a table of nodes' poses and times, and mark the rows that are out of range."""
+    table = read_table(path, (*_PLACE, heading, TIME))
     values, bad = table.values, table.bad
     for name in ("x", "y"):
         bad.mark(
             np.abs(values[name]) > MAX_COORDINATE,
             f"{table.columns[name]} is beyond the limit of {MAX_COORDINATE:g} m",
         )
+    return table
+
+
+def read_truth(path: Path | str) -> Truth:
+    """Read true poses. Each node's rows come in order of time; bad rows get one warning."""
+    table = read_poses(path, angle_field("heading"))
+    values, bad = table.values, table.bad
     check_angle_unit(table, "heading")
     bad.report(strict=False)
 

@@ -16,14 +16,12 @@ from wsn_localization.core.names import id_problem
 from wsn_localization.files import limits
 from wsn_localization.files.bad_rows import BadRows
 from wsn_localization.files.ids import id_from_cell
-from wsn_localization.files.tables.header import Field, Header, find_header
+from wsn_localization.files.tables.header import TIME, Field, Header, find_header
 from wsn_localization.files.tables.numbers import NumberReader
 from wsn_localization.files.tables.records import Block, blocks, split_lines
+from wsn_localization.files.tables.times import TimeColumn, logged_time
 from wsn_localization.files.text import Text, read_text, shown
 
-TIME = Field(
-    "time", {"time_s": 1.0, "time_ms": 1e-3, "time_us": 1e-6, "time_ns": 1e-9}, unit_optional=True
-)
 _BLOCK_ROWS = 20_000
 
 
@@ -35,6 +33,7 @@ class Table:
     values: dict[str, Column]  # by field: indices into `ids`, or SI numbers with NaN for none
     columns: dict[str, str]  # by field: the column that it came from
     bad: BadRows
+    cut_off: bool  # the file ends within its last row
 
 
 class _IdNumbers(dict[str, int]):
@@ -60,7 +59,7 @@ def read_table(path: Path | str, fields: Sequence[Field]) -> Table:
     for block in blocks(text.source, chain(top[header.row :], lines), header):
         reader.add(block)
     ids, columns, bad = reader.finish()
-    table = Table(ids, {}, {}, bad)
+    table = Table(ids, {}, {}, bad, reader.cut_off)
     problems = [id_problem(node_id) for node_id in ids]
     for field in fields:
         present = [name for name in field.columns if name in columns]
@@ -75,6 +74,11 @@ def read_table(path: Path | str, fields: Sequence[Field]) -> Table:
             first = codes[unusable.argmax()]
             cell = f" {shown(ids[first])}" if ids[first] else ""
             bad.mark(unusable, f"{field.name}{cell} {problems[first]}")
+    stated = [reader.times[name] for name in TIME.columns if name in header.places]
+    if len(stated) == 1:
+        table.values["time"] = stated[0].seconds(text.source)
+    elif logged := logged_time(text.source, [reader.times[key] for key in header.logged]):
+        table.columns["time"], table.values["time"] = logged
     return table
 
 
@@ -128,19 +132,31 @@ class _BodyReader:
         self._overfull: list[int] = []
         self._comments: dict[str, int] = {}
         self._junk: dict[str, str] = {}  # column: its first cell that is no number
+        named = {name: name for name in TIME.columns if name in header.places}
+        named |= {key: header.cells[place] for key, place in header.logged.items()}
+        self.times = {key: c for key, name in named.items() if (c := TimeColumn.called(name))}
+        self.cut_off = False
 
     def add(self, block: Block) -> None:
         self._rows.append(block.rows)
         self._overfull += block.overfull
+        if len(block.rows):
+            unended = not self._text.content.endswith("\n")
+            self.cut_off = unended and bool(block.short == block.rows[-1])
         for cell, row in block.comments.items():
             self._comments.setdefault(cell, row)
         for name, cells in block.columns.items():
+            if name in self._header.logged:
+                self.times[name].add(cells)
+                continue
             if name in self._id_columns:
                 values = np.fromiter(map(self._id_numbers.__getitem__, cells), np.int64, len(cells))
             else:
                 values = self._numbers.read(name, cells, block.rows)
                 if np.isinf(values).any():
                     self._junk.setdefault(name, cells[int(np.isinf(values).argmax())].strip())
+                if name in self.times:
+                    self.times[name].add(cells, values)
             self._parts[name].append(values)
 
     def finish(self) -> tuple[list[str], dict[str, Column], BadRows]:
