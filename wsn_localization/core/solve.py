@@ -106,7 +106,7 @@ def _assemble(problem: Problem, method: str, run: _Run) -> Solution:
     no_heading = outcome.heading_open(heading_var, problem.priors.heading_var)
     lost = ~anchors & (~run.active | no_heading)
     position = np.where(anchors[:, None], problem.priors.anchor, run.pose[:, :2])
-    cov, heading = run.covariance[:, :2, :2].copy(), wrap(problem.heading + correction)
+    cov, heading = run.covariance[:, :2, :2].copy(), wrap(problem.radios.heading + correction)
     cov[anchors] = 0
     position[lost] = cov[lost] = heading[lost | no_heading] = heading_var[lost | no_heading] = (
         np.nan

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from wsn_localization.core.links.pairing import Links, pair_up
+from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import Floats, NodeConfig, Noise
 from wsn_localization.node.link import Link
 from wsn_localization.node.messages import Belief, join_measurements
@@ -83,6 +84,6 @@ def merge_links(name: str, links: dict[str, Link], noise: Noise) -> tuple[Links,
     link, theirs = paths.node + paths.neighbor - 1, (paths.node > 0).astype(int)
     paths.aoa[:] += ends[link, theirs, 0]
     paths.aod[:] += ends[link, 1 - theirs, 0]
-    merged = pair_up(paths, np.zeros(len(ids)), noise)
+    merged = pair_up(paths, Radios.of([NodeConfig()] * len(ids), noise))
     others = merged.first + merged.second
     return merged, [ids[i] for i in others], (ends[others - 1, :, 1] ** 2).sum(axis=1)

@@ -9,8 +9,9 @@ import numpy as np
 
 from wsn_localization.core.links.hypotheses import fit_links
 from wsn_localization.core.links.pairing import Links, pair_up
+from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.measurements import latest
-from wsn_localization.core.model import Mask, Network, Paths, take
+from wsn_localization.core.model import Mask, Network, NodeConfig, Paths, take
 from wsn_localization.core.network import outcome
 from wsn_localization.core.network.robust import robust_factors
 from wsn_localization.core.paper.algorithm import fit_paper_links
@@ -50,7 +51,8 @@ def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -
         paths, ids=estimates.ids, node=index[paths.node], neighbor=index[paths.neighbor]
     )
     paths = take(paths, np.minimum(paths.node, paths.neighbor) >= 0)
-    links = pair_up(paths, np.nan_to_num(estimates.heading), network.noise)
+    radios = Radios.of([network.nodes.get(n, NodeConfig()) for n in estimates.ids], network.noise)
+    links = pair_up(paths, replace(radios, heading=np.nan_to_num(estimates.heading)))
     try:
         with np.errstate(all="ignore"):
             accepted = _accepted(estimates, links, network, method)

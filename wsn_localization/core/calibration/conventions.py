@@ -49,12 +49,12 @@ def _cut(problem: Problem, rows: Indices | Mask) -> Problem:
     ids = tuple(problem.ids[i] for i in kept)
     paths = replace(paths, ids=ids, node=node, neighbor=neighbor)
     priors = take(problem.priors, kept)
-    return replace(problem, ids=ids, heading=problem.heading[kept], priors=priors, paths=paths)
+    return replace(problem, ids=ids, radios=take(problem.radios, kept), priors=priors, paths=paths)
 
 
 def _refit(problem: Problem, any_turn: bool = False) -> tuple[LinkFits, Indices]:
     """Return the fits of the problem's rows, and each link's first node."""
-    links = pair_up(problem.paths, problem.heading, problem.noise)
+    links = pair_up(problem.paths, problem.radios)
     var = problem.priors.heading_var
     turn_var = var[links.first] + var[links.second] + (np.inf if any_turn else 0)
     return fit_links(links.paths, turn_var, 3)[0], links.first
@@ -65,10 +65,10 @@ def _evidence(problem: Problem) -> float:
 
 
 def _noisier(problem: Problem, factor: float) -> Problem:
-    paths, noise = problem.paths, problem.noise
+    paths, radios = problem.paths, problem.radios
     sds = {name: getattr(paths, name) * factor for name in ("range_sd", "aoa_sd", "aod_sd")}
-    noise = replace(noise, range_sd=noise.range_sd * factor, angle_sd=noise.angle_sd * factor)
-    return replace(problem, paths=replace(paths, **sds), noise=noise)
+    radios = replace(radios, range_sd=radios.range_sd * factor, angle_sd=radios.angle_sd * factor)
+    return replace(problem, paths=replace(paths, **sds), radios=radios)
 
 
 def _general_causes(sample: Problem) -> dict[str, float]:
@@ -96,9 +96,9 @@ def _heading_cause(problem: Problem, node: int, row_link: Indices) -> dict[str, 
         return {}
     votes = (np.abs(wrap(turns - turns[:, None])) < 0.1) * np.maximum(fits.evidence[fits.usable], 1)
     turn = np.angle(votes[votes.sum(axis=1).argmax()] @ np.exp(1j * turns))
-    heading = own.heading + turn * (np.arange(len(own.ids)) == place)
+    heading = own.radios.heading + turn * (np.arange(len(own.ids)) == place)
     base = _evidence(own)
-    gain = _evidence(replace(own, heading=heading)) - base
+    gain = _evidence(replace(own, radios=replace(own.radios, heading=heading))) - base
     if gain < _CONVINCING + 0.3 * base or abs(turn) < math.radians(5):
         return {}
     degrees = round(math.degrees(wrap(heading[place])))
@@ -109,7 +109,7 @@ def _mirror_causes(problem: Problem, accepted: int) -> dict[str, float]:
     """Try the mistakes that mirror the map and spoil no link, so that only anchors show them."""
     gains = {}
     for cause, paths in _undone(problem.paths).items():
-        trial = replace(problem, links=pair_up(paths, problem.heading, problem.noise))
+        trial = replace(problem, links=pair_up(paths, problem.radios))
         graph = fit_graph(trial)
         factors = solve_central(graph, trial.priors).terms.factors
         assert factors is not None

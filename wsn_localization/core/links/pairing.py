@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, wrap
-from wsn_localization.core.limits import MIN_SD
-from wsn_localization.core.model import Floats, Indices, Mask, Noise, Paths, take
+from wsn_localization.core.links.radios import Radios, corrected, in_the_plane
+from wsn_localization.core.model import Floats, Indices, Mask, Paths, take
 
-_GATE = 16.0  # squared standard deviations between two readings of one quantity
-_FINEST = 2e-5  # rad, and share of a range; with finer noise, weights would outrun the precision
-_COPY = 1e-4  # likewise; readings closer than this are copies of one measurement
-_UNPAIRED = 0.02  # the weight of "the other end missed it" beside a perfect match of ranges
-_SUPERSEDES = 0.5  # s by which a list must be newer to replace one that it wholly contradicts
+
+@dataclass(frozen=True)
+class PairingModel:
+    """When two rows, one from each end of a link, are readings of one path."""
+
+    gate: float = 16.0  # squared standard deviations between two readings of one quantity
+    copy: float = 1e-4  # likewise; readings closer than this are copies of one measurement
+    unpaired: float = 0.02  # the weight of "the other end missed it" beside a perfect match
+    supersedes: float = 0.5  # s by which a list must be newer to replace one that it contradicts
+
+
+PAIRING = PairingModel()
 
 
 @dataclass(frozen=True)
 class LinkPaths:
     """Paths ordered by link and length. Angles point away from their node, turned by its heading.
 
-    Where no angle of departure was measured, each plausible pairing of the two lists is a
-    candidate; candidates that share a row exclude each other. A row with no partner is kept for
-    the record, with NaN for the angle that is missing.
+    Each plausible pairing of the two ends' lists is a candidate, and so is each side of a linear
+    array. Candidates that share a row exclude each other. What neither end measured is NaN.
     """
 
     link: Indices
@@ -33,15 +39,17 @@ class LinkPaths:
     range_var: Floats
     first_var: Floats
     second_var: Floats
-    power_db: Floats
+    power_db: Floats  # relative to the strongest of its list
+    received_db: Floats  # as measured; NaN if no power was
     first_row: Indices  # the input rows behind a path; equal if there is only one
     second_row: Indices
-    chance: Floats  # that the pairing is right
+    chance: Floats  # that this candidate is the right one
+    two_ended: Mask  # one row held both angles, as only a radio that resolves paths gives
 
     @property
     def complete(self) -> Mask:
-        """Mark the paths that have both angles."""
-        return np.isfinite(self.first_angle + self.second_angle)
+        """Mark the paths that have a range and both angles."""
+        return np.isfinite(self.range + self.first_angle + self.second_angle)
 
 
 @dataclass(frozen=True)
@@ -51,6 +59,7 @@ class Links:
     first: Indices
     second: Indices
     paths: LinkPaths
+    unknown_clock: Mask  # the link's ranges share an unknown offset
 
 
 @dataclass(frozen=True)
@@ -94,7 +103,9 @@ def _chances(left: Indices, right: Indices, cost: Floats, count: int) -> Floats:
     weight, scale = np.exp(-cost / 2), np.ones(count)
     for _ in range(8):
         for own, other in ((left, right), (right, left)):
-            scale[own] = 1 / (_UNPAIRED + np.bincount(own, weight * scale[other], count)[own])
+            scale[own] = 1 / (
+                PAIRING.unpaired + np.bincount(own, weight * scale[other], count)[own]
+            )
     return weight * scale[left] * scale[right]
 
 
@@ -103,7 +114,7 @@ def _merged(rows: _Rows, left: Indices, right: Indices) -> _Rows:
     difference, squared = _difference(rows, left, right)
     value, var = rows.value[left], rows.var[left]
     share = np.where(np.isnan(squared), 0.0, var / (var + rows.var[right]))
-    pooled = np.where(squared < _COPY, np.minimum(var, rows.var[right]), var * (1 - share))
+    pooled = np.where(squared < PAIRING.copy, np.minimum(var, rows.var[right]), var * (1 - share))
     absent = np.isnan(value)
     tilts = np.abs([rows.elevation[left], rows.elevation[right]])
     return _Rows(
@@ -113,76 +124,137 @@ def _merged(rows: _Rows, left: Indices, right: Indices) -> _Rows:
     )
 
 
-def _oriented(paths: Paths, headings: Floats, noise: Noise, from_first: Mask) -> _Rows:
-    value = np.c_[paths.range, paths.aoa + headings[paths.node], paths.aod]
-    value[:, 2] += headings[paths.neighbor]
-    sd = np.c_[paths.range_sd, paths.aoa_sd, paths.aod_sd]
-    sd = np.where(sd > 0, sd, [noise.range_sd, noise.angle_sd, noise.angle_sd])
-    sd = np.maximum(sd, _FINEST * np.c_[np.abs(paths.range) + 5, np.ones((len(paths), 2))])
-    for columns in (value, sd):
+def _oriented(paths: Paths, radios: Radios, from_first: Mask) -> _Rows:
+    value, var = corrected(paths, radios)
+    for columns in (value, var):
         columns[~from_first] = columns[~from_first][:, [0, 2, 1]]
-    return _Rows(value, np.maximum(sd, MIN_SD) ** 2, paths.elevation)
+    return _Rows(value, var, paths.elevation)
+
+
+def _on_one_clock(paths: Paths, rows: _Rows, end: Indices, unknown: Mask) -> Mask:
+    """Give the two lists of a link with an `unknown` clock one offset. Returns the rows to drop.
+
+    A list with both angles needs no other. Lists of one angle are aligned by their shortest paths.
+    """
+    size = 2 * (end.max() // 2 + 1)
+    whole = np.bincount(end, np.isfinite(paths.range + paths.aoa + paths.aod), size)
+    shortest = np.full(size, np.inf)
+    np.fmin.at(shortest, end, rows.value[:, 0])
+    both = unknown & np.isfinite(shortest[end]) & np.isfinite(shortest[end ^ 1])
+    rows.value[both, 0] -= shortest[end[both]]
+    return both & (whole[end ^ 1] > np.maximum(whole[end] - 1 + end % 2, 0))
 
 
 def _superseded(paths: Paths, link: Indices, left: Indices, right: Indices, shared: Mask) -> Mask:
-    """Mark a list that shares no path with the other end's newer, self-sufficient one."""
+    """Mark a list that shares no path with the other end's newer one."""
     old = np.zeros(len(paths), bool)
     apart = ~np.isin(link[left], link[left[shared]])
     for one, other in ((left, right), (right, left)):
-        newer = (paths.time[other] - paths.time[one] > _SUPERSEDES) & np.isfinite(paths.aod[other])
+        newer = paths.time[other] - paths.time[one] > PAIRING.supersedes
         old[one[apart & newer]] = True
     return old
 
 
-def _relative_power(paths: Paths, end: Indices, left: Indices, right: Indices) -> Floats:
-    """Return each path's power below the strongest in its list, averaged over the two ends."""
+def _powers(paths: Paths, end: Indices, left: Indices, right: Indices) -> tuple[Floats, Floats]:
+    """Return each path's power below the strongest in its list, and as received.
+
+    Both are averaged over the two ends. A list whose powers are all 0 has none.
+    """
     if not paths.power_db.any():
-        return np.zeros(len(left))
+        return np.zeros(len(left)), np.full(len(left), np.nan)
     strongest = np.full(end.max() + 1, -np.inf)
     np.maximum.at(strongest, end, paths.power_db)
     power = paths.power_db - strongest[end]
-    return (power[left] + power[right]) / 2
+    given = np.bincount(end, paths.power_db != 0)[end] > 0
+    count = given[left].astype(float) + given[right]
+    total = paths.power_db[left] + paths.power_db[right]
+    return (power[left] + power[right]) / 2, total / np.where(count > 0, count, np.nan)
 
 
-def pair_up(paths: Paths, headings: Floats, noise: Noise) -> Links:
-    """Merge what the two ends of each link measured. `headings` has one angle for each id."""
-    count = len(paths.ids)
-    order = np.array(sorted(range(count), key=paths.ids.__getitem__), np.int64)
-    rank = np.argsort(order)
-    ends = rank[paths.node], rank[paths.neighbor]
-    keys, link = np.unique(np.minimum(*ends) * count + np.maximum(*ends), return_inverse=True)
-    from_first = ends[0] < ends[1]
-    rows = _oriented(paths, headings, noise, from_first)
+def _unfolded(found: LinkPaths, angle: str, heading: Floats, folded: Mask) -> LinkPaths:
+    """Add the rear reading of each `angle` of a linear array. The last two are by link."""
+    twice = folded[found.link] & np.isfinite(getattr(found, angle))
+    if not twice.any():
+        return found
+    found = replace(found, chance=found.chance / (1 + twice))
+    found = take(found, np.r_[np.arange(len(twice)), np.flatnonzero(twice)])
+    rear = getattr(found, angle)[len(twice) :]
+    rear[:] = 2 * heading[found.link[len(twice) :]] + np.pi - rear
+    return found
 
-    left, right = _all_pairs(link, from_first, len(keys))
+
+def _candidates(
+    paths: Paths, rows: _Rows, link: Indices, from_first: Mask, dropped: Mask
+) -> tuple[Indices, Indices, Floats]:
+    """Return the pairs of rows that may be one path, and the chance of each.
+
+    A row that has no partner is paired with itself.
+    """
+    left, right = _all_pairs(link, from_first, link.max(initial=-1) + 1)
+    kept = ~(dropped[left] | dropped[right])
+    left, right = left[kept], right[kept]
     squared = _difference(rows, left, right)[1]
-    near, cost = (squared > _GATE).sum(axis=1) == 0, np.nansum(squared, axis=1)
+    near, cost = (squared > PAIRING.gate).sum(axis=1) == 0, np.nansum(squared, axis=1)
     has_angle = np.isfinite(squared[:, 1:]).any(axis=1)
     same = np.flatnonzero(near & has_angle)
     same = same[best_matches(left[same], right[same], cost[same], len(paths))]
-    used = _superseded(paths, link, left, right, near)
+    used = dropped | _superseded(paths, link, left, right, near)
     used[left[same]] = used[right[same]] = True
     maybe = np.flatnonzero(near & ~has_angle & ~used[left] & ~used[right])
     chance = _chances(left[maybe], right[maybe], cost[maybe], len(paths))
     used[left[maybe]] = used[right[maybe]] = True
     alone = np.flatnonzero(~used)
-
-    left, right = np.r_[left[same], left[maybe], alone], np.r_[right[same], right[maybe], alone]
-    merged = _merged(rows, left, right)
-    length, level = merged.value[:, 0], np.cos(merged.elevation)
-    tilt_var = (length * np.sin(merged.elevation)) ** 2 * merged.var[:, 1:].min(axis=1)
-    found = LinkPaths(
-        link[left],
-        length * level,
-        merged.value[:, 1],
-        merged.value[:, 2],
-        merged.var[:, 0] * level**2 + tilt_var,
-        merged.var[:, 1],
-        merged.var[:, 2],
-        _relative_power(paths, 2 * link + from_first, left, right),
-        left,
-        right,
+    return (
+        np.r_[left[same], left[maybe], alone],
+        np.r_[right[same], right[maybe], alone],
         np.r_[np.ones(len(same)), chance, np.ones(len(alone))],
     )
+
+
+def pair_up(paths: Paths, radios: Radios) -> Links:
+    """Merge what the two ends of each link measured. `radios` has an element for each id."""
+    count = len(paths.ids)
+    order = np.array(sorted(range(count), key=paths.ids.__getitem__), np.int64)
+    rank = np.argsort(order)
+    ends = rank[paths.node], rank[paths.neighbor]
+    keys, link = np.unique(np.minimum(*ends) * count + np.maximum(*ends), return_inverse=True)
+    first, second = order[keys // count], order[keys % count]
+    from_first = ends[0] < ends[1]
+    rows, end = _oriented(paths, radios, from_first), 2 * link + from_first
+    unknown_clock = radios.unknown_clock[first] | radios.unknown_clock[second]
+    dropped = np.zeros(len(paths), bool)
+    if unknown_clock.any():
+        dropped = _on_one_clock(paths, rows, end, unknown_clock[link])
+
+    left, right, chance = _candidates(paths, rows, link, from_first, dropped)
+    merged, link = _merged(rows, left, right), link[left]
+    timed = ~unknown_clock[link]
+    delay_var = radios.range_offset_sd[first] ** 2 + radios.range_offset_sd[second] ** 2
+    length, length_var = in_the_plane(
+        merged.value[:, 0],
+        merged.var[:, 0] + delay_var[link] * timed,
+        merged.elevation * timed,
+        merged.var[:, 1:].min(axis=1),
+        (radios.height[first] - radios.height[second])[link] * timed,
+    )
+    relative, received = _powers(paths, end, left, right)
+    both_angles = np.isfinite(paths.aoa + paths.aod)
+    found = LinkPaths(
+        link=link,
+        range=length,
+        first_angle=merged.value[:, 1],
+        second_angle=merged.value[:, 2],
+        range_var=length_var,
+        first_var=merged.var[:, 1],
+        second_var=merged.var[:, 2],
+        power_db=relative,
+        received_db=received,
+        first_row=left,
+        second_row=right,
+        chance=chance,
+        two_ended=both_angles[left] | both_angles[right],
+    )
+    for angle, node in (("first_angle", first), ("second_angle", second)):
+        found = _unfolded(found, angle, radios.heading[node], radios.linear_array[node])
     found = take(found, np.lexsort((found.first_angle, found.range, found.link)))
-    return Links(order[keys // count], order[keys % count], found)
+    return Links(first=first, second=second, paths=found, unknown_clock=unknown_clock)

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.links.hypotheses import fit_links
 from wsn_localization.core.links.pairing import Links, pair_up
+from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.measurements import latest
 from wsn_localization.core.model import (
     Floats,
@@ -19,6 +20,7 @@ from wsn_localization.core.model import (
     Network,
     NodeConfig,
     Noise,
+    PathLoss,
     Paths,
     take,
 )
@@ -32,11 +34,12 @@ class Problem:
 
     ids: tuple[str, ...]
     configs: list[NodeConfig]
-    heading: Floats  # nominal
     priors: Priors
     links: Links
     paths: Paths  # the current ones, over `ids`
+    radios: Radios
     noise: Noise
+    path_loss: PathLoss | None
 
 
 @dataclass(frozen=True)
@@ -69,10 +72,18 @@ def prepare(paths: Paths, network: Network) -> Problem:
     paths = replace(paths, ids=ids, node=index[paths.node], neighbor=index[paths.neighbor])
     default = NodeConfig()
     configs = [network.nodes.get(name, default) for name in ids]
-    heading = np.array([config.heading for config in configs], float)
     paths = latest(paths, network)
-    links = pair_up(paths, heading, network.noise)
-    return Problem(ids, configs, heading, Priors.of(ids, configs), links, paths, network.noise)
+    radios = Radios.of(configs, network.noise)
+    return Problem(
+        ids=ids,
+        configs=configs,
+        priors=Priors.of(ids, configs),
+        links=pair_up(paths, radios),
+        paths=paths,
+        radios=radios,
+        noise=network.noise,
+        path_loss=network.path_loss,
+    )
 
 
 def find_routes(configs: list[NodeConfig], first: Indices, second: Indices) -> Routes:

@@ -1,0 +1,89 @@
+"""What each radio is like, and how its raw readings become lengths and angles in the map."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.limits import MIN_SD
+from wsn_localization.core.model import UNKNOWN_CLOCK, Floats, Mask, NodeConfig, Noise, Paths
+
+_FINEST = 2e-5  # rad, and share of a range; with finer noise, weights would outrun the precision
+
+
+@dataclass(frozen=True)
+class Radios:
+    """One array element for each node."""
+
+    heading: Floats  # nominal
+    clockwise: Mask
+    linear_array: Mask
+    height: Floats  # NaN: not given
+    range_sd: Floats
+    angle_sd: Floats
+    range_offset: Floats
+    range_offset_sd: Floats
+    unknown_clock: Mask
+
+    @classmethod
+    def of(cls, configs: Sequence[NodeConfig], noise: Noise) -> Radios:
+        """Collect the nodes' settings. `noise` is that of the nodes that state none."""
+        noises = [config.noise or noise for config in configs]
+        return cls(
+            heading=np.array([c.heading for c in configs], float),
+            clockwise=np.array([c.clockwise for c in configs], bool),
+            linear_array=np.array([c.linear_array for c in configs], bool),
+            height=np.array([math.nan if c.height is None else c.height for c in configs], float),
+            range_sd=np.array([n.range_sd for n in noises], float),
+            angle_sd=np.array([n.angle_sd for n in noises], float),
+            range_offset=np.array([c.range_offset for c in configs], float),
+            range_offset_sd=np.array([c.range_offset_sd for c in configs], float),
+            unknown_clock=np.array([c.clock == UNKNOWN_CLOCK for c in configs], bool),
+        )
+
+
+def corrected(paths: Paths, radios: Radios) -> tuple[Floats, Floats]:
+    """Return the values and variances (rows, 3) of each row's range, `aoa` and `aod`.
+
+    The range is without the antenna delays, and still slant. The angles are counter-clockwise
+    from the map's x axis; a linear array's are on its front side. NaN stays NaN.
+    """
+    ends = np.stack([paths.node, paths.neighbor], axis=1)
+    angles = np.stack([paths.aoa, paths.aod], axis=1)
+    if radios.clockwise.any():
+        angles = np.where(radios.clockwise[ends], -angles, angles)
+    if radios.linear_array.any():
+        angles = np.where(radios.linear_array[ends], np.arcsin(np.sin(angles)), angles)
+    length = paths.range - radios.range_offset[ends].sum(axis=1)
+    value = np.c_[length, angles + radios.heading[ends]]
+
+    # Ranging takes both radios, so a range is as noisy as the noisier one.
+    stated = np.c_[radios.range_sd[ends].max(axis=1), radios.angle_sd[ends]]
+    sd = np.c_[paths.range_sd, paths.aoa_sd, paths.aod_sd]
+    finest = _FINEST * np.c_[np.abs(np.nan_to_num(length)) + 5, np.ones((len(paths), 2))]
+    return value, np.maximum(np.maximum(np.where(sd > 0, sd, stated), finest), MIN_SD) ** 2
+
+
+def in_the_plane(
+    length: Floats, var: Floats, elevation: Floats, elevation_var: Floats, rise: Floats
+) -> tuple[Floats, Floats]:
+    """Return slant lengths and their variances as they lie in the plane.
+
+    Where a path has no elevation, the `rise` between its ends serves, if it is not NaN. That is
+    exact for bounces off upright walls too.
+    """
+    level = np.cos(elevation)
+    flat, flat_var = (
+        length * level,
+        var * level**2 + (length * np.sin(elevation)) ** 2 * elevation_var,
+    )
+    sloped = np.flatnonzero((elevation == 0) & (np.abs(rise) > 0))
+    slant, rise = np.maximum(length[sloped], 0), np.abs(rise[sloped])
+    squared = np.maximum(slant**2 - rise**2, 0)
+    flat[sloped] = np.sqrt(squared)
+    # Right below an anchor the slope is infinite, while the error is the root of rise times noise.
+    flat_var[sloped] *= 1 + rise**2 / (squared + rise * np.sqrt(var[sloped]))
+    return flat, flat_var

@@ -1,0 +1,159 @@
+"""The ways to read a link's paths, where they fix nothing alone and the node's links are pooled.
+
+A reading takes a path as direct or as a single bounce, with whichever of the range and the two
+angles were measured. The readings of one group exclude each other, and groups are independent.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import quadratic, run_starts
+from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.links.pairing import LinkPaths, Links
+from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
+
+
+@dataclass(frozen=True)
+class ReadingPriors:
+    """How likely each reading is before any geometry is known."""
+
+    first_path_direct: float = 0.9  # where each end reports one path, and its own angle only
+    shortest_direct: float = 0.5  # where the radios resolve several
+    later_direct: float = 0.05  # odds against the shortest, for a path that is longer or weaker
+    least_hypothesis: float = 0.01  # a hypothesis that is less likely is no reading
+
+
+PRIORS = ReadingPriors()
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One array element for each reading, ordered by link and group."""
+
+    link: Indices
+    group: Indices  # within the link
+    path: Indices  # into the `LinkPaths` behind it; -1 if there is none
+    bounce: Mask
+    log_prior: Floats
+    value: Floats  # (readings, 3): range, angle at the first end, at the second; NaN: not measured
+    var: Floats  # (readings, 3)
+
+    @property
+    def group_starts(self) -> Indices:
+        """Return where each group begins."""
+        return run_starts(self.link * (self.group.max(initial=0) + 1) + self.group)
+
+    def of_links(self, index: Indices, links: int) -> Readings:
+        """Keep the readings of some of the `links`, in rising order, and number those anew."""
+        place = np.full(links, -1)
+        place[index] = np.arange(len(index))
+        return take(replace(self, link=place[self.link]), place[self.link] >= 0)
+
+
+def joined(*parts: Readings) -> Readings:
+    """Concatenate readings, and put them in order."""
+    columns = {
+        f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Readings)
+    }
+    return take(Readings(**columns), np.lexsort((columns["group"], columns["link"])))
+
+
+def _first_path_links(paths: LinkPaths, links: int) -> Mask:
+    """Mark the links on which each end lists at most one path, with no angle but its own."""
+    start = np.searchsorted(paths.link, paths.link)
+    other = (paths.first_row != paths.first_row[start]) | (
+        paths.second_row != paths.second_row[start]
+    )
+    return np.bincount(paths.link, other | paths.two_ended, links) == 0
+
+
+def pooled_links(paths: LinkPaths, fits: LinkFits, uses: Mask) -> Mask:
+    """Mark the links that do not fix the offset between their ends by themselves.
+
+    `uses` (paths, hypotheses) is as `fit_links` returns it.
+    """
+    links = len(fits.usable)
+    support = np.bincount(paths.link, uses[:, 0], links)
+    return ~fits.usable | _first_path_links(paths, links) | (fits.turn_open & (support < 2))
+
+
+def _without_clock(links: Links, path_loss: PathLoss | None) -> LinkPaths:
+    """Replace the ranges that have an unknown offset with what the power says, if anything."""
+    paths = links.paths
+    unknown = links.unknown_clock[paths.link]
+    length, var = np.full(len(unknown), np.nan), np.ones(len(unknown))
+    if path_loss:
+        per_db = math.log(10) / (10 * path_loss.exponent)
+        length = np.exp(np.minimum(per_db * (path_loss.at_1m_db - paths.received_db), 14))
+        var = np.nan_to_num(length * per_db * path_loss.sd_db, nan=1.0) ** 2 + 1e-8
+    return replace(
+        paths,
+        range=np.where(unknown, length, paths.range),
+        range_var=np.where(unknown, var, paths.range_var),
+    )
+
+
+def read_paths(links: Links, pooled: Mask, path_loss: PathLoss | None = None) -> Readings:
+    """Return the readings of the `pooled` links. A link may have none."""
+    measured, count = links.paths, len(pooled)
+    paths = _without_clock(links, path_loss) if links.unknown_clock.any() else measured
+    value = np.c_[paths.range, paths.first_angle, paths.second_angle]
+    complete = paths.complete & ~links.unknown_clock[paths.link]
+    has_complete = (np.bincount(paths.link, complete, count) > 0)[paths.link]
+    index = np.flatnonzero(
+        pooled[paths.link] & (complete == has_complete) & np.isfinite(value).any(axis=1)
+    )
+    link, complete = paths.link[index], complete[index]
+
+    # Only the earliest path can be direct. With no ranges, that is probably the strongest.
+    lateness = np.where(np.isnan(measured.range), -paths.power_db, measured.range)[index]
+    earliest = np.full(count, np.inf)
+    np.minimum.at(earliest, link, lateness)
+    early = lateness <= earliest[link] + np.sqrt(measured.range_var[index])
+    lone = _first_path_links(paths, count)[link]
+    direct = np.where(lone, PRIORS.first_path_direct, PRIORS.shortest_direct)
+    direct = np.where(complete, direct * early, np.where(early, 1.0, PRIORS.later_direct))
+
+    # A path with a part missing says next to nothing as a bounce, so a link's are all rivals.
+    _, seen, which = np.unique(paths.first_row[index], return_index=True, return_inverse=True)
+    group = (seen[which] - np.searchsorted(link, link)) * complete
+    both = []
+    for bounce, prior in ((False, direct), (True, (1 - direct) * complete)):
+        found = Readings(
+            link=link,
+            group=group,
+            path=index,
+            bounce=np.full(len(index), bounce),
+            log_prior=np.log(prior * paths.chance[index] + 1e-300),
+            value=value[index],
+            var=np.c_[paths.range_var, paths.first_var, paths.second_var][index],
+        )
+        both.append(take(found, prior > 0))
+    return joined(*both)
+
+
+def read_hypotheses(fits: LinkFits, wanted: Mask) -> Readings:
+    """Return the hypotheses of the `wanted` links as direct paths that say about the same."""
+    likely = fits.log_weight > math.log(PRIORS.least_hypothesis)
+    link, rank = np.nonzero(wanted[:, None] & likely)
+    pose, cov = fits.pose[link, rank], fits.covariance[link, rank]
+    spread = cov[:, 0, 0] + cov[:, 1, 1]
+    length, bearing = np.hypot(pose[:, 0], pose[:, 1]), np.arctan2(pose[:, 1], pose[:, 0])
+    along = quadratic(cov[:, :2, :2], np.c_[np.cos(bearing), np.sin(bearing)])
+    bearing_var = np.maximum(spread - along, 1e-6 * spread) / (length**2 + along)
+    back, back_var = bearing + math.pi, bearing_var + 1.0
+    if pose.shape[1] == 3:
+        back, back_var = back - pose[:, 2], bearing_var + cov[:, 2, 2]
+    return Readings(
+        link=link,
+        group=np.zeros_like(link),
+        path=np.full(len(link), -1),
+        bounce=np.zeros(len(link), bool),
+        log_prior=fits.log_weight[link, rank],
+        value=np.c_[length, bearing, back],
+        var=np.c_[along + 1e-6 * spread, bearing_var, back_var],
+    )
