@@ -11,7 +11,7 @@ import pytest
 
 from wsn_localization.cli import arguments
 from wsn_localization.core.model import LIVE_METHODS
-from wsn_localization.sim.cases import SCENES
+from wsn_localization.sim.cases import RADIOS, SCENES
 
 HEADER = "node,status,x_m,y_m,heading_rad,cov_xx,cov_xy,cov_yy,heading_var"
 COLUMNS = "node,neighbor,range_m,aoa_deg,aod_deg\n"
@@ -29,6 +29,7 @@ def write(paths, network="nodes: {a: {anchor: [1, 2]}}"):
 
 def test_the_parsers_choices_are_the_librarys():
     assert (arguments._SCENES, arguments._LIVE_METHODS) == (SCENES, LIVE_METHODS)
+    assert arguments._RADIOS == RADIOS
 
 
 def test_a_pipe_gets_csv_and_nothing_else(wsn):
@@ -74,7 +75,7 @@ def test_a_bag_gives_the_tables_estimates(wsn, storage):
 
 
 def test_pictures_are_written_and_hold_the_warnings(wsn):
-    write(COLUMNS + "a,<b>,5,90,270\na,<b>,nan,0,0\n")
+    write(COLUMNS + "a,<b>,5,90,270\na,<b>,-1,0,0\n")
     wsn("solve", "paths.csv", "--report", "r.html", "--plot", "p.png")
     page = Path("r.html").read_text()
     assert "&lt;b&gt;" in page
@@ -87,7 +88,7 @@ def test_pictures_are_written_and_hold_the_warnings(wsn):
     ("paths", "network", "words", "cause"),
     [
         ("", "", ["missing.csv"], "missing.csv"),
-        ("node,neighbor,aoa_deg\na,b,1\n", None, ["paths.csv"], "paths.csv.*range"),
+        ("node,neighbor,rssi\na,b,1\n", None, ["paths.csv"], "paths.csv.*range"),
         (COLUMNS + "a,a,5,0,0\n", None, ["paths.csv"], "paths.csv.*2.*itself"),
         (None, "nodes: {a: {}}", ["paths.csv"], "network.yaml.*anchor"),
         (None, None, ["paths.csv", "--out", "network.yaml"], "input"),

@@ -54,6 +54,11 @@ def test_a_time_that_cannot_be_in_its_unit_names_the_likely_one(table, column, z
         assert read_paths(table(column, [START * 10**zeros])).time == [START]
 
 
+def test_a_time_that_a_spreadsheet_has_rounded_gets_a_warning(table):
+    with pytest.warns(InputWarning, match="spreadsheet had rounded it"):
+        assert read_paths(table("timestamp", ["1.765E+12"])).time == [START]
+
+
 def test_a_time_too_large_for_any_unit_is_left_with_a_warning(table):
     with pytest.warns(InputWarning, match="too large for seconds; if it counts in a smaller unit"):
         assert read_paths(table("time_s", [5e10])).time == [5e10]
@@ -75,7 +80,7 @@ def test_a_column_that_is_no_time_costs_no_row(table, column, cells):
 
 
 def test_a_row_with_no_timestamp_has_that_of_the_row_above(table):
-    with pytest.warns(InputWarning, match="row 3: 'stamp' holds no time, here and in 1 more"):
+    with pytest.warns(InputWarning, match="row 3: 'stamp' holds no time; 2 such rows"):
         paths = read_paths(table("stamp", [START, "", START + 1, "?"]), strict=True)
     assert (paths.time - START).tolist() == [0, 0, 1, 1]
 

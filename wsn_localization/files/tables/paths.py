@@ -87,13 +87,15 @@ def _fill_times(table: Table) -> None:
     """Give a row with no time that of the row above, as in a log that writes each time once."""
     time = table.values["time"]
     known = ~np.isnan(time)
-    if known.all():
-        return
+    lacking = ~known & table.bad.good
     above = np.maximum.accumulate(np.where(known, np.arange(len(time)), known.argmax()))
     table.values["time"] = time[above]
-    cause = f"{shown(table.columns['time'])} holds no time, here and in {(~known).sum() - 1:,} more"
-    doubt = table.bad.error(int(known.argmin()), f"{cause}; such a row has that of the row above")
-    warnings.warn(str(doubt), InputWarning, stacklevel=2)
+    if lacking.any():
+        column, count = shown(table.columns["time"]), lacking.sum()
+        cause = f"{column} holds no time; {count:,} such rows have that of the row above"
+        warnings.warn(
+            str(table.bad.error(int(lacking.argmax()), cause)), InputWarning, stacklevel=2
+        )
 
 
 def write_paths(path: Path | str, paths: Paths) -> None:

@@ -36,6 +36,7 @@ _DATE = re.compile(
     r" ?(?:Z|UTC|([-+])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
+_ROUNDED = re.compile(r"\d([.,]\d{1,5})?E\+\d\d")  # as a spreadsheet saves a long number
 _NOW = 1e9, 3e9  # s since 1970: the years 2001 to 2065, in which a number's size tells its unit
 _NEVER = 1e10  # s: no clock has run for three centuries
 _EXACT_BELOW = 1e6  # a float holds a smaller number of seconds to the nanosecond
@@ -49,6 +50,7 @@ class TimeColumn:
     unit: str | None  # as its name says
     _parts: list[Floats] = field(default_factory=list)  # each (cells, 2)
     _dates: int = 0
+    _rounded: str = ""
 
     @classmethod
     def called(cls, name: str) -> TimeColumn | None:
@@ -72,6 +74,8 @@ class TimeColumn:
             self._dates += 1
             return date
         if _EXACT_BELOW <= value < math.inf:
+            if _ROUNDED.fullmatch(cell.strip()):
+                self._rounded = max(self._rounded, cell.strip())
             with suppress(ArithmeticError):
                 return value, float(Decimal(cell.strip().replace(",", ".")) - Decimal(value))
         return value, 0.0
@@ -110,6 +114,11 @@ class TimeColumn:
             cause = f"{shown(self.name)} is about {self._size():.4g}, too large for"
             _warn(f"{source}: {cause} {_UNIT_NAMES[unit]}; {advice}")
             unit = likely or unit
+        if self._rounded:
+            _warn(
+                f"{source}: {shown(self.name)} holds {self._rounded}, as if a spreadsheet had "
+                "rounded it; save the column with all its digits"
+            )
         values, rest = np.concatenate(self._parts).T
         if np.abs(values[np.isfinite(values)]).max(initial=0) < _EXACT_BELOW:
             return values / PER_SECOND[unit]
