@@ -3,7 +3,7 @@
 from typing import Any
 
 from wsn_localization.launching.actions import describe
-from wsn_localization.launching.arguments import network_startup
+from wsn_localization.launching.startup import network_startup
 
 
 def generate_launch_description() -> Any:

@@ -1,25 +1,9 @@
 import pytest
 
+from launching.startups import network, sensor, values
 from wsn_localization.core.errors import InputError
-from wsn_localization.files.bags.recordings import convert
-from wsn_localization.launching import arguments
-
-
-def values(file, **given):
-    defaults = {name: default for name, (default, _) in arguments.ARGUMENTS[file].items()}
-    assert given.keys() <= defaults.keys()
-    return defaults | {name: str(value) for name, value in given.items()}
-
-
-def network(folder, **given):
-    return arguments.network_startup(
-        values("network", **{"network": folder / "network.yaml", **given})
-    )
-
-
-def sensor(**given):
-    (process,) = arguments.sensor_startup(values("sensor", **given)).processes
-    return process
+from wsn_localization.files.convert import convert
+from wsn_localization.launching.startup import demo_startup, replay_startup
 
 
 def ids(startup):
@@ -27,7 +11,7 @@ def ids(startup):
 
 
 def test_the_demo_starts_the_papers_network(tmp_path):
-    startup = arguments.demo_startup(values("demo", rviz="True", method="paper"), tmp_path)
+    startup = demo_startup(values("demo", rviz="True", method="paper"), tmp_path)
     assert ids(startup) == ["s0", "s1", "s2", "s3", "s4"]
     assert startup.rviz
     assert startup.processes[1].parameters["method"] == "paper"
@@ -84,15 +68,16 @@ def test_a_bad_argument_of_a_sensor_is_named(given):
 def test_replay_gives_ros2_bag_play_the_inputs_alone_and_a_slow_clock(folder):
     convert(folder / "timed.csv", folder / "bag")
     given = values("replay", bag=folder / "bag", namespace="site", only="007", rate=2, loop="true")
-    startup = arguments.replay_startup(given, has_player=True)
+    startup = replay_startup(given, has_player=True)
     assert startup.player == [
         *("ros2", "bag", "play", str(folder / "bag"), "--disable-keyboard-controls"),
-        *("--clock", "20", "--delay", "2", "--rate", "2.0", "--loop"),
+        *("--clock", "20", "--delay", "2", "--wait-for-all-acked", "5000"),
+        *("--rate", "2.0", "--loop"),
         *("--topics", "/id_007/measurements"),
-        *("--remap", "/id_007/measurements:=/site/id_007/measurements"),
+        *("--remap", "/id_007/measurements:=/site/id_007/measurements", "__ns:=/site"),
     ]
     assert startup.processes[-1].parameters["wait_only"]
     assert all(process.parameters["use_sim_time"] for process in startup.processes)
 
-    without = arguments.replay_startup(given, has_player=False)
+    without = replay_startup(given, has_player=False)
     assert (without.player, without.processes[-1].parameters["wait_only"]) == ([], False)

@@ -15,7 +15,7 @@ BAG = Path(__file__).parents[2] / "examples" / "bag"
 
 
 def launch(rig, file, *words):
-    return rig.command("ros2", "launch", "wsn_localization", f"{file}.launch.py", *words)
+    return rig.launch("wsn_localization", f"{file}.launch.py", *words)
 
 
 def assert_ends_cleanly(rig, launcher):

@@ -7,6 +7,7 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Network, NodeConfig
 from wsn_localization.files.inputs import read_inputs
 from wsn_localization.launching import parameters
+from wsn_localization.launching.node_settings import sensor_settings
 from wsn_localization.launching.plan import MOST_LIVE, Options, Process, plan_network
 from wsn_localization.launching.processes import stay_local
 
@@ -37,9 +38,7 @@ def test_each_listed_or_measured_node_gets_a_process_under_the_namespace(folder)
 
 def test_parameters_carry_the_network_file_to_a_sensor(folder):
     process = planned(folder / "paths.csv", tuning={"rate": 5.0})["/id_007/sensor"]
-    settings = parameters.sensor_settings(
-        parameters.defaults(parameters.SENSOR) | process.parameters
-    )
+    settings = sensor_settings(parameters.defaults(parameters.SENSOR) | process.parameters)
     assert (settings.name, settings.rate, settings.noise.range_sd) == ("007", 5, 0.05)
     angles = settings.config.heading, settings.config.heading_sd, settings.noise.angle_sd
     assert list(map(math.degrees, angles)) == pytest.approx([-90, 3, 1])
@@ -97,10 +96,10 @@ def test_an_impossible_plan_is_refused(options, cause):
         of_size(**{"count": 3, **options})
 
 
-def test_texts_are_quoted_and_come_after_the_parameter_file():
+def test_texts_are_quoted():
     process = Process("sensor_node", "sensor", "/", {"node_id": "007", "mobile": True}, "p.yaml")
-    expected = ["--params-file", "p.yaml", "-p", 'node_id:="007"', "-p", "mobile:=true"]
-    assert process.arguments() == expected
+    values = ["-p", 'launch.node_id:="007"', "-p", "launch.mobile:=true"]
+    assert process.arguments() == ["--params-file", "p.yaml", *values]
 
 
 @pytest.mark.parametrize(

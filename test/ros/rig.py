@@ -1,6 +1,7 @@
 """A test's view of a ROS domain of its own: it starts executables, publishes and listens."""
 
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -92,6 +93,13 @@ class Rig(ExitStack):
 
     def wsn(self, *words):
         return self.executable("wsn", *words)
+
+    def launch(self, *words):
+        """Start `ros2 launch`, to be ended by SIGINT: on SIGTERM it leaves its nodes behind."""
+        launcher = self.command("ros2", "launch", *words)
+        self.callback(self.status_of, launcher)
+        self.callback(launcher.send_signal, signal.SIGINT)
+        return launcher
 
     def sensor(self, name, **values):
         return self.start(device(name, self.root, values))

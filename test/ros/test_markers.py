@@ -1,15 +1,18 @@
 """What RViz is sent."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from visualization_msgs.msg import Marker, MarkerArray
 
+from made_up import made_up
 from ros.rig import QUICK, Rig
 from ros.room import WALL_X, WALL_Y, Radios, planar
 from wsn_localization.launching.plan import Process
 from wsn_localization.msg import Belief
+from wsn_localization.ros.markers import Picture, draw
 
 PLACES = {"a": (0, 0), "b": (3, 1), "c": (5, 4)}
 
@@ -90,3 +93,21 @@ def test_the_picture_shows_the_network_and_a_dead_node_vanishes(drawn):
 def test_a_node_with_a_slow_heartbeat_still_tells_observers_that_it_lives(rig):
     rig.anchor("a", heartbeat=600, neighbor_timeout=1200)
     assert {e.node for e in rig.next(rig.heard(Belief, "/estimates"), 4)} == {"a"}
+
+
+@pytest.mark.quick
+@pytest.mark.parametrize("origin", [(0, 0), (500_000.3, 6_800_000.3)])
+def test_lines_keep_their_precision_in_rviz_and_lie_under_the_estimates(origin):
+    solution, truth = made_up()
+    estimates = replace(solution.estimates, position=solution.estimates.position + origin)
+    paths = replace(solution.paths, reflection=solution.paths.reflection + origin)
+    array = draw(Picture(estimates, estimates.position, paths, truth.position + origin), "map", 1)
+    assert_rviz_accepts(array)
+    parts = spaces(array)
+    (dots,) = parts["truth"]
+    single = np.array([(point.x, point.y) for point in dots.points], np.float32)
+    assert single + np.array(planar(dots.pose)[:2]) - origin == pytest.approx(
+        truth.position, abs=1e-3
+    )
+    lines = [point.z for space in ("paths", "links") for point in parts[space][0].points]
+    assert max(lines) < min(marker.pose.position.z for marker in parts["ellipses"])

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
-from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig, Noise
+from wsn_localization.core.model import CLOCKS, LIVE_METHODS, Noise, OdometryNoise
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
+from wsn_localization.launching.node_settings import NONE, UNKNOWN
+from wsn_localization.launching.node_settings import sensor_settings as sensor_settings
 from wsn_localization.node.settings import Settings
 
-UNKNOWN = "unknown"
+# A parameter under this prefix beats the plain one, whichever section or file that comes from.
+FIRM = "launch."
 SPEEDS = (0.01, 1000.0)  # of playback
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter. Its default gives its type."""
+    """One parameter."""
 
     name: str
     default: Any
@@ -28,9 +30,14 @@ class Parameter:
     limits: tuple[float, float] | None = None
     words: tuple[str, ...] = ()  # the choices of a string, or what may stand for a number
 
+    @property
+    def kind(self) -> type[Any]:
+        """Return its type: that of its default, unless that is a word for a number."""
+        return float if self.limits and self.default in self.words else type(self.default)
+
     def check(self, value: Any) -> Any:
         """Return a value in this parameter's type. An integer may stand for a double or a text."""
-        kind = type(self.default)
+        kind = self.kind
         if value in self.words:
             return value
         if self.limits and type(value) in (int, kind) and self.limits[0] <= value <= self.limits[1]:
@@ -49,6 +56,7 @@ class Parameter:
 
 _DEFAULTS = Settings("")
 _PLACE = (-MAX_COORDINATE, MAX_COORDINATE)
+_LENGTH, _SPREAD = (-MAX_RANGE, MAX_RANGE), (0.0, MAX_RANGE)
 MAP_FRAME = Parameter("map_frame", "map", "The frame of poses and markers.")
 NETWORK = Parameter("network", "", "The network file.")
 
@@ -85,6 +93,45 @@ SENSOR = (
     Parameter("mobile", False, "The node moves, so fixed nodes do not lean on it."),
     Parameter("range_sd", Noise().range_sd, "The noise of a range, m.", (MIN_SD, MAX_RANGE)),
     Parameter("angle_sd_deg", 2.0, "The noise of an angle.", (MIN_SD, 360.0)),
+    Parameter("height", NONE, "The antenna's height, m.", _LENGTH, (NONE,)),
+    Parameter("linear_array", False, "The radio cannot tell an angle a from 180 degrees less a."),
+    Parameter("clockwise", False, "The radio's angles run clockwise."),
+    Parameter("range_offset", 0.0, "Its antenna delay, taken off each of its ranges, m.", _LENGTH),
+    Parameter("range_offset_sd", 0.0, "The standard deviation of that offset, m.", _SPREAD),
+    Parameter(
+        "clock",
+        CLOCKS[0],
+        "With unknown, the ranges of one measurement share an unknown offset.",
+        words=CLOCKS,
+    ),
+    Parameter("anchor_sd", 0.0, "How well an anchor was surveyed, m; 0 means exactly.", _SPREAD),
+    Parameter(
+        "odometry_position_sd",
+        OdometryNoise().position_sd,
+        "The random walk of the odometry's position in one second, m.",
+        (MIN_SD, MAX_RANGE),
+    ),
+    Parameter(
+        "odometry_heading_sd_deg",
+        round(math.degrees(OdometryNoise().heading_sd), 9),
+        "That of its heading.",
+        (MIN_SD, 360.0),
+    ),
+    Parameter(
+        "path_loss_at_1m_db",
+        NONE,
+        "The power of a direct path of 1 m. Set all three of the path loss, or none.",
+        (-1e3, 1e3),
+        (NONE,),
+    ),
+    Parameter(
+        "path_loss_exponent",
+        NONE,
+        "That power falls by 10 times this many dB at ten times the length.",
+        (0.1, 10.0),
+        (NONE,),
+    ),
+    Parameter("path_loss_sd_db", NONE, "The scatter of that power.", (MIN_SD, 100.0), (NONE,)),
     Parameter(
         "link_timeout",
         0.0,
@@ -149,38 +196,3 @@ def checked_id(text: str) -> str:
 def defaults(table: tuple[Parameter, ...]) -> dict[str, Any]:
     """Return the default values of some parameters."""
     return {parameter.name: parameter.check(parameter.default) for parameter in table}
-
-
-def node_values(name: str, network: Network) -> dict[str, Any]:
-    """Return the parameters that say what a network file says of a node."""
-    config = network.nodes.get(name, NodeConfig())
-    known = math.isfinite(config.heading_sd)
-    values = {
-        "node_id": name,
-        "heading_deg": math.degrees(math.remainder(config.heading, math.tau)) if known else UNKNOWN,
-        "heading_sd_deg": math.degrees(config.heading_sd) if known else 0.0,
-        "mobile": config.mobile,
-        "range_sd": network.noise.range_sd,
-        "angle_sd_deg": math.degrees(network.noise.angle_sd),
-        "link_timeout": network.link_timeout,
-    }
-    if config.anchor is not None:
-        values["anchor_x"], values["anchor_y"] = config.anchor
-    return values
-
-
-def sensor_settings(values: Mapping[str, Any]) -> Settings:
-    """Return the settings that a sensor's or an anchor's parameters stand for."""
-    if values["neighbor_timeout"] < 2 * values["heartbeat"]:
-        raise InputError("parameter neighbor_timeout must be at least twice the heartbeat")
-    known = values["heading_deg"] != UNKNOWN
-    config = NodeConfig(
-        (values["anchor_x"], values["anchor_y"]) if "anchor_x" in values else None,
-        math.radians(values["heading_deg"]) if known else 0.0,
-        math.radians(values["heading_sd_deg"]) if known else math.inf,
-        values["mobile"],
-    )
-    noise = Noise(values["range_sd"], math.radians(values["angle_sd_deg"]))
-    same = "method", "alpha", "rate", "heartbeat", "neighbor_timeout", "link_timeout"
-    others = {name: values[name] for name in (*same, "motion_window")}
-    return Settings(values["node_id"], config, noise, **others)

@@ -17,7 +17,9 @@ from wsn_localization.core.names import ros_name
 from wsn_localization.core.paper.algorithm import require_exact_heading
 from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.inputs import Inputs
+from wsn_localization.files.network.stated import read_stated
 from wsn_localization.launching import parameters
+from wsn_localization.launching.node_settings import node_values
 
 PACKAGE = "wsn_localization"
 # Beyond this many nodes they share processes: localhost discovery reaches only 32 processes.
@@ -34,13 +36,13 @@ class Process:
     name: str
     namespace: str
     parameters: Mapping[str, Any]
-    parameter_file: str = ""  # read first, so that `parameters` override it
+    parameter_file: str = ""  # `parameters` override it
 
     def arguments(self) -> list[str]:
         """Return its ROS arguments, without name and namespace. Texts stay texts."""
         words = ["--params-file", self.parameter_file] if self.parameter_file else []
         for name, value in self.parameters.items():
-            words += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+            words += ["-p", f"{parameters.FIRM}{name}:={json.dumps(value, ensure_ascii=False)}"]
         return words
 
 
@@ -48,17 +50,18 @@ class Process:
 class Options:
     """How to run a network."""
 
-    method: str = "bp"
+    method: str = "bp"  # empty: the parameter file's
     namespace: str = ""
     only: tuple[str, ...] = ()
     processes: int = 0  # 0: chosen by the network's size
     markers: bool = True
+    markers_frame: str = ""  # by default the `map_frame` of `tuning`
     truth: Path | None = None
     record: Path | None = None
     storage: str = "mcap"
     speed: float = 1.0
     loop: bool = False
-    sim_time: bool = False
+    sim_time: bool | None = None  # None: the parameter file's. Timed data always turn it on.
     tuning: Mapping[str, Any] = field(default_factory=dict)  # see `parameters.TUNING`
     parameter_file: str = ""
 
@@ -95,12 +98,12 @@ def device(name: str, namespace: str, values: Mapping[str, Any], file: str = "")
 
 
 def _devices(ids: list[str], network: Network, file: Path, options: Options) -> list[Process]:
-    shared = {**options.tuning, "method": options.method}
-    if options.method not in LIVE_METHODS:
+    shared = {**options.tuning, **({"method": options.method} if options.method else {})}
+    if options.method not in ("", *LIVE_METHODS):
         raise InputError(
             f"method {options.method!r} cannot run live: use {', '.join(LIVE_METHODS)}"
         )
-    if options.method != "bp":
+    if options.method not in ("", "bp"):
         for name in ids:
             require_exact_heading(options.method, name, network.nodes.get(name, NodeConfig()))
     count = options.processes
@@ -109,7 +112,8 @@ def _devices(ids: list[str], network: Network, file: Path, options: Options) -> 
             MOST_SEPARATE, max(os.cpu_count() or 1, math.ceil(len(ids) / NODES_PER_PROCESS))
         )
     if not 0 < count < len(ids):
-        values = ((name, {**parameters.node_values(name, network), **shared}) for name in ids)
+        stated = read_stated(file)
+        values = ((name, {**node_values(name, network, stated), **shared}) for name in ids)
         return [device(n, options.namespace, v, options.parameter_file) for n, v in values]
     root = root_namespace(options.namespace) or "/"
     return [
@@ -152,8 +156,11 @@ def plan_network(
     first_anchor = next(name for name, config in network.nodes.items() if config.anchor)
     markers = options.markers and first_anchor in ids
     if markers:
-        frame = {k: v for k, v in options.tuning.items() if k == "map_frame"}
-        helper("markers", truth=str(options.truth.absolute()) if options.truth else "", **frame)
+        frame = options.markers_frame or options.tuning.get(
+            "map_frame", parameters.MAP_FRAME.default
+        )
+        truth = str(options.truth.absolute()) if options.truth else ""
+        helper("markers", truth=truth, map_frame=frame)
     if options.record:
         helper("recorder", bag=str(options.record.absolute()), storage=options.storage)
     if source is not None:
@@ -166,6 +173,7 @@ def plan_network(
             loop=options.loop,
             wait_only=external_player,
         )
-    if options.sim_time or external_player or (inputs is not None and inputs.timed):
-        return [replace(p, parameters={**p.parameters, "use_sim_time": True}) for p in plan]
-    return plan
+    sim_time = external_player or (inputs is not None and inputs.timed) or options.sim_time
+    if sim_time is None:
+        return plan
+    return [replace(p, parameters={**p.parameters, "use_sim_time": sim_time}) for p in plan]

@@ -8,10 +8,12 @@ from rclpy.parameter import Parameter
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.names import ros_name
 from wsn_localization.files.network.reader import read_network
+from wsn_localization.files.network.stated import read_stated
 from wsn_localization.launching import parameters
+from wsn_localization.launching.node_settings import node_values
 from wsn_localization.launching.parameters import checked_id
 from wsn_localization.ros import topics
-from wsn_localization.ros.program import Session, declare, given, run
+from wsn_localization.ros.program import Session, declare, firm, given, run
 from wsn_localization.ros.scheduler import Scheduler
 
 _UNWANTED = ("start_type_description_service", "use_sim_time")
@@ -22,12 +24,12 @@ def _build(session: Session) -> list[Node]:
     shared = declare(host, parameters.HOST)
     if not shared["network"]:
         raise InputError("parameter network is missing")
-    network = read_network(shared["network"])
+    network, stated = read_network(shared["network"]), read_stated(shared["network"])
     scheduler, nodes = Scheduler(host), [host]
     for name in dict.fromkeys(map(checked_id, shared["ids"] or network.nodes)):
         if session.stopped:
             break
-        listed = parameters.node_values(name, network)
+        listed = node_values(name, network, stated)
         kind = "anchor" if "anchor_x" in listed else "sensor"
         place = f"{topics.root_of(host)}/{ros_name(name)}"
         # Without these services a node starts three times as fast. It takes the host's time.
@@ -38,9 +40,9 @@ def _build(session: Session) -> list[Node]:
             start_parameter_services=False,
             parameter_overrides=[Parameter(unwanted, value=False) for unwanted in _UNWANTED],
         )
-        own = given(node)
-        values = {p.name: p.check(own[p.name]) for p in parameters.SENSOR if p.name in own}
-        scheduler.add(node, parameters.defaults(parameters.SENSOR) | shared | values | listed)
+        own = shared | given(node) | listed | firm(host)
+        values = {p.name: p.check(own.get(p.name, p.default)) for p in parameters.SENSOR}
+        scheduler.add(node, listed | values)
         nodes.append(node)
     return nodes
 

@@ -21,6 +21,7 @@ from wsn_localization.core.results import (
     Estimates,
     PathFits,
 )
+from wsn_localization.launching.view import local_origin
 from wsn_localization.report.scores import principal_axes
 from wsn_localization.ros.conversions import set_yaw
 
@@ -30,10 +31,12 @@ COLORS: dict[str, Color] = {
     LOCALIZED: (0.2, 0.8, 0.35, 1.0),
     UNLOCALIZED: (0.95, 0.25, 0.2, 1.0),
 }
-_ELLIPSE, _LINK = (0.3, 0.7, 1.0, 0.35), (0.7, 0.7, 0.7, 0.8)
-_PATH, _TEXT = (0.75, 0.5, 1.0, 0.45), (1.0, 1.0, 1.0, 1.0)
-_SIZE = 0.3  # m, of a node
-_FONT = (0.4 * _SIZE, 0.0, 1.2 * _SIZE)  # RViz takes x for the width of a space, z for the height
+_ELLIPSE, _LINK = (0.3, 0.7, 1.0, 0.55), (0.7, 0.7, 0.7, 0.35)
+_PATH, _TEXT = (0.75, 0.5, 1.0, 0.25), (1.0, 1.0, 1.0, 1.0)
+_LEAST_SIZE = 0.15  # m, of a node; a larger one would hide a good estimate's ellipse
+_SIZE_SHARE = 0.01  # of the network's span, so that nodes show when all of it does
+# Heights in m. Seen from above, the estimates cover what explains them.
+_PATHS_AT, _LINKS_AT, _ELLIPSES_AT = -0.15, -0.1, -0.05
 
 
 @dataclass(frozen=True)
@@ -54,55 +57,64 @@ def _marker(space: str, number: int, kind: int, scale: tuple[float, ...], color:
     return marker
 
 
-def _at(marker: Any, place: Floats, yaw: float = 0.0) -> Any:
+def _at(marker: Any, place: Floats, yaw: float = 0.0, height: float = 0.0) -> Any:
     marker.pose.position.x, marker.pose.position.y = place.tolist()
+    marker.pose.position.z = height
     set_yaw(marker.pose.orientation, yaw)
     return marker
 
 
-def _nodes(picture: Picture) -> Iterator[Any]:
+def _nodes(picture: Picture, size: float) -> Iterator[Any]:
     estimates = picture.estimates
+    font = size, 0.0, 2.5 * size  # RViz takes x for the width of a space, z for the height
     deviations, axes = principal_axes(estimates.covariance)
     for row in np.flatnonzero(np.isfinite(picture.places[:, 0])).tolist():
         place, status, name = picture.places[row], estimates.status[row], estimates.ids[row]
         space, kind = ("anchors", Marker.CUBE) if status == ANCHOR else ("nodes", Marker.SPHERE)
-        yield _at(_marker(space, row, kind, (_SIZE,) * 3, COLORS[status]), place)
-        label = _marker("labels", row, Marker.TEXT_VIEW_FACING, _FONT, _TEXT)
+        yield _at(_marker(space, row, kind, (size,) * 3, COLORS[status]), place)
+        label = _marker("labels", row, Marker.TEXT_VIEW_FACING, font, _TEXT)
         label.text = f"{name} ({status})" if status == UNLOCALIZED else name
-        yield _at(label, place + np.array([0, 1.5 * _SIZE]))
+        yield _at(label, place + np.array([0, 2.5 * size]), height=size)
         if status != UNLOCALIZED:
-            arrow = _marker("headings", row, Marker.ARROW, (2 * _SIZE, 0.06, 0.06), COLORS[status])
+            shape = 3 * size, size / 4, size / 4
+            arrow = _marker("headings", row, Marker.ARROW, shape, COLORS[status])
             yield _at(arrow, place, estimates.heading[row])
         if status == LOCALIZED:
             scale = (*(2 * np.sqrt(CHI2_95) * deviations[row]).tolist(), 0.01)
             ellipse = _marker("ellipses", row, Marker.CYLINDER, scale, _ELLIPSE)
-            yield _at(ellipse, place, np.arctan2(axes[row, 1, 0], axes[row, 0, 0]))
+            yield _at(ellipse, place, np.arctan2(axes[row, 1, 0], axes[row, 0, 0]), _ELLIPSES_AT)
 
 
-def _lists(picture: Picture) -> Iterator[Any]:
+def _lists(picture: Picture, size: float, origin: Floats) -> Iterator[Any]:
     paths, position = picture.paths, picture.estimates.position
     pairs = np.unique(np.c_[paths.first, paths.second], axis=0)
     first, second = position[paths.first][paths.accepted], position[paths.second][paths.accepted]
     bounce = paths.reflection[paths.accepted]
     corner = np.where(np.isnan(bounce), (first + second) / 2, bounce)
     line, dots = Marker.LINE_LIST, Marker.SPHERE_LIST
-    for space, kind, scale, color, groups in (
-        ("links", line, (0.03, 0.0, 0.0), _LINK, position[pairs]),
-        ("paths", line, (0.015, 0.0, 0.0), _PATH, np.stack([first, corner, corner, second], 1)),
-        ("reflections", dots, (0.12,) * 3, (*_PATH[:3], 1.0), bounce[:, None]),
-        ("truth", dots, (0.1,) * 3, _TEXT, picture.truth[:, None]),
+    legs = np.stack([first, corner, corner, second], 1)
+    for space, kind, width, color, height, groups in (
+        ("links", line, size / 6, _LINK, _LINKS_AT, position[pairs]),
+        ("paths", line, size / 10, _PATH, _PATHS_AT, legs),
+        ("reflections", dots, size / 2, (*_PATH[:3], 0.7), _PATHS_AT, bounce[:, None]),
+        ("truth", dots, size / 3, _TEXT, size, picture.truth[:, None]),
     ):
-        points = groups[np.isfinite(groups).all(axis=(1, 2))].reshape(-1, 2)
+        points = groups[np.isfinite(groups).all(axis=(1, 2))].reshape(-1, 2) - origin
         if len(points):
-            marker = _marker(space, 0, kind, scale, color)
-            height = _SIZE if space == "truth" else 0.0  # above the node that covers it
+            scale = (width, 0.0, 0.0) if kind == line else (width,) * 3
+            marker = _at(_marker(space, 0, kind, scale, color), origin)
             marker.points = [Point(x=x, y=y, z=height) for x, y in points.tolist()]
             yield marker
 
 
 def draw(picture: Picture, frame: str, lifetime: float) -> Any:
     """Return markers that replace all earlier ones, and that vanish if no more come."""
-    markers = [Marker(action=Marker.DELETEALL), *_nodes(picture), *_lists(picture)]
+    places = np.r_[picture.places, picture.truth]
+    places = places[np.isfinite(places[:, 0])]
+    span = float(np.ptp(places, axis=0).max()) if len(places) else 0.0
+    size = max(_LEAST_SIZE, _SIZE_SHARE * span)
+    lists = _lists(picture, size, local_origin(places))
+    markers = [Marker(action=Marker.DELETEALL), *_nodes(picture, size), *lists]
     for marker in markers:  # with a zero stamp, RViz waits for no transform
         marker.header.frame_id = frame
         marker.lifetime = Duration(sec=round(lifetime) + 1)

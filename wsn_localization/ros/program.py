@@ -14,13 +14,14 @@ from typing import Any
 import rclpy
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import InvalidParameterValueException, NameValidationException
+from rclpy.exceptions import NameValidationException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.parameter import Parameter as RosParameter
 from rclpy.signals import SignalHandlerOptions
 
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.launching.parameters import Parameter
+from wsn_localization.launching.parameters import FIRM, Parameter
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -31,9 +32,16 @@ def given(node: Node) -> dict[str, Any]:
     return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
 
 
+def firm(node: Node) -> dict[str, Any]:
+    """Return those of them that a launch file has set. ROS would let a file's section beat them."""
+    return {name.removeprefix(FIRM): v for name, v in given(node).items() if name.startswith(FIRM)}
+
+
 def declare(node: Node, table: tuple[Parameter, ...]) -> dict[str, Any]:
     """Declare read-only parameters, and return their checked values."""
-    values = {}
+    values, chosen = {}, given(node) | firm(node)
+    if "use_sim_time" in firm(node):  # rclpy has declared it
+        node.set_parameters([RosParameter("use_sim_time", value=chosen["use_sim_time"])])
     for parameter in table:
         descriptor = ParameterDescriptor(
             description=parameter.description,
@@ -43,17 +51,15 @@ def declare(node: Node, table: tuple[Parameter, ...]) -> dict[str, Any]:
         )
         if parameter.limits:
             low, high = parameter.limits
-            if isinstance(parameter.default, int):
+            if parameter.kind is int:
                 descriptor.integer_range = [IntegerRange(from_value=low, to_value=high)]
             else:
                 descriptor.floating_point_range = [
                     FloatingPointRange(from_value=low, to_value=high)
                 ]
-        try:
-            value = node.declare_parameter(parameter.name, parameter.default, descriptor).value
-        except InvalidParameterValueException:
-            value = given(node)[parameter.name]  # for `check` to describe
+        value = chosen.get(parameter.name, parameter.default)
         values[parameter.name] = parameter.check(value)
+        node.declare_parameter(parameter.name, value, descriptor, ignore_override=True)
     return values
 
 

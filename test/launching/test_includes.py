@@ -1,0 +1,153 @@
+"""The launch files within parents in XML and Python, under the real `ros2 launch`."""
+
+import os
+from pathlib import Path
+
+import pytest
+from ament_index_python.packages import get_package_share_directory
+from rcl_interfaces.srv import GetParameters
+
+from ros.rig import Rig
+from ros.room import Radios
+
+pytestmark = pytest.mark.launch
+FILES = Path(get_package_share_directory("wsn_localization"), "launch")
+PYTHON = """from launch import LaunchDescription
+from launch.actions import *
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import *
+sources = {{}}
+def include(file, arguments):
+    source = sources.setdefault(file, PythonLaunchDescriptionSource(file))
+    return IncludeLaunchDescription(source, launch_arguments=arguments.items())
+def generate_launch_description():
+    return LaunchDescription([{}])
+"""
+
+
+class Xml:
+    suffix, whole = "xml", "<launch>{}</launch>"
+    group, push = "<group>{}</group>", '<push-ros-namespace namespace="{}"/>'
+    remap, declare = '<set_remap from="{}" to="{}"/>', '<arg name="{}" default="{}"/>'
+    parameter, show = '<set_parameter name="{}" value="{}"/>', '<log message="is $(var {})."/>'
+
+    @staticmethod
+    def include(file, **given):
+        words = "".join(f'<arg name="{name}" value="{value}"/>' for name, value in given.items())
+        return f'<include file="{FILES / file}.launch.py">{words}</include>'
+
+
+class Python:
+    suffix, whole = "py", PYTHON
+    group, push = "GroupAction([{}]),", "PushRosNamespace({!r}),"
+    remap, declare = "SetRemap({!r}, {!r}),", "DeclareLaunchArgument({!r}, default_value={!r}),"
+    parameter = "SetParameter({!r}, {!r}),"
+    show = "LogInfo(msg=['is ', LaunchConfiguration({!r}), '.']),"
+
+    @staticmethod
+    def include(file, **given):
+        return f"include('{FILES / file}.launch.py', { ({n: str(v) for n, v in given.items()}) }),"
+
+
+@pytest.fixture(params=[Xml, Python])
+def language(request):
+    return request.param
+
+
+def launch(rig, language, *parts):
+    file = rig.folder / f"parent.launch.{language.suffix}"
+    file.write_text(language.whole.format("".join(parts)))
+    return rig.launch(file)
+
+
+def numbers(rig, node, *names):
+    reply = rig.call(GetParameters, f"{node}/get_parameters", names=list(names))
+    return [value.double_value for value in reply.values]
+
+
+def test_a_pushed_namespace_and_a_remap_reach_the_nodes(language, folder):
+    with Rig("/site") as rig:
+        inside = [
+            language.push.format("site"),
+            language.remap.format("b/measurements", "/radio"),
+            language.include("network", network=folder / "network.yaml", only="a"),
+            language.include("sensor", id="b"),
+        ]
+        launch(rig, language, language.group.format("".join(inside)))
+        rig.wait(lambda: rig.nodes() >= {"/site/a/anchor", "/site/markers_of_a", "/site/b/sensor"})
+        rig.wait(lambda: rig.node.count_subscribers("/radio") == 2)  # the sensor, and the markers
+
+
+def test_a_sensor_after_an_anchor_is_no_anchor_and_the_parent_keeps_its_values(language):
+    with Rig() as rig:
+        launcher = launch(
+            rig,
+            language,
+            language.declare.format("link_timeout", "7"),
+            language.parameter.format("pose_rate", 3.0),
+            language.include("sensor", id="a", anchor="0,0", heading_deg=90, pose_rate=4),
+            language.include("sensor", id="b"),
+            language.include("sensor", id="c", anchor="0,0", namespace="other"),
+            language.declare.format("params_file", "the parents"),
+            *map(language.show.format, ("params_file", "anchor")),
+        )
+        Radios(rig, {"a": (0, 0, 1.5708), "b": (4, 3)}, [("b", "a")])
+        rig.found("b", (4, 3))
+        assert numbers(rig, "/a/anchor", "link_timeout", "pose_rate") == [7, 4]
+        assert numbers(rig, "/b/sensor", "link_timeout", "pose_rate") == [7, 3]
+        rig.wait(lambda: "/other/c/anchor" in rig.nodes())
+        assert "is the parents." in rig.output(launcher)
+        assert "is 0,0." in rig.output(launcher)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("speed", "rounds"), [({"rate": 2}, {}), ({}, {"rate": 20})])
+def test_the_two_rates_stay_apart(language, folder, order, speed, rounds):
+    files = {"network": folder / "network.yaml", "paths": folder / "paths.csv"}
+    includes = [
+        language.include("network", **files, only="007", **speed),
+        language.include("sensor", id="b", **rounds),
+    ]
+    with Rig() as rig:
+        launch(rig, language, *includes[::order])
+        assert numbers(rig, "/feeder_of_id_007", "speed") == [speed.get("rate", 1)]
+        assert numbers(rig, "/b/sensor", "rate", "range_sd") == [rounds.get("rate", 50), 0.1]
+
+
+def test_a_value_that_is_handed_on_stays_the_parents_unless_it_is_one_files_own(folder):
+    given = {"network": "$(var network)", "rate": "$(var rate)", "only": "007"}
+    with Rig() as rig:
+        launch(
+            rig,
+            Xml,
+            Xml.declare.format("network", folder / "network.yaml"),
+            Xml.declare.format("rate", 2),
+            Xml.include("network", **given),
+            Xml.include("sensor", id="b"),
+            Xml.include("sensor", id="c", rate="$(var rate)"),
+        )
+        assert numbers(rig, "/b/sensor", "rate", "range_sd") == [50, 0.05]
+        assert numbers(rig, "/c/sensor", "rate") == [2]
+
+
+def test_a_remap_may_be_typed_as_an_argument():
+    with Rig() as rig:
+        rig.launch("wsn_localization", "sensor.launch.py", "id:=robot", "robot/imu:=/imu")
+        rig.wait(lambda: rig.node.count_subscribers("/imu"))
+
+
+@pytest.mark.parametrize(
+    ("wrong", "cause"), [({"rviz": "true"}, "needs the package rviz2"), ({"tf": "x"}, "tf must be")]
+)
+def test_a_failing_include_leaves_no_process_of_an_earlier_one(language, wrong, cause):
+    with Rig() as rig:
+        prefixes = os.environ["AMENT_PREFIX_PATH"].split(os.pathsep)
+        if "rviz" in wrong and any(Path(prefix, "share/rviz2").exists() for prefix in prefixes):
+            pytest.xfail("RViz is installed")
+        first = language.include("sensor", id="a", anchor="0,0")
+        launcher = launch(rig, language, first, language.include("sensor", id="b", **wrong))
+        assert rig.status_of(launcher) == 1
+        assert cause in rig.output(launcher)
+        with pytest.raises(ProcessLookupError):
+            os.killpg(launcher.pid, 0)  # its process group is empty

@@ -1,0 +1,100 @@
+"""From a network file to a node's parameters, and from those to its `Settings`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import Network, NodeConfig, Noise, OdometryNoise, PathLoss
+from wsn_localization.files.network.stated import Stated
+from wsn_localization.node.settings import Settings
+
+UNKNOWN, NONE = "unknown", "none"  # what stands for a heading, and for another number
+_PATH_LOSS = {f"path_loss_{name}": name for name in ("at_1m_db", "exponent", "sd_db")}
+# Parameters with the names of fields of `NodeConfig`, and of `Settings`.
+_OF_CONFIG = (
+    *("mobile", "linear_array", "clockwise", "range_offset", "range_offset_sd", "clock"),
+    "anchor_sd",
+)
+_OF_SETTINGS = (
+    *("method", "alpha", "rate", "heartbeat", "neighbor_timeout", "link_timeout"),
+    "motion_window",
+)
+# The network file's key for a parameter, where that is not the parameter's name.
+_KEYS = {
+    "height": "height_m",
+    "range_sd": "noise.range_m",
+    "angle_sd_deg": "noise.angle_deg",
+    "range_offset": "range_offset_m",
+    "range_offset_sd": "range_offset_sd_m",
+    "anchor_sd": "anchor_sd_m",
+    "odometry_position_sd": "odometry_noise.position_m",
+    "odometry_heading_sd_deg": "odometry_noise.heading_deg",
+    "link_timeout": "link_timeout_s",
+}
+
+
+def _values(config: NodeConfig, network: Network) -> dict[str, Any]:
+    known, noise = math.isfinite(config.heading_sd), config.noise or network.noise
+    return {
+        "heading_deg": math.degrees(math.remainder(config.heading, math.tau)) if known else UNKNOWN,
+        "heading_sd_deg": math.degrees(config.heading_sd) if known else 0.0,
+        "height": NONE if config.height is None else config.height,
+        "range_sd": noise.range_sd,
+        "angle_sd_deg": math.degrees(noise.angle_sd),
+        "odometry_position_sd": config.odometry_noise.position_sd,
+        "odometry_heading_sd_deg": math.degrees(config.odometry_noise.heading_sd),
+        "link_timeout": network.link_timeout,
+        **{name: getattr(config, name) for name in _OF_CONFIG},
+        **{name: getattr(network.path_loss, key, NONE) for name, key in _PATH_LOSS.items()},
+    }
+
+
+def node_values(name: str, network: Network, stated: Stated) -> dict[str, Any]:
+    """Return the parameters that a network file sets for a node, and none that it leaves open."""
+    config, keys = network.nodes.get(name, NodeConfig()), stated.of(name)
+    unset = _values(NodeConfig(), Network({}))
+    values = {
+        parameter: value
+        for parameter, value in _values(config, network).items()
+        if value != unset[parameter] or _KEYS.get(parameter, parameter) in keys
+    }
+    if config.anchor is not None:
+        values.update(anchor_x=config.anchor[0], anchor_y=config.anchor[1], mobile=False)
+    return {"node_id": name, **values}
+
+
+def _path_loss(values: Mapping[str, Any]) -> PathLoss | None:
+    missing = [name for name in _PATH_LOSS if values[name] == NONE]
+    if len(missing) == len(_PATH_LOSS):
+        return None
+    if missing:
+        raise InputError(f"the path loss lacks parameter {' and '.join(missing)}")
+    return PathLoss(**{key: values[name] for name, key in _PATH_LOSS.items()})
+
+
+def sensor_settings(values: Mapping[str, Any]) -> Settings:
+    """Return the settings that a sensor's or an anchor's parameters stand for."""
+    if values["neighbor_timeout"] < 2 * values["heartbeat"]:
+        raise InputError("parameter neighbor_timeout must be at least twice the heartbeat")
+    known = values["heading_deg"] != UNKNOWN
+    config = NodeConfig(
+        anchor=(values["anchor_x"], values["anchor_y"]) if "anchor_x" in values else None,
+        heading=math.radians(values["heading_deg"]) if known else 0.0,
+        heading_sd=math.radians(values["heading_sd_deg"]) if known else math.inf,
+        height=None if values["height"] == NONE else values["height"],
+        odometry_noise=OdometryNoise(
+            position_sd=values["odometry_position_sd"],
+            heading_sd=math.radians(values["odometry_heading_sd_deg"]),
+        ),
+        **{name: values[name] for name in _OF_CONFIG},
+    )
+    return Settings(
+        name=values["node_id"],
+        config=config,
+        noise=Noise(range_sd=values["range_sd"], angle_sd=math.radians(values["angle_sd_deg"])),
+        path_loss=_path_loss(values),
+        **{name: values[name] for name in _OF_SETTINGS},
+    )

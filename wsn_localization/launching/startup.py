@@ -1,0 +1,119 @@
+"""What each launch file starts for its arguments. Needs no `launch`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from wsn_localization.core.model import Network, NodeConfig
+from wsn_localization.core.names import ros_name
+from wsn_localization.files.bags.recordings import is_bag, read_messages
+from wsn_localization.files.inputs import Inputs, read_inputs
+from wsn_localization.files.network.reader import read_network
+from wsn_localization.files.network.stated import read_stated
+from wsn_localization.launching import arguments, parameters
+from wsn_localization.launching.node_settings import node_values
+from wsn_localization.launching.parent import Parent
+from wsn_localization.launching.plan import Options, Process, chosen_ids, device, plan_network
+from wsn_localization.launching.view import View, expected_places
+
+CLOCK_RATE = 20  # Hz; a fast clock would cost every node its idle time
+_ACKNOWLEDGED = 5000  # ms that the player waits at its end, for the nodes to have the last messages
+_PLAYED = ("measurements", "imu", "odom")
+_NO_PARENT = Parent()
+
+
+@dataclass(frozen=True)
+class Startup:
+    """What a launch file starts."""
+
+    processes: list[Process]
+    remaps: list[tuple[str, str]]  # of full topic names
+    rviz: View | None
+    player: list[str] = field(default_factory=list)  # a command to run once the feeder has exited
+
+
+def _map_frame(process: Process, parent: Parent) -> str:
+    """Return the frame in which a sensor or an anchor will publish."""
+    values = parent.values_for(f"{process.namespace}/{process.name}", process.parameter_file)
+    frame = {**values, **process.parameters}.get("map_frame", parameters.MAP_FRAME.default)
+    return str(frame)
+
+
+def _network(
+    values: Mapping[str, str], parent: Parent, source: Path | None, external_player: bool = False
+) -> tuple[Startup, Options, Inputs | None]:
+    inputs = read_inputs(source, values["network"]) if source else None
+    file = inputs.network_file if inputs else Path(values["network"])
+    network = inputs.network if inputs else read_network(file)
+    root = parent.root(values["namespace"])
+    options = replace(arguments.options(values), namespace=root)
+    # The drawing is in the frame of the first anchor, or of the first node of a part without one.
+    ids = chosen_ids(network, inputs.paths.ids if inputs else (), options.only)
+    first = min(ids, key=lambda name: network.nodes.get(name, NodeConfig()).anchor is None)
+    its_values = node_values(first, network, read_stated(file))
+    frame = _map_frame(device(first, root, its_values, options.parameter_file), parent)
+    options = replace(options, markers_frame=frame)
+    plan = plan_network(network, file, options, source, inputs, external_player)
+    view = None
+    if arguments.flag(values, "rviz"):
+        view = View(expected_places(network, inputs, options.truth), frame, root)
+    return Startup(plan, parent.remaps_under(root), view), options, inputs
+
+
+def network_startup(values: Mapping[str, str], parent: Parent = _NO_PARENT) -> Startup:
+    """Return what `network.launch.py` starts."""
+    return _network(values, parent, Path(values["paths"]) if values["paths"] else None)[0]
+
+
+def demo_startup(values: Mapping[str, str], folder: Path, parent: Parent = _NO_PARENT) -> Startup:
+    """Simulate a scene into `folder`, and return what `demo.launch.py` starts on it."""
+    from wsn_localization.files.cases import write_case
+    from wsn_localization.sim.cases import simulate
+
+    case = simulate(values["scene"])
+    files = write_case(folder, case.paths, case.network, case.truth)
+    return network_startup({**values, **{name: str(path) for name, path in files.items()}}, parent)
+
+
+def replay_startup(
+    values: Mapping[str, str], has_player: bool, parent: Parent = _NO_PARENT
+) -> Startup:
+    """Return what `replay.launch.py` starts. Without `ros2 bag play`, the feeder plays the bag."""
+    bag = Path(values["bag"])
+    if not (has_player and is_bag(bag)):
+        return _network(values, parent, bag)[0]
+    startup, options, inputs = _network(values, parent, bag, external_player=True)
+    assert inputs is not None
+    names = {ros_name(name) for name in options.only or inputs.paths.ids}
+    recorded = {m.topic for m in read_messages(bag, lambda topic, _: topic.endswith(_PLAYED))}
+    ends = {topic: topic.split("/")[-2:] for topic in sorted(recorded)}
+    root, moved = options.namespace, dict(reversed(startup.remaps))
+    topics = {t: "/".join([root, *e]) for t, e in ends.items() if e[0] in names and e[1] in _PLAYED}
+    if not topics:  # the drivers' topics were remapped, and only the feeder sorts them by node
+        return _network(values, parent, bag)[0]
+    player = ["ros2", "bag", "play", str(bag.absolute()), "--disable-keyboard-controls"]
+    player += ["--clock", str(CLOCK_RATE), "--delay", "2"]
+    player += ["--wait-for-all-acked", str(_ACKNOWLEDGED)]
+    player += ["--rate", str(options.speed), *["--loop"] * options.loop, "--topics", *topics]
+    player += ["--remap", *(f"{a}:={moved.get(b, b)}" for a, b in topics.items())]
+    return replace(startup, player=[*player, f"__ns:={root}"] if root else player)
+
+
+def sensor_startup(values: Mapping[str, str], parent: Parent = _NO_PARENT) -> Startup:
+    """Return what `sensor.launch.py` starts. Arguments override the network file."""
+    name, network, given = parameters.checked_id(values["id"]), Network({}), {}
+    if values["network"]:
+        network = read_network(values["network"])
+        given = node_values(name, network, read_stated(values["network"]))
+    given |= arguments.device_values(values)
+    root = parent.root(values["namespace"])
+    process = device(name, root, given, values["params_file"])
+    frame, view = _map_frame(process, parent), None
+    if arguments.flag(values, "rviz"):
+        if "anchor_x" in given:
+            placed = NodeConfig(anchor=(given["anchor_x"], given["anchor_y"]))
+            network = replace(network, nodes={**network.nodes, name: placed})
+        view = View(expected_places(network, None, None), frame, root)
+    return Startup([process], parent.remaps_under(root), view)
