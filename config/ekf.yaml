@@ -22,10 +22,12 @@
                    false, false, true,
                    false, false, false]
 
-    # Set yaw to true only if the sensor estimates its heading (heading_deg: unknown).
+    # The pose is the only absolute yaw here, and without one the filter's heading drifts. So the
+    # sensor must know the robot's heading: by heading_deg: unknown, or from <id>/imu. A fixed
+    # heading_deg would pin the filter to it.
     pose0: robot/pose
     pose0_config: [true,  true,  false,
-                   false, false, false,
+                   false, false, true,
                    false, false, false,
                    false, false, false,
                    false, false, false]
