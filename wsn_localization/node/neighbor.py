@@ -6,6 +6,7 @@ import math
 
 from wsn_localization.node.messages import Belief
 from wsn_localization.node.throttle import Throttle
+from wsn_localization.node.twins import TwinWatch
 
 BELIEFS_PER_SECOND = 1000
 _REORDERING = 1.0  # s for which messages of a neighbor's former life are ignored
@@ -25,6 +26,7 @@ class Neighbor:
         self.heard_at = self.pulsed_at = -math.inf
         self.lost_at = -math.inf  # when a gap in its sequence was last seen
         self.lagging = False  # it fell silent in mid-round, so nobody waits for it
+        self.twins = TwinWatch()
         self._previous: Belief | None = None
         self._pulses: dict[int, int] = {}
         self._former = (0, -math.inf)
@@ -39,14 +41,15 @@ class Neighbor:
                 return False
             self._former, self._previous, held = (held.incarnation, now + _REORDERING), None, None
         if held is not None and belief.sequence <= held.sequence:
-            if belief.round == held.round - 1 and self.of_round(belief.round) is None:
+            late = belief.anchor and belief.round == held.round - 1
+            if late and self.of_round(belief.round) is None:
                 self._previous = belief
                 return True
             # A sequence that went back for good belongs to a node that is still alive.
             if now - self.heard_at < _REORDERING or belief.sequence == held.sequence:
                 return False
         if held is not None and belief.round != held.round:
-            self._previous = held
+            self._previous = held if held.anchor else None
         if held is not None and belief.sequence > held.sequence + 1:
             self.lost_at = now
         self.latest, self.heard_at, self.lagging = belief, now, False
@@ -58,11 +61,14 @@ class Neighbor:
         return held is None or _news(belief) != _news(held)
 
     def of_round(self, number: int) -> Belief | None:
-        """Return the belief of that round, or of a later one if the neighbor has skipped it."""
+        """Return the belief of that round, or of a later one if the neighbor has skipped it.
+
+        It always has a route, and so a state to step from.
+        """
         latest, previous = self.latest, self._previous
         if previous is not None and previous.round == number:
             return previous
-        if latest is None or latest.round < number:
+        if latest is None or not latest.anchor or latest.round < number:
             return None
         return latest if latest.round == number or not latest.follows else None
 
