@@ -11,6 +11,8 @@ from ros.rig import Rig
 from ros.room import Radios, face, measurement
 from wsn_localization.core.limits import MAX_NEIGHBORS, MAX_PATHS
 from wsn_localization.msg import Belief, LinkReport, MultipathMeasurement
+from wsn_localization.node.messages import check_measurement
+from wsn_localization.ros.conversions import from_measurement, to_measurement
 
 PLACES = {"a": (0, 0), "b": (3, 1), "ghost": (1, 4)}
 ELSEWHERE = (7, 7)
@@ -66,10 +68,10 @@ def bad_imu(heading=1.0, entry=8, variance=0.0):
 ONE_PATH = measurement("b", "a", ELSEWHERE, (0, 0)).paths[0]
 BAD = {
     "invalid": {
-        "NaN range": bad_path(range=math.nan),
+        "nothing measured": bad_path(range=math.nan, aoa=math.nan, aod=math.nan),
         "infinite range": bad_path(range=math.inf),
         "negative range": bad_path(range=-1.0),
-        "NaN aod": bad_path(aod=math.nan),
+        "infinite aod": bad_path(aod=math.inf),
         "degrees": bad_path(aoa=135.0),
         "negative noise": bad_path(range_sd=-1.0),
         "link to itself": bad_measurement(neighbor="b"),
@@ -127,6 +129,15 @@ def test_each_bad_message_is_counted_and_changes_nothing(victim, kind):
     diagnosis = rig.diagnosis("b", lambda values: int(values.get(key, 0)) >= expected)
     assert int(diagnosis[key]) == expected
     assert_unmoved(rig)
+
+
+def test_nan_means_not_measured_there_and_back():
+    message = measurement("b", "a", ELSEWHERE, (0, 0))
+    for path, field in zip(message.paths, ("range", "aoa", "aod"), strict=True):
+        setattr(path, field, math.nan)
+    read = from_measurement(to_measurement(from_measurement(message)))
+    check_measurement(read)
+    assert (np.isnan(read.paths) == np.eye(3, 8)).all()
 
 
 def test_a_flood_is_dropped_with_few_warnings(victim):

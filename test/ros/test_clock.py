@@ -29,11 +29,11 @@ def test_a_clock_that_jumps_back_resets_the_node_and_older_data_are_taken(rig, p
     radios, clock = pair
     radios.alter = stamped(1000)
     before = rig.found("b", (3, 1))
-    assert seconds(rig.next(rig.poses("b"))[-1]) == 1000
+    assert seconds(rig.next(rig.poses("b"))[-1]) == pytest.approx(1000, abs=0.01)
     clock.sec, radios.alter, radios.places["b"] = 10, stamped(10), (5, 2)
     rig.belief("b", lambda belief: belief.incarnation != before.incarnation)
     rig.found("b", (5, 2))
-    rig.wait(lambda: seconds(rig.poses("b")[-1]) == 10)
+    rig.wait(lambda: 10 <= seconds(rig.poses("b")[-1]) < 10.01)
 
 
 def test_stamps_out_of_order_reset_nothing_and_links_age_by_the_clock_alone(rig, pair):

@@ -39,7 +39,7 @@ def site(tf_package):
         rig.sensor("wall", heading_deg="unknown", tf="fixed", **patient)
         rig.sensor("rover", mobile=True, antenna_x=0.5, antenna_y=0.25, tf="odom", **patient)
         rig.start(Process("markers_node", "markers", "/", {}))
-        rig.imu, rig.odometry = Imu(), Odometry()
+        rig.imu, rig.odometry, rig.odometry_lead = Imu(), Odometry(), 0
         face(rig.imu.orientation, math.pi / 2)
         rig.imu.orientation_covariance[8] = 0.01**2
         rig.odometry.header.frame_id = "rover/odom"
@@ -48,6 +48,7 @@ def site(tf_package):
 
         def drive():
             rig.odometry.header.stamp = rig.node.get_clock().now().to_msg()
+            rig.odometry.header.stamp.sec += rig.odometry_lead
             rig.publisher(Odometry, "/rover/odom").publish(rig.odometry)
             rig.publisher(Imu, "/rover/imu", reliable=False).publish(rig.imu)
 
@@ -80,7 +81,7 @@ def test_poses_suit_a_filter_and_hold_no_placeholder_variance(site, name):
     poses = site.next(site.poses(name), 3)
     stamps = list(map(seconds, poses))
     assert stamps[0] > 0
-    assert stamps == sorted(stamps)
+    assert np.diff(stamps).min() > 0
     assert poses[-1].header.frame_id == "map"
     covariance = poses[-1].pose.covariance.reshape(6, 6)
     spread = np.linalg.eigvalsh(covariance[np.ix_([0, 1, 5], [0, 1, 5])])
@@ -105,6 +106,53 @@ def test_map_to_odom_puts_the_odometry_at_the_base(site):
     # The base is at (1, 0) facing -y in odom, which is therefore turned by half a circle.
     x, y, heading = next_transform(site, "rover/odom")
     assert (x, y, abs(heading)) == pytest.approx((3.25, 4.5, math.pi), abs=0.01)
+
+
+def test_a_robot_is_posed_once_for_each_measurement_and_at_its_stamp(site):
+    poses, sent = site.poses("rover"), []
+
+    def stamp(message):
+        if message.node == "rover":
+            message.header.stamp = site.node.get_clock().now().to_msg()
+            message.header.stamp.sec += 1000 * (len(sent) == 5)  # one from the future
+            sent.append(seconds(message))
+
+    site.radios.alter = stamp
+    site.wait(lambda: len(sent) > 15 and poses and seconds(poses[-1]) >= sent[15] - 1e-6)
+    site.radios.timer.cancel()
+    site.wait(lambda: seconds(poses[-1]) >= sent[-1] - 1e-6)
+    known = len(poses)
+    assert site.next(site.beliefs("rover"), 15)[-1].status == Belief.LOCALIZED
+    site.radios.alter = lambda message: None
+    site.radios.timer.reset()
+    stamps = list(map(seconds, poses))
+    assert len(stamps) == known
+    assert stamps[-1] == pytest.approx(sent[-1], abs=1e-6)
+    assert np.diff(stamps).min() > 0
+
+
+def test_transforms_are_dated_ahead(site):
+    known, pose = len(site.tf), site.next(site.poses("wall"), 3)[-1]
+    ahead = pytest.approx(seconds(pose) + 0.5, abs=1e-5)
+    assert site.wait(lambda: ahead in map(seconds, transforms(site.tf[known:], "wall")))
+    ahead = pytest.approx(seconds(site.odometry) + 0.5, abs=0.06)
+    assert site.wait(lambda: ahead in map(seconds, transforms(site.tf[known:], "rover/odom")))
+
+
+def test_a_fixed_transform_is_renewed_between_heartbeats(rig, tf_package):
+    rig.environment |= tf_package[1]
+    messages = rig.heard(tf_package[0], "/tf")
+    rig.anchor("a", tf="fixed", heartbeat=200, neighbor_timeout=400)
+    rig.wait(lambda: len(messages) > 20)
+    assert np.median(np.diff([seconds(t) for t in transforms(messages, "a")])) < 0.5
+
+
+def test_odometry_on_another_clock_is_warned_of(site):
+    site.odometry_lead = -1000
+    warning = "measurements and odometry are on different clocks"
+    site.diagnosis("rover", lambda values: warning in values["message"])
+    site.odometry_lead = 0
+    assert sum(warning in site.output(child) for child in site.children) == 1
 
 
 def test_only_the_nodes_that_were_asked_publish_transforms(site):

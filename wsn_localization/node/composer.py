@@ -1,8 +1,9 @@
-"""What a sensor says of itself: its belief, and why it is unlocalized."""
+"""What a sensor says of itself: its belief, its estimate, and why it is unlocalized."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.network import outcome
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
+from wsn_localization.node.dating import Date
 from wsn_localization.node.estimator import Payload
 from wsn_localization.node.link_table import Route
 from wsn_localization.node.messages import Belief
@@ -24,6 +26,16 @@ _NOTHING = Payload(
 )
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """The pose of the antenna. That of a `moving` node is true only for when it was `measured`."""
+
+    mean: Floats  # (3,): x, y and heading
+    covariance: Floats  # (3, 3)
+    moving: bool
+    measured: Date | None  # of the newest measurement that it rests on, if any
+
+
 class Composer:
     """Reads a stepper, and changes nothing in it."""
 
@@ -31,7 +43,7 @@ class Composer:
         """Start with no estimate."""
         self._stepper, self._payload = stepper, _NOTHING
 
-    def _estimate(self, config: NodeConfig) -> tuple[str, Floats, Floats]:
+    def _marginal(self, config: NodeConfig) -> tuple[str, Floats, Floats]:
         """Return the status, the mean (3,) and the covariance (3, 3)."""
         mean = self._payload.pose + np.array([0, 0, config.heading])
         mean[2] = wrap(mean[2])
@@ -53,7 +65,7 @@ class Composer:
         if stepped or not pacer.started:
             has_state = pacer.started or estimator.hears_priors
             self._payload = estimator.payload(len(measured)) if has_state else _NOTHING
-        status, mean, covariance = self._estimate(config)
+        status, mean, covariance = self._marginal(config)
         idle = pacer.resting if pacer.started else not stepper.support.route.anchor
         route = stepper.support.route if pacer.started else Route()
         return Belief(
@@ -79,6 +91,15 @@ class Composer:
             stages=self._payload.stages,
             probes=self._payload.probes,
         )
+
+    def estimate(self, belief: Belief, config: NodeConfig) -> Estimate:
+        """Return what a belief that is not unlocalized says, with the time that it is true for."""
+        names, mean = self._stepper.support.beliefs, belief.mean.copy()
+        measured, link = self._stepper.link_table.newest(names) if names else (None, None)
+        moving = config.mobile and config.anchor is None
+        if moving and link:  # its IMU may have turned since
+            mean[2] = wrap(mean[2] - config.heading + link.heading[0])
+        return Estimate(mean=mean, covariance=belief.covariance, moving=moving, measured=measured)
 
     def reason(self, config: NodeConfig, now: float) -> str:
         """Say why the node is unlocalized."""

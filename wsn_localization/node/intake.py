@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 
+from wsn_localization.core.model import UNKNOWN_CLOCK
 from wsn_localization.core.results import LOCALIZED
+from wsn_localization.node.alerts import Alert, Alerts
 from wsn_localization.node.estimator import Estimator
 from wsn_localization.node.messages import (
     Belief,
@@ -24,16 +26,16 @@ from wsn_localization.node.settings import Settings
 class Intake:
     """Its checks raise `Refused`, which `guarded` turns into a counted drop."""
 
-    def __init__(self, settings: Settings, on_drop: Callable[[Refused], None] | None) -> None:
-        """`on_drop` is told of every message that is refused."""
+    def __init__(self, settings: Settings, alerts: Alerts) -> None:
+        """Start with nothing dropped."""
         self.dropped: Counter[str] = Counter()
-        self._settings, self._on_drop = settings, on_drop
+        self._settings, self._alerts = settings, alerts
 
     def refuse(self, refusal: Refused) -> None:
         """Count a message that is dropped."""
         self.dropped[refusal.kind] += 1
-        if self._on_drop:
-            self._on_drop(refusal)
+        detail = f"dropped {refusal} ({self.dropped.total()} dropped in all)"
+        self._alerts.add(Alert(summary="dropping bad messages", detail=detail))
 
     @contextmanager
     def guarded(self) -> Iterator[None]:
@@ -45,7 +47,7 @@ class Intake:
 
     def check_measurement(self, measurement: Measurement) -> None:
         """Refuse a measurement that is impossible, or not this node's."""
-        check_measurement(measurement)
+        check_measurement(measurement, signed=self._settings.config.clock == UNKNOWN_CLOCK)
         if measurement.node != self._settings.name:
             raise Refused("stranger", f"a measurement by another node, {measurement.node!r}")
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.model import NodeConfig
+from wsn_localization.node.dating import REORDERING, Date, newest
 from wsn_localization.node.messages import PATH_COLUMNS, Measurement, Now, Report
 from wsn_localization.node.neighbor import Neighbor
 from wsn_localization.node.throttle import Throttle
@@ -16,8 +17,7 @@ from wsn_localization.node.throttle import Throttle
 MEASUREMENTS_PER_SECOND = 200
 NO_PATHS = np.zeros((0, len(PATH_COLUMNS)))
 _FIRST_RETRY, _LAST_RETRY = 0.1, 1.0  # s
-_REFRESH = 0.4  # s between reports that only say that a measurement was repeated
-_REORDERING = 2.0  # s within which an older stamp is taken for a late message
+_REFRESH = 0.4  # s between reports that only say that a measurement was repeated, if nothing moves
 
 
 def _same_paths(one: Measurement, other: Measurement) -> bool:
@@ -38,9 +38,11 @@ class Link:
         self.revision = 0  # grows whenever the link must be fitted again
         self.opened_at = self.touched_at = now.steady
         self._versions, self._version = versions, 0
+        self._own_date = self._peer_date = Date()
         self._own_at = self._peer_at = -math.inf  # on the data clock
         self._measured_at = self._sent_at = -math.inf  # on the steady one
         self._peer_expired = self._repeated = False
+        self._outdated: str | None = None  # the end whose measurement is left out
         self._throttle = Throttle(MEASUREMENTS_PER_SECOND)
         self._peer_throttle = Throttle(2 * MEASUREMENTS_PER_SECOND)
         self._changed()
@@ -57,19 +59,27 @@ class Link:
             self._changed()
 
     def measure(self, measurement: Measurement, config: NodeConfig, now: Now) -> None:
-        """Replace this end's measurement. A repeat only keeps it from expiring."""
+        """Replace this end's measurement. A repeat only renews its date."""
         self._throttle.admit(now.steady, f"a measurement of {measurement.neighbor!r}")
-        stamp = measurement.stamp or now.clock
-        if 0 < measurement.stamp < self.own.stamp and now.steady - self._measured_at < _REORDERING:
+        held = self._own_date
+        late = 0 < measurement.stamp < held.checked(now.clock).stamp
+        if late and now.steady - self._measured_at < REORDERING:
             return
+        date = self._own_date = held.renewed(measurement.stamp, now.clock)
         self._own_at, self.touched_at = now.clock, now.steady
-        turned = stamp != self.own.stamp and self.heading[0] != config.heading
-        if _same_paths(measurement, self.own) and not turned:
+        turned = date.given != held.given and self.heading[0] != config.heading
+        repeat = _same_paths(measurement, self.own) and not turned
+        self.own = replace(measurement, stamp=date.stamp)
+        if date is not held or not repeat:
+            self._measured_at = now.steady
+        if repeat:
             self._repeated = True
-            return
-        self.own, self._measured_at = replace(measurement, stamp=stamp), now.steady
-        self.take_heading(config)
-        self._changed()
+            # A moving node needs each new stamp at once: it dates its pose and its other links.
+            mobile = self.neighbor.latest and self.neighbor.latest.mobile_hops
+            self._report_due |= bool(mobile) and date is not held
+        else:
+            self.take_heading(config)
+            self._changed()
 
     def hear(self, report: Report, config: NodeConfig, now: Now) -> None:
         """Take the other end's report, in any order and any number of times."""
@@ -83,14 +93,24 @@ class Link:
             ):
                 return
             if report.version == held.version:
-                self.peer, self._peer_at = report, max(self._peer_at, now.clock - report.age)
+                self._hold(report, max(self._peer_at, now.clock - report.age))
                 return
         if held is None or not _same_paths(held.measurement, report.measurement):
             if len(report.measurement.paths):
                 self.take_heading(config)
             self.touched_at = now.steady
-        self.peer, self._peer_at = report, now.clock - report.age
+        self._hold(report, now.clock - report.age)
         self.revision += 1
+
+    def _hold(self, report: Report, arrived: float) -> None:
+        self.peer, self._peer_at = report, arrived
+        self._peer_date = self._peer_date.renewed(report.measurement.stamp, arrived)
+
+    def check_dates(self, now: Now) -> None:
+        """Replace stamps from the future. Not on arrival: a message can overtake its /clock."""
+        self._peer_date = self._peer_date.checked(now.clock)
+        if (date := self._own_date.checked(now.clock)) is not self._own_date:
+            self._own_date, self.own = date, replace(self.own, stamp=date.stamp)
 
     def expire(self, lifetime: float, now: Now) -> None:
         """Withdraw this end's measurement, and ignore the other's, once they are too old."""
@@ -101,11 +121,33 @@ class Link:
             self._peer_expired = not self._peer_expired
             self.revision += 1
 
+    def keep_simultaneous(self, window: float) -> None:
+        """Leave out one end's measurement if the other's is newer, and is enough by itself."""
+        held, outdated = self._held(), None
+        if len(held) == 2:
+            dates = self._own_date, self._peer_date
+            latest = newest(dates)
+            older = int(latest is self._own_date)
+            apart = abs(dates[older].stamp - latest.stamp) > window
+            if apart and not np.isnan(held[1 - older].paths[:, 2]).all():
+                outdated = held[older].node
+        if outdated != self._outdated:
+            self._outdated = outdated
+            self.revision += 1
+
+    def _held(self) -> list[Measurement]:
+        theirs = [] if self.peer is None or self._peer_expired else [self.peer.measurement]
+        return [m for m in (self.own, *theirs) if len(m.paths)]
+
     @property
     def measurements(self) -> list[Measurement]:
         """Return the current measurements of either end."""
-        theirs = [] if self.peer is None or self._peer_expired else [self.peer.measurement]
-        return [m for m in (self.own, *theirs) if len(m.paths)]
+        return [m for m in self._held() if m.node != self._outdated]
+
+    @property
+    def dates(self) -> list[Date]:
+        """Return the dates of those measurements."""
+        return [self._own_date if m is self.own else self._peer_date for m in self.measurements]
 
     @property
     def introduced(self) -> bool:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.measurements import link_lifetime
 from wsn_localization.core.model import NodeConfig
+from wsn_localization.node.dating import Date, newest
 from wsn_localization.node.estimator import Estimator, Fitted
 from wsn_localization.node.link import Link
 from wsn_localization.node.messages import Belief, Now, Refused, Report
@@ -38,7 +40,6 @@ class Support:
     moving: bool = False
     signature: tuple[tuple[str, int], ...] = ()  # changes with the links in use or their fits
     readiness: float = 0.0
-    stamp: float = 0.0  # of the newest measurement in use
 
 
 class LinkTable:
@@ -78,8 +79,11 @@ class LinkTable:
         settings, reports = self._settings, []
         lifetime = link_lifetime(settings.config, settings.link_timeout)
         for name, link in list(self.links.items()):
+            link.check_dates(now)
             if lifetime < math.inf:
                 link.expire(lifetime, now)
+            if settings.config.mobile:
+                link.keep_simultaneous(settings.motion_window)
             if report := link.report(incarnation, now):
                 reports.append(report)
             if now.steady - link.touched_at > settings.neighbor_timeout and not link.measurements:
@@ -97,16 +101,23 @@ class LinkTable:
             if fitted.jumped:
                 self._jumped_at[name] = now.steady
 
-    def _stamp(self, name: str) -> float:
-        return max(measurement.stamp for measurement in self.links[name].measurements)
+    def newest(self, names: Iterable[str]) -> tuple[Date, Link]:
+        """Return the date of the newest measurement on some links, and the link that has it."""
+        links = {date: self.links[name] for name in names for date in self.links[name].dates}
+        date = newest(list(links))
+        return date, links[date]
+
+    def _simultaneous(self, names: list[str]) -> list[str]:
+        """Return the links that were measured within the motion window of the newest."""
+        end, window = self.newest(names)[0].stamp, self._settings.motion_window
+        return [n for n in names if any(0 <= end - d.stamp <= window for d in self.links[n].dates)]
 
     def _least_mobile(self, heard: dict[str, Belief], now: Now) -> list[str]:
         """Return the usable neighbors with the fewest mobile hops. Only their links are fitted."""
         for mobile_hops in sorted({belief.mobile_hops for belief in heard.values()}):
             names = [name for name, belief in heard.items() if belief.mobile_hops == mobile_hops]
             if self._settings.config.mobile:
-                stale = max(map(self._stamp, names)) - self._settings.motion_window
-                names = [name for name in names if self._stamp(name) >= stale]
+                names = self._simultaneous(names)
             self._refit(names, now)
             if usable := [name for name in names if self._fitted[name].usable]:
                 return usable
@@ -159,5 +170,4 @@ class LinkTable:
             moving=moving,
             signature=tuple((name, self._fitted[name].revision) for name in names),
             readiness=0.0 if self._awaiting_introduction(now) else readiness,
-            stamp=max(map(self._stamp, names), default=0.0),
         )

@@ -15,8 +15,9 @@ from wsn_localization.core.names import id_problem
 
 PATH_COLUMNS = ("range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
 _ANGLE = 4 * math.pi
-_LOWEST = np.array([1e-9, -_ANGLE, -_ANGLE, -math.pi / 2, 0, 0, 0, -1e4])
+_LOWEST = np.array([-MAX_RANGE, -_ANGLE, -_ANGLE, -math.pi / 2, 0, 0, 0, -1e4])
 _HIGHEST = np.array([MAX_RANGE, _ANGLE, _ANGLE, math.pi / 2, MAX_RANGE, _ANGLE, _ANGLE, 1e4])
+_SHORTEST = 1e-9  # m
 _LARGEST_STATE = 100 * MAX_COORDINATE
 
 
@@ -43,7 +44,7 @@ class Measurement:
     node: str
     neighbor: str
     stamp: float  # 0: now
-    paths: Floats  # (paths, PATH_COLUMNS); aod is NaN where it was not measured
+    paths: Floats  # (paths, PATH_COLUMNS); range, aoa and aod are NaN if not measured
 
 
 @dataclass(frozen=True)
@@ -116,8 +117,11 @@ def join_measurements(ids: tuple[str, ...], measurements: list[Measurement]) -> 
     return Paths.from_columns(ids, node, neighbor, time=time, **columns)
 
 
-def check_measurement(measurement: Measurement) -> None:
-    """Refuse a measurement that holds anything impossible."""
+def check_measurement(measurement: Measurement, signed: bool = False) -> None:
+    """Refuse a measurement that holds anything impossible.
+
+    Ranges are `signed` if they hold an unknown clock's offset: they may then be zero or less.
+    """
     for name in (measurement.node, measurement.neighbor):
         if problem := id_problem(name):
             raise Refused("invalid", f"a measurement with an id that {problem}")
@@ -127,7 +131,11 @@ def check_measurement(measurement: Measurement) -> None:
     if len(measurement.paths) > MAX_PATHS:
         raise Refused("too many paths", f"{what} with more than {MAX_PATHS} paths")
     good = (measurement.paths >= _LOWEST) & (measurement.paths <= _HIGHEST)
-    good[:, 2] |= np.isnan(measurement.paths[:, 2])
+    good[:, 0] &= signed | (measurement.paths[:, 0] >= _SHORTEST)
+    absent = np.isnan(measurement.paths[:, :3])
+    good[:, :3] |= absent
+    if absent.all(axis=1).any():
+        raise Refused("invalid", f"{what} with a path that has no range, aoa or aod")
     if not good.all():
         row, column = np.argwhere(~good)[0]
         value = measurement.paths[row, column]
@@ -142,7 +150,7 @@ def check_heading(heading: float, heading_sd: float) -> None:
 
 def check_report(report: Report) -> None:
     """Refuse a report that holds anything impossible."""
-    check_measurement(report.measurement)
+    check_measurement(report.measurement, signed=True)  # only the sender knows its clock
     check_heading(report.heading, report.heading_sd)
     if not 0 <= report.age < math.inf:
         raise Refused("invalid", f"a link report of age {report.age:g}")

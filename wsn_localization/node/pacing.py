@@ -41,6 +41,10 @@ class Pacer:
         """Say whether the node has a state, and is not at rest."""
         return self.started and not self.resting
 
+    def rests_on(self, support: Support) -> bool:
+        """Say whether the state has taken in these links as they now are."""
+        return self.started and support.signature == self._signature
+
     def notice(self, belief: Belief) -> None:
         """Take note that a neighbor has sent news."""
         self.news = True

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Callable
+import traceback
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.results import LOCALIZED
+from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
+from wsn_localization.node.alerts import Alert, Alerts
 from wsn_localization.node.broadcaster import Broadcaster
 from wsn_localization.node.clock import ClockWatch
-from wsn_localization.node.composer import Composer
+from wsn_localization.node.composer import Composer, Estimate
 from wsn_localization.node.intake import Intake
 from wsn_localization.node.link_table import Support
 from wsn_localization.node.messages import (
@@ -26,6 +27,7 @@ from wsn_localization.node.messages import (
 )
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.stepper import Stepper
+from wsn_localization.node.twins import TwinWatch, twin_alert
 
 
 @dataclass(frozen=True)
@@ -39,15 +41,12 @@ class Outbox:
 class Sensor:
     """Hand it messages as they come, and call `step` at `wake_at`."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        rng: random.Random | None = None,
-        on_drop: Callable[[Refused], None] | None = None,
-    ) -> None:
-        """`rng` draws incarnations. `on_drop` is told of every message that is refused."""
+    def __init__(self, settings: Settings, rng: random.Random | None = None) -> None:
+        """`rng` draws incarnations."""
         self.settings, self.config = settings, settings.config
-        self._intake, self._clock = Intake(settings, on_drop), ClockWatch()
+        self.warnings, self._twins = Alerts(), TwinWatch()
+        self.errors = self.clock_jumps = 0
+        self._intake, self._clock = Intake(settings, self.warnings), ClockWatch()
         self.dropped, self.refuse = self._intake.dropped, self._intake.refuse
         self._rng, self._has_imu = rng or random.SystemRandom(), False
         self.reset()
@@ -60,12 +59,25 @@ class Sensor:
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
         self._failed_at = self.wake_at = -math.inf
         self._configured_sd = self.config.heading_sd
+        self.estimate: Estimate | None = None  # None while unlocalized
+
+    def recover(self, error: Exception) -> None:
+        """Count and report an error that nothing expected, and start afresh."""
+        self.errors += 1
+        summary = "started afresh after an internal error"
+        trace = "".join(traceback.format_exception(error)).rstrip()
+        detail = f"{summary} ({self.errors} in all); please report it:\n{trace}"
+        self.warnings.add(Alert(summary=summary, detail=detail, error=True))
+        self.config, self._has_imu = self.settings.config, False
+        self.reset()
 
     def _wake(self) -> None:
         self.wake_at = min(self.wake_at, self._pacer.stepped_at + 0.9 / self.settings.rate)
 
-    def _watch_clock(self, now: Now) -> None:
+    def watch_clock(self, now: Now) -> None:
+        """Start afresh if the clock has jumped back."""
         if self._clock.jumped_back(now):
+            self.clock_jumps += 1
             self.reset()
             for measurement in self._clock.take_early(now):
                 self.measure(measurement, now)
@@ -73,7 +85,7 @@ class Sensor:
     def measure(self, measurement: Measurement, now: Now) -> None:
         """Take a measurement from the node's own radio."""
         with self._intake.guarded():
-            self._watch_clock(now)
+            self.watch_clock(now)
             self._intake.check_measurement(measurement)
             link = self.link_table.open(measurement.neighbor, self.config, now)
             link.measure(measurement, self.config, now)
@@ -83,23 +95,31 @@ class Sensor:
     def hear_report(self, report: Report, now: Now) -> None:
         """Take a neighbor's report on the link to it."""
         with self._intake.guarded():
-            self._watch_clock(now)
+            self.watch_clock(now)
             self._intake.check_report(report)
             link = self.link_table.open(report.measurement.node, self.config, now)
             link.hear(report, self.config, now)
             self._wake()
 
     def hear(self, belief: Belief, steady: float) -> None:
-        """Take a neighbor's belief."""
+        """Take a neighbor's belief, or one that bears this node's own id."""
+        if belief.node == self.settings.name:
+            self._look_for_twins(self._twins, belief, steady)
+            return
         with self._intake.guarded():
             link = self.link_table.links.get(belief.node)
             if link is None:
                 raise Refused("stranger", f"a belief of {belief.node[:64]!r}, which is no neighbor")
             self._intake.check_belief(belief, self._stepper.estimator)
+            self._look_for_twins(link.neighbor.twins, belief, steady)
             if link.neighbor.hear(belief, steady):
                 self._pacer.notice(belief)
                 if not self._pacer.awaited:
                     self._wake()
+
+    def _look_for_twins(self, watch: TwinWatch, belief: Belief, steady: float) -> None:
+        if watch.hear(belief, steady, self.settings):
+            self.warnings.add(twin_alert(belief.node, own=watch is self._twins))
 
     def set_heading(self, heading: float, heading_sd: float) -> None:
         """Take an IMU's heading, for the links that are measured from now on."""
@@ -139,11 +159,18 @@ class Sensor:
 
     def step(self, now: Now) -> Outbox:
         """Do what is due, and return what to send."""
-        self._watch_clock(now)
+        self.watch_clock(now)
         reports = self.link_table.maintain(self._stepper.incarnation, now)
         stepped, belief = self._advance(now)
         beliefs, pause = self._broadcaster.offer(belief, stepped, now.steady)
         self.wake_at = now.steady + pause
+        if belief.status == UNLOCALIZED:
+            self.estimate = None
+        elif self._pacer.rests_on(self.support) if self.support.moving else beliefs:
+            self.estimate = self._composer.estimate(belief, self.config)
+        if beliefs:
+            self._look_for_twins(self._twins, belief, now.steady)
+        self.warnings.update(now.steady)
         return Outbox(beliefs=beliefs, reports=reports)
 
     @property

@@ -60,8 +60,7 @@ def from_measurement(message: Any) -> Measurement:
     table = np.array([[getattr(path, name) for name in PATH_COLUMNS] for path in paths])
     table = table.reshape(len(paths), len(PATH_COLUMNS))
     given = np.array([path.has_aod for path in paths], bool)
-    # NaN stands for "not measured", so a NaN that was sent must become something invalid.
-    table[:, 2] = np.where(given, np.where(np.isnan(table[:, 2]), np.inf, table[:, 2]), np.nan)
+    table[~given, 2] = np.nan
     stamp = max(to_seconds(message.header.stamp), 0.0)
     return Measurement(
         node=clean_id(message.node), neighbor=clean_id(message.neighbor), stamp=stamp, paths=table

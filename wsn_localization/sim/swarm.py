@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 import itertools
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from wsn_localization.core.model import Floats, Network, NodeConfig, Paths
-from wsn_localization.node.messages import Belief, Now, Report, split_measurements
+from wsn_localization.node.messages import Belief, Measurement, Now, Report, split_measurements
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.node.settings import Settings
+
+_Message = Belief | Report | Measurement
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,16 @@ class Swarm:
         self.network, self.channel = network, channel or Channel()
         self.time = 0.0
         self.clock_offset = 1000.0
+        self.skew: dict[str, float] = {}  # s by which a node's clock is ahead of the others'
         self.sensors: dict[str, Sensor] = {}
         self.cut: set[frozenset[str]] = set()  # pairs that cannot hear each other
         self.broadcasts: Counter[str] = Counter()
         self._rng, self._order = random.Random(seed), itertools.count()
-        self._events: list[tuple[float, int, str, Belief | Report | None]] = []
+        self._events: list[tuple[float, int, str, _Message | None]] = []
         self._alarms: dict[str, float] = {}
+        self._stalled_until: dict[str, float] = {}
+        self._twins: dict[str, str] = {}
+        self._subscribers: dict[str, dict[str, None]] = defaultdict(dict)  # ids, in a fixed order
         self._settings = Settings(
             "", noise=network.noise, link_timeout=network.link_timeout, path_loss=network.path_loss
         )
@@ -55,19 +61,37 @@ class Swarm:
         """Return the time as sensors take it."""
         return Now(self.time, self.time + self.clock_offset)
 
-    def start(self, name: str) -> None:
-        """Start a node, or restart it."""
-        config = self.network.nodes.get(name, NodeConfig())
-        self.sensors[name] = Sensor(replace(self._settings, name=name, config=config), self._rng)
+    def start(self, name: str, twin_of: str | None = None) -> None:
+        """Start a node, or restart it. A twin goes by another node's id, and gets its messages."""
+        node = twin_of or name
+        if twin_of:
+            self._twins[twin_of] = name
+        config = self.network.nodes.get(node, NodeConfig())
+        self.sensors[name] = Sensor(replace(self._settings, name=node, config=config), self._rng)
         self._alarms.pop(name, None)
         self._set_alarm(name, self.time + self._rng.uniform(0, 0.1))
+
+    def reset(self, name: str) -> None:
+        """Have a node forget its links and its estimate."""
+        self.sensors[name].reset()
+        self._set_alarm(name, self.time)
+
+    def stall(self, name: str, duration: float) -> None:
+        """Stop a node's process for a while. Its messages wait for it."""
+        self._stalled_until[name] = self.time + duration
+
+    def measure(self, measurement: Measurement) -> None:
+        """Hand a measurement to its node, if that runs."""
+        for name in self._running(measurement.node):
+            self._handle(name, measurement)
 
     def feed(self, paths: Paths) -> None:
         """Hand each running node its measurements, stamped now."""
         for measurement in split_measurements(paths):
-            if measurement.node in self.sensors:
-                self.sensors[measurement.node].measure(replace(measurement, stamp=0.0), self.now)
-                self._set_alarm(measurement.node, self.sensors[measurement.node].wake_at)
+            self.measure(replace(measurement, stamp=0.0))
+
+    def _running(self, node: str) -> list[str]:
+        return [name for name in (node, self._twins.get(node, "")) if name in self.sensors]
 
     def _set_alarm(self, name: str, time: float) -> None:
         time = max(time, self.time + 1e-4)
@@ -80,22 +104,38 @@ class Swarm:
             arrives = self._rng.random() >= self.channel.loss
             if arrives and frozenset((sender, receiver)) not in self.cut:
                 time = self.time + self._rng.uniform(0, self.channel.delay)
-                heapq.heappush(self._events, (time, next(self._order), receiver, message))
+                for name in self._running(receiver):
+                    heapq.heappush(self._events, (time, next(self._order), name, message))
 
-    def _handle(self, name: str, message: Belief | Report | None) -> None:
+    def _handle(self, name: str, message: _Message | None) -> None:
+        if (resumes := self._stalled_until.get(name, 0.0)) > self.time:
+            heapq.heappush(self._events, (resumes, next(self._order), name, message))
+            if message is None:
+                self._alarms[name] = resumes
+            return
         sensor = self.sensors[name]
-        if isinstance(message, Report):
-            sensor.hear_report(message, self.now)
+        now = Now(self.time, self.now.clock + self.skew.get(name, 0.0))
+        if isinstance(message, Measurement):
+            sensor.measure(message, now)
+        elif isinstance(message, Report):
+            sensor.hear_report(message, now)
         elif message is not None:
-            if message.node in sensor.link_table.links:  # a node subscribes to its neighbors only
+            # A node subscribes to the beliefs of its neighbors and its own id only.
+            if message.node in sensor.link_table.links or message.node == sensor.settings.name:
                 sensor.hear(message, self.time)
         elif self._alarms.get(name) == self.time:
             del self._alarms[name]
-            outbox = sensor.step(self.now)
+            outbox = sensor.step(now)
             for report in outbox.reports:
                 self._send(name, report.measurement.neighbor, report)
-            for belief, receiver in itertools.product(outbox.beliefs, sensor.link_table.links):
+            node = sensor.settings.name
+            for neighbor in sensor.link_table.links:
+                self._subscribers[neighbor][node] = None
+            for belief, receiver in itertools.product(outbox.beliefs, self._subscribers[node]):
                 self._send(name, receiver, belief)
+            for twin in set(self._running(node)) - {name}:
+                for belief in outbox.beliefs:
+                    heapq.heappush(self._events, (self.time, next(self._order), twin, belief))
             self.broadcasts[name] += len(outbox.beliefs)
         self._set_alarm(name, sensor.wake_at)
 

@@ -1,0 +1,70 @@
+"""Where a robot's odometry frame lies in the map."""
+
+from __future__ import annotations
+
+from collections import deque
+
+from wsn_localization.core.frames import odom_in_map
+from wsn_localization.core.model import Floats
+from wsn_localization.node.alerts import Alert, Alerts
+from wsn_localization.node.dating import AHEAD, Date
+
+_KEPT = 1000  # messages
+_SAME_CLOCK = 2.0  # s; two inputs whose stamps differ by more, as they arrive, have two clocks
+_EVIDENCE = 3  # measurements in a row that show it
+
+
+class OdometryFrame:
+    """Pairs the pose in the map with the odometry of the same time."""
+
+    def __init__(self, alerts: Alerts) -> None:
+        """Start with no odometry."""
+        self._alerts = alerts
+        self._history: deque[tuple[Date, Floats]] = deque(maxlen=_KEPT)
+        self._paired: tuple[Date, Floats] | None = None
+        self._judged: Date | None = None
+        self._mismatches = 0
+
+    def add(self, stamp: float, pose: Floats, clock: float) -> float:
+        """Take the base's pose (3,) in the odometry's frame. Returns the time for a transform.
+
+        A transform must be on the odometry's clock, even if that is ahead. But a single stamp
+        from the future would make tf2 refuse the transforms after it.
+        """
+        date = Date().renewed(stamp, clock).checked(clock)
+        steady = bool(self._history) and abs(date.lead - self._history[-1][0].lead) <= AHEAD
+        self._history.append((date, pose))
+        return date.given if steady else date.stamp
+
+    def _compare_clocks(self, measured: Date, odometry: Date) -> bool:
+        """Say whether two inputs that arrived together are on one clock, and warn if never."""
+        apart = measured.lead - odometry.lead
+        same = abs(apart) <= _SAME_CLOCK
+        if measured != self._judged:
+            self._judged, self._mismatches = measured, 0 if same else self._mismatches + 1
+            if self._mismatches >= _EVIDENCE:
+                summary = "measurements and odometry are on different clocks"
+                detail = (
+                    f"{summary}: measurements are stamped {abs(apart):.1f} s "
+                    f"{'later' if apart > 0 else 'earlier'}, so the two are paired as they arrive; "
+                    "stamp both by one clock, and check use_sim_time"
+                )
+                self._alerts.add(Alert(summary=summary, detail=detail))
+        return same
+
+    def _pose_at(self, measured: Date) -> Floats:
+        if self._paired and self._paired[0] == measured:
+            return self._paired[1]
+        recent = self._history
+        date, pose = min(reversed(recent), key=lambda e: abs(e[0].arrived - measured.arrived))
+        complete = recent[-1][0].arrived >= measured.arrived
+        if self._compare_clocks(measured, date):
+            pose = min(reversed(recent), key=lambda e: abs(e[0].given - measured.given))[1]
+            complete = recent[-1][0].given >= measured.given
+        if complete:  # else odometry that is nearer in time is yet to come
+            self._paired = measured, pose
+        return pose
+
+    def in_map(self, base: Floats, measured: Date) -> Floats:
+        """Return the frame's pose (3,), from that of the base when it was measured."""
+        return odom_in_map(base, self._pose_at(measured))
