@@ -12,7 +12,7 @@ import numpy as np
 from common import distances, save, table, timed
 
 from wsn_localization import load, simulate, solve
-from wsn_localization.core.network.central import solve_central
+from wsn_localization.core.network.estimate import solve_graph
 from wsn_localization.core.network.problem import fit_graph, prepare
 from wsn_localization.report.scores import score
 
@@ -35,7 +35,7 @@ def _growth(files: dict[int, Path]) -> Iterator[list[str]]:
 def _against_gtsam(paths: Path, python: str) -> Iterator[list[str]]:
     problem = prepare(*load(paths))
     graph = fit_graph(problem)
-    ours = solve_central(graph, problem.priors)
+    ours = solve_graph(graph, None)
     links, result = paths.with_name("links.npz"), paths.with_name("gtsam.npz")
     ends, terms = graph.edges, ours.terms
     np.savez(

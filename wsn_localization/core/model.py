@@ -79,8 +79,8 @@ class NodeConfig:
 
     @property
     def is_source(self) -> bool:
-        """Say whether this node fixes the frame: an anchor that knows which way it faces."""
-        return self.anchor is not None and math.isfinite(self.heading_sd)
+        """Say whether this node is where routes begin: an anchor."""
+        return self.anchor is not None
 
 
 @dataclass(frozen=True)

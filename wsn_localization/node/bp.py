@@ -8,17 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import inverse, quadratic, wrap
-from wsn_localization.core.links.hypotheses import LinkFits, fit_links, stack
-from wsn_localization.core.model import Floats, Indices, NodeConfig, take
+from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.links.models import LinkModels, model_links, stack_models
+from wsn_localization.core.model import Floats, Indices, NodeConfig
 from wsn_localization.core.network import momentum, outcome, probes, stages
-from wsn_localization.core.network.terms import (
-    Edges,
-    LinkTerms,
-    Priors,
-    link_terms,
-    local_solution,
-    node_terms,
-)
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.priors import Priors, local_solution, node_terms
+from wsn_localization.core.network.terms import LinkTerms, link_terms
 from wsn_localization.node.estimator import Fitted, Payload, merge_links
 from wsn_localization.node.link import Link
 from wsn_localization.node.messages import Belief
@@ -30,7 +26,7 @@ _STAGES = len(stages.MEANS)
 
 @dataclass(frozen=True)
 class _LinkFit:
-    fits: LinkFits  # of one link
+    fits: LinkModels  # of one link
     used: Indices  # how many paths each hypothesis uses
     paths: int
     draws: Floats
@@ -69,18 +65,16 @@ class BpEstimator:
     def fit(self, links: dict[str, Link]) -> dict[str, Fitted]:
         """Fit links whose measurements have changed."""
         merged, names, turn_var = merge_links(self._name, links, self._noise)
-        fits, uses = fit_links(merged.paths, turn_var, 3)
+        fits, uses = model_links(merged, turn_var, 3, None)
         start_rates = momentum.start_rates(fits)
         noise = probes.draws((probes.link_name(*sorted((self._name, n))) for n in names), 3)
         result = {}
         for i, name in enumerate(names):
-            own, new, old = merged.paths.link == i, take(fits, [i]), self._fits.get(name)
+            own, new, old = merged.paths.link == i, fits.select(np.array([i])), self._fits.get(name)
             rows = (len(set(r[own])) for r in (merged.paths.first_row, merged.paths.second_row))
             self._fits[name] = _LinkFit(new, uses[own].sum(axis=0), min(rows), noise[i])
-            jumped = old is not None and _jumped(old.fits, new)
-            result[name] = Fitted(
-                links[name].revision, bool(fits.usable[i]), start_rates[i], jumped
-            )
+            jumped = old is not None and _jumped(old.fits.fits, new.fits)
+            result[name] = Fitted(links[name].revision, not fits.pooled[i], start_rates[i], jumped)
         self._names = None
         return result
 
@@ -103,7 +97,10 @@ class BpEstimator:
             self._end = np.array([name < self._name for name in names], int)  # 1: second
         if changed and count:
             rows, chosen = np.arange(1, count + 1), [self._fits[name] for name in names]
-            fits, noise = stack([c.fits for c in chosen]), np.array([c.draws for c in chosen])
+            fits, noise = (
+                stack_models([c.fits for c in chosen]),
+                np.array([c.draws for c in chosen]),
+            )
             self._edges = Edges(rows * self._end, rows * (1 - self._end), fits, noise)
         for columns, parts in (
             (stages.MEANS, [belief.stages for belief in beliefs]),
@@ -117,11 +114,14 @@ class BpEstimator:
         mine, links = (self._end, np.arange(count)), None
         linear = np.zeros((_STAGES, 3, 3 * count))
         for stage in stages.stage_range(3):
-            span, nodes = stages.SPANS[stage], node_terms(stage, self._priors, self._state[:1])
+            span, nodes = (
+                stages.SPANS[stage],
+                node_terms(stage, self._priors, self._state[:1], np.zeros((1, 3))),
+            )
             if count == 0 or (stage < stages.START and nodes.fixed.all()):
                 self._base[:, span] = nodes.target[0]
             else:
-                links = link_terms(stage, self._edges, self._state, links)
+                links = link_terms(stage, self._edges, self._state, self._state[..., 0] * 0, links)
                 own, couplings, rhs = (block[mine] for block in links.blocks())
                 self._information[0, stage] = own.sum(axis=0)
                 gain, base = local_solution(self._information[:, stage], rhs.sum(axis=0), nodes)
@@ -144,10 +144,7 @@ class BpEstimator:
             self._weigh(starting=False)
         heard = self._state[1:].reshape(-1, stages.COLUMNS)
         self._residual = self._base + np.einsum("cik,kc->ic", self._linear, heard) - self._state[0]
-        return (
-            float(momentum.residual_norm(self._information, self._residual[None])[0])
-            / momentum.TOLERANCE
-        )
+        return float(momentum.residual_norm(self._information, self._residual[None])[0])
 
     def advance(self, age: int, hops: int) -> None:
         """Move toward there, with momentum that grows with `age`."""

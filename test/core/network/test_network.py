@@ -7,7 +7,7 @@ import pytest
 from geometry_by_hand import SCATTERERS, link, mahalanobis, network, of, table
 from wsn_localization import InputError, Network, NodeConfig, simulate, solve
 from wsn_localization.core.model import METHODS
-from wsn_localization.core.network.central import solve_central
+from wsn_localization.core.network.estimate import solve_graph
 from wsn_localization.core.network.problem import fit_graph, prepare
 from wsn_localization.core.results import CHI2_95
 from wsn_localization.report.scores import score
@@ -133,7 +133,7 @@ def test_centrals_covariances_are_the_inverse_of_the_information(nodes):
     case = simulate("random", nodes=nodes)
     problem = prepare(case.paths, case.network)
     graph = fit_graph(problem)
-    optimum = solve_central(graph, problem.priors)
+    optimum = solve_graph(graph, None)
     incidence = np.eye(nodes)[graph.edges.second] - np.eye(nodes)[graph.edges.first]
     information = np.einsum(
         "li,lj,lab->iajb", incidence[:, 1:], incidence[:, 1:], optimum.terms.weight, optimize=True

@@ -11,10 +11,10 @@ import numpy as np
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.links.hypotheses import LinkFits, fit_links
 from wsn_localization.core.links.pairing import pair_up
+from wsn_localization.core.links.readings import first_path_links
 from wsn_localization.core.model import Indices, Mask, Paths, take
-from wsn_localization.core.network.central import solve_central
-from wsn_localization.core.network.outcome import accepted_paths
-from wsn_localization.core.network.problem import Graph, Problem, fit_graph
+from wsn_localization.core.network.estimate import Run, estimate
+from wsn_localization.core.network.problem import Problem
 
 _SAMPLE = 60  # links that are refitted under each suspicion
 _WHOLE = 2000  # links up to which the network is solved again
@@ -110,24 +110,21 @@ def _mirror_causes(problem: Problem, accepted: int) -> dict[str, float]:
     gains = {}
     for cause, paths in _undone(problem.paths).items():
         trial = replace(problem, links=pair_up(paths, problem.radios))
-        graph = fit_graph(trial)
-        factors = solve_central(graph, trial.priors).terms.factors
-        assert factors is not None
-        gain = accepted_paths(trial.links.paths.link, graph.uses, graph.index, factors).sum()
+        gain = estimate(trial).accepted.sum()
         if gain - accepted >= 4:
             gains[cause] = float(gain - accepted)
     return gains
 
 
-def diagnose(problem: Problem, graph: Graph, accepted: Mask) -> list[str]:
-    """Return warnings on conventions, given which of the problem's merged paths were accepted."""
-    links, paths = problem.links, problem.paths
+def diagnose(problem: Problem, run: Run) -> list[str]:
+    """Return warnings on conventions, given what the solver made of the problem."""
+    links, paths, accepted, routed = problem.links, problem.paths, run.accepted, run.routed
     row_link, good = np.full(len(paths), -1), np.zeros(len(paths), bool)
     for rows in (links.paths.first_row, links.paths.second_row):
         row_link[rows] = links.paths.link
         good[rows[accepted]] = True
-    routed = np.isfinite(graph.routes.hops)
-    complete = np.isin(row_link, links.paths.link[links.paths.complete])
+    resolved = ~first_path_links(links.paths, len(links.first))[links.paths.link]
+    complete = np.isin(row_link, links.paths.link[links.paths.complete & resolved])
     judged = (routed[paths.node] | routed[paths.neighbor]) & complete
     if not judged.any():
         return []
@@ -145,7 +142,7 @@ def diagnose(problem: Problem, graph: Graph, accepted: Mask) -> list[str]:
     for node in np.argsort(-lack, kind="stable")[:_SUSPECTS]:
         if lack[node] > 0:
             causes |= _heading_cause(problem, node, row_link)
-    if not causes and (graph.routes.hops == 0).sum() > 1 and len(links.first) <= _WHOLE:
+    if not causes and problem.priors.anchors.sum() > 1 and len(links.first) <= _WHOLE:
         causes = _mirror_causes(problem, accepted.sum())
 
     count = f"{1 - share:.0%} of the paths fit no geometry"

@@ -62,7 +62,7 @@ def joined(*parts: Readings) -> Readings:
     return take(Readings(**columns), np.lexsort((columns["group"], columns["link"])))
 
 
-def _first_path_links(paths: LinkPaths, links: int) -> Mask:
+def first_path_links(paths: LinkPaths, links: int) -> Mask:
     """Mark the links on which each end lists at most one path, with no angle but its own."""
     start = np.searchsorted(paths.link, paths.link)
     other = (paths.first_row != paths.first_row[start]) | (
@@ -78,7 +78,7 @@ def pooled_links(paths: LinkPaths, fits: LinkFits, uses: Mask) -> Mask:
     """
     links = len(fits.usable)
     support = np.bincount(paths.link, uses[:, 0], links)
-    return ~fits.usable | _first_path_links(paths, links) | (fits.turn_open & (support < 2))
+    return ~fits.usable | first_path_links(paths, links) | (fits.turn_open & (support < 2))
 
 
 def _without_clock(links: Links, path_loss: PathLoss | None) -> LinkPaths:
@@ -102,6 +102,7 @@ def read_paths(links: Links, pooled: Mask, path_loss: PathLoss | None = None) ->
     measured, count = links.paths, len(pooled)
     paths = _without_clock(links, path_loss) if links.unknown_clock.any() else measured
     value = np.c_[paths.range, paths.first_angle, paths.second_angle]
+    var = np.c_[np.nan_to_num(paths.range_var, nan=1.0), paths.first_var, paths.second_var]
     complete = paths.complete & ~links.unknown_clock[paths.link]
     has_complete = (np.bincount(paths.link, complete, count) > 0)[paths.link]
     index = np.flatnonzero(
@@ -113,8 +114,8 @@ def read_paths(links: Links, pooled: Mask, path_loss: PathLoss | None = None) ->
     lateness = np.where(np.isnan(measured.range), -paths.power_db, measured.range)[index]
     earliest = np.full(count, np.inf)
     np.minimum.at(earliest, link, lateness)
-    early = lateness <= earliest[link] + np.sqrt(measured.range_var[index])
-    lone = _first_path_links(paths, count)[link]
+    early = lateness <= earliest[link] + np.sqrt(np.nan_to_num(measured.range_var[index]))
+    lone = first_path_links(paths, count)[link]
     direct = np.where(lone, PRIORS.first_path_direct, PRIORS.shortest_direct)
     direct = np.where(complete, direct * early, np.where(early, 1.0, PRIORS.later_direct))
 
@@ -130,7 +131,7 @@ def read_paths(links: Links, pooled: Mask, path_loss: PathLoss | None = None) ->
             bounce=np.full(len(index), bounce),
             log_prior=np.log(prior * paths.chance[index] + 1e-300),
             value=value[index],
-            var=np.c_[paths.range_var, paths.first_var, paths.second_var][index],
+            var=var[index],
         )
         both.append(take(found, prior > 0))
     return joined(*both)

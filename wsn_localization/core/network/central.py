@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -11,18 +11,10 @@ from scipy.sparse.linalg import splu
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.marginals import marginals
+from wsn_localization.core.network.priors import NodeTerms, node_terms
 from wsn_localization.core.network.problem import Graph
-from wsn_localization.core.network.system import Adjacency, block_diagonal
-from wsn_localization.core.network.terms import LinkTerms, NodeTerms, Priors, link_terms, node_terms
-
-
-@dataclass(frozen=True)
-class Optimum:
-    """The final poses, their covariances, and the terms that they minimize."""
-
-    pose: Floats
-    covariance: Floats
-    terms: LinkTerms
+from wsn_localization.core.network.system import Adjacency, Optimum, block_diagonal
+from wsn_localization.core.network.terms import LinkTerms, link_terms
 
 
 def _equations(
@@ -64,17 +56,34 @@ def _covariances(graph: Graph, links: LinkTerms, nodes: NodeTerms, position: Flo
     return result * (~nodes.fixed[:, :, None] & ~nodes.fixed[:, None, :])
 
 
-def solve_central(graph: Graph, priors: Priors) -> Optimum:
-    """Solve the stages in turn."""
-    count = len(priors.anchor)
-    adjacency = Adjacency(graph.edges, graph.routes.listens, count)
-    state = np.zeros((count, graph.size, stages.COLUMNS))
-    links = None
-    for stage in stages.stage_range(graph.size):
-        links = link_terms(stage, graph.edges, state, links)
-        nodes = node_terms(stage, priors, state)
-        matrix, sides = _equations(adjacency, links, nodes)
-        state[..., stages.SPANS[stage]] = _solve(matrix, sides)
-    assert links is not None
-    pose = stages.pose(state)
-    return Optimum(pose, _covariances(graph, links, nodes, pose[:, :2]), links)
+class Central:
+    """Solves a graph's stages exactly."""
+
+    def __init__(self, graph: Graph) -> None:
+        """Prepare the sparse structure that all stages share."""
+        self._graph = graph
+        self._adjacency = Adjacency(graph.edges, graph.routes.listens, len(graph.rank))
+
+    def relax(self, links: LinkTerms, nodes: NodeTerms, poses: Floats) -> Iterator[None]:
+        """Solve a stage of placement into `poses`, in no rounds."""
+        poses[:] = _solve(*_equations(self._adjacency, links, nodes))[..., 0]
+        yield from ()
+
+    def solve(self, placed: Floats) -> Optimum:
+        """Solve the stages in turn, from the poses (nodes, size) that placement has found."""
+        graph = self._graph
+        state = np.zeros((len(placed), graph.size, stages.COLUMNS))
+        links = None
+        for stage in stages.stage_range(graph.size):
+            links = link_terms(stage, graph.edges, state, placed, links)
+            nodes = node_terms(stage, graph.priors, state, placed)
+            state[..., stages.SPANS[stage]] = _solve(*_equations(self._adjacency, links, nodes))
+        assert links is not None
+        pose = stages.pose(state)
+        return Optimum(
+            pose=pose,
+            covariance=_covariances(graph, links, nodes, pose[:, :2]),
+            information=self._adjacency.sums(links)[0],
+            judged=np.arange(len(graph.index)),
+            terms=links,
+        )

@@ -10,13 +10,15 @@ from __future__ import annotations
 import numpy as np
 
 from wsn_localization.core.algebra import quadratic, transposed
-from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.robust import initial_factors
 
 REWEIGH_EVERY = 10  # rounds
-TOLERANCE = 1.5e-4  # the residual norm below which a node has settled
+# Residuals, in standard deviations of where a node's neighbors put it, at which it is quiet.
+TOLERANCE = 1.5e-4
+ROUGH_TOLERANCE = 3e-3  # in placement, which only finds a start
 _STEP = 0.9  # below 1, the limit for a network with no odd loop
 _DAMPING = 0.35  # on the residual's change; it stills the fast modes, as Nesterov's method does
 _FRICTION = 0.25  # at the anchor; slow modes live far from it, so friction falls with the hops
@@ -41,18 +43,19 @@ def advance(
 
 
 def residual_norm(own: Floats, residual: Floats) -> Floats:
-    """Return each node's largest residual, in standard deviations of where its neighbors put it.
+    """Return each node's largest residual over the tolerance, so that under 1 is quiet.
 
-    `own` (nodes, stages, size, size) is the information of that.
+    `own` (nodes, stages, size, size) is the information of the node's own links.
     """
-    return np.sqrt(np.abs(quadratic(own, transposed(residual[..., stages.MEANS]))).max(axis=-1))
+    squared = np.abs(quadratic(own, transposed(residual[..., stages.MEANS])))
+    return np.sqrt(squared.max(axis=-1)) / TOLERANCE
 
 
-def start_rates(fits: LinkFits) -> Floats:
+def start_rates(models: LinkModels) -> Floats:
     """Return what each link adds, in each round, to a node's readiness; it starts at 1.
 
     The start thereby spreads along sharp links, and a doubtful one seldom misplaces a region.
     """
-    cov = initial_factors(fits, None).covariance
-    width = np.sqrt(cov[:, 0, 0] + cov[:, 1, 1]) / fits.scale
+    cov = initial_factors(models.fits, None).covariance
+    width = np.where(models.pooled, 0, np.sqrt(cov[:, 0, 0] + cov[:, 1, 1]) / models.fits.scale)
     return 1 / np.clip(_CAUTION * width, 1, 2 * _CAUTION)

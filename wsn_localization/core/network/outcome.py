@@ -1,4 +1,4 @@
-"""What to report: whether a node counts as localized, and what became of each path."""
+"""What became of each path: whether the estimate rests on it, and where it bounced."""
 
 from __future__ import annotations
 
@@ -9,23 +9,13 @@ import numpy as np
 from wsn_localization.core.links.geometry import reflection_points
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.model import Floats, Indices, Mask
-from wsn_localization.core.network.robust import LinkFactors
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.mixtures import LinkFactors
+from wsn_localization.core.network.pooled import fitting_readings
 from wsn_localization.core.results import PathFits
 
-NO_LINKS = "it has no measurements"
-NO_PATHS = "none of its paths has an angle at both ends (give aod, or measure at both ends)"
-NO_ROUTE = "it has no route to an anchor"
-NO_HEADING = "its links cannot fix its heading"
-NOT_YET = "the anchor's information has not reached it yet"
-
-_HEADING_SD_LIMIT = math.radians(30.0)
 _TRUSTED = 0.2
 _DIRECT_ANGLE = math.radians(10.0)  # within this of opposite angles, no reflection is drawn
-
-
-def heading_open(heading_var: Floats, prior_var: Floats | float) -> Mask:
-    """Mark the nodes whose heading was to be found and is still uncertain."""
-    return (prior_var > _HEADING_SD_LIMIT**2) & (heading_var > _HEADING_SD_LIMIT**2)
 
 
 def inliers(factors: LinkFactors) -> Mask:
@@ -39,6 +29,15 @@ def accepted_paths(link: Indices, uses: Mask, index: Indices, factors: LinkFacto
     best[index] = np.where(inliers(factors), factors.best, -1)
     accepted: Mask = (best[link] >= 0) & uses[np.arange(len(link)), best[link]]
     return accepted
+
+
+def accept_pooled(accepted: Mask, edges: Edges, poses: Floats) -> None:
+    """Correct `accepted` (paths,) for the pooled links, by how they fit `poses` (nodes, size)."""
+    readings = edges.readings
+    if len(readings.link):
+        fitting = fitting_readings(readings, edges.relative(poses)[edges.kinds[1]])
+        accepted[readings.path] = False
+        accepted[readings.path[fitting]] = True
 
 
 def path_fits(links: Links, accepted: Mask, position: Floats, correction: Floats) -> PathFits:
@@ -55,5 +54,18 @@ def path_fits(links: Links, accepted: Mask, position: Floats, correction: Floats
     second_angle = paths.second_angle + correction[second]
     point = reflection_points(position[first], position[second], first_angle, paths.range)
     point[~accepted | (np.cos(first_angle - second_angle) < -math.cos(_DIRECT_ANGLE))] = np.nan
+    point[~paths.complete] = np.nan
     columns = first, second, paths.range, first_angle, second_angle, accepted, point
     return PathFits(*(column[shown] for column in columns))
+
+
+from wsn_localization.core.network.status import NO_HEADING as NO_HEADING  # noqa
+from wsn_localization.core.network.status import NO_LINKS as NO_LINKS
+from wsn_localization.core.network.status import NO_PATHS as NO_PATHS
+from wsn_localization.core.network.status import NO_ROUTE as NO_ROUTE
+from wsn_localization.core.network.status import NOT_YET as NOT_YET
+
+
+def heading_open(heading_var: Floats, prior_var: Floats | float) -> Mask:
+    """Mark the nodes whose heading was to be found and is still uncertain."""
+    return (prior_var > 0.274) & (heading_var > 0.274)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.links.hypotheses import fit_links
+from wsn_localization.core.links.models import measured_angles, model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.measurements import latest
@@ -22,10 +22,10 @@ from wsn_localization.core.model import (
     Noise,
     PathLoss,
     Paths,
-    take,
 )
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.network.probes import draws, link_name
-from wsn_localization.core.network.terms import Edges, Priors
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,23 @@ class Graph:
 
     edges: Edges
     routes: Routes
+    priors: Priors  # with the headings held that no angle depends on
+    has_angles: Mask  # (nodes,)
+    rank: Indices  # (nodes,): the order of the ids
     index: Indices  # of each edge among the problem's links
     uses: Mask  # (paths, hypotheses): whether a hypothesis of its link uses a path
-    size: int
+    size: int  # of a pose: 2 if no heading is estimated, else 3
+
+    @property
+    def needs_placement(self) -> bool:
+        """Say whether the links leave the solver without a start of their own."""
+        return bool(self.edges.models.pooled.any() or self.priors.loose_anchors.any())
 
 
 def prepare(paths: Paths, network: Network) -> Problem:
     """Keep the current measurements and merge the two ends of each link."""
     if not any(config.is_source for config in network.nodes.values()):
-        raise InputError("no anchor: at least one node needs a position and a known heading")
+        raise InputError("no anchor: at least one node needs a position")
     ids = tuple(dict.fromkeys((*network.nodes, *paths.ids)))
     place = {name: index for index, name in enumerate(ids)}
     index = np.array([place[name] for name in paths.ids], np.int64)
@@ -104,15 +112,28 @@ def find_routes(configs: list[NodeConfig], first: Indices, second: Indices) -> R
 
 
 def fit_graph(problem: Problem) -> Graph:
-    """Fit every link's hypotheses."""
-    links, heading_var = problem.links, problem.priors.heading_var
-    size = 3 if heading_var.any() else 2
-    fits, uses = fit_links(links.paths, heading_var[links.first] + heading_var[links.second], size)
-    index = np.flatnonzero(fits.usable)
+    """Model every link, and keep those that lead to an anchor."""
+    links, count = problem.links, len(problem.ids)
+    ends = np.stack([links.first, links.second], axis=1)
+    has_angles = np.bincount(ends[measured_angles(links)], minlength=count) > 0
+    priors = problem.priors.facing(has_angles)
+    size = 3 if priors.heading_var.any() else 2
+    turn_var = priors.heading_var[ends].sum(axis=1)
+    models, uses = model_links(links, turn_var, size, problem.path_loss)
+    index = np.flatnonzero(models.usable)
     routes = find_routes(problem.configs, links.first[index], links.second[index])
     heard = routes.listens.any(axis=0)
     index, routes = index[heard], replace(routes, listens=routes.listens[:, heard])
-    first, second = links.first[index], links.second[index]
-    ends = zip(first.tolist(), second.tolist(), strict=True)
-    noise = draws((link_name(problem.ids[a], problem.ids[b]) for a, b in ends), size)
-    return Graph(Edges(first, second, take(fits, index), noise), routes, index, uses, size)
+    noise = draws(
+        (link_name(problem.ids[a], problem.ids[b]) for a, b in ends[index].tolist()), size
+    )
+    return Graph(
+        edges=Edges(links.first[index], links.second[index], models.select(index), noise),
+        routes=routes,
+        priors=priors,
+        has_angles=has_angles,
+        rank=np.argsort(sorted(range(count), key=problem.ids.__getitem__)),
+        index=index,
+        uses=uses,
+        size=size,
+    )

@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+import itertools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.algebra import quadratic
+from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.network import momentum, probes, stages
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.priors import NodeTerms, local_solution, node_terms
 from wsn_localization.core.network.problem import Graph
-from wsn_localization.core.network.robust import LinkFactors
-from wsn_localization.core.network.system import Adjacency
-from wsn_localization.core.network.terms import (
-    Edges,
-    Priors,
-    link_terms,
-    local_solution,
-    node_terms,
-)
+from wsn_localization.core.network.system import Adjacency, Optimum
+from wsn_localization.core.network.terms import LinkTerms, link_terms
 
 _WEIGHTS_LAST = 0.12  # of the rounds so far: the weights change ever more slowly
 
@@ -26,10 +23,9 @@ _WEIGHTS_LAST = 0.12  # of the rounds so far: the weights change ever more slowl
 class Rounds:
     """The states of all nodes. A node is `active` once it has heard, through others, an anchor."""
 
-    def __init__(self, graph: Graph, priors: Priors) -> None:
-        """Start with only the anchors active."""
-        self.graph, self.priors = graph, priors
-        count = len(priors.anchor)
+    def __init__(self, graph: Graph, placed: Floats) -> None:
+        """Start with only the anchors active. `placed` (nodes, size) is what placement found."""
+        self.graph, self._placed, count = graph, placed, len(placed)
         self.state = np.zeros((count, graph.size, stages.COLUMNS))
         self.active: Mask = np.zeros(count, bool)
         self.count, self.settled, self._weigh_at = 0, False, 0.0
@@ -37,7 +33,7 @@ class Rounds:
         self._own = np.stack([edges.first, edges.second])
         self._routed = np.isfinite(routes.hops)
         self._hops = np.where(self._routed, routes.hops, 0)
-        self._start_rates, self._readiness = momentum.start_rates(edges.fits), np.zeros(count)
+        self._start_rates, self._readiness = momentum.start_rates(edges.models), np.zeros(count)
         self._velocity, self._base = self.state.copy(), self.state.copy()
         self._information = np.zeros((count, len(stages.MEANS), graph.size, graph.size))
         self._maps: dict[int, csr_matrix] = {}
@@ -50,7 +46,7 @@ class Rounds:
         index = np.flatnonzero(listens.any(axis=0))
         edges = self.graph.edges
         if len(index) < len(edges.first):
-            edges = replace(take(edges, index), fits=take(edges.fits, index))
+            edges = edges.select(index)
         return index, listens[:, index], edges
 
     def _weigh(self, wanted: Mask, starting: bool) -> None:
@@ -60,9 +56,9 @@ class Rounds:
         links = None
         for stage in stages.stage_range(self.graph.size):
             span = stages.SPANS[stage]
-            links = link_terms(stage, edges, self.state, links)
+            links = link_terms(stage, edges, self.state, self._placed, links)
             information, couplings, rhs = adjacency.sums(links)
-            nodes = node_terms(stage, self.priors, self.state)
+            nodes = node_terms(stage, self.graph.priors, self.state, self._placed)
             gain, base = local_solution(information, rhs, nodes)
             linear = adjacency.matrix(gain[adjacency.own] @ couplings)
             if starting:
@@ -92,14 +88,8 @@ class Rounds:
         for stage, linear in self._maps.items():
             residual[..., stages.SPANS[stage]] += self._implied(linear, stages.SPANS[stage])
         residual[~self._linearized] = 0
-        if (
-            checking
-            and momentum.residual_norm(self._information, residual).max() < momentum.TOLERANCE
-        ):
-            self.settled, self._weigh_at = (
-                fresh and bool((self._linearized == self._routed).all()),
-                0,
-            )
+        if checking and momentum.residual_norm(self._information, residual).max() < 1:
+            self.settled, self._weigh_at = fresh and (self._linearized == self._routed).all(), 0
         self.state, self._velocity = momentum.advance(
             self.state, self._velocity, residual, self._age, self._hops
         )
@@ -117,12 +107,35 @@ class Rounds:
         """Return each node's estimate, which means nothing until it is active."""
         return self.state[:, :2, stages.MEANS[stages.FINAL]]
 
-    def covariance(self) -> Floats:
-        """Return each node's covariance, which holds at any round."""
-        return probes.covariance(stages.probes_of(self.state))
+    def optimum(self) -> Optimum:
+        """Return the estimate so far. Its covariance holds at any round."""
+        index, listens, edges = self._heard(self.active)
+        check = link_terms(stages.CHECK, edges, self.state, self._placed, None)
+        terms = link_terms(stages.FINAL, edges, self.state, self._placed, check)
+        return Optimum(
+            pose=stages.pose(self.state),
+            covariance=probes.covariance(stages.probes_of(self.state)),
+            information=Adjacency(edges, listens, len(self.active)).sums(terms)[0],
+            judged=index,
+            terms=terms,
+        )
 
-    def factors(self) -> tuple[Indices, LinkFactors | None]:
-        """Return the links between active nodes, among the problem's, and their factors."""
-        index, _, edges = self._heard(self.active)
-        check = link_terms(stages.CHECK, edges, self.state, None)
-        return self.graph.index[index], link_terms(stages.FINAL, edges, self.state, check).factors
+
+def relaxation(graph: Graph) -> Callable[[LinkTerms, NodeTerms, Floats], Iterator[None]]:
+    """Return a function that solves a stage of placement by rounds, in the poses that it gets."""
+    adjacency = Adjacency(graph.edges, graph.routes.listens, len(graph.rank))
+    hops = np.where(np.isfinite(graph.routes.hops), graph.routes.hops, 0)
+
+    def relax(links: LinkTerms, nodes: NodeTerms, poses: Floats) -> Iterator[None]:
+        information, couplings, rhs = adjacency.sums(links)
+        gain, base = local_solution(information, rhs, nodes)
+        linear = adjacency.matrix(gain[adjacency.own] @ couplings)
+        state, velocity = poses[..., None], np.zeros_like(base)
+        for age in itertools.count():
+            residual = base + (linear @ state.ravel()).reshape(base.shape) - state
+            if quadratic(information, residual[..., 0]).max() < momentum.ROUGH_TOLERANCE**2:
+                return
+            state[:], velocity = momentum.advance(state, velocity, residual, np.array(age), hops)
+            yield
+
+    return relax

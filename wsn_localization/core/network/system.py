@@ -2,11 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.sparse import bsr_matrix, csr_matrix
 
-from wsn_localization.core.model import Floats, Mask
-from wsn_localization.core.network.terms import Edges, LinkTerms
+from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.terms import LinkTerms
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """The last stage's poses (nodes, size), and the terms that they minimize."""
+
+    pose: Floats
+    covariance: Floats  # (nodes, size, size)
+    information: Floats  # likewise: what a node's own links say, if its neighbors are exact
+    judged: Indices  # the edges that have terms
+    terms: LinkTerms
 
 
 class Adjacency:

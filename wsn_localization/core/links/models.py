@@ -1,0 +1,68 @@
+"""What the network knows of each link: its hypotheses, or else the readings of its paths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.links.hypotheses import LinkFits, fit_links, stack
+from wsn_localization.core.links.pairing import Links
+from wsn_localization.core.links.readings import Readings, joined, pooled_links, read_paths
+from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
+
+
+@dataclass(frozen=True)
+class LinkModels:
+    """A link that fixes the offset between its ends has `fits`. A `pooled` one has `readings`."""
+
+    fits: LinkFits
+    pooled: Mask
+    readings: Readings
+    length: Floats  # of the shortest path; NaN if no range is known
+    angles: Mask  # (links, 2): whether an angle was measured at the first end, and at the second
+
+    @property
+    def usable(self) -> Mask:
+        """Mark the links that say anything."""
+        return ~self.pooled | (np.bincount(self.readings.link, minlength=len(self.pooled)) > 0)
+
+    def select(self, index: Indices) -> LinkModels:
+        """Keep some links, in rising order."""
+        readings = self.readings.of_links(index, len(self.pooled))
+        return replace(take(self, index), fits=take(self.fits, index), readings=readings)
+
+
+def stack_models(parts: Sequence[LinkModels]) -> LinkModels:
+    """Concatenate the models of single links."""
+    readings = [replace(p.readings, link=p.readings.link + i) for i, p in enumerate(parts)]
+    return LinkModels(
+        fits=stack([part.fits for part in parts]),
+        pooled=np.concatenate([part.pooled for part in parts]),
+        readings=joined(*readings),
+        length=np.concatenate([part.length for part in parts]),
+        angles=np.concatenate([part.angles for part in parts]),
+    )
+
+
+def measured_angles(links: Links) -> Mask:
+    """Mark the ends (links, 2) at which some path has an angle."""
+    paths, count = links.paths, len(links.first)
+    angles = paths.first_angle, paths.second_angle
+    return np.stack([np.bincount(paths.link, np.isfinite(a), count) > 0 for a in angles], axis=1)
+
+
+def model_links(
+    links: Links, turn_var: Floats, size: int, path_loss: PathLoss | None
+) -> tuple[LinkModels, Mask]:
+    """Model every link. The arguments and the second result are those of `fit_links`."""
+    fits, uses = fit_links(links.paths, turn_var, size, links.unknown_clock, path_loss)
+    pooled = pooled_links(links.paths, fits, uses)
+    readings = read_paths(links, pooled, path_loss)
+    length = np.where(pooled, np.nan, np.hypot(fits.pose[:, 0, 0], fits.pose[:, 0, 1]))
+    np.fmin.at(length, readings.link, np.abs(readings.value[:, 0]))
+    models = LinkModels(
+        fits=fits, pooled=pooled, readings=readings, length=length, angles=measured_angles(links)
+    )
+    return models, uses

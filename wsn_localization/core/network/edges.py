@@ -1,0 +1,60 @@
+"""The links between the rows of a state, and the Gaussian factors that each stage makes of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from wsn_localization.core.algebra import apply, rotation
+from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.links.models import LinkModels
+from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.model import Floats, Indices, take
+from wsn_localization.core.network.mixtures import LinkFactors
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Modelled links between rows of a state."""
+
+    first: Indices
+    second: Indices
+    models: LinkModels
+    draws: Indices  # (links, size, probes): unit noise
+
+    def select(self, index: Indices) -> Edges:
+        """Keep some links, in rising order."""
+        return replace(take(self, index), models=self.models.select(index))
+
+    @cached_property
+    def kinds(self) -> tuple[Indices, Indices]:
+        """Return the indices of the links that have hypotheses, and of the pooled ones."""
+        return np.flatnonzero(~self.models.pooled), np.flatnonzero(self.models.pooled)
+
+    @cached_property
+    def fits(self) -> LinkFits:
+        """Return the hypotheses of the links that have some."""
+        return take(self.models.fits, self.kinds[0]) if len(self.kinds[1]) else self.models.fits
+
+    @cached_property
+    def readings(self) -> Readings:
+        """Return the readings of the pooled links, numbered among those."""
+        return self.models.readings.of_links(self.kinds[1], len(self.first))
+
+    def merge(self, fitted: LinkFactors, pooled: LinkFactors) -> LinkFactors:
+        """Put the factors of the two kinds of link in the order of the links."""
+        order = np.argsort(np.concatenate(self.kinds))
+        columns = {
+            f.name: np.concatenate([getattr(fitted, f.name), getattr(pooled, f.name)])[order]
+            for f in fields(LinkFactors)
+        }
+        return LinkFactors(**columns)
+
+    def relative(self, poses: Floats) -> Floats:
+        """Return each link's second end in the frame of its first, given poses (nodes, size)."""
+        difference = poses[self.second] - poses[self.first]
+        if poses.shape[1] == 2:
+            return difference
+        return apply(rotation(-poses[self.first, 2], 3), difference)

@@ -1,0 +1,137 @@
+"""`bp` and `central` for a whole network: place the nodes, solve the stages, look for rivals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from wsn_localization.core.model import Floats, Mask
+from wsn_localization.core.network import outcome, status
+from wsn_localization.core.network.central import Central
+from wsn_localization.core.network.problem import Graph, Problem, fit_graph
+from wsn_localization.core.network.rounds import Rounds, relaxation
+from wsn_localization.core.network.system import Optimum
+from wsn_localization.core.placement.ambiguity import Ambiguity
+from wsn_localization.core.placement.wavefront import solved_places
+from wsn_localization.core.placement.whole import Placement
+
+Progress = Callable[[int, float], None]
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a method arrived at."""
+
+    marginals: status.Marginals
+    routed: Mask  # (nodes,): an anchor can be reached
+    active: Mask  # (nodes,): and has been heard of
+    accepted: Mask  # (merged paths,)
+    steps: Floats  # the largest move in each round
+    settled: bool
+
+
+class Iterative(Protocol):
+    """A method that takes synchronous rounds."""
+
+    count: int
+    settled: bool
+
+    @property
+    def position(self) -> Floats:
+        """Return the estimates (nodes, 2)."""
+
+    @property
+    def active(self) -> Mask:
+        """Mark the nodes that have one."""
+
+    def step(self) -> None:
+        """Take a round."""
+
+
+class Log:
+    """Counts rounds up to a limit, and keeps the largest move of each."""
+
+    def __init__(self, limit: int, progress: Progress | None) -> None:
+        """`progress` is told of every round."""
+        self.steps: list[float] = []
+        self._limit, self._progress = limit, progress
+
+    @property
+    def full(self) -> bool:
+        """Say whether the rounds are used up."""
+        return len(self.steps) >= self._limit
+
+    def add(self, moves: Floats) -> None:
+        """Record a round, in which the nodes made these moves (nodes, 2)."""
+        self.steps.append(float(np.hypot(*moves.T).max(initial=0)))
+        if self._progress:
+            self._progress(len(self.steps), self.steps[-1])
+
+    def iterate(self, solver: Iterative) -> None:
+        """Take rounds until the solver settles."""
+        while not (self.full or solver.settled):
+            before, active = solver.position.copy(), solver.active
+            solver.step()
+            self.add((solver.position - before)[active])
+
+
+def _by_rounds(graph: Graph, placement: Placement | None, log: Log) -> Rounds:
+    poses = np.zeros((len(graph.rank), graph.size))
+    if placement and not log.full:
+        before = None
+        for _ in placement.rounds(relaxation(graph)):
+            poses = placement.poses.copy()
+            log.add((poses - (poses if before is None else before))[:, :2])
+            before = poses if poses.any() else None
+            if log.full:
+                break
+    solver = Rounds(graph, placement.poses if placement else poses)
+    log.iterate(solver)
+    return solver
+
+
+def solve_graph(graph: Graph, placement: Placement | None) -> Optimum:
+    """Return the exact solution."""
+    central = Central(graph)
+    if placement is None:
+        return central.solve(np.zeros((len(graph.rank), graph.size)))
+    for _ in placement.rounds(central.relax):
+        pass
+    return central.solve(placement.poses)
+
+
+def estimate(problem: Problem, log: Log | None = None) -> Run:
+    """Localize by rounds that go into a `log`, or without one exactly."""
+    graph = fit_graph(problem)
+    placement = Placement(graph) if graph.needs_placement else None
+    active = routed = np.isfinite(graph.routes.hops)
+    if log is None:
+        optimum, settled = solve_graph(graph, placement), True
+    else:
+        solver = _by_rounds(graph, placement, log)
+        optimum, active, settled = solver.optimum(), solver.active, bool(solver.settled)
+
+    pose, factors = optimum.pose, optimum.terms.factors
+    rivals = Ambiguity.none(len(pose))
+    if placement:
+        solved = solved_places(pose, optimum.covariance, optimum.information)
+        solved.position_var[~active] = np.inf
+        rivals = placement.ambiguity(solved)
+    assert factors is not None
+    judged = graph.index[optimum.judged]
+    accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, factors)
+    outcome.accept_pooled(accepted, graph.edges, pose)
+    reach = status.longest_links(graph.edges, pose)
+    return Run(
+        marginals=status.marginals(
+            pose, optimum.covariance, problem.priors, graph.has_angles, reach, rivals
+        ),
+        routed=routed,
+        active=active,
+        accepted=accepted,
+        steps=np.array(log.steps if log else []),
+        settled=settled,
+    )

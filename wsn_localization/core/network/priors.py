@@ -1,0 +1,109 @@
+"""What each node knows by itself, and its own least-squares terms in a stage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import inverse
+from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
+from wsn_localization.core.network import stages
+from wsn_localization.core.network.probes import draws
+
+# An anchor that does not know its heading is held this loosely, or its network could spin freely.
+_LOOSE_ANCHOR_VAR = 1e3
+
+
+@dataclass(frozen=True)
+class Priors:
+    """One array element for each node."""
+
+    anchor: Floats  # (nodes, 2); NaN for a sensor
+    anchor_var: Floats
+    heading_var: Floats
+    draws: Indices  # (nodes, 3, probes): unit noise for the heading, x and y
+
+    @classmethod
+    def of(cls, ids: tuple[str, ...], configs: Sequence[NodeConfig]) -> Priors:
+        """Collect the priors of the given nodes."""
+        return cls(
+            anchor=np.array([config.anchor or (np.nan, np.nan) for config in configs], float),
+            anchor_var=np.array([config.anchor_sd for config in configs], float) ** 2,
+            heading_var=np.array([config.heading_sd for config in configs], float) ** 2,
+            draws=draws(ids, 3),
+        )
+
+    @property
+    def anchors(self) -> Mask:
+        """Mark the anchors."""
+        return np.isfinite(self.anchor[:, 0])
+
+    @property
+    def loose_anchors(self) -> Mask:
+        """Mark the anchors that do not know which way they face."""
+        return self.anchors & np.isinf(self.heading_var)
+
+    def facing(self, has_angles: Mask) -> Priors:
+        """Hold still the headings that no measured angle depends on."""
+        return replace(self, heading_var=np.where(has_angles, self.heading_var, 0.0))
+
+
+@dataclass(frozen=True)
+class NodeTerms:
+    """For each node and coordinate: either it is `target`, or it is drawn there with `weight`."""
+
+    fixed: Mask  # (nodes, size)
+    weight: Floats
+    target: Floats  # (nodes, size, the stage's columns)
+
+
+def _variances(priors: Priors, size: int) -> Floats:
+    """Return the prior variances (nodes, size); infinite where there is no prior."""
+    position = np.where(priors.anchors, priors.anchor_var, np.inf)
+    heading = np.where(priors.loose_anchors, _LOOSE_ANCHOR_VAR, priors.heading_var)
+    return np.stack([position, position, heading][:size], axis=1)
+
+
+def _terms(var: Floats, target: Floats) -> NodeTerms:
+    return NodeTerms(fixed=var == 0, weight=1 / np.where(var == 0, np.inf, var), target=target)
+
+
+def pose_terms(priors: Priors, size: int, heading: Floats, probes: int = 0) -> NodeTerms:
+    """Return the terms of a stage of poses. `heading` (nodes,) is the target of its third row."""
+    var = _variances(priors, size)
+    target = np.zeros((*var.shape, 1 + probes))
+    target[:, :2, 0] = np.nan_to_num(priors.anchor)
+    if var.shape[1] == 3:
+        target[:, 2, 0] = heading
+    if probes:
+        noise = priors.draws[:, [1, 2, 0][: var.shape[1]], :probes]
+        target[..., 1:] = np.sqrt(np.where(np.isfinite(var), var, 0))[..., None] * noise
+    return _terms(var, target)
+
+
+def node_terms(stage: int, priors: Priors, state: Floats, placed: Floats) -> NodeTerms:
+    """Return the nodes' own terms for a stage. `placed` is as for `link_terms`."""
+    span = stages.SPANS[stage]
+    if stage >= stages.START:
+        heading = -stages.bearing(state) * ~priors.loose_anchors
+        return pose_terms(priors, state.shape[1], heading, span.stop - span.start - 1)
+    start = placed[:, 2] * priors.loose_anchors
+    target = np.stack([np.cos(start), np.sin(start), np.zeros(len(start))], axis=1)
+    return _terms(np.repeat(_variances(priors, 3)[:, 2:], 3, axis=1), target[..., None])
+
+
+def local_solution(own: Floats, rhs: Floats, nodes: NodeTerms) -> tuple[Floats, Floats]:
+    """Solve each node's equations for its state, given the sums of its links' blocks.
+
+    Returns `gain` and `base`: state = base + gain @ (the sum of coupling @ neighbor's state).
+    """
+    size = own.shape[-1]
+    free = ~nodes.fixed
+    both = free[:, :, None] & free[:, None, :]
+    held = nodes.target * nodes.fixed[..., None]
+    gain = (
+        inverse(np.where(both, own + nodes.weight[..., None] * np.eye(size), np.eye(size))) * both
+    )
+    return gain, held + gain @ (rhs + nodes.weight[..., None] * nodes.target - own @ held)

@@ -1,0 +1,88 @@
+"""What a node reports: its pose and covariance, or why it is unlocalized."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
+from wsn_localization.core.model import Floats, Mask
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.placement.ambiguity import Ambiguity
+from wsn_localization.core.placement.search import OPEN_HEADING_VAR
+
+NO_LINKS = "it has no measurements"
+NO_PATHS = "this method skips its paths, as none has a range and an angle at both ends; use bp"
+NO_ROUTE = "it has no route to an anchor"
+NO_HEADING = "its links cannot fix its heading"
+NOT_YET = "the anchor's information has not reached it yet"
+MIRRORED = (
+    "its links fit two places, which are mirror images; a link to a third anchor or placed node "
+    "that is not in line with the others would tell them apart, and so would an angle"
+)
+UNDERDETERMINED = (
+    "its links leave it anywhere on a ring or a line; it needs links to more anchors or placed "
+    "nodes: three ranges, two bearings, or a range and an angle from a known heading"
+)
+UNANCHORED = (
+    "none of its neighbors has a place of its own; add anchors or links, so that the network "
+    "cannot be turned or mirrored"
+)
+
+# With an open heading, a position that is less certain than this share of the node's longest link
+# says no more than that the node is within reach.
+_VAGUEST = 0.7
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """Poses (nodes, 3), whose heading corrects the nominal one, and their covariances."""
+
+    pose: Floats
+    covariance: Floats
+    reasons: dict[int, str]  # for each node that is unlocalized
+
+
+def longest_links(edges: Edges, poses: Floats) -> Floats:
+    """Return how far each node's farthest neighbor is."""
+    longest = np.zeros(len(poses))
+    apart = np.hypot(*(poses[edges.second, :2] - poses[edges.first, :2]).T)
+    for end in (edges.first, edges.second):
+        np.maximum.at(longest, end, apart)
+    return longest
+
+
+def marginals(
+    pose: Floats, cov: Floats, priors: Priors, has_angles: Mask, reach: Floats, rivals: Ambiguity
+) -> Marginals:
+    """Widen the solver's poses (nodes, size) by their rivals, and say which are of no use.
+
+    `priors` are as the nodes state them, and `reach` is each node's longest link.
+    """
+    count, size = pose.shape
+    full, full_cov = np.zeros((count, 3)), np.zeros((count, 3, 3))
+    full[:, :size], full_cov[:, :size, :size] = pose, cov
+    full[:, :2] += rivals.shift
+    full_cov[:, :2, :2] += rivals.spread
+    exact = priors.anchors & (priors.anchor_var == 0)
+    full[exact, :2], full_cov[exact, :2], full_cov[exact, :, :2] = priors.anchor[exact], 0, 0
+
+    estimated = full_cov[:, 2, 2] + rivals.heading_var
+    heading_var = np.where(has_angles & (size == 3), estimated, priors.heading_var)
+    no_heading = np.minimum(heading_var, priors.heading_var) > OPEN_HEADING_VAR
+    unknown = no_heading & (has_angles | np.isinf(heading_var))
+    full_cov[unknown, 2] = full_cov[unknown, :, 2] = 0
+    full_cov[:, 2, 2] = np.where(unknown, ANY_ANGLE_VAR, np.minimum(heading_var, ANY_ANGLE_VAR))
+
+    vague = full_cov[:, 0, 0] + full_cov[:, 1, 1] > (_VAGUEST * reach) ** 2
+    causes = {
+        UNANCHORED: rivals.unanchored,
+        MIRRORED: rivals.open & rivals.two_sided,
+        NO_HEADING: no_heading & has_angles & (vague | rivals.open),
+        UNDERDETERMINED: rivals.open,
+    }
+    lost = np.flatnonzero(np.any(list(causes.values()), axis=0) & ~priors.anchors).tolist()
+    reasons = {i: next(text for text, applies in causes.items() if applies[i]) for i in lost}
+    return Marginals(pose=full, covariance=full_cov, reasons=reasons)

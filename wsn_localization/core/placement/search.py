@@ -1,0 +1,225 @@
+"""The global search for a node's pose, from the readings of all its links at once.
+
+Trial poses are strewn over the readings' rings, rays and lines. The best are refined under a robust
+kernel that narrows, and each distinct result is a mode. A ridge, such as a ring, comes out as a
+chain of modes. Many queries are searched together.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, apply, normalized, quadratic, run_starts, wrap
+from wsn_localization.core.links import likelihood
+from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.model import Floats, Indices, Mask, take
+
+OPEN_HEADING_VAR = math.radians(30.0) ** 2  # a heading that is less certain counts as unknown
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """The effort of the search. Lengths are shares of a query's scale."""
+
+    trials: int = 96
+    refined: int = 10
+    slack: tuple[float, ...] = (0.12, 0.08, 0.04, 0.015, 0.0, 0.0)  # the kernel's, at each step
+    tether: float = 0.25  # the standard deviation that holds a trial near where it began
+    turn_tether: float = 0.7  # rad
+    distinct: float = 9.0  # squared standard deviations between two modes
+    lone_scale: float = 10.0  # m; the scale of a query that has no length at all
+    batch: int = 1500  # readings
+
+
+SEARCH = SearchSettings()
+
+
+@dataclass(frozen=True)
+class Queries:
+    """Nodes to place. Each has at least one reading."""
+
+    readings: Readings  # `link` is the query; the node is the second end, and the first is known
+    origin: Floats  # (readings, 2): where the first end is
+    origin_var: Floats  # (readings,): on each axis
+    heading_var: Floats  # (queries,): of the prior on the heading's correction
+    anchor: Floats  # (queries, 2): a position that is given, or NaN
+    guess: Floats  # (queries, 3): a pose that is tried in any case, or NaN
+
+    def select(self, index: Indices) -> Queries:
+        """Keep some queries, in rising order."""
+        rows = np.isin(self.readings.link, index)
+        return Queries(
+            readings=self.readings.of_links(index, len(self.anchor)),
+            origin=self.origin[rows],
+            origin_var=self.origin_var[rows],
+            heading_var=self.heading_var[index],
+            anchor=self.anchor[index],
+            guess=self.guess[index],
+        )
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Each query's modes (queries, modes, ...), best first. Spare ones have no share."""
+
+    pose: Floats  # x, y and the heading's correction
+    covariance: Floats
+    share: Floats
+    scale: Floats  # (queries,): m; about how far the node's neighbors are
+
+
+class _Search:
+    def __init__(self, queries: Queries) -> None:
+        self.queries, self.readings = queries, queries.readings
+        self.query = self.readings.link
+        self.starts = run_starts(self.query)
+        self.sizes = np.diff(np.r_[self.starts, len(self.query)])
+        self.group_starts = np.searchsorted(self.readings.group_starts, self.starts)
+        self.open = queries.heading_var > OPEN_HEADING_VAR
+        self.pinned = np.isfinite(queries.anchor[:, 0])
+        self.centre = np.add.reduceat(queries.origin, self.starts) / self.sizes[:, None]
+
+        length = np.abs(self.readings.value[:, 0]) + np.sqrt(self.readings.var[:, 0])
+        ranged = np.bincount(self.query, np.isfinite(length))
+        typical = np.exp(np.bincount(self.query, np.nan_to_num(np.log(length))) / (ranged + 1e-9))
+        outward = np.hypot(*(queries.origin - self.centre[self.query]).T)
+        diameter = 2 * np.maximum.reduceat(outward, self.starts)
+        self.ranged = ranged > 0
+        self.scale = np.where(diameter > 1e-3, diameter, SEARCH.lone_scale)
+        self.scale[self.ranged] = typical[self.ranged]
+
+    def reach(self, pose: Floats) -> Floats:
+        """Return the scale at trial poses: with no range, a far node is placed more coarsely."""
+        away = np.linalg.norm(pose[..., :2] - self.centre[:, None], axis=-1)
+        return np.maximum(self.scale[:, None], away * ~self.ranged[:, None])
+
+    def _facing(self, position: Floats, turn: Floats) -> Floats:
+        """Return headings that point one of the node's own angles, if any, at its neighbor."""
+        own = np.flatnonzero(np.isfinite(self.readings.value[:, 2]))
+        if not len(own):
+            return turn * 0
+        count = np.bincount(self.query[own], minlength=len(self.starts))[:, None]
+        pick = np.cumsum(count)[:, None] - count + np.arange(SEARCH.trials) % np.maximum(count, 1)
+        row = own[np.minimum(pick, len(own) - 1)]
+        x, y = np.moveaxis(self.queries.origin[row] - position, -1, 0)
+        aimed = np.arctan2(y, x) - self.readings.value[row, 2]
+        return np.where(self.readings.bounce[row], turn, aimed) * (count > 0)
+
+    def strew(self) -> Floats:
+        """Return trial poses (queries, trials, 3), each of which fits one reading."""
+        index = np.arange(SEARCH.trials)
+        u, v, w = (0.5 + np.outer([0.6180339887, 0.7548776662, 0.5698402910], index)) % 1
+        row = self.starts[:, None] + index * self.sizes[:, None] // SEARCH.trials
+        length, theirs, own = np.moveaxis(self.readings.value[row], -1, 0)
+        bounce, is_open = self.readings.bounce[row], self.open[:, None]
+        turn = math.tau * v * is_open
+
+        direction = np.where(np.isfinite(theirs) | is_open, theirs, own + math.pi)
+        jitter = (2 * w - 1) * np.sqrt(self.readings.var[row, 1])
+        direction = np.where(np.isnan(direction), math.tau * u, direction + jitter)
+        spread = np.where(np.isnan(theirs) & is_open, w, u)
+        length = np.where(np.isnan(length), self.scale[:, None] * 2 ** (7 * spread - 3), length)
+        leaving = np.where(np.isnan(theirs), math.tau * w, theirs)
+        bounced = u * np.exp(1j * leaving) - (1 - u) * np.exp(1j * (np.nan_to_num(own) + turn))
+        offset = length * np.where(bounce, bounced, np.exp(1j * direction))
+        position = self.queries.origin[row] + np.stack([offset.real, offset.imag], axis=-1)
+        position[self.pinned] = self.queries.anchor[self.pinned, None]
+        turn = np.where(bounce, turn, self._facing(position, turn)) * is_open
+        return np.concatenate([position, wrap(turn)[..., None]], axis=-1)
+
+    def judge(self, pose: Floats, slack: float) -> tuple[Floats, likelihood.Equations, Floats]:
+        """Return the log density at trial poses, and the equations there with their weights."""
+        relative = pose[self.query]
+        relative[..., :2] -= self.queries.origin[:, None]
+        rows = likelihood.equations(self.readings, relative)
+        reach = self.reach(pose)
+        doubt = self.queries.origin_var[:, None] + (slack * reach[self.query]) ** 2
+        var = rows.var + doubt * (rows.slopes[0] ** 2 + rows.slopes[1] ** 2)
+        if slack and self.open.any():
+            var += (2 * slack * self.open[self.query, None] * rows.slopes[2]) ** 2
+        fit = likelihood.mixture(self.readings, rows, rows.residual, var)
+        share, log_density = likelihood.shares(self.readings, fit.log_density)
+        total = np.add.reduceat(log_density, self.group_starts)
+        total -= pose[..., 2] ** 2 * self.heading_information[:, None] / 2
+        total -= 2 * np.log(reach)  # with no range, any order of magnitude is as likely
+        return total, rows, share * likelihood.robust_weights(self.readings, rows, var, fit)
+
+    @property
+    def heading_information(self) -> Floats:
+        return 1 / np.maximum(self.queries.heading_var, 1e-12)
+
+    def choose(self, trials: Floats, tether: Floats) -> Floats:
+        """Return the guess and the best trials that lie apart from each other."""
+        score, rows = self.judge(trials, SEARCH.slack[0])[0], np.arange(len(trials))
+        chosen, guess = [], self.queries.guess
+        for number in range(SEARCH.refined):
+            best = trials[rows, score.argmax(axis=1)]
+            if number == 0:
+                best = np.where(np.isnan(guess), best, guess)
+            chosen.append(best)
+            distance = (apart(trials, best[:, None]) ** 2 * tether).sum(axis=-1)
+            score = score - 1e6 * np.maximum(1 - distance, 0)
+        return np.stack(chosen, axis=1)
+
+    def tether(self, pose: Floats, share: float) -> Floats:
+        """Return the information (queries, trials, 3) of a prior `share` of the scale wide."""
+        planar = 1 / (share * self.reach(pose)) ** 2
+        turn = np.full_like(planar, (SEARCH.tether / share / SEARCH.turn_tether) ** 2)
+        return np.stack([planar, planar, turn], axis=-1)
+
+    def run(self) -> Modes:
+        trials = self.strew()
+        pose = start = self.choose(trials, self.tether(trials, SEARCH.tether))
+        tether, prior = self.tether(start, SEARCH.tether), np.zeros((len(pose), 1, 3))
+        prior[:, 0, 2], prior[self.pinned, 0, :2] = self.heading_information, 1e12
+        for slack in SEARCH.slack:
+            log_density, rows, weight = self.judge(pose, slack)
+            information, gradient = likelihood.normal_equations(rows, weight, self.starts)
+            # The jitter bounds the condition.
+            planar = 1e-9 * (information[..., 0, 0] + information[..., 1, 1])[..., None]
+            information += (prior + planar * [1, 1, 0])[..., None] * np.eye(3)
+            tethered = information + tether[..., None] * np.eye(3)
+            gradient += tether * apart(pose, start)
+            gradient[..., 2] += prior[..., 2] * pose[..., 2]
+            pose = pose - apply(np.linalg.inv(tethered), gradient)
+            pose[..., 2] = wrap(pose[..., 2])
+        log_weight = log_density - np.linalg.slogdet(tethered)[1] / 2
+        cov = np.linalg.inv(information + self.tether(pose, 1.0)[..., None] * np.eye(3))
+        return _distinct(Modes(pose, cov, log_weight, self.scale), tethered)
+
+
+def _ranked(modes: Modes, key: Floats) -> tuple[Modes, tuple[Indices, Indices]]:
+    index = np.arange(len(key))[:, None], np.argsort(-key, axis=1, kind="stable")
+    return replace(take(replace(modes, scale=key), index), scale=modes.scale), index
+
+
+def _distinct(modes: Modes, information: Floats) -> Modes:
+    """Turn log weights into shares, of which a mode that repeats a better one gets none."""
+    modes, index = _ranked(modes, modes.share)
+    offsets = apart(modes.pose[:, None], modes.pose[:, :, None])
+    near = quadratic(information[index][:, :, None], offsets) < SEARCH.distinct
+    kept: Mask = np.ones(modes.share.shape, bool)
+    for number in range(1, SEARCH.refined):
+        kept[:, number] = ~(near[:, :number, number] & kept[:, :number]).any(axis=1)
+    share = normalized(np.where(kept, modes.share, -np.inf))
+    return _ranked(replace(modes, share=share), share)[0]
+
+
+def find_modes(queries: Queries) -> Modes:
+    """Search for the poses that fit each query's readings."""
+    batch = run_starts(queries.readings.link) // SEARCH.batch
+    if batch[-1] == 0:
+        return _Search(queries).run()
+    parts = [
+        _Search(queries.select(np.flatnonzero(batch == number))).run()
+        for number in np.unique(batch)
+    ]
+    return Modes(
+        pose=np.concatenate([part.pose for part in parts]),
+        covariance=np.concatenate([part.covariance for part in parts]),
+        share=np.concatenate([part.share for part in parts]),
+        scale=np.concatenate([part.scale for part in parts]),
+    )

@@ -1,0 +1,160 @@
+"""Places spread outward from the anchors, each resting on neighbors that were placed before it.
+
+A node's level is the lowest at which the neighbors below it, and the flood's rough links, leave it
+one place. If they never do, it passes on its two likeliest places, or none. No place can support
+itself, so the result does not depend on the order of messages.
+
+The wavefront runs twice. First it finds a start for the solver. Afterwards it confirms the
+solver's poses, so that a part of the network that could be mirrored does not vouch for itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, inverse, outer, quadratic, run_starts, wrap
+from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.placement.neighborhood import Neighborhood, Places
+from wsn_localization.core.placement.search import OPEN_HEADING_VAR, Modes, Queries, find_modes
+
+
+@dataclass(frozen=True)
+class WavefrontSettings:
+    """When a node counts as having one place."""
+
+    sure: float = 0.9  # the share of the mode, or of the two, that it passes on
+    widest: float = 0.4  # a mode's standard deviation, over the distance to the neighbors
+    agreement: float = 16.0  # squared standard deviations between a mode and the solver's pose
+    patience: int = 32  # levels for which a node waits for more neighbors
+
+
+WAVEFRONT = WavefrontSettings()
+
+
+def anchor_places(priors: Priors) -> Places:
+    """Return the places at level 0."""
+    pose = np.c_[np.nan_to_num(priors.anchor), np.zeros(len(priors.anchor))]
+    return Places.at(
+        pose,
+        position_var=np.where(priors.anchors, priors.anchor_var, np.inf),
+        heading_var=priors.heading_var.copy(),
+        level=np.where(priors.anchors, 0.0, np.inf),
+    )
+
+
+def solved_places(pose: Floats, cov: Floats, information: Floats) -> Places:
+    """Return the solver's poses (nodes, size), each as sure as its own links make it.
+
+    What the neighbors share of their errors, which `cov` includes, moves no rival.
+    """
+    full = np.zeros((len(pose), 3))
+    heading_var: Floats = np.zeros(len(pose))
+    full[:, : pose.shape[1]] = pose
+    full[:, 2] = wrap(full[:, 2])
+    if pose.shape[1] == 3:
+        own_var = np.minimum(cov[:, 2, 2], 1 / information[:, 2, 2])
+        heading_var = np.where(cov[:, 2, 2] > OPEN_HEADING_VAR, np.inf, own_var)
+    position_var = planar_var(inverse(information[:, :2, :2]))
+    return Places.at(full, position_var, heading_var, np.zeros(len(pose)))
+
+
+def planar_var(cov: Floats) -> Floats:
+    """Return the mean variance of x and y."""
+    return (cov[..., 0, 0] + cov[..., 1, 1]) / 2
+
+
+def agreeing(modes: Modes, pose: Floats) -> Mask:
+    """Mark the modes (queries, modes) whose position is that of `pose` (queries, 3)."""
+    information = np.linalg.inv(modes.covariance[..., :2, :2])
+    return quadratic(information, modes.pose[..., :2] - pose[:, None, :2]) < WAVEFRONT.agreement
+
+
+def spread_about(modes: Modes, pose: Floats, share: Floats) -> Floats:
+    """Return the second moments (queries, 3, 3) of the modes about a pose, under some shares."""
+    moments = modes.covariance + outer(apart(modes.pose, pose[:, None]))
+    total: Floats = np.einsum("qm,qmij->qij", share, moments)
+    return total / (share.sum(axis=1)[:, None, None] + 1e-300)
+
+
+def _off_the_mirror(queries: Queries, middle: Floats, modes: Modes) -> Floats:
+    """Return how far (queries, 2) a best mode is from a line about which its query is symmetric.
+
+    That is 0 where there is no such line, or where the mode is clear of it. A node that is near the
+    line has one mode, yet must not tell its neighbors a side.
+    """
+    readings, query = queries.readings, queries.readings.link
+    _, theirs, own = readings.value.T
+    known = queries.heading_var[query] <= OPEN_HEADING_VAR
+    ray = np.nan_to_num(np.exp(1j * np.where(np.isnan(theirs) & known, own + np.pi, theirs)))
+    groups = readings.group_starts
+    sizes = np.diff(np.r_[groups, len(query)])
+    ray = np.add.reduceat(ray, groups) / sizes * modes.scale[query[groups]]
+    points = np.stack([middle[groups], middle[groups] + np.c_[ray.real, ray.imag]], axis=1)
+    query, starts = query[groups], run_starts(query[groups])
+    count = np.bincount(query)
+    centre = np.add.reduceat(points.mean(axis=1), starts) / count[:, None]
+    cloud = np.add.reduceat(outer(points - centre[query, None]).mean(axis=1), starts)
+    widths, axes = np.linalg.eigh(cloud)
+    blur = queries.origin_var + np.where(np.isnan(readings.value[:, 0]), 0, readings.var[:, 0])
+    normal = axes[..., 0]
+    height = ((modes.pose[:, 0, :2] - centre) * normal).sum(axis=1)
+    near = height**2 < WAVEFRONT.agreement * quadratic(modes.covariance[:, 0, :2, :2], normal)
+    symmetric = widths[:, 0] < np.bincount(query, blur[groups])
+    return normal * (height * (near & symmetric))[:, None]
+
+
+def _two_places(modes: Modes, level: Floats, confirming: bool) -> Places:
+    """Return what nodes pass on that have no sure place."""
+    second = (modes.share[:, 0] < WAVEFRONT.sure).astype(int)
+    pose = np.stack([modes.pose[:, 0], modes.pose[np.arange(len(second)), second]], axis=1)
+    distance = np.linalg.norm(modes.pose[:, :, None, :2] - pose[:, None, :, :2], axis=-1)
+    nearer = distance.argmin(axis=-1)
+    spreads = [spread_about(modes, pose[:, i], modes.share * (nearer == i)) for i in (0, 1)]
+    spread = np.maximum(*spreads)
+    var = planar_var(spread)
+    if confirming:
+        var[2 * var > (WAVEFRONT.widest * modes.scale) ** 2] = np.inf
+    return Places(pose=pose, position_var=var, heading_var=spread[:, 2, 2], level=level)
+
+
+def place(
+    around: Neighborhood, nodes: Indices, level: Floats, places: Places, solved: Places | None
+) -> tuple[Places, Mask]:
+    """Try to place `nodes` at a `level` each. Returns their places, and which of those are sure.
+
+    With the places that the solver has found, `solved`, a node is sure only if it is there.
+    """
+    count = len(nodes)
+    found = Places.at(
+        np.zeros((count, 3)), np.full(count, np.inf), np.full(count, np.inf), level.copy()
+    )
+    sure, guess = around.fixed_by_one(nodes, level, places), np.full((count, 3), np.nan)
+    wanted: Indices = np.arange(count)
+    if solved is not None:
+        guess, wanted = solved.pose[nodes, 0], np.flatnonzero(~sure)
+        found.put(np.flatnonzero(sure), replace(take(solved, nodes[sure]), level=level[sure]))
+    queries, asked, middle = around.queries(nodes[wanted], level[wanted], places, guess[wanted])
+    if not len(asked):
+        return found, sure
+    modes, asked = find_modes(queries), wanted[asked]
+    best = modes.pose[:, 0] if solved is None else guess[asked]
+    share = modes.share * agreeing(modes, best)
+    spread = spread_about(modes, best, share)
+    narrow = 2 * planar_var(spread) < (WAVEFRONT.widest * modes.scale) ** 2
+    sharp = (share.sum(axis=1) >= WAVEFRONT.sure) & narrow
+    sure[asked] |= sharp
+
+    one = Places.at(best.copy(), planar_var(spread), spread[:, 2, 2], level[asked])
+    if solved is not None:
+        height = _off_the_mirror(queries, middle, modes)
+        sided, known = ~height.any(axis=1), one.heading_var <= OPEN_HEADING_VAR
+        one.pose[~sided, :, :2] = (modes.pose[:, 0, :2] - height)[~sided, None]
+        one.position_var[:] += (height**2).sum(axis=1) / 2
+        one.position_var[sided] = solved.position_var[nodes[asked[sided]]]
+        one.heading_var[known] = solved.heading_var[nodes[asked[known]]]
+    found.put(asked, _two_places(modes, level[asked], solved is not None))
+    found.put(asked[sharp], take(one, sharp))
+    return found, sure
