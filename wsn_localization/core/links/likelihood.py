@@ -2,7 +2,7 @@
 
 A pose is the second end's position as seen from the first, and the turn that is added to the second
 end's angles. A direct reading has three equations: the range, and the bearing from each end. A
-bounce has the line of `geometry`, and a range that is too long. Each equation is either right
+bounce has the segment of `geometry`, and a range that is too long. Each equation is either right
 within its noise or an outlier, and an outlying range is nearly always too long.
 """
 
@@ -18,6 +18,7 @@ from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Indices, Mask
 
 ANY_ANGLE_VAR = math.pi**2 / 3
+_ANTENNA = 0.1  # m; about its size, within which no bearing is measured
 
 
 @dataclass(frozen=True)
@@ -58,19 +59,26 @@ class Mixture:
     outlier_var: Floats  # (3, readings, 1): the mean square of its error if it is not
 
 
-def _bounce_line(value: Floats, var: Floats, pose: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return how far poses are off the lines of bounces, its variance, its slopes and its lever."""
+def _segment(value: Floats, var: Floats, pose: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return how far poses are off the lines of bounces, and how far beyond their segments' ends.
+
+    The results are the two residuals, their variances, their slopes and the lever.
+    """
     (length, first, second), (length_var, first_var, second_var) = value, var
     x, y, turn = np.moveaxis(pose, -1, 0)
     m, h = (first + second + turn) / 2, (first - second - turn) / 2
     cos_m, sin_m, sin_h, half = np.cos(m), np.sin(m), np.sin(h), length * np.cos(h)
-    reach = np.abs(half) + np.abs(length) * np.sqrt(first_var + second_var) / 2
-    along = cos_m * x + sin_m * y
+    reach = np.abs(half) + np.sqrt((length**2 + length_var) * (first_var + second_var)) / 2
+    along, height = cos_m * x + sin_m * y, cos_m * y - sin_m * x
     inside = np.clip(along, -reach, reach)
     spread = length_var * (sin_h**2 + first_var + second_var)
-    spread += (first_var * (inside + half) ** 2 + second_var * (inside - half) ** 2) / 4
-    slopes = np.stack([-sin_m, cos_m, (half - along) / 2])
-    return cos_m * y - sin_m * x - length * sin_h, spread, slopes, reach / 2
+    spread = spread + (first_var * (inside + half) ** 2 + second_var * (inside - half) ** 2) / 4
+    return (
+        np.stack([height - length * sin_h, along - inside]),
+        np.stack([spread, reach**2 + length_var]),
+        np.array([[-sin_m, cos_m], [cos_m, sin_m], [(half - along) / 2, height / 2]]),
+        reach / 2,
+    )
 
 
 def equations(readings: Readings, pose: Floats) -> Equations:
@@ -82,18 +90,20 @@ def equations(readings: Readings, pose: Floats) -> Equations:
     residual, slopes = np.zeros((3, *x.shape)), np.zeros((3, 3, *x.shape))
     residual[0], slopes[0, 0], slopes[1, 0] = distance - value[0], x / distance, y / distance
     var, lever = np.broadcast_to(noise, residual.shape), np.zeros((0, x.shape[1]))
-    if present[1:].any():
+    if present[1:].any() or readings.bounce.any():
         bearing = np.arctan2(y, x)
         residual[1] = wrap(bearing - value[1])
         residual[2] = wrap(bearing + math.pi - value[2] - pose[..., 2])
-        arm = np.sqrt(distance**2 + noise[0])  # within the noise of a node, a bearing means little
-        slopes[0, 1:], slopes[1, 1:], slopes[2, 2] = -slopes[1, 0] / arm, slopes[0, 0] / arm, -1
-    if len(bounce := np.flatnonzero(readings.bounce)):
+        slopes[0, 1:], slopes[1, 1:] = -slopes[1, 0] / distance, slopes[0, 0] / distance
+        slopes[2, 2] = -1
+        # Within the noise of its range from a node, a bearing means little.
         var = var.copy()
-        residual[1, bounce], var[1, bounce], slopes[:, 1, bounce], lever = _bounce_line(
+        var[1:] *= 1 + np.where(present[0], noise[0], _ANTENNA**2) / distance**2
+    if len(bounce := np.flatnonzero(readings.bounce)):
+        residual[1:, bounce], var[1:, bounce], slopes[:, 1:, bounce], lever = _segment(
             value[:, bounce], noise[:, bounce], pose[bounce]
         )
-        present[1, bounce], present[2, bounce] = present[:, bounce].all(axis=0), False
+        present[1:, bounce] = present[:, bounce].all(axis=0)
     residual *= present
     slopes *= present
     return Equations(residual=residual, var=var, slopes=slopes, present=present, lever=lever)
@@ -126,10 +136,13 @@ def mixture(readings: Readings, rows: Equations, residual: Floats, var: Floats) 
         line = right[1, bounce] * math.tau * rows.lever * (1 - model.multiple_bounce)
         right[1:] = np.where(var[1:] < math.tau, right[1:] * math.tau, 1) * (1 - model.blocked)
         right[1, bounce], wrong[1, bounce] = line, model.multiple_bounce
+        # The ends of a segment hold a Gauss-Newton step; the range has judged them already.
+        right[2, bounce] = right[1, bounce] / (right[1, bounce] + model.multiple_bounce)
+        wrong[2, bounce] = 1 - right[2, bounce]
     total = right + wrong
     outlier_var = np.full(rows.present.shape, model.deflection**2)
     outlier_var[0] = 1.5 * (tail / 2) ** 2
-    outlier_var[1, bounce] = (model.deflection * (length[bounce] + excess[bounce])) ** 2
+    outlier_var[1:, bounce] = (model.deflection * (length[bounce] + excess[bounce])) ** 2
     return Mixture(
         log_density=np.log(np.where(rows.present, total, 1).prod(axis=0))
         + readings.log_prior[:, None],

@@ -119,7 +119,7 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     if placement:
         solved = solved_places(pose, optimum.covariance, optimum.information)
         solved.position_var[~active] = np.inf
-        rivals = placement.ambiguity(solved)
+        rivals = placement.ambiguity(solved, optimum.information)
     assert factors is not None
     judged = graph.index[optimum.judged]
     accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, factors)

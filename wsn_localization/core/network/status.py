@@ -10,7 +10,7 @@ from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.priors import Priors
-from wsn_localization.core.placement.ambiguity import Ambiguity
+from wsn_localization.core.placement.ambiguity import AMBIGUITY, Ambiguity
 from wsn_localization.core.placement.search import OPEN_HEADING_VAR
 
 NO_LINKS = "it has no measurements"
@@ -30,10 +30,6 @@ UNANCHORED = (
     "none of its neighbors has a place of its own; add anchors or links, so that the network "
     "cannot be turned or mirrored"
 )
-
-# With an open heading, a position that is less certain than this share of the node's longest link
-# says no more than that the node is within reach.
-_VAGUEST = 0.7
 
 
 @dataclass(frozen=True)
@@ -69,14 +65,14 @@ def marginals(
     exact = priors.anchors & (priors.anchor_var == 0)
     full[exact, :2], full_cov[exact, :2], full_cov[exact, :, :2] = priors.anchor[exact], 0, 0
 
-    estimated = full_cov[:, 2, 2] + rivals.heading_var
+    estimated = np.maximum(full_cov[:, 2, 2], rivals.heading_var)
     heading_var = np.where(has_angles & (size == 3), estimated, priors.heading_var)
     no_heading = np.minimum(heading_var, priors.heading_var) > OPEN_HEADING_VAR
     unknown = no_heading & (has_angles | np.isinf(heading_var))
     full_cov[unknown, 2] = full_cov[unknown, :, 2] = 0
     full_cov[:, 2, 2] = np.where(unknown, ANY_ANGLE_VAR, np.minimum(heading_var, ANY_ANGLE_VAR))
 
-    vague = full_cov[:, 0, 0] + full_cov[:, 1, 1] > (_VAGUEST * reach) ** 2
+    vague = full_cov[:, 0, 0] + full_cov[:, 1, 1] > (AMBIGUITY.widest * reach) ** 2
     causes = {
         UNANCHORED: rivals.unanchored,
         MIRRORED: rivals.open & rivals.two_sided,

@@ -1,38 +1,49 @@
-"""What other places would fit a node as well as the solver's: a mirror image, a ring or a ray."""
+"""What the solver's Gaussian leaves out: a mirror image, a ring, or a long and bent ridge.
+
+Where a node has rival modes, or is so uncertain that its links are not linear across its ellipse,
+its posterior given its neighbors is integrated by importance sampling.
+"""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, outer
-from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.algebra import apart, inverse, outer, run_starts, transposed
+from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.placement.neighborhood import Neighborhood, Places
-from wsn_localization.core.placement.search import find_modes
-from wsn_localization.core.placement.wavefront import agreeing
+from wsn_localization.core.placement.sampling import sample
+from wsn_localization.core.placement.search import Modes, Queries, find_modes
+from wsn_localization.core.placement.wavefront import agreeing, planar_var
 
 
 @dataclass(frozen=True)
 class AmbiguitySettings:
     """Which rival places count."""
 
-    rare: float = 0.03  # one that is this unlikely does not widen a 95% ellipse
-    widest: float = 0.35  # their spread, over the distance to the neighbors, that an ellipse takes
+    rare: float = 0.05  # the least likely share of a posterior, which a 95% ellipse may leave out
+    linear: float = 0.07  # a standard deviation, over the shortest link, up to which all is linear
+    skew: float = 0.6  # standard deviations by which the mean may be off before it is followed
+    # A spread above this share of the node's longest link says no more than that it is in reach.
+    widest: float = 0.7
 
 
 AMBIGUITY = AmbiguitySettings()
+# The variance of a planar Gaussian that has lost its least likely share.
+_TRIMMED = 1 + AMBIGUITY.rare * math.log(AMBIGUITY.rare) / (1 - AMBIGUITY.rare)
 
 
 @dataclass(frozen=True)
 class Ambiguity:
     """One array element for each node."""
 
-    shift: Floats  # (nodes, 2): from the solver's position to the mean of all that fit
-    spread: Floats  # (nodes, 2, 2): the covariance that rival positions add
-    heading_var: Floats  # what rival headings add
+    shift: Floats  # (nodes, 2): from the solver's position to the one to report
+    spread: Floats  # (nodes, 2, 2): the covariance to add to the solver's
+    heading_var: Floats  # the least to report
     open: Mask  # the rivals are too far apart for an ellipse
-    two_sided: Mask  # and there are just two
+    two_sided: Mask  # there are two places, far apart
     unanchored: Mask  # no neighbor has a place to lean on
 
     @classmethod
@@ -48,28 +59,67 @@ class Ambiguity:
         )
 
 
-def find_rivals(around: Neighborhood, nodes: Indices, confirmed: Places, pose: Floats) -> Ambiguity:
-    """Search around each of `nodes`, which the solver has at `pose` (nodes, 3)."""
+def _doubtful(queries: Queries, modes: Modes) -> Indices:
+    """Return the queries that one Gaussian at their guess does not describe."""
+    link = queries.readings.link
+    distance = np.hypot(*(queries.origin - queries.guess[link, :2]).T)
+    nearest = np.minimum.reduceat(distance, run_starts(link))
+    linear = planar_var(modes.covariance[:, 0]) < (AMBIGUITY.linear * nearest) ** 2
+    alone = agreeing(modes, queries.guess)[:, 0] & (modes.share[:, 0] > 1 - AMBIGUITY.rare / 2)
+    return np.flatnonzero(~(linear & alone))
+
+
+def _moments(queries: Queries, modes: Modes) -> tuple[Floats, Floats]:
+    """Return the posterior's mean, less the guess, and its covariance, without its thin tails."""
+    pose, log_density, weight = sample(queries, modes)
+    order = np.argsort(log_density, axis=1)
+    below = np.cumsum(np.take_along_axis(weight, order, 1), axis=1)
+    np.put_along_axis(
+        weight, order, np.diff(np.maximum(below, AMBIGUITY.rare), prepend=AMBIGUITY.rare), 1
+    )
+    weight /= weight.sum(axis=1, keepdims=True)
+    offset = apart(pose, queries.guess[:, None])
+    mean = np.einsum("qs,qsi->qi", weight, offset)
+    return mean, np.einsum("qs,qsij->qij", weight, outer(offset - mean[:, None])) / _TRIMMED
+
+
+def _positive_part(matrix: Floats) -> Floats:
+    values, axes = np.linalg.eigh(matrix)
+    return axes * np.maximum(values, 0)[:, None] @ transposed(axes)
+
+
+def find_rivals(
+    around: Neighborhood, nodes: Indices, confirmed: Places, pose: Floats, information: Floats
+) -> Ambiguity:
+    """Search around `nodes`, which the solver has at `pose` (nodes, 3).
+
+    `information` (nodes, size, size) is what it took their own links to say.
+    """
     result, anywhere = Ambiguity.none(len(nodes)), np.full(len(nodes), np.inf)
-    fixed = around.fixed_by_one(nodes, anywhere, confirmed) & ~around.pooling(nodes)
-    wanted = np.flatnonzero(~fixed & ~around.priors.anchors[nodes])
-    result.open[wanted] = result.unanchored[wanted] = True
+    fixed = around.fixed_by_one(nodes, anywhere, confirmed)
+    wanted = np.flatnonzero((~fixed | around.pooling(nodes)) & ~around.priors.anchors[nodes])
     queries, asked, _ = around.queries(nodes[wanted], anywhere[wanted], confirmed, pose[wanted])
+    result.unanchored[np.delete(wanted, asked)] = True
     if not len(asked):
         return result
-    modes, asked = find_modes(queries), wanted[asked]
-    share = modes.share**3 / (modes.share**2 + AMBIGUITY.rare**2)
-    share /= share.sum(axis=1, keepdims=True)
-    rival, offset = ~agreeing(modes, pose[asked]), apart(modes.pose, pose[asked, None])
-    turn, offset = offset[..., 2], offset[..., :2] * rival[..., None]
-    shift = np.einsum("qm,qmi->qi", share, offset)
-    between = np.einsum("qm,qmij->qij", share, outer(offset - shift[:, None]))
-    within = np.einsum("qm,qmij->qij", share * rival, modes.covariance[..., :2, :2])
-    # The ellipse must hold the solver's place even if the links around it prefer another.
-    result.shift[asked], result.spread[asked] = shift, between + within + outer(shift) / 3
-    other_way = rival | (turn**2 > 16 * modes.covariance[..., 2, 2])
-    result.heading_var[asked] = (share * turn**2 * other_way).sum(axis=1)
-    too_wide = np.einsum("qii->q", between) > (AMBIGUITY.widest * modes.scale) ** 2
-    result.open[asked] = too_wide & ~around.fixed_by_one(nodes[asked], anywhere[asked], confirmed)
-    result.two_sided[asked], result.unanchored[asked] = share[:, :2].sum(axis=1) > 0.95, False
+    modes = find_modes(queries)
+    doubtful = _doubtful(queries, modes)
+    if not len(doubtful):
+        return result
+    queries, modes, asked = queries.select(doubtful), take(modes, doubtful), wanted[asked[doubtful]]
+    mean, cov = _moments(queries, modes)
+    result.heading_var[asked] = cov[:, 2, 2] + mean[:, 2] ** 2
+
+    # The solver's position is the exact one of exact data, so it stands unless it is clearly off.
+    mean, cov = mean[:, :2], cov[:, :2, :2] + 1e-6 * modes.covariance[:, 0, :2, :2]
+    off = np.hypot(*mean.T) / np.sqrt(2 * planar_var(cov)) / AMBIGUITY.skew
+    result.shift[asked] = mean * np.clip(2 * off - 2, 0, 1)[:, None]
+    about = cov + outer(mean - result.shift[asked])
+    result.spread[asked] = _positive_part(about - inverse(information[asked, :2, :2]))
+
+    reach, length = modes.scale.copy(), queries.readings.value[:, 0]
+    np.fmax.at(reach, queries.readings.link, np.where(queries.rough, np.nan, length))
+    result.open[asked] = (2 * planar_var(cov) > (AMBIGUITY.widest * reach) ** 2) & ~fixed[asked]
+    two, ranged = modes.share[:, :2], np.bincount(queries.readings.link, np.isfinite(length)) > 1
+    result.two_sided[asked] = (two.sum(axis=1) > 0.9) & (two[:, 1] > 0.25) & ranged
     return result

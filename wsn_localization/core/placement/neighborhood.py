@@ -140,6 +140,7 @@ class Neighborhood:
             readings=readings.of_links(asked, len(nodes)),
             origin=np.r_[pose[:, :2], far_origin][order],
             origin_var=np.r_[places.position_var[neighbor], np.zeros(len(far))][order],
+            rough=order >= len(at),
             heading_var=self.priors.heading_var[nodes[asked]],
             anchor=self.priors.anchor[nodes[asked]],
             guess=guess[asked],

@@ -8,7 +8,7 @@ chain of modes. Many queries are searched together.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Queries:
     readings: Readings  # `link` is the query; the node is the second end, and the first is known
     origin: Floats  # (readings, 2): where the first end is
     origin_var: Floats  # (readings,): on each axis
+    rough: Mask  # (readings,): it stands for a way over several links
     heading_var: Floats  # (queries,): of the prior on the heading's correction
     anchor: Floats  # (queries, 2): a position that is given, or NaN
     guess: Floats  # (queries, 3): a pose that is tried in any case, or NaN
@@ -55,6 +56,7 @@ class Queries:
             readings=self.readings.of_links(index, len(self.anchor)),
             origin=self.origin[rows],
             origin_var=self.origin_var[rows],
+            rough=self.rough[rows],
             heading_var=self.heading_var[index],
             anchor=self.anchor[index],
             guess=self.guess[index],
@@ -67,6 +69,7 @@ class Modes:
 
     pose: Floats  # x, y and the heading's correction
     covariance: Floats
+    tethered: Floats  # the covariance, cut short along a ridge
     share: Floats
     scale: Floats  # (queries,): m; about how far the node's neighbors are
 
@@ -144,7 +147,7 @@ class _Search:
         share, log_density = likelihood.shares(self.readings, fit.log_density)
         total = np.add.reduceat(log_density, self.group_starts)
         total -= pose[..., 2] ** 2 * self.heading_information[:, None] / 2
-        total -= 2 * np.log(reach)  # with no range, any order of magnitude is as likely
+        total -= 3 * np.log(reach)  # with no range, a node is seldom far beyond its neighbors
         return total, rows, share * likelihood.robust_weights(self.readings, rows, var, fit)
 
     @property
@@ -188,7 +191,14 @@ class _Search:
             pose[..., 2] = wrap(pose[..., 2])
         log_weight = log_density - np.linalg.slogdet(tethered)[1] / 2
         cov = np.linalg.inv(information + self.tether(pose, 1.0)[..., None] * np.eye(3))
-        return _distinct(Modes(pose, cov, log_weight, self.scale), tethered)
+        modes = Modes(
+            pose=pose,
+            covariance=cov,
+            tethered=np.linalg.inv(tethered),
+            share=log_weight,
+            scale=self.scale,
+        )
+        return _distinct(modes, tethered)
 
 
 def _ranked(modes: Modes, key: Floats) -> tuple[Modes, tuple[Indices, Indices]]:
@@ -208,18 +218,20 @@ def _distinct(modes: Modes, information: Floats) -> Modes:
     return _ranked(replace(modes, share=share), share)[0]
 
 
+def batches(queries: Queries, weight: int = 1) -> list[Indices]:
+    """Split the queries into runs of bounded memory, for work `weight` times a search's."""
+    batch = run_starts(queries.readings.link) * weight // SEARCH.batch
+    return np.split(np.arange(len(batch)), run_starts(batch)[1:])
+
+
+def log_posterior(queries: Queries, pose: Floats) -> Floats:
+    """Return the log density of poses (queries, trials, 3), up to a constant for each query."""
+    return _Search(queries).judge(pose, 0.0)[0]
+
+
 def find_modes(queries: Queries) -> Modes:
     """Search for the poses that fit each query's readings."""
-    batch = run_starts(queries.readings.link) // SEARCH.batch
-    if batch[-1] == 0:
-        return _Search(queries).run()
-    parts = [
-        _Search(queries.select(np.flatnonzero(batch == number))).run()
-        for number in np.unique(batch)
-    ]
+    parts = [_Search(queries.select(index)).run() for index in batches(queries)]
     return Modes(
-        pose=np.concatenate([part.pose for part in parts]),
-        covariance=np.concatenate([part.covariance for part in parts]),
-        share=np.concatenate([part.share for part in parts]),
-        scale=np.concatenate([part.scale for part in parts]),
+        **{f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Modes)}
     )

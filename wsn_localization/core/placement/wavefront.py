@@ -106,10 +106,13 @@ def _off_the_mirror(queries: Queries, middle: Floats, modes: Modes) -> Floats:
     return normal * (height * (near & symmetric))[:, None]
 
 
-def _two_places(modes: Modes, level: Floats, confirming: bool) -> Places:
-    """Return what nodes pass on that have no sure place."""
-    second = (modes.share[:, 0] < WAVEFRONT.sure).astype(int)
-    pose = np.stack([modes.pose[:, 0], modes.pose[np.arange(len(second)), second]], axis=1)
+def _two_places(modes: Modes, best: Floats, level: Floats, confirming: bool) -> Places:
+    """Return what nodes pass on that have no sure place: the mode at `best`, and its chief rival."""
+    rows, own = np.arange(len(best)), agreeing(modes, best) & (modes.share > 0)
+    first = own.argmax(axis=1)
+    rivals = modes.share * (np.arange(own.shape[1]) != first[:, None])
+    second = np.where(rivals.sum(axis=1) > 1 - WAVEFRONT.sure, rivals.argmax(axis=1), first)
+    pose = np.stack([modes.pose[rows, first], modes.pose[rows, second]], axis=1)
     distance = np.linalg.norm(modes.pose[:, :, None, :2] - pose[:, None, :, :2], axis=-1)
     nearer = distance.argmin(axis=-1)
     spreads = [spread_about(modes, pose[:, i], modes.share * (nearer == i)) for i in (0, 1)]
@@ -155,6 +158,6 @@ def place(
         one.position_var[:] += (height**2).sum(axis=1) / 2
         one.position_var[sided] = solved.position_var[nodes[asked[sided]]]
         one.heading_var[known] = solved.heading_var[nodes[asked[known]]]
-    found.put(asked, _two_places(modes, level[asked], solved is not None))
+    found.put(asked, _two_places(modes, best, level[asked], solved is not None))
     found.put(asked[sharp], take(one, sharp))
     return found, sure

@@ -63,9 +63,9 @@ class Placement:
                 links = refinement.step_terms(graph.edges, part, step)
                 yield from solve(links, refinement.step_priors(priors, part), part)
 
-    def ambiguity(self, solved: Places) -> Ambiguity:
+    def ambiguity(self, solved: Places, information: Floats) -> Ambiguity:
         """Confirm the solver's places from the anchors outward, and search for rivals."""
         confirmed, pose = anchor_places(self._graph.priors), solved.pose[:, 0]
         for _ in self._spread(confirmed, solved):
             pass
-        return find_rivals(self._around, np.arange(len(pose)), confirmed, pose)
+        return find_rivals(self._around, np.arange(len(pose)), confirmed, pose, information)
