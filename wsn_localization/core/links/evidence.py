@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.links.geometry import Segments
+from wsn_localization.core.links.geometry import Segments, segments
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.model import Floats, Mask
 
@@ -60,19 +60,46 @@ def _prior_area(paths: LinkPaths, length: Floats) -> Floats:
     )
 
 
+def _special_angles(length: Floats, s: Segments, var: Floats) -> tuple[Floats, Floats]:
+    """Return how much likelier than by chance the angles are if opposite, and among square walls.
+
+    `var` is that of the half length and of the height of a segment.
+    """
+    prior = PATH_PRIOR
+    opposite, equal = (
+        math.pi * length * np.exp(_log_normal(zero, var)) for zero in (s.half, s.height)
+    )
+    return opposite, 1 + prior.parallel_share * (opposite - 1) + prior.corner_share * (equal - 1)
+
+
+def _either(in_square: Floats, elsewhere: Floats | float) -> Floats:
+    """Mix two log likelihoods by the chance of square surroundings."""
+    chance = PATH_PRIOR.square_chance
+    return np.logaddexp(math.log(chance) + in_square, math.log(1 - chance) + elsewhere)
+
+
+def log_chance_fit(paths: LinkPaths, turn_var: Floats) -> Floats:
+    """Return the log likelihood (links, 1) of the angles if no path is usable.
+
+    It is against uniform angles, which is what remains as the turn's variance (links, 1) grows.
+    """
+    s = segments(paths, np.zeros((1, 1, 2)))
+    length = np.maximum(paths.range, link_scale(paths))
+    square = _special_angles(length, s, s.half_var + length**2 * np.minimum(turn_var, math.tau) / 4)
+    return _either(np.log(square[1]).sum(axis=0), 0.0)
+
+
 def weigh_paths(
     paths: LinkPaths, s: Segments, pose: Floats, used: Mask, slack: Floats
 ) -> tuple[Floats, Floats]:
     """Return the log likelihood of each subset `used` at its pose, and each path's log odds there.
 
-    The first (links, trials) is against the case that no path is usable. The second, `used` and
+    The first (links, trials) is against uniform angles. The second, `used` and
     `slack`, the variance of the pose along each segment, are (paths, links, trials).
     """
     prior = PATH_PRIOR
     length = np.maximum(paths.range, link_scale(paths))
-    opposite, equal = (
-        math.pi * length * np.exp(_log_normal(zero, s.half_var)) for zero in (s.half, s.height)
-    )
+    opposite, square = _special_angles(length, s, s.half_var)
     half = np.abs(s.half)
     end_var = 2 * s.half_var + s.end_var + slack
     beyond = np.maximum(np.abs(s.along) - half, 0) ** 2 / end_var
@@ -89,18 +116,9 @@ def weigh_paths(
     possible = (1 - prior.false_share) * np.exp(
         -(excess**2) / (2 * (2 * paths.range_var + s.half_var))
     )
-    square = 1 + prior.parallel_share * (opposite - 1) + prior.corner_share * (equal - 1)
     if_square, if_not = (
         np.log(prior.false_share + possible * square),
         np.log(prior.false_share + possible),
     )
-
-    def either(in_square: Floats, elsewhere: Floats | float) -> Floats:
-        return np.logaddexp(
-            math.log(prior.square_chance) + in_square, math.log(1 - prior.square_chance) + elsewhere
-        )
-
-    total = either(*(np.where(used, if_used, other).sum(axis=0) for other in (if_square, if_not)))
-    if pose.shape[-1] == 2:  # over an unknown turn, this term averages to nothing
-        total -= either(np.log(square).sum(axis=0), 0.0)
+    total = _either(*(np.where(used, if_used, other).sum(axis=0) for other in (if_square, if_not)))
     return total, if_used - np.maximum(if_square, if_not)

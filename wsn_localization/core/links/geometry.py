@@ -91,6 +91,11 @@ def segments(paths: LinkPaths, pose: Floats) -> Segments:
     )
 
 
+def direct_path(s: Segments, used: Mask) -> Mask:
+    """Mark the direct one of the paths `used` (paths, links, trials); only the shortest can be."""
+    return s.direct & used & (np.cumsum(used, axis=0) == 1)
+
+
 def equations(s: Segments, used: Mask, loose: Floats | float, unknowns: int) -> list[Equation]:
     """Return the equations of the paths `used` (paths, links, trials).
 
@@ -108,8 +113,7 @@ def equations(s: Segments, used: Mask, loose: Floats | float, unknowns: int) -> 
         return [across, along]
     across.slopes.append((s.half - s.along) / 2)
     along.slopes.append((s.across + s.height * (1 - skew)) / 2)
-    # Only the shortest path can be the direct one, whose opposite angles fix the turn.
-    direct = s.direct & used & (np.cumsum(used, axis=0) == 1)
+    direct = direct_path(s, used)  # its opposite angles fix the turn
     still = np.zeros(())
     return [across, along, Equation(s.half, direct / s.half_var, [still, still, s.height / 2])]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -11,7 +10,8 @@ from wsn_localization.core.algebra import determinant, inverse, normalized
 from wsn_localization.core.links.evidence import link_scale
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.links.search import HYPOTHESES, SEARCH, search, seed_count
-from wsn_localization.core.links.subsets import IMPOSSIBLE, TURN
+from wsn_localization.core.links.subsets import IMPOSSIBLE
+from wsn_localization.core.links.turns import turn_prior, turn_spread
 from wsn_localization.core.model import Floats, Mask, PathLoss, take
 
 _BATCH = 40_000  # array elements; small enough for the processor's cache
@@ -43,13 +43,14 @@ class LinkFits:
     information: Floats  # (..., size, size), as is its inverse
     covariance: Floats
     log_weight: Floats  # normalized
-    log_peak_density: Floats  # of the weighted density at its peak, less the terms in 2 pi
+    log_peak_density: Floats  # the weighted likelihood at its peak, times 2 pi
     evidence: Floats  # (links,): the log odds that some hypothesis is right
     outlier_chance: Floats  # (links,): the chance that none is, tempered
     log_outlier_density: Floats  # (links,): of that case, on the scale of `log_peak_density`
     scale: Floats  # (links,): m; the other end lies about within this
     turn_open: Mask  # (links,): no prior bounds the turn
     usable: Mask  # (links,)
+    turn_var: Floats  # (links,): of the prior under which the hypotheses were weighed
 
 
 def stack(fits: list[LinkFits]) -> LinkFits:
@@ -71,7 +72,7 @@ def fit_links(
     of its link (paths, hypotheses).
     """
     links = len(turn_var)
-    turn_var = np.where(turn_var > TURN.vague_sd**2, np.inf, turn_var)
+    turn_var = turn_prior(turn_var)
     pose = np.zeros((links, HYPOTHESES, size))
     information = np.tile(np.eye(size), (links, HYPOTHESES, 1, 1))
     evidence, scale = np.full((links, HYPOTHESES), IMPOSSIBLE), np.ones(links)
@@ -100,25 +101,22 @@ def fit_links(
     outlier_chance = 1 / (
         1 + np.exp(OUTLIER.temper * np.clip(log_odds, -OUTLIER.most_against, OUTLIER.most_for))
     )
-    # Uniform over a disc of radius `scale` and, where it is fitted, over the turn.
-    floor = (
-        outlier_chance
-        / (1 - outlier_chance)
-        * 2
-        / scale**2
-        / np.where(turn_var > 0, math.sqrt(math.tau), 1)
-    )
+    covariance, sharpness = inverse(information), determinant(information)
+    if size > 2:  # the network holds the prior on the turn, so its density is divided out
+        sharpness *= turn_spread(covariance[..., 2, 2], turn_var[:, None])
     fits = LinkFits(
-        pose,
-        information,
-        inverse(information),
-        log_weight,
-        log_weight + np.log(determinant(information)) / 2,
-        log_odds,
-        outlier_chance,
-        np.log(floor),
-        scale,
-        np.isinf(turn_var),
-        evidence[:, 0] > IMPOSSIBLE / 2,
+        pose=pose,
+        information=information,
+        covariance=covariance,
+        log_weight=log_weight,
+        log_peak_density=log_weight + np.log(sharpness) / 2,
+        evidence=log_odds,
+        outlier_chance=outlier_chance,
+        # Uniform over a disc of radius `scale`.
+        log_outlier_density=np.log(outlier_chance / (1 - outlier_chance) * 2 / scale**2),
+        scale=scale,
+        turn_open=np.isinf(turn_var),
+        usable=evidence[:, 0] > IMPOSSIBLE / 2,
+        turn_var=turn_var,
     )
     return fits, uses

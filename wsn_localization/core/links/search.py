@@ -10,10 +10,11 @@ from itertools import combinations
 import numpy as np
 
 from wsn_localization.core.algebra import apart, determinant, quadratic, wrap
-from wsn_localization.core.links.evidence import link_scale
+from wsn_localization.core.links.evidence import link_scale, log_chance_fit
 from wsn_localization.core.links.geometry import turn_from_three
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials, fit_subsets
+from wsn_localization.core.links.turns import vagueness
 from wsn_localization.core.model import Floats, Indices, Mask, take
 
 HYPOTHESES = 6  # kept for each link
@@ -23,7 +24,7 @@ HYPOTHESES = 6  # kept for each link
 class SearchModel:
     """Which subsets are tried, and which of them are kept."""
 
-    candidates: int = 48  # the shortest paths of a link are fitted; at most 64
+    candidates: int = 48  # the shortest paths of a link are fitted; at most 63
     exhaustive: int = 4  # up to this many paths, every subset is tried
     pair_paths: int = 14  # seeds of one or two paths are drawn from this many shortest ones
     triple_paths: int = 10  # and seeds of three
@@ -87,7 +88,7 @@ class _Search:
 
     def seeds(self) -> Trials:
         """Fit the smallest subsets that fix a pose."""
-        largest = self.count if self.count <= SEARCH.exhaustive and not self.turning else 2
+        largest = self.count if self.count <= SEARCH.exhaustive else 2
         unturned = np.concatenate([_subsets(self.count, n + 1) for n in range(largest)])
         if not self.turning:
             return self.fit(unturned, np.zeros((self.links, 1, 2)))
@@ -101,10 +102,15 @@ class _Search:
             pose = turn_from_three(self.paths, np.nonzero(used[-1])[1].reshape(-1, 3))
             limit = 10 * link_scale(self.paths)[..., None] + math.pi
             start.append(np.clip(pose, -limit, limit))
-        if np.isfinite(self.turn_var).any():
-            used.append(unturned)
-            start.append(np.zeros((self.links, len(unturned), 3)))
-        return self.fit(np.concatenate(used), np.concatenate(start, axis=1))
+        turned = self.fit(np.concatenate(used), np.concatenate(start, axis=1))
+        if np.isinf(self.turn_var).all():
+            return turned
+        # The two searches are blended, so that neither sets in abruptly as the prior widens.
+        plain = self.fit(unturned, np.zeros((self.links, 1, 3)))
+        vague = vagueness(self.turn_var)
+        turned.log_weight[:] += np.log(vague)
+        plain.log_weight[:] += np.log(1 - vague)
+        return _pool(turned, plain)
 
     def grow(self, trials: Trials) -> Trials:
         """Refit the most promising trials with every path that fits their pose."""
@@ -116,7 +122,8 @@ class _Search:
                 used[..., path] &= gain[..., path] > rival
                 gain[..., path] = np.where(used[..., path], gain[..., path], -1.0)
         promise = trials.log_weight + (trials.gain * (used & ~trials.used)).sum(axis=-1)
-        bits = _bits(used)
+        # One subset may have two solutions: with its shortest path direct, and as a bounce.
+        bits = _bits(np.concatenate([trials.turned_by_direct[..., None], used], axis=-1))
         order = np.lexsort((-promise, bits), axis=-1)
         ordered = np.take_along_axis(bits, order, -1)
         repeated = np.c_[np.zeros(self.links, bool), ordered[:, 1:] == ordered[:, :-1]]
@@ -125,10 +132,10 @@ class _Search:
         chosen = _pick(replace(trials, used=used), best)
         return self.fit(chosen.used, chosen.pose)
 
-    def leave_one_out(self, trials: Trials) -> Trials:
-        """Refit the best trial without each of its paths, in case one fits only by chance."""
+    def vary(self, trials: Trials) -> Trials:
+        """Refit the best trial with each path added or taken out, as one may fit only by chance."""
         best = _pick(trials, trials.log_weight.argmax(axis=1)[:, None])
-        return self.fit(best.used & ~_subsets(self.count, 1), best.pose)
+        return self.fit(best.used ^ _subsets(self.count, 1), best.pose)
 
 
 def _distinct(trials: Trials) -> Trials:
@@ -152,6 +159,7 @@ def _distinct(trials: Trials) -> Trials:
 def search(paths: LinkPaths, turn_var: Floats, turning: bool) -> Trials:
     """Return `HYPOTHESES` trials for each link, best first; spare ones are impossible.
 
+    Their evidence is against the case that no path is usable.
     `paths` are (paths, links, 1), and `turn_var` is (links, 1).
     """
     job = _Search(paths, turn_var, turning)
@@ -159,7 +167,9 @@ def search(paths: LinkPaths, turn_var: Floats, turning: bool) -> Trials:
     if job.count > (1 if turning else SEARCH.exhaustive):
         grown = job.grow(trials)
         trials = _pool(trials, grown, job.grow(grown))
-        trials = _pool(trials, job.leave_one_out(trials))
-    if job.count > 1 and not turning:
-        trials.log_weight[trials.used.all(axis=-1)] += math.log(SEARCH.clean_bonus)
+        trials = _pool(trials, job.vary(trials))
+    bounded = 1 - vagueness(turn_var)
+    trials.log_weight[:] -= bounded * log_chance_fit(paths, turn_var)
+    if job.count > 1:
+        trials.log_weight[:] += bounded * trials.used.all(axis=-1) * math.log(SEARCH.clean_bonus)
     return _distinct(trials)

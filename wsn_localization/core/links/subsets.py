@@ -9,27 +9,21 @@ import numpy as np
 
 from wsn_localization.core.algebra import apply, determinant, inverse, wrap
 from wsn_localization.core.links.evidence import link_scale, weigh_paths
-from wsn_localization.core.links.geometry import Equation, Segments, equations, segments
+from wsn_localization.core.links.geometry import (
+    Equation,
+    Segments,
+    direct_path,
+    equations,
+    segments,
+)
 from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.links.turns import TURN, vagueness
 from wsn_localization.core.model import Floats, Mask
 
 IMPOSSIBLE = -1e30  # a log weight that, unlike -inf, survives subtraction
+_FADED = 100.0  # a loss of log weight that leaves nothing of a trial
 _JITTER = 1e-7  # of the diagonal; bounds the condition, and moves no solution
 _ANY_TURN = 3 / math.pi**2  # the information of a uniform angle
-
-
-@dataclass(frozen=True)
-class TurnModel:
-    """How a link treats the turn between its ends."""
-
-    fixed_sd: float = math.radians(20.0)  # a turn that is less certain is not fixed by the paths
-    vague_sd: float = math.radians(60.0)  # a prior that is wider is not used in the fit
-    # The nodes hold the prior on their headings. A link keeps this share of it, which it would
-    # otherwise count again, to stay invertible when its paths leave the turn open.
-    prior_kept: float = 0.04
-
-
-TURN = TurnModel()
 
 
 @dataclass(frozen=True)
@@ -39,8 +33,9 @@ class Trials:
     used: Mask  # (..., paths)
     pose: Floats  # (..., unknowns)
     information: Floats  # (..., unknowns, unknowns)
-    log_weight: Floats  # the evidence, against that of no usable path
+    log_weight: Floats  # the evidence, against uniform angles
     gain: Floats  # (..., paths): the log odds that each path fits this pose
+    turned_by_direct: Mask  # a direct path helped to fix the turn
 
 
 def _normal_equations(rows: list[Equation], floor: Floats) -> tuple[Floats, Floats]:
@@ -78,7 +73,8 @@ def fit_subsets(paths: LinkPaths, used: Mask, start: Floats, turn_var: Floats) -
     if turning:
         floor[..., 2] = np.maximum(1 / turn_var, _ANY_TURN)
     pose = start
-    loose: Floats | float = 0.01 if turning else 1.0  # a turning trial starts at its solution
+    vague = vagueness(turn_var)
+    loose = 1 - 0.99 * vague  # a trial with an open turn starts at its solution
     for _ in range(4 if turning else 3):
         s = segments(paths, pose)
         information, gradient = _normal_equations(equations(s, mask, loose, unknowns), floor)
@@ -99,13 +95,19 @@ def fit_subsets(paths: LinkPaths, used: Mask, start: Floats, turn_var: Floats) -
         bounded[..., i, i] += 2 / scale**2
     volume = unknowns / 2 * math.log(math.tau) - np.log(determinant(bounded)) / 2
     log_weight += volume - np.log(math.pi * scale**2)
-    possible = mask.any(axis=0)
+    possible, direct = mask.any(axis=0), np.zeros(log_weight.shape, bool)
     if turning:
         log_weight -= (pose[..., 2] ** 2 / turn_var + np.log(np.minimum(turn_var, math.tau))) / 2
         log_weight -= math.log(math.tau) / 2
-        possible &= np.isfinite(turn_var) | (cov[..., 2, 2] < TURN.fixed_sd**2)
+        # A Gaussian describes a turn that the paths leave open only while the prior is narrow.
+        direct = direct_path(s, mask).any(axis=0)
+        fixed = direct | (mask.sum(axis=0) >= 3)
+        fixed &= cov[..., 2, 2] < TURN.fixed_sd**2
+        fade = np.where(fixed, 0.0, turn_var / TURN.fixed_sd**2)
+        possible &= fade < _FADED
+        log_weight -= np.minimum(fade, _FADED)
         released = floor[..., 2] - np.maximum(TURN.prior_kept / turn_var, _ANY_TURN)
         information[..., 2, 2] -= released
         pose = pose + inverse(information)[..., 2] * (released * pose[..., 2])[..., None]
     log_weight = np.where(possible, log_weight, IMPOSSIBLE)
-    return Trials(used, pose, information, log_weight, gain.transpose(1, 2, 0))
+    return Trials(used, pose, information, log_weight, gain.transpose(1, 2, 0), direct)

@@ -15,18 +15,23 @@ from wsn_localization.core.algebra import (
     normalized,
     outer,
     quadratic,
+    transposed,
 )
 from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.links.turns import vagueness
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network.mixtures import (
     LinkFactors,
     downweighted,
     log_kernel,
     moment_match,
+    outlier_covariance,
     residuals,
     responsibilities,
     uninformed_covariance,
 )
+
+_FINEST = 1e-9  # of the variance of knowing nothing; bounds the condition of the others' knowledge
 
 
 @dataclass(frozen=True)
@@ -64,20 +69,26 @@ class CheckStage:
 def leave_one_out(check: CheckStage, uninformed: Floats) -> tuple[Floats, Floats, Floats]:
     """Return each link's pose and covariance by the other links, and the share that they resist.
 
-    The covariance is the inverse of inv(seen) - inv(seen + left), kept finite for a link that
-    is in no loop by `uninformed` (links, size, size). The share (links,) is summed over the axes.
+    `uninformed` (links, size, size) keeps the covariance finite for a link that is in no loop. The
+    share (links,) is summed over the two axes of the position: a prior on a heading resists the
+    turn of any link, but checks nothing else.
+
+    With the link's covariance S = C + L, split into `seen_cov` and `left_cov`, the others'
+    information is inv(C) - inv(S) = P inv(C) P' + inv(S) L inv(S), where P = inv(S) L. Probes give
+    the sizes of C and L roughly, but the directions in which L vanishes exactly. This form has L
+    on the outside, so their scatter cannot pass for knowledge in a direction that nothing checks.
     """
-    seen, left = conditioned(check.seen_cov), conditioned(check.left_cov)
-    left += 1e-9 * check.used.covariance
-    cov = (
-        seen
-        + seen
-        @ inverse(conditioned(left + seen @ inverse(CHECK.vaguest * uninformed) @ seen))
-        @ seen
-    )
-    rhs = apply(inverse(check.used.covariance), apart(check.used.pose, check.seen))
-    redundancy = np.einsum("lij,lji->l", inverse(seen + left), left)
-    return check.seen - apply(cov, rhs), CHECK.few_probes * conditioned(cov), redundancy
+    own, left = inverse(check.used.covariance), check.left_cov
+    seen = conditioned(check.seen_cov) + _FINEST * uninformed
+    resisted = own @ left @ inverse(conditioned(seen + left)) @ check.used.covariance
+    information = resisted @ inverse(seen) @ transposed(resisted) + own @ left @ own
+    cov = inverse(information + inverse(CHECK.vaguest * uninformed))
+    # A pull in an unchecked direction is an error of linearization; `cov @ information` drops it.
+    pull = apply(own, apart(check.used.pose, check.seen))
+    shift = apply(cov, apply(information, apply(cov, pull)))
+    position = information[:, :2, :2]
+    redundancy = np.einsum("lij,lji->l", inverse(position + own[:, :2, :2]), position)
+    return check.seen - shift, CHECK.few_probes * conditioned(cov), redundancy
 
 
 def _smooth_step(value: Floats, threshold: float) -> Floats:
@@ -114,9 +125,11 @@ def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
     squared = quadratic(inverse(joint), residuals(fits, others))
     # Others that know nothing of the pose say nothing against the link either.
     vague = determinant(np.eye(others.shape[1]) + others_cov @ inverse(uninformed))
-    log_density = fits.log_weight + np.log(vague[:, None] / determinant(joint)) / 2
+    log_density = (
+        fits.log_peak_density - np.log(determinant(joint @ fits.information) / vague[:, None]) / 2
+    )
     share, inlier_weight = responsibilities(
-        log_density + log_kernel(squared, CHECK.tail), fits.log_outlier_density
+        log_density + log_kernel(fits, squared, CHECK.tail), fits.log_outlier_density
     )
     chi_square = (share * squared).sum(axis=1)
 
@@ -132,8 +145,8 @@ def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
         * fits.outlier_chance
         / ((1 - inlier_weight) * fits.outlier_chance + inlier_weight * (1 - fits.outlier_chance))
     )
-    risk = wrong**4 / (wrong**3 + CHECK.rare_guess**3) * fits.turn_open
-    spread += risk[:, None, None] * uninformed
+    risk = wrong**4 / (wrong**3 + CHECK.rare_guess**3) * vagueness(fits.turn_var)
+    spread += risk[:, None, None] * outlier_covariance(fits)
 
     # A link keeps its full weight unless the others have clearly lowered its odds.
     inlier_weight = np.minimum(CHECK.tolerance * inlier_weight / (1 - fits.outlier_chance), 1) / (

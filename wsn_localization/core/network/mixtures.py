@@ -55,15 +55,35 @@ def uninformed_covariance(fits: LinkFits) -> Floats:
     return variances[:, :size, None] * np.eye(size)
 
 
+def outlier_covariance(fits: LinkFits) -> Floats:
+    """Return the covariance (links, size, size) of a link's pose if the link is false.
+
+    The turn is then still within its prior. A wider one would undo how position follows turn.
+    """
+    cov = uninformed_covariance(fits)
+    cov[:, 2:, 2:] = np.minimum(cov[:, 2:, 2:], fits.turn_var[:, None, None])
+    return cov
+
+
 def downweighted(fits: LinkFits, cov: Floats, factor: Floats) -> Floats:
     """Widen covariances, but not so far that rounding would cut the network apart."""
     most = WEAKEST * fits.scale**2 / (cov[:, 0, 0] + cov[:, 1, 1])
     return conditioned(cov) * np.maximum(np.minimum(factor, most), 1)[:, None, None]
 
 
-def log_kernel(squared: Floats, tail: float) -> Floats:
-    """Return the log of Student's t with `tail` degrees of freedom, in the plane."""
-    return -(tail + 2) / 2 * np.log1p(squared / tail)
+def _prior_misfit(fits: LinkFits) -> Floats:
+    """Return the squared misfit (links, hypotheses) of each turn to its prior."""
+    if fits.pose.shape[-1] == 2:
+        return np.zeros(())
+    return fits.pose[..., 2] ** 2 / (fits.covariance[..., 2, 2] + fits.turn_var[:, None])
+
+
+def log_kernel(fits: LinkFits, squared: Floats, tail: float, axes: int = 2) -> Floats:
+    """Return the log of Student's t on so many `axes`, for the hypotheses' `squared` misfits.
+
+    The network holds the prior on the turn, so what that cost a hypothesis is not charged again.
+    """
+    return (tail + axes) / 2 * np.log((tail + _prior_misfit(fits)) / (tail + squared))
 
 
 def responsibilities(log_density: Floats, log_outlier_density: Floats) -> tuple[Floats, Floats]:
