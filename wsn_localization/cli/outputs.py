@@ -8,17 +8,28 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wsn_localization.cli.console import print_estimates, say, warn
+from wsn_localization.cli.tracks import say_scores
 from wsn_localization.core.model import Network, Truth
-from wsn_localization.core.results import UNLOCALIZED, Solution
+from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
+from wsn_localization.files.companions import find_odometry
 from wsn_localization.files.output import check_outputs, write_atomic
 from wsn_localization.files.tables.results import format_estimates, read_truth, write_estimates
+from wsn_localization.files.tables.tracks import track_files, write_tracks
 from wsn_localization.report.scores import mirrored, score
+
+
+def check(arguments: Namespace, inputs: Sequence[Path | None], tracked: Sequence[str] = ()) -> None:
+    """Refuse bad outputs. The ids of the `tracked` nodes may be in the names of files."""
+    tracks = track_files(arguments.track, tracked) if arguments.track else []
+    outputs = arguments.out, arguments.report, arguments.plot, *tracks
+    beside = find_odometry(arguments.paths) if arguments.paths else None
+    others = arguments.truth, getattr(arguments, "odometry", None), beside
+    check_outputs(filter(None, outputs), filter(None, (*inputs, *others)))
 
 
 def prepare(arguments: Namespace, inputs: Sequence[Path | None]) -> Truth | None:
     """Refuse bad outputs before any work is done, and read the truth."""
-    outputs = arguments.out, arguments.report, arguments.plot
-    check_outputs(filter(None, outputs), filter(None, (*inputs, arguments.truth)))
+    check(arguments, inputs)
     return read_truth(arguments.truth) if arguments.truth else None
 
 
@@ -42,9 +53,14 @@ def deliver(
     network: Network,
     truth: Truth | None,
     warned: list[str],
+    tracks: Tracks | None = None,
 ) -> None:
-    """Write the estimates first, and then the pictures. `warned` are the warnings so far."""
+    """Write the tables first, and then the pictures. `warned` are the warnings so far."""
     result = score(solution.estimates, truth) if truth else None
+    if tracks and arguments.track:
+        files = write_tracks(arguments.track, tracks)
+        if files != [arguments.track]:
+            say(f"the tracks are in {files[0]} and {len(files) - 1:,} more beside it")
     if arguments.out:
         write_estimates(arguments.out, solution.estimates)
     elif sys.stdout.isatty():
@@ -58,13 +74,15 @@ def deliver(
         warn(remark)
     if result:
         say(f"{solution.method}: {result.summary()}")
+    if tracks and truth:
+        say_scores(tracks, truth)
     if arguments.plot:
         from wsn_localization.report.plot import render_map
 
-        write_atomic(arguments.plot, render_map(solution, truth))
+        write_atomic(arguments.plot, render_map(solution, truth, tracks))
     if arguments.report:
         from wsn_localization.report.page import render_page
 
         title = getattr(arguments, "title", None) or str(arguments.paths or arguments.network)
-        page = render_page(solution, truth, title=title, warnings=warned + remarks)
+        page = render_page(solution, truth, title=title, warnings=warned + remarks, tracks=tracks)
         write_atomic(arguments.report, page)

@@ -3,22 +3,37 @@
 from __future__ import annotations
 
 import math
+import warnings
 from argparse import Namespace
 
 from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress
+from wsn_localization.cli.tracks import check_movers
+from wsn_localization.core.errors import InputError, InputWarning
+from wsn_localization.core.measurements import with_logged_headings
+from wsn_localization.core.model import Network, Paths
+from wsn_localization.core.results import Solution
 from wsn_localization.core.solve import solve
-from wsn_localization.files.bags.recordings import find_network
-from wsn_localization.files.inputs import load
+from wsn_localization.core.tracking.log import mobile_ids
+from wsn_localization.files.companions import find_network
+from wsn_localization.files.inputs import read_inputs
 
 _DECADES = 5  # by which the moves shrink from a metre until a network settles
 
 
 def execute(arguments: Namespace, warned: list[str]) -> int:
     """Localize in one process."""
-    network_file = arguments.network or find_network(arguments.paths)
-    truth = outputs.prepare(arguments, [arguments.paths, network_file])
-    paths, network = load(arguments.paths, arguments.network, strict=arguments.strict)
+    if arguments.online and not arguments.track:
+        raise InputError("--online needs --track FILE")
+    sources = [arguments.paths, arguments.network or find_network(arguments.paths)]
+    truth = outputs.prepare(arguments, sources)
+    odometry = arguments.odometry or bool(arguments.track)
+    inputs = read_inputs(
+        arguments.paths, arguments.network, strict=arguments.strict, odometry=odometry
+    )
+    paths, network, tracks = inputs.paths, inputs.network, None
+    for message in check_movers(arguments, paths, network):
+        warnings.warn(message, InputWarning, stacklevel=1)
     with progress(arguments.method) as show:
 
         def on_round(number: int, move: float) -> None:
@@ -26,13 +41,26 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
             share = max(share, number / arguments.rounds if arguments.rounds else 0)
             show(min(share, 0.99), f"round {number}, largest move {move:.1e} m")
 
-        solution = solve(
-            paths,
-            network,
-            arguments.method,
-            rounds=arguments.rounds,
-            alpha=arguments.alpha,
-            progress=on_round,
-        )
-    outputs.deliver(arguments, solution, network, truth, warned)
+        def solver(paths: Paths, network: Network) -> Solution:
+            rounds, alpha = arguments.rounds, arguments.alpha
+            return solve(
+                paths, network, arguments.method, rounds=rounds, alpha=alpha, progress=on_round
+            )
+
+        if arguments.track:
+            from wsn_localization.core.tracking.solve import track
+
+            outputs.check(arguments, sources, mobile_ids(paths, network))
+            solution, tracks = track(
+                paths,
+                network,
+                inputs.odometry,
+                inputs.headings,
+                solver,
+                online=arguments.online,
+                progress=lambda share: show(share, "tracking"),
+            )
+        else:
+            solution = solver(*with_logged_headings(paths, network, inputs.headings))
+    outputs.deliver(arguments, solution, network, truth, warned, tracks)
     return 0

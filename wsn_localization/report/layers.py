@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.model import Floats, Indices, Truth
-from wsn_localization.core.results import ANCHOR, CHI2_95, LOCALIZED, Solution
+from wsn_localization.core.results import ANCHOR, CHI2_95, LOCALIZED, Solution, Tracks
 from wsn_localization.report.links import group_links
 from wsn_localization.report.scores import principal_axes, true_poses
+from wsn_localization.report.track_scores import rows_by_node
 
 BLUE, ORANGE, RED, GREEN, INK = "#1f6fb5", "#dd9036", "#c8372d", "#15876b", "#20262e"
 NODES = "estimate"
@@ -21,6 +22,9 @@ _FEW_NODES = 10  # beyond this, marks shrink and the frame tightens
 _FEW_BOUNCES = 40  # beyond this, the reflected paths would hide the network
 _FEW_REFLECTIONS = 2_000
 _MIN_SPAN = 2.0  # m
+_TRACK_POINTS = 20_000  # of all tracks together; beyond this they are thinned
+_PIECE = 16  # points in one shape of a track
+_TRACK_COLORS = "#7b4fb0", "#1a9aa8", "#c2559c", "#8a8f1c", "#a0622d"
 
 
 @dataclass(frozen=True)
@@ -113,7 +117,32 @@ def _link_layers(solution: Solution, scale: float) -> list[Layer]:
     ]
 
 
-def draw(solution: Solution, truth: Truth | None) -> Drawing:
+def _pieces(track: Floats, step: int) -> Floats:
+    """Cut every `step`th point of a track into lines of equally many points, broken at NaN."""
+    known, pieces = np.flatnonzero(np.isfinite(track[:, 0])), [np.zeros((0, _PIECE, 2))]
+    for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
+        kept = np.r_[run[:-1:step], run[-1:]]
+        places = np.arange(0, len(kept) - 1, _PIECE - 1)[:, None] + np.arange(_PIECE)
+        pieces.append(track[kept[np.minimum(places, len(kept) - 1)]])
+    return np.concatenate(pieces)
+
+
+def _track_layers(tracks: Tracks, truth: Truth | None) -> list[Layer]:
+    """Give each node's track a color if there are enough of those, and else all one."""
+    nodes, step = rows_by_node(tracks.estimates.ids), len(tracks.time) // _TRACK_POINTS + 1
+    lines = {f"track of {n}": _pieces(tracks.estimates.position[r], step) for n, r in nodes.items()}
+    if len(lines) > len(_TRACK_COLORS):
+        lines = {"track": np.concatenate(list(lines.values()))}
+    colored = zip(lines.items(), _TRACK_COLORS, strict=False)
+    layers = [Layer(label, "line", color, 1.1, points) for (label, points), color in colored]
+    if truth:
+        step, rows = len(truth.ids) // _TRACK_POINTS + 1, rows_by_node(truth.ids)
+        if true := [_pieces(truth.position[rows[name]], step) for name in nodes if name in rows]:
+            layers.insert(0, Layer("true track", "line", "#66717d", 0.6, np.concatenate(true)))
+    return layers
+
+
+def draw(solution: Solution, truth: Truth | None, tracks: Tracks | None = None) -> Drawing:
     """Lay out the map. An unlocalized node appears only as its truth."""
     estimates = solution.estimates
     position, status = estimates.position, np.array(estimates.status, dtype=str)
@@ -121,7 +150,8 @@ def draw(solution: Solution, truth: Truth | None) -> Drawing:
     localized = status == LOCALIZED
     scale = max(min(1.0, (_FEW_NODES / max(len(placed), 1)) ** 0.16), 0.25)
     true = np.full_like(position, np.nan) if truth is None else true_poses(estimates.ids, truth)[0]
-    nodes = _finite(np.vstack([position, true]))
+    driven = _track_layers(tracks, truth) if tracks else []
+    nodes = _finite(np.vstack([position, true, *(line.points.reshape(-1, 2) for line in driven)]))
 
     below, above = [], []
     if len(placed) <= MAX_DETAILED_NODES:
@@ -131,6 +161,7 @@ def draw(solution: Solution, truth: Truth | None) -> Drawing:
         ellipses = _ellipses(position[localized], estimates.covariance[localized])
         below = [
             *_link_layers(solution, scale),
+            *driven,
             Layer("95% ellipse", "area", BLUE, scale, ellipses),
             Layer("estimated heading", "line", GREEN, 1.5 * scale, arrows),
             Layer("error", "line", INK, 0.8 * scale, np.stack([position, true], 1)[localized]),

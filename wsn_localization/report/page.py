@@ -11,13 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from wsn_localization.core.model import Truth
-from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED, Solution
+from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED, Solution, Tracks
 from wsn_localization.report import charts, tables
 from wsn_localization.report.layers import MAX_DETAILED_NODES, draw
 from wsn_localization.report.links import Links, group_links
 from wsn_localization.report.plot import render_map
 from wsn_localization.report.scores import Score, score
 from wsn_localization.report.svg_map import svg_map
+from wsn_localization.report.track_section import describe_tracks
 
 
 def _base64(data: bytes) -> str:
@@ -46,8 +47,8 @@ def _facts(solution: Solution, links: Links, result: Score | None) -> str:
     return f"<dl>{items}</dl>"
 
 
-def _map(solution: Solution, truth: Truth | None) -> str:
-    drawing = draw(solution, truth)
+def _map(solution: Solution, truth: Truth | None, tracks: Tracks | None) -> str:
+    drawing = draw(solution, truth, tracks)
     if len(drawing.placed) <= MAX_DETAILED_NODES:
         return svg_map(solution.estimates, drawing)
     caption = f"Above {MAX_DETAILED_NODES:,} nodes, the map is a picture of the nodes alone."
@@ -70,6 +71,12 @@ def _accuracy(result: Score) -> str:
     return f'{summary}<div class="charts">{errors}{coverage}</div>'
 
 
+def _tracks(tracks: Tracks, truth: Truth | None) -> str:
+    listing, pictures = describe_tracks(tracks, truth)
+    figures = "".join(_figure(png, "Track", escape(name)) for name, png in pictures.items())
+    return f'{listing}<div class="charts">{figures}</div>'
+
+
 def _convergence(solution: Solution) -> str:
     rounds = len(solution.steps)
     verdict = (
@@ -84,14 +91,18 @@ def _convergence(solution: Solution) -> str:
     return f'<div class="charts">{chart}</div>'
 
 
-def _sections(solution: Solution, truth: Truth | None, warnings: Sequence[str]) -> list[str]:
+def _sections(
+    solution: Solution, truth: Truth | None, warnings: Sequence[str], tracks: Tracks | None
+) -> list[str]:
     links = group_links(solution)
     result = None if truth is None else score(solution.estimates, truth)
     parts = [_facts(solution, links, result)]
     if warnings:
         items = "".join(f"<li>{escape(warning)}" for warning in warnings)
         parts += ["<h2>Warnings</h2>", f'<ul class="warnings">{items}</ul>']
-    parts += ["<h2>Map</h2>", _map(solution, truth)]
+    parts += ["<h2>Map</h2>", _map(solution, truth, tracks)]
+    if tracks:
+        parts += ["<h2>Tracks</h2>", _tracks(tracks, truth)]
     if UNLOCALIZED in solution.estimates.status:
         parts += ["<h2>Unlocalized nodes</h2>", tables.unlocalized_table(solution)]
     if result is not None:
@@ -113,7 +124,12 @@ def _sections(solution: Solution, truth: Truth | None, warnings: Sequence[str]) 
 
 
 def render_page(
-    solution: Solution, truth: Truth | None = None, *, title: str, warnings: Sequence[str] = ()
+    solution: Solution,
+    truth: Truth | None = None,
+    *,
+    title: str,
+    warnings: Sequence[str] = (),
+    tracks: Tracks | None = None,
 ) -> str:
     """Return the report as HTML, to be saved in UTF-8."""
     style, script = (
@@ -123,7 +139,7 @@ def render_page(
     digest = _base64(hashlib.sha256(script.encode()).digest())
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     policy += f"; script-src 'sha256-{digest}'"
-    body = "\n".join(_sections(solution, truth, warnings))
+    body = "\n".join(_sections(solution, truth, warnings, tracks))
     page = f"""<!DOCTYPE html>
 <html lang="en">
 <head>

@@ -14,10 +14,11 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 
 from wsn_localization.core.model import Truth
-from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Solution
+from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Solution, Tracks
 from wsn_localization.report.canvas import render_png
 from wsn_localization.report.layers import INK, NODES, Drawing, Layer, draw, ellipse_radii
 from wsn_localization.report.scores import score
+from wsn_localization.report.track_scores import score_tracks
 
 _MAX_LABELS = 60
 _MAX_LABEL_LENGTH = 20
@@ -54,13 +55,15 @@ def _paint_by_uncertainty(axes: Axes, estimates: Estimates, layer: Layer, order:
     return Line2D([], [], ls="", marker="o", ms=5, color=dots.get_cmap()(0.5))
 
 
+def _short(text: str, length: int = _MAX_LABEL_LENGTH) -> str:
+    text = "".join(c if c.isprintable() else " " for c in text)
+    return text if len(text) <= length else f"{text[: length - 11]}…{text[-10:]}"
+
+
 def _paint_labels(axes: Axes, estimates: Estimates, drawing: Drawing) -> None:
     for row in drawing.placed:
-        name = "".join(c if c.isprintable() else " " for c in estimates.ids[row])
-        if len(name) > _MAX_LABEL_LENGTH:
-            name = f"{name[:9]}…{name[-10:]}"
         axes.annotate(
-            name,
+            _short(estimates.ids[row]),
             estimates.position[row],
             xytext=(6 * drawing.scale**2,) * 2,
             textcoords="offset points",
@@ -72,16 +75,19 @@ def _paint_labels(axes: Axes, estimates: Estimates, drawing: Drawing) -> None:
         )
 
 
-def _title(solution: Solution, truth: Truth | None) -> str:
+def _title(solution: Solution, truth: Truth | None, tracks: Tracks | None) -> str:
     status = solution.estimates.status
     localized = status.count(LOCALIZED)
     sensors = localized + status.count(UNLOCALIZED)
-    return f"{localized:,} of {sensors:,} sensors localized by {solution.method}" + (
-        "" if truth is None else f"\n{score(solution.estimates, truth).summary()}"
-    )
+    lines = [f"{localized:,} of {sensors:,} sensors localized by {solution.method}"]
+    if truth:
+        lines.append(score(solution.estimates, truth).summary())
+    if truth and tracks and (result := score_tracks(tracks, truth)[1]):
+        lines.append(f"tracks: {result.summary()}")
+    return "\n".join(lines)
 
 
-def _paint(solution: Solution, truth: Truth | None, drawing: Drawing, axes: Axes) -> None:
+def _paint(solution: Solution, title: str, drawing: Drawing, axes: Axes) -> None:
     samples = {}
     for order, layer in enumerate(drawing.layers, start=2):
         if layer.label == NODES and len(drawing.placed) > _MAX_PLAIN_NODES:
@@ -93,21 +99,25 @@ def _paint(solution: Solution, truth: Truth | None, drawing: Drawing, axes: Axes
     x_limits, y_limits = zip(drawing.low, drawing.high, strict=True)
     axes.set(xlim=x_limits, ylim=y_limits, xlabel="x (m)", ylabel="y (m)", aspect="equal")
     axes.locator_params(axis="x", nbins=4 if np.abs(drawing.high).max() > 1e5 else 9)
-    axes.set_title(_title(solution, truth), loc="left", fontsize=10.5, color=INK, linespacing=1.5)
+    axes.set_title(title, loc="left", fontsize=10.5, color=INK, linespacing=1.5)
     if samples:
-        axes.legend(
+        legend = axes.legend(
             list(samples.values())[::-1],
-            list(samples)[::-1],
+            [_short(label, 30) for label in samples][::-1],
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
             borderaxespad=4.5,
             ncol=4,
             fontsize=9,
         )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
 
 
-def render_map(solution: Solution, truth: Truth | None = None) -> bytes:
+def render_map(
+    solution: Solution, truth: Truth | None = None, tracks: Tracks | None = None
+) -> bytes:
     """Return the map as a PNG file's contents."""
-    drawing = draw(solution, truth)
+    drawing, title = draw(solution, truth, tracks), _title(solution, truth, tracks)
     side = 8.5 if len(drawing.placed) <= _MAX_LABELS else 11.0
-    return render_png(partial(_paint, solution, truth, drawing), side, 0.85 * side)
+    return render_png(partial(_paint, solution, title, drawing), side, 0.85 * side)

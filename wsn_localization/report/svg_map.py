@@ -44,7 +44,7 @@ def _switch(index: int, layer: Layer) -> str:
     checked = "" if layer.crowded else " checked"
     return (
         f'<label><input type="checkbox" data-layer="layer{index}"{checked}>'
-        f'<i class="{layer.shape}" style="color:{layer.color}"></i>{layer.label}</label>'
+        f'<i class="{layer.shape}" style="color:{layer.color}"></i>{escape(layer.label)}</label>'
     )
 
 

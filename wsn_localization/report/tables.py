@@ -18,18 +18,20 @@ MAX_PATH_ROWS = 25_000
 _MAX_OPEN_LINKS = 10
 
 
-def _number(value: float, digits: int = 2) -> str:
+def number(value: float, digits: int = 2) -> str:
+    """Format a number, or a dash if there is none."""
     return f"{value:.{digits}f}" if math.isfinite(value) else "\N{EN DASH}"
 
 
-def _table(kind: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(kind: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """Return a table of plain texts. HTML lets the cells' end tags go, which halves the size."""
     head = "".join(f"<th>{escape(name)}" for name in header)
     body = "".join("<tr>" + "".join(f"<td>{escape(cell)}" for cell in row) for row in rows)
     return f'<table class="{kind}"><thead><tr>{head}<tbody>{body}</table>'
 
 
-def _listing(content: str, shown: int, total: int, noun: str) -> str:
+def listing(content: str, shown: int, total: int, noun: str) -> str:
+    """Wrap a list, with a filter if it is long, and a note if it was cut off."""
     search = f'<input type="search" class="filter" placeholder="Filter" aria-label="Filter {noun}">'
     cut = f'<p class="note">Showing the first {shown:,} of {total:,} {noun}.</p>' * (shown < total)
     return f'{cut}{search * (shown > 20)}<div class="listing">{content}</div>'
@@ -41,7 +43,7 @@ def unlocalized_table(solution: Solution) -> str:
     states = zip(estimates.ids, estimates.status, strict=True)
     names = [name for name, status in states if status == UNLOCALIZED]
     rows = [(name, solution.reasons.get(name, "no reason given")) for name in names[:MAX_ROWS]]
-    return _listing(_table("words", ("node", "reason"), rows), len(rows), len(names), "nodes")
+    return listing(table("words", ("node", "reason"), rows), len(rows), len(names), "nodes")
 
 
 def node_table(estimates: Estimates, result: Score | None) -> str:
@@ -56,18 +58,18 @@ def node_table(estimates: Estimates, result: Score | None) -> str:
     placed = [i for i in np.argsort(-rank, kind="stable") if estimates.status[i] != UNLOCALIZED]
 
     def cells(node: int) -> list[str]:
-        name, heading = estimates.ids[node], _number(math.degrees(estimates.heading[node]), 1)
+        name, heading = estimates.ids[node], number(math.degrees(estimates.heading[node]), 1)
         if estimates.heading_var[node] > 0:
-            heading += f" ± {_number(math.degrees(math.sqrt(estimates.heading_var[node])), 1)}"
-        x, y = (_number(value, 3) for value in estimates.position[node])
-        row = [name, estimates.status[node], x, y, heading, _number(radii[node], 3)]
+            heading += f" ± {number(math.degrees(math.sqrt(estimates.heading_var[node])), 1)}"
+        x, y = (number(value, 3) for value in estimates.position[node])
+        row = [name, estimates.status[node], x, y, heading, number(radii[node], 3)]
         if result is not None and name in scored:
             inside = result.mahalanobis[scored[name]] <= CHI2_95
-            row += [_number(result.errors[scored[name]], 3), "yes" if inside else "no"]
+            row += [number(result.errors[scored[name]], 3), "yes" if inside else "no"]
         return row + [""] * (len(header) - len(row))
 
     rows = [cells(node) for node in placed[:MAX_ROWS]]
-    return _listing(_table("numbers", header, rows), len(rows), len(placed), "nodes")
+    return listing(table("numbers", header, rows), len(rows), len(placed), "nodes")
 
 
 def _path_cells(solution: Solution, path: int, first: int) -> list[str]:
@@ -78,8 +80,8 @@ def _path_cells(solution: Solution, path: int, first: int) -> list[str]:
     x, y = paths.reflection[path]
     return [
         "accepted" if paths.accepted[path] else "rejected",
-        _number(paths.range[path]),
-        *(_number(math.remainder(math.degrees(angle), 360), 1) for angle in angles),
+        number(paths.range[path]),
+        *(number(math.remainder(math.degrees(angle), 360), 1) for angle in angles),
         f"{x:.2f}, {y:.2f}" if math.isfinite(x) else "",
     ]
 
@@ -102,6 +104,6 @@ def link_list(solution: Solution, links: Links) -> str:
             f"<details{' open' * (len(order) <= _MAX_OPEN_LINKS)}><summary>"
             f"<b><bdi>{escape(first)}</bdi> &ndash; <bdi>{escape(second)}</bdi></b> "
             f"{links.accepted[link]} accepted{rejected}</summary>"
-            f"{_table('numbers', header, rows)}</details>"
+            f"{table('numbers', header, rows)}</details>"
         )
-    return _listing("\n".join(entries), len(order), len(sizes), "links")
+    return listing("\n".join(entries), len(order), len(sizes), "links")

@@ -8,11 +8,14 @@ from itertools import combinations
 
 import numpy as np
 
+from wsn_localization.core.algebra import apart, wrap
 from wsn_localization.core.model import (
     Floats,
     Network,
     NodeConfig,
     Noise,
+    OdometryLog,
+    OdometryNoise,
     Paths,
     Truth,
     take,
@@ -21,9 +24,10 @@ from wsn_localization.sim.radio import Radio, measure
 from wsn_localization.sim.scenes import Propagation, floor_walls, heard
 
 SPEED = 0.8  # m/s
-PERIOD = 0.1  # s between the robot's measurements
+PERIOD = 0.08  # s between the robot's measurements, and between its odometry's poses
 START = 10.0  # s; the fixed sensors measure each other at 0, and have time to settle
-LINKS_HEARD = 4  # the robot's radio reports the near neighbors with the most paths
+LINKS_HEARD = 4  # the robot's radio takes turns among the near neighbors with the most paths
+DROPOUT = START + 13.0, START + 17.0  # s; it hears nothing round the second corner
 
 # Three rooms by two. The anchor is in a corner of the first; the robot circles the last four.
 _WALLS = floor_walls(np.array([0.0, 6, 12, 18]), np.array([0.0, 6, 12]), [0.5] * 7)
@@ -48,13 +52,24 @@ def _track() -> tuple[Floats, Floats, Floats]:
     return np.round(START + driven / SPEED, 6), position, heading
 
 
+def odometry(
+    rng: np.random.Generator, time: Floats, pose: Floats, noise: OdometryNoise
+) -> OdometryLog:
+    """Return what odometry makes of true poses (times, 3): it starts at zero, and drifts."""
+    sd = np.sqrt(np.diff(time))[:, None] * [noise.position_sd, noise.position_sd, noise.heading_sd]
+    x, y, turn = (apart(pose[1:], pose[:-1]) + rng.normal(0, sd)).T
+    heading = np.r_[0, np.cumsum(turn)]
+    place = np.r_[0, np.cumsum((x + 1j * y) * np.exp(1j * (heading - pose[:, 2])[:-1]))]
+    return OdometryLog(time=time, pose=np.stack([place.real, place.imag, wrap(heading)], axis=1))
+
+
 def drive(
     rng: np.random.Generator,
     propagation: Propagation,
     radio: Radio,
     noise: Noise,
     unknown_headings: bool,
-) -> tuple[Paths, Network, Truth]:
+) -> tuple[Paths, Network, Truth, dict[str, OdometryLog]]:
     """Simulate the drive. The robot's heading is never disclosed."""
     fixed = len(_SENSORS)
     ids = (*(f"s{i}" for i in range(fixed)), "robot")
@@ -63,13 +78,18 @@ def drive(
     rays = heard(combinations(range(fixed), 2), _SENSORS, _WALLS, scatterers, propagation)
     tables = [measure(rng, ids, rays, headings, radio)]
     times, track, facing = _track()
+    heard_at = np.zeros(fixed)
     for time, position, heading in zip(times, track, facing, strict=True):
+        if DROPOUT[0] <= time < DROPOUT[1]:
+            continue
         positions = np.r_[_SENSORS, [position]]
         distance = np.linalg.norm(_SENSORS - position, axis=1)
         pairs = [(fixed, sensor) for sensor in np.argsort(distance)[: LINKS_HEARD + 1]]
         rays = heard(pairs, positions, _WALLS, scatterers, propagation)
         best = np.lexsort((distance, -np.bincount(rays.second, minlength=fixed)))[:LINKS_HEARD]
-        rays = take(rays, np.isin(rays.second, best))
+        best = best[np.isin(best, rays.second)]
+        due = best[np.argsort(heard_at[best], kind="stable")[:1]]
+        heard_at[due], rays = time, take(rays, np.isin(rays.second, due))
         table = measure(rng, ids, rays, np.r_[headings, heading], radio)
         tables.append(replace(table, time=np.full(len(table), time)))
 
@@ -84,4 +104,5 @@ def drive(
         np.r_[headings, facing],
         np.r_[np.zeros(fixed), times],
     )
-    return paths, Network(listed, noise), truth
+    wheels = odometry(rng, times, np.c_[track, facing], OdometryNoise())
+    return paths, Network(listed, noise), truth, {ids[-1]: wheels}

@@ -1,0 +1,58 @@
+"""The links' errors in the smoother: scatter, plus biases that fade as they do in the filter.
+
+A series is the successive errors of one quantity. `faded` is how far its bias has faded so far.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.tracking.least_squares import LeastSquares
+from wsn_localization.core.tracking.settings import ERRORS
+
+_STRETCH = 0.2  # of fading, over which a bias is one unknown
+_LEAST_KEPT = 0.2  # a weaker correlation is left out, which keeps the problem sparse
+
+
+def numbered(*keys: Indices) -> Indices:
+    """Give each distinct combination of keys a number, from 0."""
+    number = np.zeros(len(keys[0]), np.int64)
+    for key in keys:
+        number = np.unique(number * (key.max(initial=0) + 1) + key, return_inverse=True)[1]
+    return number
+
+
+class Biases:
+    """The unknowns, in their own standard deviations. `unknown` is that of each error."""
+
+    def __init__(self, series: Indices, faded: Floats) -> None:
+        """Both arrays have an element for each error."""
+        stretch = (faded / _STRETCH).astype(np.int64)
+        self.unknown = numbered(series, stretch)
+        first = np.unique(self.unknown, return_index=True)[1]
+        kept = np.exp(-_STRETCH * np.abs(np.diff(stretch[first], prepend=0)))
+        self._kept = kept * (np.diff(series[first], prepend=-1) == 0) * (kept > _LEAST_KEPT)
+        self.count = len(first)
+
+    def add_rows(self, rows: LeastSquares, column: int) -> None:
+        """Tie each unknown, from `column` on, to the one before it in its series."""
+        slopes = np.c_[np.ones(self.count), -self._kept] / np.sqrt(1 - self._kept**2)[:, None]
+        rows.add(np.zeros(self.count), column + np.arange(self.count)[:, None] - [0, 1], slopes)
+
+
+def scatter_shares(
+    error: Floats, weight: Floats, series: Indices, faded: Floats, kind: Indices
+) -> Floats:
+    """Return the share of scatter in errors of each `kind`, from how successive ones differ.
+
+    Errors are in stated standard deviations, and `weight` is the chance that one is no outlier.
+    """
+    used = np.flatnonzero(weight > 0.5)
+    used = used[np.argsort(series[used], kind="stable")]
+    kept = np.exp(-np.abs(np.diff(faded[used]))) * (np.diff(series[used]) == 0)
+    # Half a squared difference is on average 1 - kept (1 - share).
+    alike, pairs, count = 1 - np.diff(error[used]) ** 2 / 2, kind[used[1:]], kind.max(initial=0) + 1
+    bias = (np.bincount(pairs, kept * alike, count) + 2) / (np.bincount(pairs, kept**2, count) + 4)
+    shares: Floats = np.clip(1 - bias, ERRORS.least_scatter, ERRORS.most_scatter)[kind]
+    return shares

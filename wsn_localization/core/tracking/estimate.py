@@ -1,0 +1,98 @@
+"""What a tracker says of its node at one time."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.frames import base_pose
+from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
+from wsn_localization.core.model import Floats
+from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
+from wsn_localization.core.tracking.bank import BIASES, Bank, summarize
+from wsn_localization.core.tracking.filter import Filter, State
+from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.settings import RIVALS
+
+NO_NEIGHBOR = "it has no usable measurement of a localized neighbor"
+AMBIGUOUS = "several places fit its measurements: it needs another neighbor, or to move and turn"
+TOO_UNCERTAIN = "its position is too uncertain"
+SILENT = "it has neither odometry nor a recent measurement that fits"
+_GLANCE = 0.2  # s over which odometry gives the velocity
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The pose of a node's base in the map. An unlocalized node's numbers are NaN."""
+
+    time: float
+    pose: Floats  # x, y and heading
+    covariance: Floats  # (3, 3)
+    belief: Neighbor | None = None  # about its antenna, for the other mobile nodes
+    heading_known: bool = False  # if not, the heading has the variance of a uniform angle
+    coasting: bool = False  # on odometry alone
+    reason: str = ""  # why it is unlocalized
+    misfit: float = 0.0  # the share of the last few measurements that were rejected
+
+    @property
+    def status(self) -> str:
+        """Return `localized` or `unlocalized`."""
+        return UNLOCALIZED if self.reason else LOCALIZED
+
+
+def _unlocalized(state: State, time: float, reason: str) -> Estimate:
+    pose, covariance = np.full(3, np.nan), np.full((3, 3), np.nan)
+    return Estimate(time=time, pose=pose, covariance=covariance, reason=reason, misfit=state.misfit)
+
+
+def estimate(
+    model: Filter, state: State, time: float, antenna: tuple[float, float] = (0.0, 0.0)
+) -> Estimate:
+    """Return the estimate at a `time` that is no earlier than `state`."""
+    if state.bank is None:
+        return _unlocalized(state, time, NO_NEIGHBOR)
+    reckoning, limits = model.reckoning, model.limits
+    step = reckoning.step(time - _GLANCE, time)
+    coasting = time - state.accepted_at > limits.patience
+    if coasting and reckoning.step(time - limits.patience, time).blind > 0.99 * limits.patience:
+        return _unlocalized(state, time, SILENT)
+    if not state.decided:
+        return _unlocalized(state, time, AMBIGUOUS)
+    mean, covariance, common, *rest = state.bank
+    bank: Bank | None
+    bank = Bank(mean[:, :BIASES], covariance[:, :BIASES, :BIASES], common[:, :BIASES], *rest)
+    bank = model.advanced(state._replace(bank=bank), time).bank
+    assert bank is not None
+    pose, covariance, _, position_sd = summarize(bank)
+    if not position_sd <= limits.position_sd:
+        return _unlocalized(state, time, TOO_UNCERTAIN)
+
+    pose[2] = math.remainder(pose[2], math.tau)
+    speed = step.shift * cmath.rect(1, pose[2] - step.turn) + step.blind * complex(
+        *bank.mean[0, 3:]
+    )
+    velocity = np.array([speed.real, speed.imag, step.turn]) / _GLANCE
+    known = bool(covariance[2, 2] <= RIVALS.heading_limit**2)
+    if imu := reckoning.imu_at(time):
+        covariance[2, 2] += imu[1]
+    if not known:
+        covariance[2], covariance[:, 2], covariance[2, 2] = 0, 0, ANY_ANGLE_VAR
+    belief = Neighbor(
+        mean=pose, covariance=covariance, config=reckoning.config, time=time, velocity=velocity
+    )
+    if any(antenna) and known:
+        pose, covariance = base_pose(pose, covariance, antenna)
+    elif any(antenna):  # the base is somewhere on a circle round it
+        covariance = covariance + np.diag([1, 1, 0]) * math.hypot(*antenna) ** 2 / 2
+    return Estimate(
+        time=time,
+        pose=pose,
+        covariance=covariance,
+        belief=belief,
+        heading_known=known,
+        coasting=coasting,
+        misfit=state.misfit,
+    )

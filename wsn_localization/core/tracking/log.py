@@ -1,0 +1,133 @@
+"""A log, as its mobile nodes see it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import run_starts
+from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
+from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.model import (
+    Floats,
+    HeadingLog,
+    Indices,
+    Network,
+    NodeConfig,
+    OdometryLog,
+    Paths,
+    take,
+)
+from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tracks
+from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.sightings import COLUMNS, Gatherer, Sighting, read
+
+
+@dataclass(frozen=True)
+class Mover:
+    """All that a log has on one mobile node."""
+
+    name: str
+    config: NodeConfig
+    odometry: OdometryLog | None
+    imu: HeadingLog | None
+    sightings: list[Sighting]  # in order of time
+    readings: Readings  # whose links are the sightings
+    starts: Indices  # where each sighting's readings begin, and the last one's end
+
+    @property
+    def times(self) -> Floats:
+        """Return the times of its track."""
+        stamps = [sighting.stamp for sighting in self.sightings]
+        return np.unique(self.odometry.time if self.odometry else stamps)
+
+    def readings_of(self, sighting: int) -> Readings:
+        """Return one sighting's readings."""
+        return take(self.readings, slice(*self.starts[sighting : sighting + 2]))
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """The result of tracking."""
+
+    tracks: Tracks
+    reasons: dict[str, str]  # for the nodes whose last pose is unlocalized
+
+
+def mobile_ids(paths: Paths, network: Network) -> list[str]:
+    """Return the mobile nodes that are in a path, in the network's order."""
+    mobile = [name for name, config in network.nodes.items() if config.mobile and not config.anchor]
+    ends = np.union1d(paths.node, paths.neighbor).tolist() if mobile else []
+    measured = {paths.ids[index] for index in ends}
+    return [name for name in mobile if name in measured]
+
+
+def movers(
+    paths: Paths,
+    network: Network,
+    odometry: Mapping[str, OdometryLog],
+    imus: Mapping[str, HeadingLog],
+) -> list[Mover]:
+    """Return the nodes of `mobile_ids`."""
+    table, found = np.stack([getattr(paths, name) for name in COLUMNS], axis=1), []
+    for name in mobile_ids(paths, network):
+        index = paths.ids.index(name)
+        rows = np.flatnonzero((paths.node == index) | (paths.neighbor == index))
+        own, time = paths.node[rows] == index, paths.time[rows]
+        other = np.where(own, paths.neighbor[rows], paths.node[rows])
+        order = np.lexsort((own, other, time))
+        keys, values = np.c_[time, other, own][order], table[rows[order]]
+        starts = np.unique(np.concatenate([run_starts(key) for key in keys.T]))
+        gatherer, gathered = Gatherer(), {}
+        ends = [*starts[1:].tolist(), len(rows)]
+        for (stamp, node, ours), start, end in zip(
+            keys[starts].tolist(), starts, ends, strict=False
+        ):
+            neighbor = paths.ids[int(node)]
+            gathered[stamp, neighbor] = gatherer.add(stamp, neighbor, values[start:end], ours > 0)
+        sightings = [gathered[key] for key in sorted(gathered)]
+        readings = read(name, sightings, network)
+        mover = Mover(
+            name=name,
+            config=network.nodes[name],
+            odometry=odometry.get(name),
+            imu=imus.get(name),
+            sightings=sightings,
+            readings=readings,
+            starts=np.searchsorted(readings.link, np.arange(len(sightings) + 1)),
+        )
+        found.append(mover)
+    return found
+
+
+def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, Neighbor]:
+    """Return what the fixed nodes that are localized would broadcast."""
+    beliefs = {}
+    for row, name in enumerate(estimates.ids):
+        config = network.nodes.get(name, NodeConfig())
+        if estimates.status[row] != UNLOCALIZED and (config.anchor or not config.mobile):
+            covariance = np.zeros((3, 3))
+            covariance[:2, :2] = estimates.covariance[row]
+            covariance[2, 2] = np.nan_to_num(estimates.heading_var[row], nan=ANY_ANGLE_VAR)
+            mean = np.r_[estimates.position[row], np.nan_to_num(estimates.heading[row])]
+            beliefs[name] = Neighbor(
+                mean=mean, covariance=covariance, config=replace(config, mobile=False)
+            )
+    return beliefs
+
+
+def tracks_of(parts: Iterable[tuple[str, Floats, Floats, Floats]]) -> Tracks:
+    """Join each node's id, times, poses (times, 3) and covariances; NaN where it is unlocalized."""
+    parts = [("", np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3, 3))), *parts]
+    time, pose, covariance = (np.concatenate([part[i] for part in parts]) for i in (1, 2, 3))
+    estimates = Estimates(
+        ids=tuple(part[0] for part in parts for _ in part[1]),
+        status=tuple(UNLOCALIZED if lost else LOCALIZED for lost in np.isnan(pose[:, 0]).tolist()),
+        position=pose[:, :2],
+        heading=pose[:, 2],
+        covariance=covariance[:, :2, :2],
+        heading_var=covariance[:, 2, 2],
+    )
+    return Tracks(time=time, estimates=estimates)

@@ -1,0 +1,70 @@
+"""Which nodes of a log move, although the network file does not say so."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from wsn_localization.core.algebra import run_starts, wrap
+from wsn_localization.core.links.radios import Radios, corrected
+from wsn_localization.core.model import (
+    UNKNOWN_CLOCK,
+    Floats,
+    Network,
+    NodeConfig,
+    Paths,
+    take,
+)
+
+_LEAST_EPOCHS = 8
+_QUANTILES = 0.1, 0.3, 0.5, 0.7, 0.9
+
+
+def _drifts(values: Floats) -> bool:
+    """Say whether values, in standard deviations, go far in small steps and not in one leap."""
+    gaps = np.diff(np.quantile(values, _QUANTILES))
+    return bool((gaps > 1.5).sum() >= 3 and np.median(np.abs(np.diff(values))) < gaps.sum() / 5)
+
+
+def _changing_links(paths: Paths, network: Network) -> list[tuple[int, int]]:
+    """Return the ends of the links whose first path drifts: its range, or else its angle."""
+    configs = [network.nodes.get(name, NodeConfig()) for name in paths.ids]
+    link = paths.node * len(paths.ids) + paths.neighbor
+    order = np.lexsort((-paths.power_db, paths.range, paths.time, link))
+    first = np.union1d(run_starts(link[order]), run_starts(paths.time[order]))
+    paths, link = take(paths, order[first]), link[order[first]]
+    value, var = corrected(paths, Radios.of(configs, network.noise))
+    unknown = np.array([config.clock == UNKNOWN_CLOCK for config in configs])
+    ranged = np.isfinite(paths.range) & ~unknown[paths.node] & ~unknown[paths.neighbor]
+    starts = run_starts(link)
+    counts = np.diff(np.r_[starts, len(link)])
+    angle = np.where(np.isnan(value[:, 1]), value[:, 2], value[:, 1])
+    change = np.where(
+        ranged,
+        (value[:, 0] - np.repeat(value[starts, 0], counts)) / np.sqrt(var[:, 0]),
+        wrap(angle - np.repeat(angle[starts], counts)) / np.sqrt(var[:, 1:].max(axis=1)),
+    )
+    change = np.nan_to_num(change)
+    mean, square = (np.add.reduceat(change**power, starts) / counts for power in (1, 2))
+    wide = (counts >= _LEAST_EPOCHS) & (square - mean**2 > 4)
+    return [
+        (int(paths.node[start]), int(paths.neighbor[start]))
+        for start, count in zip(starts[wide], counts[wide], strict=True)
+        if _drifts(change[start : start + count])
+    ]
+
+
+def undeclared_movers(paths: Paths, network: Network) -> list[str]:
+    """Return the fewest nodes, none of them an anchor, whose motion explains the changing links."""
+    configs = [network.nodes.get(name, NodeConfig()) for name in paths.ids]
+    mobile = np.array([config.mobile for config in configs], bool)
+    paths = take(paths, ~(mobile[paths.node] | mobile[paths.neighbor]))
+    if not len(paths) or paths.time.min() == paths.time.max():
+        return []
+    links, found = _changing_links(paths, network), []
+    while ends := Counter(node for link in links for node in link if not configs[node].anchor):
+        node = ends.most_common(1)[0][0]
+        links = [link for link in links if node not in link]
+        found.append(paths.ids[node])
+    return found

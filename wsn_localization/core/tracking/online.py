@@ -1,0 +1,76 @@
+"""Play a log to one tracker for each mobile node, as the live nodes would hear it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from wsn_localization.core.model import Network
+from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
+from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.settings import Limits
+from wsn_localization.core.tracking.tracker import Tracker
+
+_HEADING, _ODOMETRY, _SIGHTING, _POSE = range(4)  # the order of events that share a time
+
+
+def _events(movers: Sequence[Mover]) -> list[list[float]]:
+    """Return the time, the kind, the node and the row of all that happens, in order."""
+    tables = [np.zeros((0, 4))]
+    for node, mover in enumerate(movers):
+        kinds = {
+            _HEADING: mover.imu.time if mover.imu else [],
+            _ODOMETRY: mover.odometry.time if mover.odometry else [],
+            _SIGHTING: [sighting.stamp for sighting in mover.sightings],
+            _POSE: mover.times,
+        }
+        for kind, times in kinds.items():
+            tables.append(np.stack(np.broadcast_arrays(times, kind, node, range(len(times))), 1))
+    table = np.concatenate(tables)
+    events: list[list[float]] = table[np.lexsort(table.T[::-1])].tolist()
+    return events
+
+
+def track_online(
+    movers: Sequence[Mover],
+    fixed: Callable[[float], Mapping[str, Neighbor]],
+    network: Network,
+    limits: Limits | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Tracked:
+    """Return tracks in which no pose uses later data.
+
+    `fixed` gives the fixed nodes' beliefs at a time. `progress` is told the share done.
+    """
+    trackers, listeners, names = [], [], [mover.name for mover in movers]
+    neighbors = [{sighting.neighbor for sighting in mover.sightings} for mover in movers]
+    for mover in movers:
+        tracker = Tracker(mover.config, network.noise, limits=limits, path_loss=network.path_loss)
+        trackers.append(tracker)
+        listeners.append([node for node, heard in enumerate(neighbors) if mover.name in heard])
+    times = [mover.times for mover in movers]
+    poses, covariances = ([np.empty((len(t), *shape)) for t in times] for shape in ((3,), (3, 3)))
+    events, reasons = _events(movers), {}
+    for done, (time, kind, *place) in enumerate(events):
+        node, row = map(int, place)
+        mover, tracker = movers[node], trackers[node]
+        if kind == _HEADING and mover.imu:
+            tracker.add_heading(time, mover.imu.heading[row], mover.imu.heading_sd[row], time)
+        elif kind == _ODOMETRY and mover.odometry:
+            tracker.add_odometry(time, mover.odometry.pose[row], time)
+        elif kind == _SIGHTING:
+            sighting = mover.sightings[row]
+            if sighting.neighbor not in names:
+                tracker.hear(sighting.neighbor, fixed(time).get(sighting.neighbor))
+            tracker.add_sighting(sighting, mover.readings_of(row), time)
+        else:
+            estimate = tracker.estimate(time)
+            poses[node][row], covariances[node][row] = estimate.pose, estimate.covariance
+            reasons[mover.name] = estimate.reason
+            for listener in listeners[node]:
+                trackers[listener].hear(mover.name, estimate.belief)
+        if progress and done % 1000 == 0:
+            progress(done / len(events))
+    tracks = tracks_of(zip(names, times, poses, covariances, strict=True))
+    return Tracked(tracks=tracks, reasons={name: why for name, why in reasons.items() if why})

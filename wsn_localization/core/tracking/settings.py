@@ -1,0 +1,82 @@
+"""The constants of tracking. They are round numbers, checked on simulated robots."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class MotionModel:
+    """How a node moves where no odometry says so, and when odometry is not believed."""
+
+    speed_sd: float = 1.0  # m/s along each axis, before any is seen
+    acceleration: float = 0.5  # m/s by which the velocity wanders in a second
+    turning: float = 0.5  # rad by which an unknown heading wanders in a second
+    imu_drift: float = math.radians(0.3)  # likewise for an IMU's zero
+    imu_zero_sd: float = math.radians(3.0)  # how far off that is, if it is meant to be the map's
+    log_other_zero: float = -6.0  # the odds that it is not
+    silence: float = 2.5  # s between two samples, beyond which nothing is known of the time between
+    jump: float = 0.25  # m that a step of odometry may exceed its speed by
+    jump_turn: float = 0.5  # rad; likewise,
+    fastest_turn: float = 3.0  # at this many rad/s
+    stride: float = 1.0  # s; the longest piece of odometry that is taken as one straight step
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """How the errors of measurements hang together.
+
+    The stated noise of a link is scatter, which is new each time, plus bias, which fades as the
+    node moves. The scatter's share is learned, and the rest is taken for bias.
+    """
+
+    bias_length: float = 10.0  # m of travel over which a bias fades,
+    bias_turn: float = 4.0  # or rad of turning,
+    bias_time: float = 60.0  # or s
+    least_scatter: float = 0.1  # share of the stated variance
+    most_scatter: float = 4.0  # above 1, the noise was understated
+    least_bias: float = 0.05
+    learning_rate: float = 0.05
+    own_share: float = 0.5  # of a fixed node's covariance, taken as its own error,
+    common_share: float = 0.8  # and as one that all have; either may be most of it
+    biases: int = 48  # the most that a filter keeps
+
+    def bias_share(self, scatter: float) -> float:
+        """Return the share of the stated variance that is bias."""
+        return max(1 - scatter, self.least_bias)
+
+
+@dataclass(frozen=True)
+class RivalModel:
+    """When hypotheses are made, believed and dropped."""
+
+    ring: int = 24  # hypotheses round a neighbor
+    headings: int = 8  # at each place, if the heading matters and is not known
+    distances: tuple[float, ...] = (0.75, 1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # m, on a bearing
+    most: int = 256
+    log_least: float = -18.0  # odds against the best, below which one is dropped
+    alike: float = 1.0  # squared standard deviations within which two are one,
+    apart: float = 16.0  # and beyond which they are rivals
+    undecided: float = 0.01  # the rivals' share below which a node becomes localized,
+    overruled: float = 0.3  # and above which it ceases to be
+    renewal: float = 2.0  # s after which a link is fresh evidence for or against a hypothesis
+    misfit: float = 0.3  # share of the last few measurements that must fail for a new search
+    log_carried: float = -9.0  # the odds that a robot was carried off or has slipped,
+    log_leapt: float = -4.0  # and the same for a node with no odometry
+    slip: tuple[float, float, float] = (1.0, 1.0, 0.5)  # m, m and rad
+    heading_limit: float = 0.8  # rad; a heading with a larger deviation is not known
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a user may want to set. Times are in s."""
+
+    position_sd: float = 5.0  # m along the ellipse's longer axis; beyond it a node is unlocalized
+    patience: float = 2.0  # without a measurement: then a node coasts, or else is unlocalized
+    lateness: float = 5.0  # by which a measurement may lag
+    earliness: float = 0.5  # by which a stamp may be ahead of the clock
+    easing: float = 0.5  # the time constant with which map -> odom follows the estimate
+
+
+MOTION, ERRORS, RIVALS = MotionModel(), ErrorModel(), RivalModel()

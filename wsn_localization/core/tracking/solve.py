@@ -1,0 +1,104 @@
+"""Localize the fixed nodes of a log, and then track the mobile ones."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.measurements import with_logged_headings
+from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths, take
+from wsn_localization.core.results import Solution, Tracks
+from wsn_localization.core.tracking.log import Tracked, fixed_beliefs, mobile_ids, movers
+from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.online import track_online
+from wsn_localization.core.tracking.smoother import smooth
+
+Solver = Callable[[Paths, Network], Solution]
+_PAUSE, _PAUSE_SHARE = 0.5, 0.25  # s, and share of the log so far, between solutions online
+
+
+class _FixedSoFar:
+    """The fixed nodes' beliefs at rising times, from no later data.
+
+    They are solved again when there is news, but ever more rarely, as they change ever less.
+    """
+
+    def __init__(
+        self, paths: Paths, network: Network, imus: Mapping[str, HeadingLog], solver: Solver
+    ) -> None:
+        self._paths, self._network, self._imus, self._solver = paths, network, imus, solver
+        self._times = np.sort(np.concatenate([paths.time, *(log.time for log in imus.values())]))
+        self._count, self._due = -1, -np.inf
+        self._beliefs: dict[str, Neighbor] = {}
+
+    def __call__(self, time: float) -> Mapping[str, Neighbor]:
+        if time < self._due or (count := self._times.searchsorted(time, "right")) == self._count:
+            return self._beliefs
+        self._count = int(count)
+        if count:
+            self._due = time + max(_PAUSE, _PAUSE_SHARE * (time - self._times[0]))
+        imus = {n: take(log, log.time <= time) for n, log in self._imus.items()}
+        imus = {name: log for name, log in imus.items() if len(log.time)}
+        paths = take(self._paths, self._paths.time <= time)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the whole log's solution has given them
+            solution = self._solver(*with_logged_headings(paths, self._network, imus))
+        self._beliefs = fixed_beliefs(solution.estimates, self._network)
+        return self._beliefs
+
+
+def with_last_poses(solution: Solution, tracked: Tracked) -> Solution:
+    """Give each tracked node the last pose of its track."""
+    estimates, track = solution.estimates, tracked.tracks.estimates
+    last = {name: row for row, name in enumerate(track.ids)}
+    rows, theirs = [estimates.ids.index(name) for name in last], list(last.values())
+    columns = {}
+    for name in ("position", "heading", "covariance", "heading_var"):
+        columns[name] = getattr(estimates, name).copy()
+        columns[name][rows] = getattr(track, name)[theirs]
+    states = zip(estimates.ids, estimates.status, strict=True)
+    status = tuple(track.status[last[name]] if name in last else old for name, old in states)
+    reasons = {name: why for name, why in solution.reasons.items() if name not in last}
+    estimates = replace(estimates, status=status, **columns)
+    return replace(solution, estimates=estimates, reasons=reasons | tracked.reasons)
+
+
+def track(
+    paths: Paths,
+    network: Network,
+    odometry: Mapping[str, OdometryLog],
+    imus: Mapping[str, HeadingLog],
+    solver: Solver,
+    *,
+    online: bool = False,
+    progress: Callable[[float], None] | None = None,
+) -> tuple[Solution, Tracks]:
+    """Return the solution at the end of the log, and the tracks.
+
+    `solver` gets the links among fixed nodes only. `progress` is told the share that is tracked.
+    """
+    mobile = mobile_ids(paths, network)
+    moves = np.array([name in mobile for name in paths.ids], bool)
+    still = take(paths, ~(moves[paths.node] | moves[paths.neighbor]))
+    fixed_imus = {name: log for name, log in imus.items() if name not in mobile}
+    solution = solver(*with_logged_headings(still, network, fixed_imus))
+    found, fixed = (
+        movers(paths, network, odometry, imus),
+        fixed_beliefs(solution.estimates, network),
+    )
+    if online:
+        so_far = _FixedSoFar(still, network, fixed_imus, solver)
+        tracked = track_online(found, so_far, network, progress=progress)
+    else:
+        try:
+            tracked = smooth(found, fixed, network, progress=progress)
+        except (np.linalg.LinAlgError, RuntimeError):  # the latter is SuperLU's
+            raise InputError(
+                "the precisions of odometry and links span too many orders of magnitude to be "
+                "smoothed together: check their units and the standard deviations"
+            ) from None
+    return with_last_poses(solution, tracked), tracked.tracks

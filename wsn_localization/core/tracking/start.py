@@ -1,0 +1,157 @@
+"""Where the smoother starts: the filter's track on a few of the sightings, with hindsight."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart
+from wsn_localization.core.links.likelihood import mixture, shares
+from wsn_localization.core.model import Floats, Mask, Network, take
+from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, Estimate, estimate
+from wsn_localization.core.tracking.filter import Filter, State
+from wsn_localization.core.tracking.log import Mover
+from wsn_localization.core.tracking.neighbors import Neighbor, linearize
+from wsn_localization.core.tracking.reckoning import Reckoning
+from wsn_localization.core.tracking.settings import Limits
+
+# The least time in s between two sightings that are used, and between two of one link.
+_SEARCHING, _DRIVING, _DRIFTING = (0.0, 0.5), (1.0, 3.0), (0.1, 0.5)
+_UNNOTICED = 6.0  # s for which a node may have been elsewhere before the filter looks for it
+_WITHIN = 0.3  # m and rad; about how far off the filter's track is
+
+
+class Fix(NamedTuple):
+    """The filter's estimate after a sighting."""
+
+    estimate: Estimate
+    born: float  # of its best hypothesis
+    fading: float
+
+
+class Start(NamedTuple):
+    """A node's first guess at some times."""
+
+    pose: Floats  # (times, 3)
+    broken: Mask  # (times - 1,): the steps in which it may have been carried off
+    trusted: Mask  # elsewhere the place is one of several
+    fading: Floats  # so far; see `Step`
+    heading_known: bool  # ever
+
+
+def filtered(
+    movers: Sequence[Mover],
+    reckonings: Sequence[Reckoning],
+    fixed: Mapping[str, Neighbor],
+    network: Network,
+    limits: Limits,
+) -> list[list[Fix]]:
+    """Run the nodes' filters together, on fewer sightings while they are sure of their place."""
+    models = [Filter(m.name, network, r, limits) for m, r in zip(movers, reckonings, strict=True)]
+    place, states = {m.name: node for node, m in enumerate(movers)}, [State()] * len(movers)
+    fixes: list[list[Fix]] = [[] for _ in movers]
+    used: dict[tuple[int, str], float] = {}
+    events = [
+        (s.stamp, node, i) for node, m in enumerate(movers) for i, s in enumerate(m.sightings)
+    ]
+    for time, node, index in sorted(events):
+        mover, state, sighting = movers[node], states[node], movers[node].sightings[index]
+        name, last = sighting.neighbor, fixes[node][-1].estimate if fixes[node] else None
+        pause, link_pause = _SEARCHING
+        if last and not last.reason and state.accepted_at == state.time and state.misfit < 0.3:
+            pause, link_pause = _DRIVING if mover.odometry else _DRIFTING
+        if time - state.time < pause or time - used.get((node, name), -math.inf) < link_pause:
+            continue
+        used[node, name], neighbor = time, fixed.get(name)
+        if (other := place.get(name)) is not None:
+            neighbor = estimate(models[other], states[other], time).belief
+        if neighbor is not None:
+            with np.errstate(all="ignore"):
+                state = models[node].updated(state, sighting, mover.readings_of(index), neighbor)
+            states[node], born = state, state.bank.born[0] if state.bank else time
+            fixes[node].append(Fix(estimate(models[node], state, time), born, state.fading))
+    return fixes
+
+
+def reason_of(fixes: list[Fix]) -> str:
+    """Say why the filter ended unlocalized, if it did."""
+    return fixes[-1].estimate.reason if fixes else NO_NEIGHBOR
+
+
+def carried(pose: Floats, source: Floats, target: Floats) -> Floats:
+    """Move poses as the dead-reckoned ones move from `source` to `target`. All are (n, 3)."""
+    way = target - source
+    shift = (way[:, 0] + 1j * way[:, 1]) * np.exp(1j * (pose[:, 2] - source[:, 2]))
+    moved: Floats = pose + np.c_[shift.real, shift.imag, way[:, 2]]
+    return moved
+
+
+def interpolated(times: Floats, known: Floats, values: Floats) -> Floats:
+    """Interpolate the columns of `values`, which are given at the times `known`."""
+    return np.stack([np.interp(times, known, column) for column in values.T], axis=1)
+
+
+def _evidence(mover: Mover, fixed: Mapping[str, Neighbor], times: Floats, poses: Floats) -> Floats:
+    """Return how well the sightings up to each of the `times` fit tracks (tracks, times, 3)."""
+    heard = [s.neighbor in fixed for s in mover.sightings]
+    readings = take(mover.readings, np.array(heard)[mover.readings.link])
+    if not len(readings.link):
+        return np.zeros(poses.shape[:2])
+    sightings = [mover.sightings[link] for link in readings.link.tolist()]
+    at = np.searchsorted((times[1:] + times[:-1]) / 2, [s.stamp for s in sightings])
+    first = np.array([fixed[s.neighbor].mean for s in sightings])[:, None]
+    rows, _, slopes = linearize(readings, first, poses[:, at].swapaxes(0, 1))
+    fit = mixture(readings, rows, rows.residual, rows.var + ((_WITHIN * slopes) ** 2).sum(axis=-1))
+    log_density, at = shares(readings, fit.log_density)[1], at[readings.group_starts]
+    return np.cumsum([np.bincount(at, column, len(times)) for column in log_density.T], axis=1)
+
+
+def start(
+    mover: Mover, fixes: list[Fix], fixed: Mapping[str, Neighbor], times: Floats, reckoned: Floats
+) -> Start | None:
+    """Return the guess at `times`, at which the dead-reckoned poses are `reckoned`."""
+    good = [fix for fix in fixes if not fix.estimate.reason]
+    facing = [fix for fix in good if fix.estimate.heading_known]
+    if mover.odometry:
+        found, good = facing or good, []
+        for fix in found:  # what the filter said just before it changed its mind is suspect
+            if good and good[-1].born != fix.born:
+                while len(good) > 1 and good[-1].estimate.time > fix.born - _UNNOTICED:
+                    good.pop()
+            good.append(fix)
+    if not good:
+        return None
+    known, pose = (
+        np.array([f.estimate.time for f in good]),
+        np.array([f.estimate.pose for f in good]),
+    )
+    there, after = interpolated(known, times, reckoned), np.searchsorted(known, times)
+    ends = np.maximum(after - 1, 0), np.minimum(after, len(known) - 1)
+    forward, backward = (carried(pose[end], there[end], reckoned) for end in ends)
+    share = np.clip((times - known[ends[0]]) / (known[ends[1]] - known[ends[0]] + 1e-9), 0, 1)
+
+    broken = np.zeros(len(times) - 1, bool)
+    changes = np.flatnonzero(np.diff([fix.born for fix in good])) + 1
+    if mover.odometry and len(changes):
+        lead = -np.diff(_evidence(mover, fixed, times, np.stack([forward, backward])), axis=0)[0]
+        for low, high in np.searchsorted(times, known[np.c_[changes - 1, changes]], "right"):
+            if 0 < low < high:
+                last = low - 1 + int(lead[low - 1 : high - 1].argmax())
+                share[low:high], broken[last] = np.arange(low, high) > last, True
+
+    all_times = np.array([fix.estimate.time for fix in fixes])
+    lost = np.array([bool(fix.estimate.reason) for fix in fixes])
+    trusted = ~lost[np.minimum(np.searchsorted(all_times, times), len(fixes) - 1)]
+    # Odometry ties a pose to any later one. Without it, that holds for a moment.
+    reach = math.inf if mover.odometry and facing else Limits.patience
+    trusted |= (times <= known[-1]) & (known[ends[1]] - times <= reach)
+    return Start(
+        pose=forward + share[:, None] * apart(backward, forward),
+        broken=broken,
+        trusted=trusted,
+        fading=np.interp(times, all_times, [fix.fading for fix in fixes]),
+        heading_known=bool(facing),
+    )

@@ -1,0 +1,122 @@
+"""The sightings in the smoother: each ties a pose to a fixed node's or to another mobile one's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.links.likelihood import mixture, robust_weights, shares
+from wsn_localization.core.links.readings import joined
+from wsn_localization.core.model import Floats, take
+from wsn_localization.core.tracking.biases import Biases, numbered, scatter_shares
+from wsn_localization.core.tracking.chains import Chain, on_grid
+from wsn_localization.core.tracking.least_squares import LeastSquares
+from wsn_localization.core.tracking.log import Mover
+from wsn_localization.core.tracking.neighbors import Neighbor, informative, linearize
+from wsn_localization.core.tracking.settings import ERRORS
+
+_TURN_PER_METER = 0.2  # rad by which a heading is off, where a position is by a metre
+_LEAST_WEIGHT = 1e-4
+
+
+class Ties:
+    """Poses are numbered along the chains, and the fixed nodes' follow."""
+
+    def __init__(
+        self,
+        movers: Sequence[Mover],
+        chains: Sequence[Chain],
+        fading: Floats,
+        fixed: Mapping[str, Neighbor],
+    ) -> None:
+        """`fading` is each pose's, as in `Start`."""
+        offsets = np.cumsum([0, *(len(chain.times) for chain in chains)])
+        place = {name: i for i, name in enumerate([*(mover.name for mover in movers), *fixed])}
+        facing = np.array([True] * len(movers) + [n.heading_known for n in fixed.values()])
+        parts, columns, links = [], [], 0
+        for node, (mover, chain) in enumerate(zip(movers, chains, strict=True)):
+            stamp = on_grid(np.array([s.stamp for s in mover.sightings]))
+            # A link between two mobile nodes is in the lists of both, and counts once.
+            other = np.array([place.get(s.neighbor, -1) for s in mover.sightings])
+            other[[s.stale(chain.reckoning) for s in mover.sightings]] = -1
+            first = offsets[-1] + other - len(movers)
+            for peer in np.unique(other[(other > node) & (other < len(movers))]):
+                theirs = np.searchsorted(chains[peer].times, stamp[other == peer])
+                first[other == peer] = offsets[peer] + theirs
+            second = offsets[node] + np.searchsorted(chain.times, stamp)
+            columns.append(np.c_[first, second, np.full(len(other), node), other])
+
+            readings, link = mover.readings, mover.readings.link
+            value, var = readings.value.copy(), readings.var.copy()
+            value[~facing[other[link]], 1] = np.nan
+            if chain.reckoning.imu_times:
+                imu = [chain.reckoning.imu_at(time) or (0, 0) for time in stamp.tolist()]
+                var[:, 2] += np.array(imu)[link, 1]
+            kept = (other[link] > node) & (facing[other[link]] | ~readings.bounce)
+            parts.append(take(replace(readings, link=link + links, value=value, var=var), kept))
+            links += len(other)
+        self._readings = joined(*parts)
+        self._first, self._second, node, other = np.concatenate(columns)[self._readings.link].T
+        self._fixed = np.array([n.mean for n in fixed.values()]).reshape(-1, 3)
+        roots = np.array([np.zeros((3, 3))] * len(movers) + [n.root for n in fixed.values()])
+        self._root, self._mobile = roots[other], other < len(movers)
+
+        # The biases: one for each equation of a path, and three for a neighbor that is not exact.
+        faded = np.r_[fading, np.zeros(len(fixed))]
+        faded, link = faded[self._first] + faded[self._second], numbered(node, other)
+        self._equation, self._reading = np.nonzero(informative(self._readings).T)
+        inexact = np.flatnonzero(self._root.any(axis=(1, 2)))
+        reading = np.r_[self._reading, np.repeat(inexact, 3)]
+        kind = 3 + 3 * self._readings.group[self._reading] + self._equation
+        series = numbered(link[reading], np.r_[kind, np.tile([0, 1, 2], len(inexact))])
+        self._biases = Biases(series, faded[reading])
+        self._bias, of_neighbors = np.split(self._biases.unknown, [len(kind)])
+        self._neighbor = np.full((len(other), 3), -1)
+        self._neighbor[inexact] = of_neighbors.reshape(-1, 3)
+        self._series, self._faded = series[: len(kind)], faded[self._reading]
+        self._kind = 3 * node[self._reading] + self._equation
+        self.unknowns = self._biases.count
+
+    def last_used(self, times: Floats) -> Floats:
+        """Return the time of the last pose that each unknown is tied to."""
+        last, time = np.full(self.unknowns + 1, -np.inf), times[self._second]
+        np.maximum.at(last, self._bias, time[self._reading])
+        np.maximum.at(last, self._neighbor, time[:, None])
+        return last[:-1]
+
+    def add_rows(
+        self, rows: LeastSquares, pose: Floats, column: int, doubt: float
+    ) -> tuple[slice, Floats]:
+        """Add the equations, with this one's unknowns from `column` on. Poses may be `doubt` m off.
+
+        Returns the rows, and their slopes (rows, 3) in the error that the fixed nodes share.
+        """
+        readings, poses = self._readings, np.concatenate([pose, self._fixed])
+        found, theirs, ours = linearize(
+            readings, poses[self._first, None], poses[self._second, None]
+        )
+        rooted = theirs @ self._root
+        var = found.var + (rooted**2).sum(axis=-1)
+        var = var + doubt**2 * ours**2 @ np.array([1, 1, _TURN_PER_METER**2])
+        fit = mixture(readings, found, found.residual, var)
+        weight = robust_weights(readings, found, var, fit) * var
+        weight *= shares(readings, fit.log_density)[0]
+
+        at, reading = (self._equation, self._reading, 0), self._reading
+        weight, stated, residual = weight[at], found.var[at], found.residual[at]
+        weight *= weight > _LEAST_WEIGHT
+        standardized = residual / np.sqrt(stated)
+        scatter = scatter_shares(standardized, weight, self._series, self._faded, self._kind)
+        scale = np.sqrt(weight / (scatter * stated))[:, None]
+        # An outlier's weight covers its bias too, or a run of outliers would regain its full pull.
+        bias = np.sqrt(np.maximum(1 - scatter, ERRORS.least_bias) / scatter) * (weight > 0)
+        first = np.where(self._mobile, 3 * self._first, -3)[reading, None] + np.arange(3)
+        second = 3 * self._second[reading, None] + np.arange(3)
+        neighbor = np.where(self._neighbor < 0, -1, self._neighbor + column)[reading]
+        slopes = np.c_[theirs[at], ours[at], ERRORS.own_share**0.5 * rooted[at]] * scale
+        columns = np.c_[first, second, neighbor, self._bias + column]
+        added = rows.add(residual * scale[:, 0], columns, np.c_[slopes, bias])
+        self._biases.add_rows(rows, column)
+        return added, ERRORS.common_share**0.5 * rooted[at] * scale

@@ -1,0 +1,87 @@
+"""The last few seconds of sightings, each with the state after it, so that a late one can go in."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.tracking.filter import State
+from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.sightings import Sighting
+
+_MOST_EVENTS = 512
+
+
+@dataclass
+class Event:
+    """A sighting, or with none a time at which the state is kept."""
+
+    time: float
+    sighting: Sighting | None = None
+    readings: Readings | None = None
+    fixed: Neighbor | None = None  # the belief that it was first used with
+
+    @property
+    def key(self) -> tuple[float, str]:
+        """Return what orders events, however they arrive."""
+        return self.time, self.sighting.neighbor if self.sighting else ""
+
+
+class Timeline:
+    """Events in order. A state is worked out only when it is asked for."""
+
+    def __init__(self, apply: Callable[[State, Event], State]) -> None:
+        """`apply` returns the state after an event."""
+        self.events: list[Event] = []
+        self._apply, self._states = apply, [State()]  # before each event, as far as they are known
+
+    @property
+    def start(self) -> float:
+        """Return the time up to which nothing can change any more."""
+        return self._states[0].time
+
+    def find(self, key: tuple[float, str]) -> Event | None:
+        """Return the event of a time and a neighbor."""
+        place = bisect_left(self.events, key, key=lambda event: event.key)
+        return next((event for event in self.events[place : place + 1] if event.key == key), None)
+
+    def add(self, event: Event) -> None:
+        """Insert an event, in the place of one with the same key."""
+        place = bisect_left(self.events, event.key, key=lambda event: event.key)
+        self.events[place : place + (self.find(event.key) is not None)] = [event]
+        del self._states[place + 1 :]
+
+    def _until(self, time: float) -> int:
+        return bisect_right(self.events, time, key=lambda event: event.time)
+
+    def redo_after(self, time: float) -> None:
+        """Drop the states after `time`, since what they rest on has changed."""
+        del self._states[self._until(time) + 1 :]
+
+    def redo_sightings(self, neighbor: str, time: float) -> None:
+        """Drop the states that rest on a sighting of `neighbor` after `time`."""
+        for place in range(self._until(time), len(self._states) - 1):
+            if self.events[place].key[1] == neighbor:
+                del self._states[place + 1 :]
+                return
+
+    def restart(self) -> None:
+        """Drop all states, and keep the events."""
+        self._states = [State(time=self.start)]
+
+    def _after(self, count: int) -> State:
+        for event in self.events[len(self._states) - 1 : count]:
+            self._states.append(self._apply(self._states[-1], event))
+        return self._states[count]
+
+    def state(self, time: float) -> State:
+        """Return the state after the events up to `time`."""
+        return self._after(self._until(time))
+
+    def settle(self, time: float) -> None:
+        """Make the events up to `time` final, and more if there are too many."""
+        count = max(self._until(time), len(self.events) - _MOST_EVENTS)
+        self._after(count)
+        del self.events[:count], self._states[:count]

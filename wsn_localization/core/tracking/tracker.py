@@ -1,0 +1,194 @@
+"""One mobile node's localizer. It is handed data and the time, in any order, and reads no clock."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from bisect import bisect_left
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart
+from wsn_localization.core.frames import odom_in_map
+from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
+from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, PathLoss
+from wsn_localization.core.tracking.estimate import Estimate, estimate
+from wsn_localization.core.tracking.filter import Filter, State
+from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.reckoning import Reckoning
+from wsn_localization.core.tracking.settings import MOTION, Limits
+from wsn_localization.core.tracking.sightings import Gatherer, Sighting, read
+from wsn_localization.core.tracking.timeline import Event, Timeline
+
+# Why input is dropped.
+EARLY, LATE, REPEATED, INVALID = "from the future", "too late", "repeated", "invalid"
+_BELIEFS_KEPT = 256  # of one mobile neighbor
+
+
+class Tracker:
+    """The methods that take data return why they dropped it, or "". `now` is on the stamps' clock.
+
+    Make a new tracker when that clock jumps back.
+    """
+
+    def __init__(
+        self,
+        config: NodeConfig,
+        noise: Noise,
+        *,
+        antenna: tuple[float, float] = (0.0, 0.0),
+        limits: Limits | None = None,
+        path_loss: PathLoss | None = None,
+    ) -> None:
+        """`antenna` is its place on the base, whose pose odometry and estimates give."""
+        self._antenna, self.limits = antenna, limits or Limits()
+        self._reckoning = Reckoning(replace(config, mobile=True), antenna)
+        self._network = Network(nodes={}, noise=noise, path_loss=path_loss)
+        self._filter = Filter("", self._network, self._reckoning, self.limits)
+        self._timeline, self._gatherer = Timeline(self._apply), Gatherer()
+        self._beliefs: dict[str, list[Neighbor]] = {}
+        self._tidied = -math.inf
+        self._odometry: tuple[float, Floats] | None = None  # the newest
+        self._shown: tuple[float, Floats] | None = None  # the last map -> odom
+
+    def _neighbor(self, event: Event, name: str) -> Neighbor | None:
+        """Return the belief that goes with an event.
+
+        A mobile neighbor's is from before it, and so cannot hold the same measurement.
+        """
+        beliefs = self._beliefs.get(name, [])
+        if event.fixed or not beliefs or not beliefs[-1].config.mobile:
+            event.fixed = event.fixed or (beliefs[-1] if beliefs else None)
+            return event.fixed
+        earlier = bisect_left(beliefs, event.time - 1e-5, key=lambda belief: belief.time)
+        recent = earlier and event.time - beliefs[earlier - 1].time <= self.limits.patience
+        return beliefs[earlier - 1].at(event.time) if recent else None
+
+    def _apply(self, state: State, event: Event) -> State:
+        sighting = event.sighting
+        neighbor = sighting and self._neighbor(event, sighting.neighbor)
+        if sighting is None or neighbor is None:
+            return self._filter.advanced(state, event.time)
+        if event.readings is None:
+            nodes = {"": self._reckoning.config, sighting.neighbor: neighbor.config}
+            event.readings = read("", [sighting], replace(self._network, nodes=nodes))
+        try:
+            with np.errstate(all="ignore"):
+                after = self._filter.updated(state, sighting, event.readings, neighbor)
+            if after.bank is None or np.isfinite(
+                after.bank.covariance.sum() + after.bank.mean.sum()
+            ):
+                return after
+        except (ValueError, ArithmeticError, IndexError):
+            pass  # input within its limits can still break the arithmetic, and must not poison it
+        return State(time=event.time)
+
+    def _admit(self, stamp: float, now: float) -> str:
+        """Check a stamp, and let go of what has become too old."""
+        oldest = now - self.limits.lateness
+        if now - self._tidied > MOTION.stride / 4:
+            self._tidied = now
+            self._timeline.add(Event(time=MOTION.stride * math.floor(now / MOTION.stride + 1)))
+            self._timeline.settle(oldest)
+            self._reckoning.forget(self._timeline.start - self.limits.patience)
+            self._gatherer.forget(oldest)
+        if not stamp <= now + self.limits.earliness:
+            return EARLY
+        return LATE if stamp < oldest or stamp <= self._timeline.start else ""
+
+    def _changed(self, times: list[float]) -> None:
+        """Redo what a new sample, the last of `times`, bears on."""
+        if len(times) == 1:  # the hypotheses were made for a node with no such sensor
+            self._timeline.restart()
+        else:
+            self._timeline.redo_after(times[-2])
+
+    def _retract(self, times: list[float], stamp: float, now: float) -> None:
+        """Drop samples from the future that stand in the way of one from the present."""
+        if times and stamp <= now < times[-1]:
+            self._reckoning.retract(now)
+            self._timeline.redo_after(now - MOTION.silence)
+
+    def add_odometry(self, stamp: float, pose: Floats, now: float) -> str:
+        """Take the base's x, y and heading in the odometry's frame."""
+        x, y, heading = map(float, pose)
+        if not abs(x) + abs(y) + abs(heading) < 4 * MAX_COORDINATE:
+            return INVALID
+        if reason := self._admit(stamp, now):
+            return reason
+        self._retract(self._reckoning.times, stamp, now)
+        if not self._reckoning.add_odometry(stamp, x, y, heading):
+            return REPEATED if stamp in self._reckoning.times else LATE
+        self._odometry = stamp, np.array([x, y, heading])
+        self._changed(self._reckoning.times)
+        return ""
+
+    def add_heading(self, stamp: float, heading: float, heading_sd: float, now: float) -> str:
+        """Take an IMU's heading. A deviation of 0 means the configured one."""
+        if not (math.isfinite(heading) and heading_sd >= 0):
+            return INVALID
+        if reason := self._admit(stamp, now):
+            return reason
+        self._retract(self._reckoning.imu_times, stamp, now)
+        if self._reckoning.add_heading(stamp, heading, heading_sd):
+            self._changed(self._reckoning.imu_times)
+        return ""
+
+    def hear(self, name: str, belief: Neighbor | None) -> None:
+        """Take a neighbor's belief, or None if it is unlocalized or gone."""
+        beliefs = self._beliefs.pop(name, [])
+        if belief is None:
+            if beliefs and beliefs[-1].config.mobile:  # those stay true for their own times
+                self._beliefs[name] = beliefs
+            return
+        since = belief.time if belief.config.mobile else math.inf if beliefs else -math.inf
+        if belief.config.mobile and beliefs and beliefs[-1].config.mobile:
+            beliefs.insert(bisect_left(beliefs, since, key=lambda other: other.time), belief)
+        else:
+            beliefs = [belief]
+        self._beliefs[name] = beliefs[-_BELIEFS_KEPT:]
+        if len(self._beliefs) > MAX_NEIGHBORS:
+            del self._beliefs[next(iter(self._beliefs))]
+        self._timeline.redo_sightings(name, since)
+
+    def measure(self, stamp: float, neighbor: str, paths: Floats, now: float, own: bool) -> str:
+        """Take checked paths (paths, `sightings.COLUMNS`) that the node or the neighbor measured."""
+        if (reason := self._admit(stamp, now)) or not len(paths):
+            return reason
+        sighting = self._gatherer.add(stamp, neighbor, np.asarray(paths, float), own)
+        if (event := self._timeline.find((stamp, neighbor))) and (known := event.sighting):
+            other = known.theirs if own else known.own
+            if len(known.own if own else known.theirs):
+                return REPEATED
+            sighting = replace(sighting, theirs=other) if own else replace(sighting, own=other)
+        return self.add_sighting(sighting, None, now)
+
+    def add_sighting(self, sighting: Sighting, readings: Readings | None, now: float) -> str:
+        """Take what `measure` makes of paths. A log's readings are made faster all at once."""
+        if not (reason := self._admit(sighting.stamp, now)):
+            self._timeline.add(Event(time=sighting.stamp, sighting=sighting, readings=readings))
+        return reason
+
+    def estimate(self, time: float) -> Estimate:
+        """Return the estimate from the data up to `time`, which may be a few seconds ago."""
+        time = max(time, self._timeline.start)
+        return estimate(self._filter, self._timeline.state(time), time, self._antenna)
+
+    def map_to_odom(self, newest: Estimate) -> Floats | None:
+        """Return the odometry frame's pose in the map, given the estimate at its newest stamp.
+
+        It eases the base towards each correction. There is none without a heading.
+        """
+        if self._odometry is None or not newest.heading_known:
+            self._shown = None
+            return None
+        (time, odometry), pose = self._odometry, newest.pose
+        if self._shown and not self._reckoning.step(self._shown[0], time).blind:
+            then, (x, y, heading) = self._shown
+            place = complex(x, y) + complex(*odometry[:2]) * cmath.rect(1, heading)
+            lag = apart(np.array([place.real, place.imag, heading + odometry[2]]), pose)
+            pose = pose + lag * math.exp(-max(time - then, 0) / max(self.limits.easing, 1e-9))
+        self._shown = time, odom_in_map(pose, odometry)
+        return self._shown[1]

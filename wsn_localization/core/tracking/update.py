@@ -1,0 +1,131 @@
+"""One path's measurement, applied to every hypothesis of a bank."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wsn_localization.core.links.likelihood import mixture, shares
+from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.model import Floats
+from wsn_localization.core.tracking.bank import Bank
+from wsn_localization.core.tracking.neighbors import Neighbor, informative, linearize
+from wsn_localization.core.tracking.settings import ERRORS
+
+_LEAST_SHARE = 0.02  # a reading that is less likely under a hypothesis is not followed
+_HUBER = 3.0  # standard deviations, beyond which an innovation pulls no harder
+
+
+class Biases(NamedTuple):
+    """Where in the state a path's errors are."""
+
+    of_equation: dict[int, int]
+    of_neighbor: list[int]  # three, or none if it is exactly known
+
+
+class Updated(NamedTuple):
+    """A bank after a path, and what the hypothesis that was best made of the path."""
+
+    bank: Bank
+    fit: float  # the chance that all its equations are right
+    scatter: list[float]  # for the range and the two angles, as shares of the stated variance
+
+
+def _curvature(readings: Readings, bank: Bank, neighbor: Neighbor) -> Floats:
+    """Return the variance (3, readings, hypotheses) that linearizing leaves out.
+
+    Without it a wide hypothesis would learn from one neighbor what only two can tell.
+    """
+    offset, covariance = bank.mean[:, :2] - neighbor.mean[:2], bank.covariance
+    squared = (offset * offset).sum(axis=1) + readings.var[0, 0]
+    along = ((covariance[:, :2, :2] @ offset[..., None])[..., 0] * offset).sum(axis=1) / squared
+    across = np.maximum(covariance[:, 0, 0] + covariance[:, 1, 1] - along, 0)
+    var = np.empty((3, len(readings.link), len(offset)))
+    var[0], var[1:] = across**2 / (2 * squared), along * across / squared**2
+    if readings.bounce.any():
+        turn_var = covariance[:, 2, 2]
+        var[1, readings.bounce] = turn_var * (along + across + squared * turn_var / 2) / 4
+    return var
+
+
+def _dependent(predicted: Floats, shared: Floats, fresh: Floats) -> tuple[Floats, Floats]:
+    """Return the gain and the loss of variance, for each unit of covariance with the prediction.
+
+    The measurement's error has a `fresh` variance, and a `shared` one whose correlation with the
+    prediction is unknown. This gain is the best for the worst correlation, as in covariance
+    intersection, and never leaves a node more certain than the shared part.
+    """
+    own, other = np.sqrt(predicted), np.sqrt(shared)
+    lead = np.maximum(own - other, 0)
+    gain = np.minimum(own * lead / (lead**2 + fresh), 1)
+    after = (own - gain * lead) ** 2 + gain**2 * fresh
+    return gain / predicted, (predicted - after) / predicted**2
+
+
+def updated(
+    bank: Bank,
+    readings: Readings,
+    neighbor: Neighbor,
+    biases: Biases | None,
+    scatter: Sequence[float],
+    novelty: float,
+) -> Updated:
+    """Apply the rival readings of one path. A hypothesis splits if it allows several.
+
+    With no `biases`, the neighbor's error and the link's may be in the bank already. `novelty`
+    (0 to 1) is how much the path counts as evidence between hypotheses.
+    """
+    rows, theirs, ours = linearize(readings, neighbor.mean[None, None], bank.mean[None, :, :3])
+    theirs = theirs @ neighbor.root
+    their_var, curvature = (theirs * theirs).sum(axis=-1), _curvature(readings, bank, neighbor)
+    own_var = ((ours[..., None, :] @ bank.covariance[:, :3, :3])[..., 0, :] * ours).sum(axis=-1)
+    fits = mixture(readings, rows, rows.residual, rows.var + own_var + their_var + curvature)
+    share, log_density = np.ones_like(fits.log_density), fits.log_density
+    if len(share) > 1:
+        share, log_density = shares(readings, log_density)
+        share = share * (share >= np.minimum(share.max(axis=0), _LEAST_SHARE))
+    parent, reading = np.nonzero(share.T)
+    mean, covariance, common, log_weight, born = bank.pick(parent)
+    log_weight += np.log((share / share.sum(axis=0))[reading, parent])
+    log_weight += novelty * log_density[0, parent]
+
+    start, scatter, fit = mean[:, :3].copy(), list(scatter), 1.0
+    best = int(share[reading, 0][parent == 0].argmax())
+    measured = informative(readings)[reading]
+    for equation in np.flatnonzero(measured.any(axis=0)).tolist():
+        at = equation, reading, parent
+        stated, bias_share = rows.var[at], ERRORS.bias_share(scatter[equation])
+        inlier = fits.inlier[at] * measured[:, equation]
+        slope, fresh = np.zeros_like(mean), scatter[equation] * stated + curvature[at]
+        slope[:, :3] = ours[at]
+        if biases:
+            slope[:, biases.of_equation[equation]] = np.sqrt(bias_share * stated)
+            if biases.of_neighbor:
+                slope[:, biases.of_neighbor] = ERRORS.own_share**0.5 * theirs[at]
+        cross = (covariance @ slope[..., None])[..., 0]
+        predicted = (cross * slope).sum(axis=1) + 1e-30
+        miss = rows.residual[at] + (slope * mean).sum(axis=1) - (ours[at] * start).sum(axis=1)
+        if measured[best, equation]:
+            fit *= inlier[best]
+        if biases:
+            total = predicted + fresh
+            gain = loss = 1 / np.maximum(total, np.abs(miss) * np.sqrt(total) / _HUBER)
+            surprise = min(miss[best] ** 2 / total[best], _HUBER**2) - 1
+            rate = ERRORS.learning_rate * inlier[best] * stated[best] / total[best]
+            learned = scatter[equation] * math.exp(rate * scatter[equation] * surprise)
+            scatter[equation] = min(max(learned, ERRORS.least_scatter), ERRORS.most_scatter)
+        else:
+            gain, loss = _dependent(predicted, their_var[at] + bias_share * stated, fresh)
+        # The moments of "right, so update" and "an outlier, so do not" together.
+        loss = inlier * (loss - (1 - inlier) * (gain * miss) ** 2)
+        gains = cross * (inlier * gain)[:, None]
+        mean -= gains * miss[:, None]
+        covariance -= loss[:, None, None] * (cross[:, :, None] * cross[:, None])
+        passed_on = slope[:, None] @ common
+        if not neighbor.config.mobile:
+            passed_on += ERRORS.common_share**0.5 * theirs[at][:, None]
+        common -= gains[..., None] * passed_on
+    return Updated(Bank(mean, covariance, common, log_weight, born), float(fit), scatter)

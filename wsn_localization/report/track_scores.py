@@ -1,0 +1,74 @@
+"""How far tracks are from the truth, and whether their covariances admit it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.model import Floats, Indices, Truth
+from wsn_localization.core.results import CHI2_95, Tracks
+from wsn_localization.report.scores import principal_axes
+
+
+@dataclass(frozen=True)
+class TrackScore:
+    """One element for each pose that has a truth; NaN where the node is unlocalized."""
+
+    time: Floats
+    errors: Floats  # m
+    mahalanobis: Floats  # squared
+
+    @property
+    def poses(self) -> int:
+        """Return how many poses are localized."""
+        return int(np.isfinite(self.errors).sum())
+
+    @property
+    def rmse(self) -> float:
+        """Return the RMSE of the localized poses."""
+        return math.sqrt(np.nansum(self.errors**2) / self.poses) if self.poses else math.nan
+
+    @property
+    def coverage(self) -> float:
+        """Return the share of the localized poses that are inside their 95% ellipse."""
+        return float((self.mahalanobis <= CHI2_95).sum() / self.poses) if self.poses else math.nan
+
+    def summary(self) -> str:
+        """Return the main figures as one line."""
+        if not self.poses:
+            return "never localized"
+        return (
+            f"RMSE {self.rmse:.3f} m over {self.poses} poses, {self.coverage:.0%} inside their "
+            f"95% ellipse, localized {self.poses / len(self.time):.1%} of the time"
+        )
+
+
+def rows_by_node(ids: tuple[str, ...]) -> dict[str, Indices]:
+    """Return the rows of each id."""
+    rows: dict[str, list[int]] = {}
+    for row, name in enumerate(ids):
+        rows.setdefault(name, []).append(row)
+    return {name: np.array(found) for name, found in rows.items()}
+
+
+def score_tracks(tracks: Tracks, truth: Truth) -> tuple[dict[str, TrackScore], TrackScore | None]:
+    """Score each node's poses within the times of its true track, and then all those together."""
+    estimates, true_rows, scores = tracks.estimates, rows_by_node(truth.ids), {}
+    for name, rows in rows_by_node(estimates.ids).items():
+        if len(true := true_rows.get(name, rows[:0])) < 2:
+            continue
+        known = truth.time[true]
+        rows = rows[(tracks.time[rows] >= known[0]) & (tracks.time[rows] <= known[-1])]
+        if len(time := tracks.time[rows]):
+            place = np.stack([np.interp(time, known, axis) for axis in truth.position[true].T], 1)
+            offsets = estimates.position[rows] - place
+            deviations, axes = principal_axes(estimates.covariance[rows])
+            squared = ((np.einsum("ni,nij->nj", offsets, axes) / deviations) ** 2).sum(axis=1)
+            scores[name] = TrackScore(time=time, errors=np.hypot(*offsets.T), mahalanobis=squared)
+    if not scores:
+        return scores, None
+    names = "time", "errors", "mahalanobis"
+    joined = {name: np.concatenate([getattr(s, name) for s in scores.values()]) for name in names}
+    return scores, TrackScore(**joined)
