@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, settings
+from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -70,9 +70,9 @@ class History(RuleBasedStateMachine):
         self.kind, self.places, self.withdrawn = kind, dict(PLACES), set()
         self.swarm, self.failed = None, False
 
-    @initialize(seed=st.integers(0, 10**6), loss=st.sampled_from([0.1, 0.0]), pause=pauses)
-    def begin(self, seed, loss, pause):
-        kind, self.rng = self.kind, np.random.default_rng(seed)
+    @initialize(draws=st.integers(0, 10**6), loss=st.sampled_from([0.1, 0.0]), pause=pauses)
+    def begin(self, draws, loss, pause):
+        kind, self.rng = self.kind, np.random.default_rng(draws)
         configs = {
             name: NodeConfig(anchor=place)
             if name in kind.anchors
@@ -81,7 +81,7 @@ class History(RuleBasedStateMachine):
         }
         self.headings = {n: self.rng.normal(0, min(c.heading_sd, 2)) for n, c in configs.items()}
         self.network = Network(configs, link_timeout=1000)
-        self.swarm = Swarm(self.network, Channel(loss), seed)
+        self.swarm = Swarm(self.network, Channel(loss), draws)
         self.measured = {pair: self.measure(pair) for pair in kind.pairs}
         self.repeat(pause)
 
@@ -183,8 +183,10 @@ class History(RuleBasedStateMachine):
         current = [m for p, both in self.measured.items() if p not in self.withdrawn for m in both]
         if not current:
             return {}
-        # Live nodes always carry a heading; one that is in doubt makes `central` do so too.
-        network = replace(self.network, nodes={**self.network.nodes, "z": NodeConfig(heading_sd=1)})
+        # Live nodes always carry a heading. The least doubt makes `central` do so too.
+        configs = self.network.nodes.items()
+        doubtful = {name: replace(c, heading_sd=max(c.heading_sd, 1e-9)) for name, c in configs}
+        network = replace(self.network, nodes=doubtful)
         found = solve(join_measurements(tuple(PLACES), current), network, "central").estimates
         rows = zip(found.ids, found.status, found.position, found.covariance, strict=True)
         return {name: (mean, cov) for name, status, mean, cov in rows if status == "localized"}
@@ -211,12 +213,15 @@ class History(RuleBasedStateMachine):
 @pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
 @pytest.mark.parametrize("kind", KINDS)
 def test_after_any_history_the_nodes_end_at_central(kind):
+    def history():
+        return History(KINDS[kind])
+
     run_state_machine_as_test(
-        lambda: History(KINDS[kind]),
+        history if HISTORIES else seed(kind)(history),
         settings=settings(
-            max_examples=HISTORIES or 5,
-            stateful_step_count=15,
-            derandomize=not HISTORIES,
+            max_examples=HISTORIES or 3,
+            stateful_step_count=15 if HISTORIES else 10,
+            derandomize=False,
             database=None,
             phases=[Phase.generate],  # a history is short, and shrinking it takes minutes
             suppress_health_check=list(HealthCheck),

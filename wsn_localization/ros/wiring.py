@@ -50,7 +50,7 @@ class WiredSensor:
         self._diagnostics = diagnostics.Diagnostics(node, self.sensor, own("")[:-1], self._frame)
         self._announced: Belief | None = None
         self.wake_at = self._announced_at = -math.inf
-        self._first_stamp = 0.0
+        self._last_stamp = 0.0
 
         # Beliefs go out reliably, for tools that ask for it. Neighbors take them best-effort.
         self._beliefs = topics.publisher(node, msg.Belief, own("belief"), topics.qos(2))
@@ -86,12 +86,12 @@ class WiredSensor:
 
     def _now(self) -> Now:
         # Simulated time is 0 until the first /clock, which may come after the first measurement.
-        return Now(steady=time.monotonic(), clock=self._clock() or self._first_stamp)
+        return Now(steady=time.monotonic(), clock=self._clock() or self._last_stamp)
 
     def _on_measurement(self, message: Any) -> None:
         measurement = conversions.from_measurement(message)
         self._neighbors.check_name(measurement.neighbor)
-        self._first_stamp = self._first_stamp or measurement.stamp
+        self._last_stamp = measurement.stamp or self._last_stamp
         self.sensor.measure(measurement, self._now())
 
     def _on_report(self, message: Any) -> None:
