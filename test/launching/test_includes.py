@@ -151,3 +151,35 @@ def test_a_failing_include_leaves_no_process_of_an_earlier_one(language, wrong, 
         assert cause in rig.output(launcher)
         with pytest.raises(ProcessLookupError):
             os.killpg(launcher.pid, 0)  # its process group is empty
+
+
+def test_rviz_and_its_frame_start_within_the_pushed_namespace(tmp_path):
+    index = tmp_path / "share/ament_index/resource_index/packages"
+    index.mkdir(parents=True)
+    for package, name in ("rviz2", "rviz2"), ("tf2_ros", "static_transform_publisher"):
+        (index / package).touch()
+        program = tmp_path / "lib" / package / name  # in place of the real one: notes its arguments
+        program.parent.mkdir(parents=True)
+        program.write_text('#!/bin/sh\necho "$@" >"$0.part" && mv "$0.part" "$0.words"\n')
+        program.chmod(0o755)
+    with Rig() as rig:
+        rig.environment["AMENT_PREFIX_PATH"] = f"{tmp_path}:{os.environ['AMENT_PREFIX_PATH']}"
+        anchor = Xml.include("sensor", id="a", anchor="500000,6800000", rviz="true")
+        launch(rig, Xml, Xml.push.format("site"), anchor)
+        rig.wait(lambda: len(list(tmp_path.glob("lib/*/*.words"))) == 2)
+        rviz, frame = (file.read_text() for file in sorted(tmp_path.glob("lib/*/*.words")))
+        assert "__ns:=/site" in rviz.split()
+        config = Path(rviz.split()[1]).read_text()
+    assert "Value: /site/markers" in config
+    assert "Fixed Frame: site/wsn_view" in config
+    assert "--x 500000.0 --y 6800000.0 --frame-id map --child-frame-id site/wsn_view" in frame
+
+
+def test_the_parent_in_the_docs_runs(tmp_path):
+    page = (Path(__file__).parents[2] / "docs/ros.md").read_text(encoding="utf-8")
+    (tmp_path / "parent.launch.xml").write_text(page.split("```xml\n")[1].split("```")[0])
+    with Rig("/site") as rig:
+        rig.launch(tmp_path / "parent.launch.xml")
+        Radios(rig, {"base": (0, 0), "robot": (4, 3)}, [("robot", "base")])
+        rig.wait(lambda: rig.poses("robot") and rig.node.count_subscribers("/imu/data"))
+        assert rig.poses("robot")[-1].pose.pose.position.x == pytest.approx(4, abs=0.05)

@@ -41,7 +41,7 @@ class Rig(ExitStack):
 
     def __init__(self, root=""):
         super().__init__()
-        self.root, self.children = root, {}
+        self.root, self.children, self._launchers = root, {}, []
         self.environment = {"ROS_DOMAIN_ID": str(self.enter_context(free_domain()))}
         self.folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self.environment["ROS_LOG_DIR"] = str(self.folder / "log")
@@ -63,7 +63,11 @@ class Rig(ExitStack):
 
     def _finish(self):
         processes.stop(list(self.children))
-        assert "Traceback" not in self._logs(), self._logs()
+        for child in self.children:
+            output = self.output(child)
+            # A launch may be ended while Python is still starting for one of its nodes.
+            if not (child in self._launchers and "KeyboardInterrupt" in output):
+                assert "Traceback" not in output, self._logs()
 
     def _logs(self):
         return "".join(map(self.output, self.children))
@@ -97,6 +101,7 @@ class Rig(ExitStack):
     def launch(self, *words):
         """Start `ros2 launch`, to be ended by SIGINT: on SIGTERM it leaves its nodes behind."""
         launcher = self.command("ros2", "launch", *words)
+        self._launchers.append(launcher)
         self.callback(self.status_of, launcher)
         self.callback(launcher.send_signal, signal.SIGINT)
         return launcher
