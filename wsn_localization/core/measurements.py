@@ -1,4 +1,4 @@
-"""Which measurements of a log are current, and how a turning node's are brought into one frame."""
+"""What the nodes hold at the end of a log, and how a turning node's angles come into one frame."""
 
 from __future__ import annotations
 
@@ -7,11 +7,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import wrap
-from wsn_localization.core.model import HeadingLog, Network, NodeConfig, Paths, take
+from wsn_localization.core.algebra import ranks, run_starts, wrap
+from wsn_localization.core.averaging import AVERAGING, COLUMNS, replay, without_clock
+from wsn_localization.core.links.radios import Radios
+from wsn_localization.core.model import (
+    Floats,
+    HeadingLog,
+    Indices,
+    Mask,
+    Network,
+    NodeConfig,
+    Paths,
+    take,
+)
 
 MOTION_WINDOW = 0.25  # s; a mobile node's links that are older than its newest by more are stale
 _MOBILE_LIFETIME = 2.0  # s
+_REPLAYED = 3 * AVERAGING.memory  # of a link's measurements; earlier ones have faded from its mean
+_BATCH = 200_000  # array elements; small enough for the processor's cache
 
 
 def link_lifetime(config: NodeConfig, link_timeout: float) -> float:
@@ -19,11 +32,8 @@ def link_lifetime(config: NodeConfig, link_timeout: float) -> float:
     return link_timeout or (_MOBILE_LIFETIME if config.mobile else math.inf)
 
 
-def latest(paths: Paths, network: Network) -> Paths:
-    """Keep what the nodes would hold at the end of the log."""
-    if not len(paths) or paths.time.min() == paths.time.max():
-        return paths
-    link = np.unique(paths.node * len(paths.ids) + paths.neighbor, return_inverse=True)[1]
+def _newest(paths: Paths, network: Network, link: Indices) -> Mask:
+    """Mark each link's last measurement, unless it has expired."""
     newest = np.full(link.max() + 1, -np.inf)
     np.maximum.at(newest, link, paths.time)
     keep = paths.time == newest[link]
@@ -35,7 +45,67 @@ def latest(paths: Paths, network: Network) -> Paths:
             expiry = paths.time.max() - link_lifetime(network.nodes[name], network.link_timeout)
             stale = paths.time[own].max(initial=-np.inf) - MOTION_WINDOW
             keep &= ~own | (paths.time >= max(expiry, stale))
-    return take(paths, keep)
+    return keep
+
+
+def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, Floats]:
+    """Average rows that are ordered by link and time.
+
+    Returns a table (rows, COLUMNS), and for each of its rows the last input row of that link.
+    """
+    radios = Radios.of([network.nodes.get(name, NodeConfig()) for name in paths.ids], network.noise)
+    values = np.stack([getattr(paths, name) for name in COLUMNS], axis=1)
+    starts = np.flatnonzero(np.r_[True, (np.diff(link) != 0) | (np.diff(paths.time) != 0)])
+    sizes, firsts = np.diff(np.r_[starts, len(link)]), run_starts(link[starts])
+    ends = np.r_[firsts[1:], len(starts)]
+    counts, widths = np.minimum(ends - firsts, _REPLAYED), np.maximum.reduceat(sizes, firsts)
+    last = starts[ends - 1]
+    pair = np.c_[paths.node[last], paths.neighbor[last]]
+    noise = np.c_[radios.range_sd[pair].max(axis=1), radios.angle_sd[pair]]
+    unknown_clock = radios.unknown_clock[pair].any(axis=1)
+    sources, tables = [], []
+    for width in np.unique(widths).tolist():
+        alike = np.flatnonzero(widths == width)
+        alike = alike[np.argsort(-counts[alike], kind="stable")]
+        for batch in np.array_split(alike, min(len(alike), len(alike) * width**2 // _BATCH + 1)):
+            count, clock = counts[batch], unknown_clock[batch]
+            measured = np.repeat(ends[batch] - count, count) + ranks(count)
+            size, rows = sizes[measured], np.full((len(measured), width, len(COLUMNS)), np.nan)
+            rows[np.arange(width) < size[:, None]] = values[
+                np.repeat(starts[measured], size) + ranks(size)
+            ]
+            offset = np.fmin.reduce(rows[np.cumsum(count) - 1, :, 0], axis=1)
+            rows[np.repeat(clock, count)] = without_clock(rows[np.repeat(clock, count)])
+            time, lifetime = paths.time[starts[measured]], network.link_timeout or math.inf
+            table, shown = replay(rows, time, count, noise[batch], lifetime)
+            table[clock, :, 0] += offset[clock, None]
+            sources.append(last[batch][np.nonzero(shown)[0]])
+            tables.append(table[shown])
+    return np.concatenate(sources), np.concatenate(tables)
+
+
+def latest(paths: Paths, network: Network, *, average: bool = True) -> Paths:
+    """Keep what the nodes would hold at the end of the log.
+
+    That is each link's last measurement, or between fixed nodes the mean since they last moved.
+    """
+    if not len(paths) or paths.time.min() == paths.time.max():
+        return paths
+    link = np.unique(paths.node * len(paths.ids) + paths.neighbor, return_inverse=True)[1]
+    keep = _newest(paths, network, link)
+    mobile = np.array([name in network.nodes and network.nodes[name].mobile for name in paths.ids])
+    repeated = ((np.bincount(link, keep) > 0) & (np.bincount(link, ~keep) > 0))[link]
+    repeated &= ~(mobile[paths.node] | mobile[paths.neighbor])
+    if not (average and repeated.any()):
+        return take(paths, keep)
+    rows = np.flatnonzero(repeated)
+    rows = rows[np.lexsort((paths.time[rows], link[rows]))]
+    source, table = _averages(take(paths, rows), link[rows], network)
+    index = np.r_[np.flatnonzero(keep & ~repeated), rows[source]]
+    held = take(paths, index)
+    for name, column in zip(COLUMNS, table.T, strict=True):
+        getattr(held, name)[len(index) - len(table) :] = column
+    return take(held, np.argsort(index, kind="stable"))
 
 
 def with_logged_headings(
@@ -45,10 +115,10 @@ def with_logged_headings(
     aoa, aod, nodes = paths.aoa.copy(), paths.aod.copy(), dict(network.nodes)
     for index, name in enumerate(paths.ids):
         if name in logs:
-            log = logs[name]
+            log, config = logs[name], nodes.get(name, NodeConfig())
+            turn = (log.heading - log.heading[-1]) * (-1 if config.clockwise else 1)
             for angles, rows in ((aoa, paths.node == index), (aod, paths.neighbor == index)):
                 then = np.maximum(np.searchsorted(log.time, paths.time[rows], "right") - 1, 0)
-                angles[rows] = wrap(angles[rows] + log.heading[then] - log.heading[-1])
-            config = nodes.get(name, NodeConfig())
+                angles[rows] = wrap(angles[rows] + turn[then])
             nodes[name] = config.with_heading(float(log.heading[-1]), float(log.heading_sd[-1]))
     return replace(paths, aoa=aoa, aod=aod), replace(network, nodes=nodes)
