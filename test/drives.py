@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def seen(pose, other):
 def odometry_of(rng, track, times, noise):
     """Return poses that start at zero and drift as `noise` says."""
     poses = [np.zeros(3)]
-    for start, end in zip(times, times[1:], strict=False):
+    for start, end in pairwise(times):
         way, root = track(end) - track(start), math.sqrt(end - start)
         shift = complex(*way[:2]) * np.exp(1j * (poses[-1][2] - track(start)[2]))
         step = np.array([shift.real, shift.imag, math.remainder(way[2], math.tau)])

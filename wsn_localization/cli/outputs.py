@@ -16,6 +16,7 @@ from wsn_localization.files.output import check_outputs, write_atomic
 from wsn_localization.files.tables.results import format_estimates, read_truth, write_estimates
 from wsn_localization.files.tables.tracks import track_files, write_tracks
 from wsn_localization.report.scores import mirrored, score
+from wsn_localization.report.track_scores import cut_at_last_poses
 
 
 def check(arguments: Namespace, inputs: Sequence[Path | None], tracked: Sequence[str] = ()) -> None:
@@ -56,6 +57,7 @@ def deliver(
     tracks: Tracks | None = None,
 ) -> None:
     """Write the tables first, and then the pictures. `warned` are the warnings so far."""
+    truth = cut_at_last_poses(truth, tracks) if truth and tracks else truth
     result = score(solution.estimates, truth) if truth else None
     if tracks and arguments.track:
         files = write_tracks(arguments.track, tracks)

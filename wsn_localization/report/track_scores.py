@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import Floats, Indices, Truth
 from wsn_localization.core.results import CHI2_95, Tracks
 from wsn_localization.report.scores import principal_axes
@@ -51,6 +52,27 @@ def rows_by_node(ids: tuple[str, ...]) -> dict[str, Indices]:
     for row, name in enumerate(ids):
         rows.setdefault(name, []).append(row)
     return {name: np.array(found) for name, found in rows.items()}
+
+
+def cut_at_last_poses(truth: Truth, tracks: Tracks) -> Truth:
+    """End each true track at the time of the node's last pose, which its estimate is for.
+
+    One that stops short is carried on by one more of its steps at most, and else ends in NaN.
+    """
+    true_rows, kept = rows_by_node(truth.ids), np.ones(len(truth.ids), bool)
+    table, names, ends = np.c_[truth.time, truth.position, truth.heading], [], []
+    for name, own in rows_by_node(tracks.estimates.ids).items():
+        if len(rows := true_rows.get(name, own[:0])) > 1:
+            time = tracks.time[own[-1]]
+            after = min(max(int(truth.time[rows].searchsorted(time)), 1), len(rows) - 1)
+            start, step = table[rows[after - 1]], table[rows[after]] - table[rows[after - 1]]
+            step[3], share = wrap(step[3]), (time - start[0]) / step[0]
+            kept[rows] = truth.time[rows] < time
+            names.append(name)
+            ends.append(np.r_[time, start[1:] + step[1:] * (share if -1 <= share <= 2 else np.nan)])
+    ids = (*(name for name, keep in zip(truth.ids, kept, strict=True) if keep), *names)
+    table = np.vstack([table[kept], *ends])
+    return Truth(ids=ids, position=table[:, 1:3], heading=table[:, 3], time=table[:, 0])
 
 
 def score_tracks(tracks: Tracks, truth: Truth) -> tuple[dict[str, TrackScore], TrackScore | None]:

@@ -11,7 +11,7 @@ from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.tracking.least_squares import LeastSquares
 from wsn_localization.core.tracking.settings import ERRORS
 
-_STRETCH = 0.2  # of fading, over which a bias is one unknown
+_STRETCH = 0.4  # of fading, over which a bias is one unknown
 _LEAST_KEPT = 0.2  # a weaker correlation is left out, which keeps the problem sparse
 
 
@@ -41,6 +41,14 @@ class Biases:
         rows.add(np.zeros(self.count), column + np.arange(self.count)[:, None] - [0, 1], slopes)
 
 
+def fading_between(series: Indices, faded: Floats) -> Floats:
+    """Return the fading since the error before each in its series; infinite for the first."""
+    order, fading = np.argsort(series, kind="stable"), np.full(len(series), np.inf)
+    follows = np.diff(series[order]) == 0
+    fading[order[1:][follows]] = np.abs(np.diff(faded[order]))[follows]
+    return fading
+
+
 def scatter_shares(
     error: Floats, weight: Floats, series: Indices, faded: Floats, kind: Indices
 ) -> Floats:
@@ -50,7 +58,7 @@ def scatter_shares(
     """
     used = np.flatnonzero(weight > 0.5)
     used = used[np.argsort(series[used], kind="stable")]
-    kept = np.exp(-np.abs(np.diff(faded[used]))) * (np.diff(series[used]) == 0)
+    kept = ERRORS.correlation(fading_between(series[used], faded[used])[1:])
     # Half a squared difference is on average 1 - kept (1 - share).
     alike, pairs, count = 1 - np.diff(error[used]) ** 2 / 2, kind[used[1:]], kind.max(initial=0) + 1
     bias = (np.bincount(pairs, kept * alike, count) + 2) / (np.bincount(pairs, kept**2, count) + 4)

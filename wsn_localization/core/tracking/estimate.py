@@ -13,9 +13,10 @@ from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
 from wsn_localization.core.tracking.bank import BIASES, Bank, summarize
-from wsn_localization.core.tracking.filter import Filter, State
+from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.settings import RIVALS
+from wsn_localization.core.tracking.state import State
 
 NO_NEIGHBOR = "it has no usable measurement of a localized neighbor"
 AMBIGUOUS = "several places fit its measurements: it needs another neighbor, or to move and turn"

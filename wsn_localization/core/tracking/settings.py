@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 
 @dataclass(frozen=True)
@@ -28,23 +31,37 @@ class ErrorModel:
     """How the errors of measurements hang together.
 
     The stated noise of a link is scatter, which is new each time, plus bias, which fades as the
-    node moves. The scatter's share is learned, and the rest is taken for bias.
+    node moves. The scatter's share is learned. How fast a bias fades is not known, so it has two
+    parts: one lasts, and is estimated; the other is brief, and makes dense measurements count less.
     """
 
     bias_length: float = 10.0  # m of travel over which a bias fades,
     bias_turn: float = 4.0  # or rad of turning,
     bias_time: float = 60.0  # or s
+    brief: float = 10.0  # times faster than that, the brief part fades
+    lasting_share: float = 0.8  # of the bias,
+    brief_share: float = 0.5  # and more than all of it together, since either may be most of it
     least_scatter: float = 0.1  # share of the stated variance
     most_scatter: float = 4.0  # above 1, the noise was understated
-    least_bias: float = 0.05
-    learning_rate: float = 0.05
+    least_bias: float = 0.05  # that lasts
+    learning_rate: float = 0.03
     own_share: float = 0.5  # of a fixed node's covariance, taken as its own error,
     common_share: float = 0.8  # and as one that all have; either may be most of it
     biases: int = 48  # the most that a filter keeps
 
-    def bias_share(self, scatter: float) -> float:
-        """Return the share of the stated variance that is bias."""
-        return max(1 - scatter, self.least_bias)
+    def correlation(self, fading: Any) -> Any:
+        """Return the correlation of a bias with itself after some fading; see `Step`."""
+        return (np.exp(-fading) + np.exp(-self.brief * fading)) / 2
+
+    def shares(self, scatter: Any, fading: Any) -> tuple[Any, Any]:
+        """Return the variance to take as new, and the lasting bias's, as shares of the stated one.
+
+        `fading` is since the link's last measurement. The brief part counts as noise that tells
+        as much of a steady quantity as a Gauss-Markov process does.
+        """
+        bias = np.maximum(1 - scatter, 0)
+        brief = self.brief_share * bias / np.tanh(self.brief * fading / 2 + 1e-4)
+        return scatter + brief, np.maximum(self.lasting_share * bias, self.least_bias)
 
 
 @dataclass(frozen=True)
@@ -61,6 +78,7 @@ class RivalModel:
     undecided: float = 0.01  # the rivals' share below which a node becomes localized,
     overruled: float = 0.3  # and above which it ceases to be
     renewal: float = 2.0  # s after which a link is fresh evidence for or against a hypothesis
+    false: float = 0.01  # the chance that a path is not the neighbor's at all
     misfit: float = 0.3  # share of the last few measurements that must fail for a new search
     log_carried: float = -9.0  # the odds that a robot was carried off or has slipped,
     log_leapt: float = -4.0  # and the same for a node with no odometry

@@ -19,8 +19,8 @@ from wsn_localization.core.tracking.settings import RIVALS, Limits
 from wsn_localization.core.tracking.start import Start, filtered, reason_of, start
 from wsn_localization.core.tracking.ties import Ties
 
-_DOUBTS = (0.5, 0.2, *[0.0] * 10)  # m by which the poses may be off, at each step
-_SETTLED = 0.003  # m; the RMS move of the last step
+_DOUBTS = (0.3, *[0.0] * 7)  # m by which the poses may be off, at each step
+_SETTLED = 0.005  # m; the RMS move of the last step
 
 
 def _optimize(

@@ -12,11 +12,12 @@ from wsn_localization.core.algebra import apart
 from wsn_localization.core.links.likelihood import mixture, shares
 from wsn_localization.core.model import Floats, Mask, Network, take
 from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, Estimate, estimate
-from wsn_localization.core.tracking.filter import Filter, State
+from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import Neighbor, linearize
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import Limits
+from wsn_localization.core.tracking.state import State
 
 # The least time in s between two sightings that are used, and between two of one link.
 _SEARCHING, _DRIVING, _DRIFTING = (0.0, 0.5), (1.0, 3.0), (0.1, 0.5)

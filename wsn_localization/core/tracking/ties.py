@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.links.likelihood import mixture, robust_weights, shares
 from wsn_localization.core.links.readings import joined
 from wsn_localization.core.model import Floats, take
-from wsn_localization.core.tracking.biases import Biases, numbered, scatter_shares
+from wsn_localization.core.tracking.biases import Biases, fading_between, numbered, scatter_shares
 from wsn_localization.core.tracking.chains import Chain, on_grid
 from wsn_localization.core.tracking.least_squares import LeastSquares
 from wsn_localization.core.tracking.log import Mover
@@ -76,6 +76,7 @@ class Ties:
         self._neighbor = np.full((len(other), 3), -1)
         self._neighbor[inexact] = of_neighbors.reshape(-1, 3)
         self._series, self._faded = series[: len(kind)], faded[self._reading]
+        self._fading = fading_between(self._series, self._faded)
         self._kind = 3 * node[self._reading] + self._equation
         self.unknowns = self._biases.count
 
@@ -109,9 +110,10 @@ class Ties:
         weight *= weight > _LEAST_WEIGHT
         standardized = residual / np.sqrt(stated)
         scatter = scatter_shares(standardized, weight, self._series, self._faded, self._kind)
-        scale = np.sqrt(weight / (scatter * stated))[:, None]
+        fresh, lasting = ERRORS.shares(scatter, self._fading)
+        scale = np.sqrt(weight / (fresh * stated))[:, None]
         # An outlier's weight covers its bias too, or a run of outliers would regain its full pull.
-        bias = np.sqrt(np.maximum(1 - scatter, ERRORS.least_bias) / scatter) * (weight > 0)
+        bias = np.sqrt(lasting / fresh) * (weight > 0)
         first = np.where(self._mobile, 3 * self._first, -3)[reading, None] + np.arange(3)
         second = 3 * self._second[reading, None] + np.arange(3)
         neighbor = np.where(self._neighbor < 0, -1, self._neighbor + column)[reading]

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from wsn_localization.core.links.readings import Readings
-from wsn_localization.core.tracking.filter import State
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.sightings import Sighting
+from wsn_localization.core.tracking.state import State
 
 _MOST_EVENTS = 512
 

@@ -15,11 +15,12 @@ from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, PathLoss
 from wsn_localization.core.tracking.estimate import Estimate, estimate
-from wsn_localization.core.tracking.filter import Filter, State
+from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import MOTION, Limits
 from wsn_localization.core.tracking.sightings import Gatherer, Sighting, read
+from wsn_localization.core.tracking.state import State
 from wsn_localization.core.tracking.timeline import Event, Timeline
 
 # Why input is dropped.
@@ -154,7 +155,7 @@ class Tracker:
         self._timeline.redo_sightings(name, since)
 
     def measure(self, stamp: float, neighbor: str, paths: Floats, now: float, own: bool) -> str:
-        """Take checked paths (paths, `sightings.COLUMNS`) that the node or the neighbor measured."""
+        """Take checked paths (paths, `sightings.COLUMNS`), the node's `own` or the neighbor's."""
         if (reason := self._admit(stamp, now)) or not len(paths):
             return reason
         sighting = self._gatherer.add(stamp, neighbor, np.asarray(paths, float), own)

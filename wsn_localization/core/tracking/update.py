@@ -13,7 +13,7 @@ from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats
 from wsn_localization.core.tracking.bank import Bank
 from wsn_localization.core.tracking.neighbors import Neighbor, informative, linearize
-from wsn_localization.core.tracking.settings import ERRORS
+from wsn_localization.core.tracking.settings import ERRORS, RIVALS
 
 _LEAST_SHARE = 0.02  # a reading that is less likely under a hypothesis is not followed
 _HUBER = 3.0  # standard deviations, beyond which an innovation pulls no harder
@@ -23,6 +23,7 @@ class Biases(NamedTuple):
     """Where in the state a path's errors are."""
 
     of_equation: dict[int, int]
+    fading: dict[int, float]  # since each equation was last measured
     of_neighbor: list[int]  # three, or none if it is exactly known
 
 
@@ -31,7 +32,7 @@ class Updated(NamedTuple):
 
     bank: Bank
     fit: float  # the chance that all its equations are right
-    scatter: list[float]  # for the range and the two angles, as shares of the stated variance
+    errors: dict[int, float]  # what is left of the equations that are, in stated deviations
 
 
 def _curvature(readings: Readings, bank: Bank, neighbor: Neighbor) -> Floats:
@@ -76,7 +77,8 @@ def updated(
     """Apply the rival readings of one path. A hypothesis splits if it allows several.
 
     With no `biases`, the neighbor's error and the link's may be in the bank already. `novelty`
-    (0 to 1) is how much the path counts as evidence between hypotheses.
+    (0 to 1) is how much the path counts as evidence between hypotheses. `scatter` is its share
+    of the stated variance of the range and of the two angles.
     """
     rows, theirs, ours = linearize(readings, neighbor.mean[None, None], bank.mean[None, :, :3])
     theirs = theirs @ neighbor.root
@@ -90,19 +92,20 @@ def updated(
     parent, reading = np.nonzero(share.T)
     mean, covariance, common, log_weight, born = bank.pick(parent)
     log_weight += np.log((share / share.sum(axis=0))[reading, parent])
-    log_weight += novelty * log_density[0, parent]
+    log_weight += novelty * np.logaddexp(log_density[0, parent], math.log(RIVALS.false))
 
-    start, scatter, fit = mean[:, :3].copy(), list(scatter), 1.0
+    start, fit, right = mean[:, :3].copy(), 1.0, []
     best = int(share[reading, 0][parent == 0].argmax())
     measured = informative(readings)[reading]
     for equation in np.flatnonzero(measured.any(axis=0)).tolist():
         at = equation, reading, parent
-        stated, bias_share = rows.var[at], ERRORS.bias_share(scatter[equation])
+        fading = biases.fading[equation] if biases else math.inf
+        stated, (new, lasting) = rows.var[at], ERRORS.shares(scatter[equation], fading)
         inlier = fits.inlier[at] * measured[:, equation]
-        slope, fresh = np.zeros_like(mean), scatter[equation] * stated + curvature[at]
+        slope, fresh = np.zeros_like(mean), new * stated + curvature[at]
         slope[:, :3] = ours[at]
         if biases:
-            slope[:, biases.of_equation[equation]] = np.sqrt(bias_share * stated)
+            slope[:, biases.of_equation[equation]] = np.sqrt(lasting * stated)
             if biases.of_neighbor:
                 slope[:, biases.of_neighbor] = ERRORS.own_share**0.5 * theirs[at]
         cross = (covariance @ slope[..., None])[..., 0]
@@ -110,15 +113,12 @@ def updated(
         miss = rows.residual[at] + (slope * mean).sum(axis=1) - (ours[at] * start).sum(axis=1)
         if measured[best, equation]:
             fit *= inlier[best]
+            right += [equation] * bool(inlier[best] > 0.5)
         if biases:
             total = predicted + fresh
             gain = loss = 1 / np.maximum(total, np.abs(miss) * np.sqrt(total) / _HUBER)
-            surprise = min(miss[best] ** 2 / total[best], _HUBER**2) - 1
-            rate = ERRORS.learning_rate * inlier[best] * stated[best] / total[best]
-            learned = scatter[equation] * math.exp(rate * scatter[equation] * surprise)
-            scatter[equation] = min(max(learned, ERRORS.least_scatter), ERRORS.most_scatter)
         else:
-            gain, loss = _dependent(predicted, their_var[at] + bias_share * stated, fresh)
+            gain, loss = _dependent(predicted, their_var[at] + lasting * stated, fresh)
         # The moments of "right, so update" and "an outlier, so do not" together.
         loss = inlier * (loss - (1 - inlier) * (gain * miss) ** 2)
         gains = cross * (inlier * gain)[:, None]
@@ -128,4 +128,9 @@ def updated(
         if not neighbor.config.mobile:
             passed_on += ERRORS.common_share**0.5 * theirs[at][:, None]
         common -= gains[..., None] * passed_on
-    return Updated(Bank(mean, covariance, common, log_weight, born), float(fit), scatter)
+    left = rows.residual[:, reading[best], 0] + ours[:, reading[best], 0] @ (
+        mean[best, :3] - start[best]
+    )
+    errors = (left / np.sqrt(rows.var[:, reading[best], 0])).tolist()
+    bank = Bank(mean, covariance, common, log_weight, born)
+    return Updated(bank, float(fit), {equation: errors[equation] for equation in right})
