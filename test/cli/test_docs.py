@@ -1,6 +1,5 @@
 """The docs' commands run, and the docs name every flag."""
 
-import os
 import re
 import shlex
 import subprocess
@@ -36,12 +35,10 @@ RUNNABLE = [
 
 @pytest.mark.parametrize("commands", RUNNABLE, ids=lambda commands: " ".join(commands[0]))
 def test_the_commands_run(commands, tmp_path):
-    environment = {**os.environ, "ROS_DOMAIN_ID": "43"}
     for words in commands:
         result = subprocess.run(
             [sys.executable, "-c", WSN, *words],
             cwd=tmp_path,
-            env=environment,
             capture_output=True,
             text=True,
             timeout=400,

@@ -175,7 +175,7 @@ def test_an_imu_heading_applies_to_the_measurements_of_its_time():
         ({"mean": np.array([np.nan, 0, 0])}, "invalid"),
         ({"covariance": np.diag([1.0, -1.0, 0.0])}, "invalid"),
         ({"covariance": np.diag([np.inf, 1.0, 0.0])}, "invalid"),
-        ({"stages": np.full(27, np.inf)}, "invalid"),
+        ({"stages": np.full(2, np.inf)}, "invalid"),
         ({"probes": np.zeros(5, np.float32)}, "other method"),
         ({"method": "paper"}, "other method"),
         ({"node": "stranger"}, "stranger"),

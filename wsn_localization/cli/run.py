@@ -16,7 +16,7 @@ from wsn_localization.cli.console import progress, say
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.measurements import with_logged_headings
 from wsn_localization.core.model import Network, Paths, Truth
-from wsn_localization.core.network.outcome import NO_HEADING, NO_LINKS, NO_ROUTE
+from wsn_localization.core.network.status import NO_HEADING, NO_LINKS, NO_ROUTE
 from wsn_localization.core.results import UNLOCALIZED, Solution
 from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.ids import clean_id
@@ -24,6 +24,7 @@ from wsn_localization.files.inputs import Inputs, read_inputs
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.output import check_outputs
 from wsn_localization.launching import parameters, processes
+from wsn_localization.launching.node_settings import sensor_settings
 from wsn_localization.launching.plan import Options, chosen_ids, plan_network, root_namespace
 from wsn_localization.node.overview import estimates_of, explain
 from wsn_localization.node.playback import time_shift
@@ -47,7 +48,7 @@ def _tuning(settings: list[str]) -> dict[str, object]:
         except ValueError:
             value = text
         values[name] = table[name].check(value)
-    parameters.sensor_settings(parameters.defaults(parameters.SENSOR) | values)
+    sensor_settings(parameters.defaults(parameters.SENSOR) | values)
     return values
 
 

@@ -12,7 +12,6 @@ from wsn_localization.core.model import CLOCKS, LIVE_METHODS, Noise, OdometryNoi
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
 from wsn_localization.launching.node_settings import NONE, UNKNOWN
-from wsn_localization.launching.node_settings import sensor_settings as sensor_settings
 from wsn_localization.node.settings import Settings
 
 # A parameter under this prefix beats the plain one, whichever section or file that comes from.

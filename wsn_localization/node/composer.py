@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import Floats, NodeConfig
-from wsn_localization.core.network import outcome
+from wsn_localization.core.network import status
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
 from wsn_localization.node.dating import Date
 from wsn_localization.node.estimator import Payload
@@ -21,6 +20,7 @@ _OVERDUE = 1.4  # heartbeats
 _NOTHING = Payload(
     pose=np.zeros(3),
     covariance=np.zeros((3, 3)),
+    layout=0,
     stages=np.zeros(0),
     probes=np.zeros(0, np.float32),
 )
@@ -49,10 +49,10 @@ class Composer:
         mean[2] = wrap(mean[2])
         covariance = self._payload.covariance
         if config.anchor is not None:
-            mean[:2] = config.anchor
+            if not (config.anchor_sd and self._stepper.pacer.started):
+                mean[:2] = config.anchor
             return ANCHOR, mean, covariance
-        started = self._stepper.pacer.started
-        if not started or outcome.heading_open(covariance[2, 2], config.heading_sd**2):
+        if not self._stepper.pacer.started or self._payload.reason:
             return UNLOCALIZED, _NOTHING.pose, _NOTHING.covariance
         return LOCALIZED, mean, covariance
 
@@ -65,13 +65,13 @@ class Composer:
         if stepped or not pacer.started:
             has_state = pacer.started or estimator.hears_priors
             self._payload = estimator.payload(len(measured)) if has_state else _NOTHING
-        status, mean, covariance = self._marginal(config)
+        label, mean, covariance = self._marginal(config)
         idle = pacer.resting if pacer.started else not stepper.support.route.anchor
         route = stepper.support.route if pacer.started else Route()
         return Belief(
             node=settings.name,
             method=settings.method,
-            status=status,
+            status=label,
             mean=mean,
             covariance=covariance,
             settled=idle and all(link.confirmed(stepper.incarnation) for link in alive),
@@ -87,7 +87,7 @@ class Composer:
             pulse=route.pulse,
             hops=route.hops,
             mobile_hops=route.mobile_hops,
-            layout=estimator.layout,
+            layout=self._payload.layout,
             stages=self._payload.stages,
             probes=self._payload.probes,
         )
@@ -101,19 +101,16 @@ class Composer:
             mean[2] = wrap(mean[2] - config.heading + link.heading[0])
         return Estimate(mean=mean, covariance=belief.covariance, moving=moving, measured=measured)
 
-    def reason(self, config: NodeConfig, now: float) -> str:
+    def reason(self) -> str:
         """Say why the node is unlocalized."""
         stepper = self._stepper
         if stepper.pacer.started:
-            return outcome.NO_HEADING
+            return self._payload.reason
         links = stepper.link_table.links.values()
         lists = [link.measurements for link in links if link.measurements]
         if not lists:
-            return outcome.NO_LINKS
-        if all(len(both) == 1 and np.isnan(both[0].paths[:, 2]).all() for both in lists):
-            return outcome.NO_PATHS
-        if stepper.support.route.anchor:
-            return outcome.NOT_YET
-        timeout = stepper.settings.neighbor_timeout
-        offered = any(k.introduced and k.neighbor.routed(now, timeout) for k in links)
-        return outcome.NO_HEADING if offered and math.isinf(config.heading_sd) else outcome.NO_ROUTE
+            return status.NO_LINKS
+        partial = (len(both) == 1 and np.isnan(both[0].paths[:, :3]).any(1).all() for both in lists)
+        if stepper.settings.method != "bp" and all(partial):
+            return status.NO_PATHS
+        return status.NOT_YET if stepper.support.route.anchor else status.NO_ROUTE

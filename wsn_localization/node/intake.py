@@ -19,7 +19,6 @@ from wsn_localization.node.messages import (
     check_measurement,
     check_report,
 )
-from wsn_localization.node.paper import PaperEstimator, check_working_state
 from wsn_localization.node.settings import Settings
 
 
@@ -64,10 +63,5 @@ class Intake:
             detail = f"a belief of {belief.node!r}, which runs {belief.method[:16]!r}"
             raise Refused("other method", detail)
         if belief.anchor or estimator.hears_priors:
-            shape = belief.layout, len(belief.stages), len(belief.probes)
-            if shape != (estimator.layout, *estimator.sizes):
-                detail = f"a belief of {belief.node!r}, whose working state has another layout"
-                raise Refused("other method", detail)
+            estimator.check(belief)
         check_belief(belief, exact=belief.status != LOCALIZED)
-        if isinstance(estimator, PaperEstimator) and len(belief.stages) == estimator.sizes[0]:
-            check_working_state(belief)

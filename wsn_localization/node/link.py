@@ -24,6 +24,11 @@ def _same_paths(one: Measurement, other: Measurement) -> bool:
     return one.paths.tobytes() == other.paths.tobytes()
 
 
+def _needs_both(one: Measurement, other: Measurement) -> bool:
+    """Say whether two lists resolve several paths, which only their pairing gives both angles."""
+    return all(len(m.paths) > 1 and np.isnan(m.paths[:, 2]).all() for m in (one, other))
+
+
 class Link:
     """Each end reports its measurement, and its heading at the time, until the other confirms."""
 
@@ -122,14 +127,14 @@ class Link:
             self.revision += 1
 
     def keep_simultaneous(self, window: float) -> None:
-        """Leave out one end's measurement if the other's is newer, and is enough by itself."""
+        """Leave out one end's measurement if the other's is newer, and of use by itself."""
         held, outdated = self._held(), None
         if len(held) == 2:
             dates = self._own_date, self._peer_date
             latest = newest(dates)
             older = int(latest is self._own_date)
             apart = abs(dates[older].stamp - latest.stamp) > window
-            if apart and not np.isnan(held[1 - older].paths[:, 2]).all():
+            if apart and not _needs_both(*held):
                 outdated = held[older].node
         if outdated != self._outdated:
             self._outdated = outdated

@@ -7,15 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.links.hypotheses import fit_links
+from wsn_localization.core.links.models import model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.measurements import latest
 from wsn_localization.core.model import Mask, Network, NodeConfig, Paths, take
 from wsn_localization.core.network import outcome
+from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.robust import robust_factors
 from wsn_localization.core.paper.algorithm import fit_paper_links
-from wsn_localization.core.results import ANCHOR, UNLOCALIZED, Estimates, PathFits
+from wsn_localization.core.results import UNLOCALIZED, Estimates, PathFits
 from wsn_localization.node.messages import Belief
 
 
@@ -26,8 +27,6 @@ def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimat
     for row, name in enumerate(ids):
         if status[row] != UNLOCALIZED:
             mean[row], cov[row] = beliefs[name].mean, beliefs[name].covariance
-        if status[row] == ANCHOR:
-            cov[row, :2, :2] = 0
     return Estimates(ids, status, mean[:, :2], mean[:, 2], cov[:, :2, :2], cov[:, 2, 2])
 
 
@@ -35,11 +34,13 @@ def _accepted(estimates: Estimates, links: Links, network: Network, method: str)
     count = len(links.first)
     if method != "bp":
         return fit_paper_links(links.paths, count, network.noise.range_sd).used
-    fits, uses = fit_links(links.paths, np.zeros(count), 2)
-    seen = np.nan_to_num(estimates.position[links.second] - estimates.position[links.first])
-    factors = robust_factors(fits, seen)
-    factors = replace(factors, inlier_weight=factors.inlier_weight * fits.usable)
-    return outcome.accepted_paths(links.paths.link, uses, np.arange(count), factors)
+    models, uses = model_links(links, np.zeros(count), 2, network.path_loss)
+    index, position = np.flatnonzero(models.usable), np.nan_to_num(estimates.position)
+    edges = Edges(links.first[index], links.second[index], models.select(index), index * 0)
+    factors = robust_factors(edges.fits, edges.relative(position)[edges.kinds[0]])
+    accepted = outcome.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], factors)
+    outcome.accept_pooled(accepted, edges, position)
+    return accepted
 
 
 def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -> PathFits:

@@ -6,19 +6,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wsn_localization.core.limits import MAX_COORDINATE
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.paper import algorithm as paper
-from wsn_localization.node.estimator import Fitted, Payload, merge_links
+from wsn_localization.node import wire
+from wsn_localization.node.estimator import Fitted, Payload
 from wsn_localization.node.link import Link
+from wsn_localization.node.link_fits import merge_links
 from wsn_localization.node.messages import Belief, Refused
 from wsn_localization.node.settings import Settings
+
+_LAYOUT = 2
 
 
 class PaperEstimator:
     """Algorithm 1. The working state is the mean and covariance, the prior included."""
-
-    layout = 1
-    sizes = 6, 0
 
     def __init__(self, settings: Settings) -> None:
         """Start at the prior."""
@@ -29,6 +31,18 @@ class PaperEstimator:
         self._next: tuple[Floats, Floats] | None = None
         self.configure(settings.config)
 
+    def check(self, belief: Belief) -> None:
+        """Refuse another layout, or a working covariance that is not positive semidefinite."""
+        if (belief.layout, len(belief.stages), len(belief.probes)) != (_LAYOUT, 6, wire.RADIO):
+            detail = f"a belief of {belief.node!r}, whose working state has another layout"
+            raise Refused("other method", detail)
+        xx, xy, yx, yy = belief.stages[2:].tolist()
+        if not (xx >= 0 and yy >= 0 and xx * yy >= xy * yx and abs(xy - yx) <= 1e-6 * (xx + yy)):
+            detail = f"a belief of {belief.node!r} whose covariance is not positive definite"
+            raise Refused("invalid", detail)
+        if not np.abs(belief.probes).max() <= MAX_COORDINATE:
+            raise Refused("invalid", f"a belief of {belief.node!r} with a radio out of range")
+
     def configure(self, config: NodeConfig) -> None:
         """Take what the node knows by itself."""
         paper.require_exact_heading(self._settings.method, self._settings.name, config)
@@ -38,10 +52,10 @@ class PaperEstimator:
 
     def fit(self, links: dict[str, Link]) -> dict[str, Fitted]:
         """Fit links whose measurements have changed."""
-        merged, names, _ = merge_links(self._settings.name, links, self._settings.noise)
+        merged, names, _ = merge_links(self._settings, links)
         fits = paper.fit_paper_links(merged.paths, len(names), self._settings.noise.range_sd)
         for i, name in enumerate(names):
-            sign = 1 if merged.second[i] == 0 else -1
+            sign = 1 if merged.second[i] < len(names) else -1
             self._links[name] = sign * fits.offset[i], fits.covariance[i]
         usable = zip(names, fits.usable.tolist(), strict=True)
         return {
@@ -97,18 +111,10 @@ class PaperEstimator:
             pose=np.r_[mean, 0],
             covariance=full,
             stages=np.r_[mean, cov.ravel()],
-            probes=np.zeros(0, np.float32),
+            layout=_LAYOUT,
+            probes=wire.pack_radio(self._config, self._settings.noise),
         )
 
     def rejected(self) -> int:
         """Return 0: these methods use every path."""
         return 0
-
-
-def check_working_state(belief: Belief) -> None:
-    """Refuse a working covariance that is not positive semidefinite."""
-    xx, xy, yx, yy = belief.stages[2:].tolist()
-    if not (xx >= 0 and yy >= 0 and xx * yy >= xy * yx and abs(xy - yx) <= 1e-6 * (xx + yy)):
-        raise Refused(
-            "invalid", f"a belief of {belief.node!r} whose covariance is not positive definite"
-        )

@@ -150,6 +150,7 @@ class Sensor:
                     belief = self._compose(now, stepped)
                 if stepped:
                     check_belief(belief, exact=belief.status != LOCALIZED)
+                    self._stepper.estimator.check(belief)
                 return stepped, belief
             except (np.linalg.LinAlgError, Refused):
                 self.refuse(Refused("unsolvable", "the estimate, since the input has no solution"))
@@ -196,4 +197,4 @@ class Sensor:
     @property
     def reason(self) -> str:
         """Say why the node is unlocalized."""
-        return self._composer.reason(self.config, self._broadcaster.sent_at)
+        return self._composer.reason()

@@ -58,7 +58,7 @@ class MarkersNode(Node):
     def _on_measurement(self, name: str, message: Any) -> None:
         links, measurement = self._measurements[name], conversions.from_measurement(message)
         with suppress(Refused):
-            check_measurement(measurement)
+            check_measurement(measurement, signed=True)
             if measurement.node == name:
                 links.pop(measurement.neighbor, None)
                 stamp = measurement.stamp or seconds_now(self)

@@ -57,15 +57,3 @@ def path_fits(links: Links, accepted: Mask, position: Floats, correction: Floats
     point[~paths.complete] = np.nan
     columns = first, second, paths.range, first_angle, second_angle, accepted, point
     return PathFits(*(column[shown] for column in columns))
-
-
-from wsn_localization.core.network.status import NO_HEADING as NO_HEADING  # noqa
-from wsn_localization.core.network.status import NO_LINKS as NO_LINKS
-from wsn_localization.core.network.status import NO_PATHS as NO_PATHS
-from wsn_localization.core.network.status import NO_ROUTE as NO_ROUTE
-from wsn_localization.core.network.status import NOT_YET as NOT_YET
-
-
-def heading_open(heading_var: Floats, prior_var: Floats | float) -> Mask:
-    """Mark the nodes whose heading was to be found and is still uncertain."""
-    return (prior_var > 0.274) & (heading_var > 0.274)

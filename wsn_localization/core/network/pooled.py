@@ -121,5 +121,5 @@ def fitting_readings(readings: Readings, seen: Floats) -> Mask:
     judged = rows.present.copy()
     judged[0, readings.bounce] = False
     leading = np.lexsort((-share[:, 0], readings.group, readings.link))[readings.group_starts]
-    fits = ((fit.inlier > 0.2) | ~judged)[..., 0].all(axis=0)
+    fits = ((fit.inlier <= 0.2) & judged)[..., 0].sum(axis=0) == 0
     return fits & np.isin(np.arange(len(fits)), leading)

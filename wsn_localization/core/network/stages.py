@@ -21,7 +21,7 @@ import numpy as np
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network.probes import PROBES
 
-LAYOUT = 1  # goes into every belief; changes whenever this file or the weights do
+LAYOUT = 2  # goes into every belief; changes whenever this file or the weights do
 START = 3  # the first pose stage; the bearing stages come before it
 CHECK = START + 4  # its probes tell how far the other links confirm each one
 FINAL = CHECK + 1

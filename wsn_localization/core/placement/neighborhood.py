@@ -72,7 +72,7 @@ class Neighborhood:
             columns[flipped] = columns[flipped][:, [0, 2, 1]]
         self._reading_starts = np.searchsorted(half, np.arange(len(heard) + 1))
         self._length = models.length[link]
-        self._rough = flood.rough_links(
+        self.rough = flood.rough_links(
             flood.no_entries(0), np.zeros((0, flood.FLOOD.anchors), int), len(heard)
         )
 
@@ -90,7 +90,7 @@ class Neighborhood:
         tables, via = flood.relay(
             self.own, tables[self.other], self._length, direction, self.priors.anchor
         )
-        self._rough = flood.rough_links(tables, via, len(self.own))
+        self.rough = flood.rough_links(tables, via, len(self.own))
         return tables
 
     def links_of(self, nodes: Indices) -> tuple[Indices, Indices]:
@@ -108,7 +108,7 @@ class Neighborhood:
         link, query = self.links_of(nodes)
         other = self.other[link]
         real = (places.level[other] < below[query]) & np.isfinite(places.position_var[other])
-        rough = ~real & np.isfinite(self._rough[1][link]).any(axis=1)
+        rough = ~real & np.isfinite(self.rough[1][link]).any(axis=1)
         groups = self.readings.group.max(initial=0) + 1
 
         # A neighbor that has two poses doubles its readings.
@@ -122,7 +122,7 @@ class Neighborhood:
         own.var[:, 1] += np.minimum(heading_var, OPEN_HEADING_VAR)
 
         far = np.flatnonzero(rough)
-        far_origin, far_value, far_var = (column[link[far]] for column in self._rough)
+        far_origin, far_value, far_var = (column[link[far]] for column in self.rough)
         readings = Readings(
             link=query[np.r_[at, far]],
             group=np.r_[at * groups + own.group, far * groups],

@@ -107,7 +107,7 @@ def _off_the_mirror(queries: Queries, middle: Floats, modes: Modes) -> Floats:
 
 
 def _two_places(modes: Modes, best: Floats, level: Floats, confirming: bool) -> Places:
-    """Return what nodes pass on that have no sure place: the mode at `best`, and its chief rival."""
+    """Return what nodes with no sure place pass on: the mode at `best`, and its chief rival."""
     rows, own = np.arange(len(best)), agreeing(modes, best) & (modes.share > 0)
     first = own.argmax(axis=1)
     rivals = modes.share * (np.arange(own.shape[1]) != first[:, None])

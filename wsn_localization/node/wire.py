@@ -1,0 +1,143 @@
+"""The working state of a belief, as it is packed into the fields `stages` and `probes`.
+
+Every byte is air time. So `stages` holds only coordinates that need all their digits, and `probes`
+the rest in single precision, in this order: the radio, the stages' means about the first two of
+`stages`, the noise probes, and the state of placement. The flags of `layout` say which are there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
+from wsn_localization.core.model import SYNCHRONIZED, UNKNOWN_CLOCK, Floats, NodeConfig, Noise
+from wsn_localization.core.network import stages
+from wsn_localization.node import placement_row
+from wsn_localization.node.messages import Belief, Refused
+
+HEADING, PLACEMENT, EXACT_PROBES = 0x100, 0x200, 0x400
+RADIO = 6  # numbers
+_LARGEST = 100 * MAX_COORDINATE
+# Two probes share a number, as 15-bit steps of their row's largest. No such pair is a NaN.
+_MIDDLE, _STEPS = 16384, 16000
+_POSE_MEANS = stages.MEANS[stages.START :]
+_BLANK = np.zeros((3, stages.COLUMNS))
+_BLANK[0, : stages.START] = 1  # a heading that needs no correction
+
+
+def pack_radio(config: NodeConfig, noise: Noise) -> Floats:
+    """Return what a neighbor must know of this radio to fit their link as this node does."""
+    noise = config.noise or noise
+    flags = config.clockwise, config.linear_array, config.clock == UNKNOWN_CLOCK
+    bits = sum(flag << i for i, flag in enumerate((*flags, config.height is not None)))
+    numbers = config.height or 0, config.range_offset, config.range_offset_sd
+    return np.array([bits, noise.range_sd, noise.angle_sd, *numbers], np.float32)
+
+
+def radio_of(belief: Belief) -> NodeConfig:
+    """Return the radio of a belief that has a working state; of another, the default one."""
+    if not (belief.anchor or belief.method == "paper"):
+        return NodeConfig()
+    bits, range_sd, angle_sd, height, offset, offset_sd = belief.probes[:RADIO].tolist()
+    return NodeConfig(
+        clockwise=bool(int(bits) & 1),
+        linear_array=bool(int(bits) & 2),
+        clock=UNKNOWN_CLOCK if int(bits) & 4 else SYNCHRONIZED,
+        height=height if int(bits) & 8 else None,
+        noise=Noise(*(min(max(sd, MIN_SD), MAX_RANGE) for sd in (range_sd, angle_sd))),
+        range_offset=offset,
+        range_offset_sd=abs(offset_sd),
+    )
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """Where the parts lie in `probes`, and the lengths of the two fields."""
+
+    rows: int
+    means: slice
+    scales: slice
+    placement: slice
+    noise: slice
+    sizes: tuple[int, int]
+
+
+@cache
+def _layout(number: int) -> _Layout:
+    rows, placed = 2 + bool(number & HEADING), bool(number & PLACEMENT)
+    means = rows * len(stages.MEANS if rows == 3 else _POSE_MEANS)
+    noise = rows * len(stages.PROBE_COLUMNS) // (1 if number & EXACT_PROBES else 2)
+    ends = np.cumsum([RADIO, means, rows, len(placement_row.COARSE) * placed, noise]).tolist()
+    parts = [slice(start, end) for start, end in pairwise(ends)]
+    sizes = 2 + len(placement_row.FINE) * placed, ends[-1]
+    return _Layout(
+        rows=rows, means=parts[0], scales=parts[1], placement=parts[2], noise=parts[3], sizes=sizes
+    )
+
+
+def pack(
+    radio: Floats, state: Floats, placement: Floats | None, turning: bool, resolution: float
+) -> tuple[int, Floats, Floats]:
+    """Return the layout and the two fields for a state (3, columns) and a row of the placer.
+
+    The probes are rounded only if they keep a `resolution` in m.
+    """
+    rows, origin = 2 + turning, state[:2, stages.MEANS[stages.FINAL]]
+    means = state[:rows, stages.MEANS if turning else _POSE_MEANS]
+    means[:2, -len(_POSE_MEANS) :] -= origin[:, None]
+    noise = state[:rows, stages.PROBE_COLUMNS]
+    step = (np.abs(noise).max(axis=1, keepdims=True) / _STEPS + 1e-30).astype(np.float32)
+    exact = bool(step[0, 0] + step[1, 0] > resolution)
+    if not exact:
+        noise = (noise / step + (_MIDDLE + 0.5)).astype(np.uint16).ravel().view(np.float32)
+    fine, coarse = np.zeros((2, 0)) if placement is None else placement_row.split(placement)
+    flags = HEADING * turning | PLACEMENT * (placement is not None) | EXACT_PROBES * exact
+    parts = radio, means.ravel(), step.ravel(), coarse, noise.ravel()
+    return (
+        stages.LAYOUT | flags,
+        np.concatenate([origin, fine]),
+        np.concatenate(parts, dtype=np.float32),
+    )
+
+
+def check(belief: Belief) -> None:
+    """Refuse a working state that `unpack` could not read."""
+    known = belief.layout & ~(HEADING | PLACEMENT | EXACT_PROBES) == stages.LAYOUT
+    if not known or _layout(belief.layout).sizes != (len(belief.stages), len(belief.probes)):
+        detail = f"a belief of {belief.node!r}, whose working state has another layout"
+        raise Refused("other method", detail)
+    plain = None if belief.layout & EXACT_PROBES else _layout(belief.layout).noise.start
+    if not np.abs(belief.probes[:plain]).max() <= _LARGEST:
+        raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
+
+
+def unpack(beliefs: Sequence[Belief], states: Floats) -> None:
+    """Write the beliefs' states into `states` (beliefs, 3, columns)."""
+    for number in {belief.layout for belief in beliefs}:
+        index = [i for i, belief in enumerate(beliefs) if belief.layout == number]
+        layout, count = _layout(number), len(index)
+        numbers = np.array([beliefs[i].probes for i in index], np.float32)
+        noise = numbers[:, layout.noise]
+        if number & EXACT_PROBES:
+            noise = noise.reshape(count, layout.rows, -1)
+        else:
+            steps = np.ascontiguousarray(noise).view(np.uint16).reshape(count, layout.rows, -1)
+            noise = (steps - float(_MIDDLE)) * numbers[:, layout.scales, None]
+        part = np.repeat(_BLANK[None], count, axis=0)
+        columns = stages.MEANS if layout.rows == 3 else _POSE_MEANS
+        part[:, : layout.rows, columns] = numbers[:, layout.means].reshape(count, layout.rows, -1)
+        part[:, : layout.rows, stages.PROBE_COLUMNS] = noise
+        part[:, :2, _POSE_MEANS] += np.array([beliefs[i].stages[:2, None] for i in index])
+        states[index] = part
+
+
+def unpack_placement(belief: Belief) -> Floats | None:
+    """Return a belief's row for the placer, if it has one."""
+    if not belief.layout & PLACEMENT:
+        return None
+    return placement_row.joined(belief.stages[2:], belief.probes[_layout(belief.layout).placement])
