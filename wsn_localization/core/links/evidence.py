@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.geometry import Segments, segments
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.model import Floats, Mask
@@ -37,11 +38,13 @@ PATH_PRIOR = PathPrior()
 
 
 def link_scale(paths: LinkPaths) -> Floats:
-    """Return the length (links, 1) within which the other end is expected.
+    """Return the length (links, trials) within which the other end is expected.
 
     That is the shortest path's, unless it is so much shorter than the next that it may be false.
     """
-    shortest = np.maximum(paths.range[0], PATH_PRIOR.false_shortest * paths.range[:2].max(axis=0))
+    following = (paths.first_row != paths.first_row[0]).argmax(axis=0)[None]
+    following = np.take_along_axis(paths.range, following, axis=0)[0]
+    shortest = np.maximum(paths.range[0], PATH_PRIOR.false_shortest * following)
     return np.maximum(shortest, 0) + 3 * np.sqrt(paths.range_var[0])
 
 
@@ -49,27 +52,29 @@ def _log_normal(residual: Floats, var: Floats) -> Floats:
     return -0.5 * (residual**2 / var + np.log(math.tau * var))
 
 
-def _prior_area(paths: LinkPaths, length: Floats) -> Floats:
-    """Return the area over which a chance path puts the other end, times the path's prior odds."""
+def _relative_odds(paths: LinkPaths, length: Floats) -> Floats:
+    """Return the factor by which a path's length and power change its odds of being usable."""
     prior = PATH_PRIOR
     excess = paths.power_db + 20 * np.log10(length)
     excess = np.clip(excess - excess.mean(axis=0), -prior.power_range, prior.power_range)
     by_power = np.exp(prior.odds_per_db * excess * (np.ptp(paths.power_db, axis=0) > 0))
-    return (
-        math.pi * length**2 * (length[0] / length) ** prior.length_decay * by_power * paths.chance
-    )
+    return (length[0] / length) ** prior.length_decay * by_power
 
 
-def _special_angles(length: Floats, s: Segments, var: Floats) -> tuple[Floats, Floats]:
+def _special_angles(
+    batch: Batch, length: Floats, s: Segments, var: Floats
+) -> tuple[Floats, Floats]:
     """Return how much likelier than by chance the angles are if opposite, and among square walls.
 
-    `var` is that of the half length and of the height of a segment.
+    `var` is that of the half length and of the height of a segment. The second result is the mean
+    over the readings of each row.
     """
     prior = PATH_PRIOR
     opposite, equal = (
         math.pi * length * np.exp(_log_normal(zero, var)) for zero in (s.half, s.height)
     )
-    return opposite, 1 + prior.parallel_share * (opposite - 1) + prior.corner_share * (equal - 1)
+    square = 1 + prior.parallel_share * (opposite - 1) + prior.corner_share * (equal - 1)
+    return opposite, batch.rivals.mean(square) if batch.rivals else square
 
 
 def _either(in_square: Floats, elsewhere: Floats | float) -> Floats:
@@ -78,28 +83,39 @@ def _either(in_square: Floats, elsewhere: Floats | float) -> Floats:
     return np.logaddexp(math.log(chance) + in_square, math.log(1 - chance) + elsewhere)
 
 
-def log_chance_fit(paths: LinkPaths, turn_var: Floats) -> Floats:
+def _over_rows(batch: Batch, log_likelihood: Floats) -> Floats:
+    """Sum over the paths (paths, links, trials), counting all readings of a row as one."""
+    return (batch.rivals.share * log_likelihood if batch.rivals else log_likelihood).sum(axis=0)
+
+
+def _log_total_odds(batch: Batch, odds: Floats) -> Floats:
+    """Return the log of the summed prior odds of all subsets, given the `_relative_odds`."""
+    return _over_rows(batch, np.log1p((PATH_PRIOR.bounce_odds + PATH_PRIOR.direct_odds) * odds))
+
+
+def log_chance_fit(batch: Batch) -> Floats:
     """Return the log likelihood (links, 1) of the angles if no path is usable.
 
-    It is against uniform angles, which is what remains as the turn's variance (links, 1) grows.
+    It is against uniform angles, which is what remains as the turn's variance grows.
     """
+    paths = batch.expected
     s = segments(paths, np.zeros((1, 1, 2)))
     length = np.maximum(paths.range, link_scale(paths))
-    square = _special_angles(length, s, s.half_var + length**2 * np.minimum(turn_var, math.tau) / 4)
-    return _either(np.log(square[1]).sum(axis=0), 0.0)
+    var = s.half_var + length**2 * np.minimum(batch.turn_var, math.tau) / 4
+    return _either(_over_rows(batch, np.log(_special_angles(batch, length, s, var)[1])), 0.0)
 
 
 def weigh_paths(
-    paths: LinkPaths, s: Segments, pose: Floats, used: Mask, slack: Floats
+    batch: Batch, s: Segments, pose: Floats, used: Mask, slack: Floats
 ) -> tuple[Floats, Floats]:
     """Return the log likelihood of each subset `used` at its pose, and each path's log odds there.
 
     The first (links, trials) is against uniform angles. The second, `used` and
     `slack`, the variance of the pose along each segment, are (paths, links, trials).
     """
-    prior = PATH_PRIOR
+    prior, paths = PATH_PRIOR, batch.at(pose)
     length = np.maximum(paths.range, link_scale(paths))
-    opposite, square = _special_angles(length, s, s.half_var)
+    opposite, square = _special_angles(batch, length, s, s.half_var)
     half = np.abs(s.half)
     end_var = 2 * s.half_var + s.end_var + slack
     beyond = np.maximum(np.abs(s.along) - half, 0) ** 2 / end_var
@@ -109,7 +125,10 @@ def weigh_paths(
     direct = (
         prior.direct_odds * opposite * np.exp(_log_normal(s.along - s.skew * s.half, s.along_var))
     )
-    if_used = np.log(_prior_area(paths, length) * (bounce + direct) + 1e-200)
+    if batch.clock:
+        direct *= batch.clock.direct_ratio(paths)
+    odds, area = _relative_odds(paths, length), math.pi * length**2  # where chance puts the end
+    if_used = np.log(odds * paths.chance * area * (bounce + direct) + 1e-200)
     if_used += _log_normal(s.across, s.across_var)
 
     excess = np.maximum(np.hypot(pose[..., 0], pose[..., 1]) - paths.range, 0)
@@ -120,5 +139,15 @@ def weigh_paths(
         np.log(prior.false_share + possible * square),
         np.log(prior.false_share + possible),
     )
-    total = _either(*(np.where(used, if_used, other).sum(axis=0) for other in (if_square, if_not)))
+    total = _either(
+        *(
+            _over_rows(batch, other) + (used * (if_used - other)).sum(axis=0)
+            for other in (if_square, if_not)
+        )
+    )
+    if batch.clock:
+        # On a longer link every path has better odds. That is no evidence for its length.
+        usual = batch.expected
+        usual_odds = _relative_odds(usual, np.maximum(usual.range, link_scale(usual)))
+        total += _log_total_odds(batch, usual_odds) - _log_total_odds(batch, odds)
     return total, if_used - np.maximum(if_square, if_not)

@@ -10,15 +10,17 @@ This is the paper's equation (3) without its division by sin h. A direct path ha
 the segment shrinks to a point.
 
 A link's unknowns are a vector: D, then optionally the turn that is added to the second end's
-angles. One more unknown needs its effect in `segments` and its column in `equations`.
+angles, and then, with an unknown clock, a length that is added to every range.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from wsn_localization.core.algebra import apply, inverse, transposed, wrap
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.model import Floats, Indices, Mask
 
@@ -41,6 +43,7 @@ class Segments:
     cos_m: Floats
     sin_m: Floats
     height: Floats  # d sin h
+    sin_h: Floats
     half: Floats  # d cos h: half the segment's length, with a sign
     across: Floats  # how far the pose is off the segment's line
     along: Floats  # where it is on that line, from the middle
@@ -87,7 +90,18 @@ def segments(paths: LinkPaths, pose: Floats) -> Segments:
     along_var = half_var * (1 - skew**2) + np.maximum(half**2 + end_var - 2 * half_var, 0) / 3
     across = cos_m * y - sin_m * x - height
     return Segments(
-        cos_m, sin_m, height, half, across, along, across_var, along_var, half_var, end_var, skew
+        cos_m=cos_m,
+        sin_m=sin_m,
+        height=height,
+        sin_h=sin_h,
+        half=half,
+        across=across,
+        along=along,
+        across_var=across_var,
+        along_var=along_var,
+        half_var=half_var,
+        end_var=end_var,
+        skew=skew,
     )
 
 
@@ -96,7 +110,9 @@ def direct_path(s: Segments, used: Mask) -> Mask:
     return s.direct & used & (np.cumsum(used, axis=0) == 1)
 
 
-def equations(s: Segments, used: Mask, loose: Floats | float, unknowns: int) -> list[Equation]:
+def equations(
+    paths: LinkPaths, s: Segments, used: Mask, loose: Floats | float, unknowns: int
+) -> list[Equation]:
     """Return the equations of the paths `used` (paths, links, trials).
 
     A long segment bounds the pose but does not draw it to its middle, so it counts as a Gaussian
@@ -115,11 +131,55 @@ def equations(s: Segments, used: Mask, loose: Floats | float, unknowns: int) -> 
     along.slopes.append((s.across + s.height * (1 - skew)) / 2)
     direct = direct_path(s, used)  # its opposite angles fix the turn
     still = np.zeros(())
-    return [across, along, Equation(s.half, direct / s.half_var, [still, still, s.height / 2])]
+    opposite = Equation(s.half, direct / s.half_var, [still, still, s.height / 2])
+    if unknowns > 3:
+        # Angle noise grows with the length. Without this term, the fit would shrink the link.
+        growth = np.maximum(1 - paths.range_var * s.sin_h**2 / s.across_var, 0) / paths.range
+        across.slopes.append(-s.sin_h - growth * s.across)
+        along.slopes.append(-along.residual / paths.range)
+        opposite.slopes.append(still)
+    return [across, along, opposite]
 
 
-def turn_from_three(paths: LinkPaths, triples: Indices) -> Floats:
-    """Return the one pose (links, triples, 3) that makes three paths single bounces.
+def _lines(paths: LinkPaths, turn: Floats) -> Floats:
+    """Return the lines (links, subsets, paths, 4) of paths (paths, links, subsets) at a turn.
+
+    The columns multiply D, a length that is added to every range, and 1.
+    """
+    second_angle = paths.second_angle + turn
+    m, sin_h = (
+        (paths.first_angle + second_angle) / 2,
+        np.sin((paths.first_angle - second_angle) / 2),
+    )
+    lines = np.stack([-np.sin(m), np.cos(m), -sin_h, -paths.range * sin_h], axis=-1)
+    return np.moveaxis(lines, 0, -2)
+
+
+def crossing(paths: LinkPaths, turn: Floats, with_length: bool) -> Floats:
+    """Return where the lines of paths (paths, links, subsets) cross, in the least squares.
+
+    That is D (links, subsets, 2), and `with_length` a third entry that is added to every range.
+    """
+    lines, size = _lines(paths, turn), 2 + with_length
+    normal = transposed(lines) @ lines
+    return -apply(inverse(normal[..., :size, :size] + 1e-9 * np.eye(size)), normal[..., :size, 3])
+
+
+def turns_from_four(paths: LinkPaths) -> tuple[Floats, Floats]:
+    """Return the two turns at which paths (4, links, subsets) cross, with some length added.
+
+    Their lines' determinant is a + b cos(turn - c), so three samples give its roots. Where noise
+    leaves it none, both turns are where it is smallest.
+    """
+    turns = np.arange(3) * math.tau / 3
+    samples = np.stack([np.linalg.det(_lines(paths, turn)) for turn in turns], axis=-1)
+    wave = 2 * (samples * np.exp(1j * turns)).mean(axis=-1)
+    swing = np.arccos(np.clip(-samples.mean(axis=-1) / (np.abs(wave) + 1e-100), -1, 1))
+    return wrap(np.angle(wave) - swing), wrap(np.angle(wave) + swing)
+
+
+def turn_from_three(paths: LinkPaths, triples: Indices) -> tuple[Floats, Floats]:
+    """Return the offset, as x + iy, and the turn (links, triples) that make three paths bounces.
 
     `triples` (triples, 3) indexes the paths (paths, links, 1).
     In the frame turned by half the turn f, the line is linear in (D, sin(f/2), cos(f/2)):
@@ -131,7 +191,7 @@ def turn_from_three(paths: LinkPaths, triples: Indices) -> Floats:
     x, y, sine, cosine = ((-1) ** i * np.linalg.det(np.delete(rows, i, -1)) for i in range(4))
     half_turn = np.arctan2(sine, cosine)
     offset = (x + 1j * y) / (np.hypot(sine, cosine) + 1e-12) * np.exp(1j * half_turn)
-    return np.stack([offset.real, offset.imag, np.angle(np.exp(2j * half_turn))], axis=-1)
+    return offset, wrap(2 * half_turn)
 
 
 def reflection_points(first: Floats, second: Floats, angle: Floats, length: Floats) -> Floats:

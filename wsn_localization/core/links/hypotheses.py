@@ -6,13 +6,16 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from wsn_localization.core.algebra import determinant, inverse, normalized
+from wsn_localization.core.algebra import conditioned, determinant, inverse, normalized
+from wsn_localization.core.links.batch import Batch
+from wsn_localization.core.links.clock import without_length
 from wsn_localization.core.links.evidence import link_scale
 from wsn_localization.core.links.pairing import LinkPaths
-from wsn_localization.core.links.search import HYPOTHESES, SEARCH, search, seed_count
-from wsn_localization.core.links.subsets import IMPOSSIBLE
+from wsn_localization.core.links.search import HYPOTHESES, SEARCH, search
+from wsn_localization.core.links.seeds import seed_count
+from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials
 from wsn_localization.core.links.turns import turn_prior, turn_spread
-from wsn_localization.core.model import Floats, Mask, PathLoss, take
+from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
 
 _BATCH = 40_000  # array elements; small enough for the processor's cache
 
@@ -58,6 +61,32 @@ def stack(fits: list[LinkFits]) -> LinkFits:
     return LinkFits(*(np.concatenate([getattr(x, f.name) for x in fits]) for f in fields(LinkFits)))
 
 
+def _sides(paths: LinkPaths, links: int) -> Indices:
+    """Return into how many candidates linear arrays have unfolded each path of each link."""
+    pair = paths.first_row * (paths.second_row.max(initial=0) + 1) + paths.second_row
+    _, first, count = np.unique(pair, return_index=True, return_counts=True)
+    sides = np.ones(links, int)
+    sides[paths.link[first]] = count
+    return sides
+
+
+def _poses(trials: Trials, size: int) -> tuple[Floats, Floats]:
+    """Return the trials' poses of `size` entries, and their information."""
+    if trials.pose.shape[-1] == size:
+        return trials.pose, trials.information
+    pose, cov = without_length(trials.pose, inverse(trials.information))
+    return pose[..., :size], inverse(conditioned(cov[..., :size, :size]))
+
+
+def _scale(batch: Batch, trials: Trials) -> Floats:
+    """Return the length (links,) within which the other end is expected."""
+    scale = link_scale(batch.at(trials.pose))
+    if batch.clock is None:
+        return scale[:, 0]
+    scale += np.sqrt(inverse(trials.information)[..., 3, 3])
+    return (normalized(trials.log_weight) * scale).sum(axis=1)
+
+
 def fit_links(
     paths: LinkPaths,
     turn_var: Floats,
@@ -81,19 +110,23 @@ def fit_links(
     complete = np.flatnonzero(paths.complete)
     counts = np.bincount(paths.link[complete], minlength=links)
     starts = np.cumsum(counts) - counts
-    kinds = np.minimum(counts, SEARCH.candidates) * 3 + (turn_var > 0) + np.isinf(turn_var)
-    for kind in np.unique(kinds[counts > 0]).tolist():
-        count, turning = kind // 3, kind % 3 > 0
-        alike, unknowns = np.flatnonzero(kinds == kind), 2 + turning
-        step = max(1, _BATCH // (count * seed_count(count, turning)))
+    clock = np.zeros(links, bool) if clock is None else clock
+    sides = _sides(take(paths, complete), links)
+    turn_kind = (turn_var > 0) * 1 + np.isinf(turn_var)
+    kinds = np.c_[np.minimum(counts, SEARCH.candidates), sides, clock, turn_kind]
+    # With an unknown clock, a lone path gives its angles and nothing more.
+    for kind in sorted(set(map(tuple, kinds[counts > clock * sides].tolist()))):
+        count, folds, untimed, turning = kind
+        alike, known = np.flatnonzero((kinds == kind).all(axis=1)), 2 + bool(turning)
+        step = max(1, _BATCH // (count * seed_count(count, folds, known + untimed)))
         for start in range(0, len(alike), step):
-            batch = alike[start : start + step]
-            rows = complete[starts[batch] + np.arange(count)[:, None]]
+            index = alike[start : start + step]
+            rows = complete[starts[index] + np.arange(count)[:, None]]
             group = take(paths, rows[..., None])
-            trials = search(group, turn_var[batch, None], turning)
-            pose[batch, :, :unknowns] = trials.pose
-            information[batch, :, :unknowns, :unknowns] = trials.information
-            evidence[batch], scale[batch] = trials.log_weight, link_scale(group)[:, 0]
+            batch = Batch.of(group, turn_var[index, None], folds, bool(untimed), path_loss)
+            trials = search(batch)
+            pose[index, :, :known], information[index, :, :known, :known] = _poses(trials, known)
+            evidence[index], scale[index] = trials.log_weight, _scale(batch, trials)
             uses[rows] = trials.used.transpose(2, 0, 1)
 
     log_weight = np.log(normalized(evidence) + 1e-300)
