@@ -48,6 +48,17 @@ class PathFits:
 
 
 @dataclass(frozen=True)
+class Residuals:
+    """How each node's paths fit, in the order of the estimates. NaN: it has no such path."""
+
+    paths: Indices  # how many it has, and how many of them the estimate does not rest on
+    rejected: Indices
+    misfit: Floats  # the root mean square of the others' residuals, in stated deviations
+    range: Floats  # the mean by which its direct paths are too long, in m
+    angle: Floats  # and by which its angles of those lie counter-clockwise of the neighbor
+
+
+@dataclass(frozen=True)
 class Solution:
     """The result of localizing a network."""
 
@@ -57,3 +68,4 @@ class Solution:
     steps: Floats  # the largest move of any node in each round, in m; empty if there are no rounds
     settled: bool
     reasons: dict[str, str] = field(default_factory=dict)  # why each unlocalized node is so
+    residuals: Residuals | None = None  # of `bp` and `central` in one process

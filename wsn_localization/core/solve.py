@@ -7,7 +7,8 @@ import warnings
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.calibration.conventions import diagnose
+from wsn_localization.core.calibration.check import checked
+from wsn_localization.core.calibration.residuals import node_residuals
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import METHODS, Indices, Mask, Network, Paths
 from wsn_localization.core.network import outcome, status
@@ -15,7 +16,14 @@ from wsn_localization.core.network.estimate import Log, Progress, Run, estimate
 from wsn_localization.core.network.problem import Problem, prepare
 from wsn_localization.core.paper.rounds import PaperRounds
 from wsn_localization.core.placement.ambiguity import Ambiguity
-from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED, Estimates, Solution
+from wsn_localization.core.results import (
+    ANCHOR,
+    LOCALIZED,
+    UNLOCALIZED,
+    Estimates,
+    Residuals,
+    Solution,
+)
 
 MAX_ROUNDS = 20_000
 
@@ -61,7 +69,7 @@ def _reasons(problem: Problem, method: str, run: Run) -> dict[int, str]:
     return dict(sorted((run.marginals.reasons | first).items()))
 
 
-def _assemble(problem: Problem, method: str, run: Run) -> Solution:
+def _assemble(problem: Problem, method: str, run: Run, residuals: Residuals | None) -> Solution:
     reasons, lost = _reasons(problem, method, run), np.zeros(len(problem.ids), bool)
     lost[list(reasons)] = True
     pose, cov = run.marginals.pose.copy(), run.marginals.covariance.copy()
@@ -84,6 +92,7 @@ def _assemble(problem: Problem, method: str, run: Run) -> Solution:
         steps=run.steps,
         settled=run.settled,
         reasons={problem.ids[i]: text for i, text in reasons.items()},
+        residuals=residuals,
     )
 
 
@@ -96,10 +105,10 @@ def solve(
     alpha: float | None = None,
     progress: Progress | None = None,
 ) -> Solution:
-    """Localize a network. Warns with `InputWarning` if the data seem to break a convention.
+    """Localize a network. Warns with `InputWarning` if the radios seem not to be as it states.
 
     Args:
-        paths: the measurements; of each link, the latest is used.
+        paths: the measurements; of each link, the latest is used, or a still one's mean.
         network: the anchors, headings and noise.
         method: `bp`, `central`, `paper` or `pairwise`.
         rounds: stop after at most this many synchronous rounds.
@@ -117,13 +126,16 @@ def solve(
     try:
         if method in ("bp", "central"):
             run = estimate(problem, log if method == "bp" else None)
-            for message in diagnose(problem, run) if run.settled else ():
+            residuals, message = node_residuals(problem, run), None
+            if run.settled:
+                run, message = checked(problem, run, residuals)
+            if message:
                 warnings.warn(message, InputWarning, stacklevel=2)
         else:
-            run = _as_published(problem, method, alpha, log)
+            run, residuals = _as_published(problem, method, alpha, log), None
     except np.linalg.LinAlgError:
         raise InputError(
             "the links' precisions span too many orders of magnitude to be solved together: "
             "check the ranges, their units and the standard deviations"
         ) from None
-    return _assemble(problem, method, run)
+    return _assemble(problem, method, run, residuals)

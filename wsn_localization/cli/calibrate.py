@@ -1,0 +1,69 @@
+"""`wsn calibrate`."""
+
+from __future__ import annotations
+
+import math
+from argparse import Namespace
+
+from wsn_localization.cli.console import print_table, warn
+from wsn_localization.core.calibration.calibrate import Quality, calibrate
+from wsn_localization.core.model import Network, NodeConfig
+from wsn_localization.files.companions import find_network, find_odometry
+from wsn_localization.files.inputs import read_inputs
+from wsn_localization.files.network.rewrite import rewrite_network
+from wsn_localization.files.network.writer import Settings, node_settings, top_settings
+from wsn_localization.files.output import check_outputs
+
+_MOST_ROWS = 200
+
+
+def _differences(old: Settings, new: Settings, prefix: str = "") -> list[list[str]]:
+    rows = []
+    for key, value in new.items():
+        if isinstance(value, dict):
+            rows += _differences(old.get(key, {}), value, f"{key}.")
+        elif value != old.get(key):
+            rows.append([prefix + key, old.get(key, ""), value])
+    return rows
+
+
+def _changes(old: Network, new: Network) -> list[list[str]]:
+    rows = [["(all)", *row] for row in _differences(top_settings(old), top_settings(new))]
+    for name, config in new.nodes.items():
+        before = node_settings(old.nodes.get(name, NodeConfig()))
+        rows += [[name, *row] for row in _differences(before, node_settings(config))]
+    return rows
+
+
+def _print_fit(both: tuple[Quality, Quality]) -> None:
+    rows = [["paths that fit", *(f"{quality.fitting:.0%}" for quality in both)]]
+    for kind, title, unit in ((0, "ranges (m)", 1), (1, "angles (deg)", math.degrees(1))):
+        if math.isfinite(both[0].noise[kind]):
+            rows.append([f"noise in the {title}", *(f"{q.noise[kind] * unit:.3f}" for q in both)])
+    print_table(["fit", "before", "after"], rows)
+
+
+def execute(arguments: Namespace, warned: list[str]) -> int:
+    """Write a network file with what a log shows of the radios."""
+    source = arguments.paths
+    protected = source, arguments.network or find_network(source), find_odometry(source)
+    check_outputs([arguments.out], protected)
+    inputs = read_inputs(source, arguments.network, strict=arguments.strict, odometry=False)
+    result = calibrate(inputs.paths, inputs.network, inputs.headings)
+    rewrite_network(inputs.network_file, arguments.out, result.network)
+
+    for flaw in result.found:
+        print(f"found: {flaw}")
+    if changes := _changes(inputs.network, result.network):
+        print_table(["node", "changed", "from", "to"], changes[:_MOST_ROWS], texts=2)
+        print(f"and {len(changes) - _MOST_ROWS:,} more\n" * (len(changes) > _MOST_ROWS))
+    else:
+        print("nothing changed: the log calls for no other setting of the radios\n")
+    if result.fit:
+        _print_fit(result.fit)
+    if result.unrevealed:
+        print("\nthis log cannot reveal", *result.unrevealed, sep="\n- ")
+    print(f"\nwrote {arguments.out}")
+    for flaw in result.left:
+        warn(f"not corrected: {flaw}")
+    return 0

@@ -1,0 +1,209 @@
+"""A log's own account of its radios, as a revised network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.calibration import flaws, patches
+from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust, weigh
+from wsn_localization.core.calibration.epochs import Still, as_still
+from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, TURN, Suspicion
+from wsn_localization.core.calibration.limits import unrevealed
+from wsn_localization.core.calibration.residuals import node_residuals
+from wsn_localization.core.calibration.restart import solved_again
+from wsn_localization.core.calibration.selection import Diagnosis, diagnose
+from wsn_localization.core.calibration.symptoms import Symptoms
+from wsn_localization.core.calibration.wording import causes, correctable, hopeless
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import Floats, HeadingLog, Network, NodeConfig, Noise, Paths, take
+from wsn_localization.core.network.estimate import estimate
+from wsn_localization.core.network.problem import prepare
+
+_MOST_FLAWS = 12
+_LEAST_SCALE = 0.02  # of the stated noise
+_NOISE_CHANGE = 0.7, 1.2, 3.0  # the factors that are worth writing, and their standard deviations
+_NOTHING = (
+    "anything: that needs synchronized links toward an anchor, between fixed nodes or from a "
+    "mobile node that measures three things at once"
+)
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How well a network's settings fit a log."""
+
+    fitting: float  # the share of the readings that fit
+    noise: Floats  # (2,): that the residuals of ranges and angles show; infinite: there are none
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A revised network, and what the user should know of it."""
+
+    network: Network
+    fit: tuple[Quality, Quality] | None  # before and after; None: nothing can be checked
+    found: list[str]  # the flaws that were corrected
+    left: list[str]  # those that only the user can correct
+    unrevealed: list[str]
+
+
+def _owned(model: Model, owners: dict[str, str]) -> Model:
+    """Give the poses of a mobile node one radio, which is the first of them."""
+    survey, first = model.survey, dict[str, int]()
+    names = [owners.get(name, name) for name in survey.paths.ids]
+    radio = np.array([first.setdefault(name, node) for node, name in enumerate(names)])
+    ids = tuple(n if first[n] == i else survey.paths.ids[i] for i, n in enumerate(names))
+    return Model.at(replace(survey, radio=radio, paths=replace(survey.paths, ids=ids)), model.poses)
+
+
+def _examine(still: Still) -> tuple[Model, Diagnosis, Adjustment] | None:
+    """Return the network as stated, what was found, and the whole network's fit under that."""
+    problem = prepare(still.paths, still.network)
+    run = estimate(problem)
+    if not (whole := patches.cut(problem, run, run.active)):
+        return None
+    stated = model = _owned(whole[0], still.owners)
+    if len(problem.ids) <= patches.PATCH.whole:
+        diagnosis = diagnose(stated, solved_again, _MOST_FLAWS)
+        return stated, diagnosis, diagnosis.fit
+
+    # A flaw of many nodes in a patch is taken for one of all.
+    residuals = node_residuals(problem, run)
+    parts = filter(
+        None, (patches.cut(problem, run, r) for r in patches.regions(problem, residuals))
+    )
+    tried = [(diagnose(_owned(m, still.owners), solved_again, _MOST_FLAWS), n) for m, n in parts]
+    symptoms = Symptoms(weigh(stated))
+    general = {s.flaw: s for s in (*symptoms.flags()[::-1], *symptoms.of_all())}
+    for diagnosis, nodes in tried:
+        for found in diagnosis.fit.model.suspicions:
+            own = stated.survey.radio[whole[1].searchsorted(nodes[list(found.nodes)])]
+            suspicion = Suspicion(found.flaw, tuple(own.tolist()))
+            suspicion = general.get(found.flaw, suspicion) if len(own) > 1 else suspicion
+            model = model if suspicion in model.suspicions else model.assuming(suspicion)
+        model = replace(model, scale=diagnosis.scale, state=model.state.copy())
+        model.state[COMMON_DELAY:] = diagnosis.fit.model.state[COMMON_DELAY:]
+    model = replace(model, survey=replace(model.survey, gate=model.scale))
+    fit = adjust(solved_again(model), wide=True)
+    fullest = max((d for d, _ in tried), key=lambda d: len(d.findings), default=None)
+    return stated, fullest or Diagnosis(fit, fit, [], fit), fit
+
+
+def _single(model: Model, single: Still) -> Adjustment:
+    """Fit a model to `single` measurements in place of means, since the noise is that of one."""
+    survey, paths = model.survey, single.paths
+    place = {name: node for node, name in enumerate(survey.paths.ids)}
+    index = np.array([place.get(n, place.get(single.owners.get(n, n), -1)) for n in paths.ids])
+    paths = replace(
+        paths, ids=survey.paths.ids, node=index[paths.node], neighbor=index[paths.neighbor]
+    )
+    survey = replace(survey, paths=take(paths, np.minimum(paths.node, paths.neighbor) >= 0))
+    return adjust(replace(model, survey=survey), least_scale=_LEAST_SCALE)
+
+
+def _noise_scale(fit: Adjustment, mobile: bool) -> Floats:
+    """Return the factors (2,) of the noise to write, which are 1 where in doubt.
+
+    A track's errors last from one moment to the next, which no single moment shows. So the noise
+    of a network with `mobile` nodes is never lowered.
+    """
+    scale, (lower, higher, sds) = fit.model.scale, _NOISE_CHANGE
+    differs = (scale > higher) | ((scale < lower) & (not mobile))
+    return np.where(differs & (np.abs(fit.excess) > sds), scale, 1.0)
+
+
+def _degrees(angle: float, digits: int = 2) -> float:
+    return math.radians(round(math.degrees(angle), digits))
+
+
+def _scaled(noise: Noise, scale: Floats) -> Noise:
+    length, angle = (
+        float(f"{v:.2g}") for v in scale * [noise.range_sd, math.degrees(noise.angle_sd)]
+    )
+    return Noise(
+        range_sd=noise.range_sd if scale[0] == 1 else length,
+        angle_sd=noise.angle_sd if scale[1] == 1 else math.radians(angle),
+    )
+
+
+def _revised(network: Network, fit: Adjustment, imus: Mapping[str, HeadingLog]) -> Network:
+    """Write what the suspicions freed, and leave all else as it is."""
+    model, survey, nodes = fit.model, fit.model.survey, dict(network.nodes)
+    freed = model.prior_var > survey.prior[1]
+    var, delay_var = fit.variances, fit.delay_variances
+    for node in np.unique(survey.radio):
+        name, found = survey.paths.ids[node], survey.configs[node]
+        old = network.nodes.get(name, NodeConfig())
+        new = replace(old, clockwise=found.clockwise, linear_array=found.linear_array)
+        turn, delay = survey.columns[node, [TURN, DELAY]]
+        if survey.measured[node, 0] and (freed[delay] or freed[COMMON_DELAY]):
+            offset = old.range_offset + model.state[delay] + model.state[COMMON_DELAY]
+            sd = math.sqrt(max(delay_var[node], 1e-6))
+            new = replace(new, range_offset=round(float(offset), 3), range_offset_sd=round(sd, 3))
+        if freed[turn] and name not in imus:
+            heading = _degrees(math.remainder(old.heading + model.state[turn], math.tau))
+            new = replace(new, heading=heading, heading_sd=_degrees(math.sqrt(var[turn])))
+        if new != old:
+            nodes[name] = new
+    return replace(network, nodes=nodes)
+
+
+def _quality(fit: Adjustment, scale: Floats) -> Quality:
+    """Judge a fit by settings whose noise is `scale` times the stated one."""
+    share = Symptoms(weigh(replace(fit.model, scale=scale))).share
+    return Quality(share, fit.model.scale * fit.model.survey.typical)
+
+
+@np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
+def calibrate(
+    paths: Paths, network: Network, imus: Mapping[str, HeadingLog] | None = None
+) -> Calibration:
+    """Revise a network by a log of its radios. `imus` are headings that replace the network's."""
+    imus = imus or {}
+    try:
+        if not (examined := _examine(as_still(paths, network, imus))):
+            return Calibration(network=network, fit=None, found=[], left=[], unrevealed=[_NOTHING])
+        stated, diagnosis, fit = examined
+        if message := hopeless(diagnosis):
+            raise InputError(f"cannot calibrate, as {message}")
+        if wrong := [f for f in diagnosis.findings if f[0].suspicion.flaw.undo]:
+            cause = causes(diagnosis, wrong)[0]
+            raise InputError(f"no setting corrects this, so correct the log first: {cause}")
+        single = as_still(paths, network, imus, average=False)
+        before, after = _single(stated, single), _single(fit.model, single)
+        scale = _noise_scale(after, bool(single.owners))
+    except np.linalg.LinAlgError:
+        raise InputError("cannot calibrate: check the ranges, their units and the noise") from None
+
+    # A row's own deviation overrules the network's.
+    own = np.array([np.mean(sd > 0) > 0.5 for sd in (paths.range_sd, paths.aoa_sd)])
+    left = causes(
+        diagnosis, [f for f in diagnosis.findings if not correctable(f[0].suspicion.flaw)]
+    )
+    for kind, factor in zip(np.array(["ranges", "angles"])[own], scale[own], strict=True):
+        left += [f"the noise of the {kind} is {factor:.2g} times what their rows state"] * (
+            factor != 1
+        )
+    for suspicion in fit.model.suspicions:
+        for node in suspicion.nodes if suspicion.flaw is flaws.TURNED else ():
+            if (name := fit.model.survey.paths.ids[node]) in imus:
+                turn = math.degrees(fit.model.poses[node, TURN])
+                left.append(f"the IMU of {name!r} needs {turn:.0f} degrees added to its heading")
+    written, revised = np.where(own, 1.0, scale), _revised(network, fit, imus)
+    nodes = {
+        name: replace(config, noise=_scaled(config.noise, written)) if config.noise else config
+        for name, config in revised.nodes.items()
+    }
+    return Calibration(
+        network=replace(revised, nodes=nodes, noise=_scaled(network.noise, written)),
+        fit=(_quality(before, np.ones(2)), _quality(after, scale)),
+        found=causes(
+            diagnosis, [f for f in diagnosis.findings if correctable(f[0].suspicion.flaw)]
+        ),
+        left=left,
+        unrevealed=unrevealed(fit, tuple(dict.fromkeys((*network.nodes, *paths.ids)))),
+    )

@@ -1,0 +1,69 @@
+"""What `solve` does about its residuals: widen the ellipses, and name the cause."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.calibration import patches
+from wsn_localization.core.calibration.adjustment import Adjustment, weigh
+from wsn_localization.core.calibration.flaws import DELAY
+from wsn_localization.core.calibration.normal import Normal
+from wsn_localization.core.calibration.restart import solved_again
+from wsn_localization.core.calibration.selection import diagnose
+from wsn_localization.core.calibration.widening import widening
+from wsn_localization.core.calibration.wording import warning
+from wsn_localization.core.model import Floats
+from wsn_localization.core.network.estimate import Run
+from wsn_localization.core.network.problem import Problem
+from wsn_localization.core.results import Residuals
+
+_MOST_FLAWS = 3  # that one warning names
+_PROBES = 64  # draws of the antenna delays
+
+
+def _from_delays(stated: Adjustment) -> Floats:
+    """Return the covariances (nodes, 3, 3) that the doubt about each antenna delay causes.
+
+    The solver takes that doubt for noise of each path, although all links of a radio share it.
+    """
+    model = stated.model
+    columns, var = model.survey.columns, model.bounded_var.copy()
+    delays = columns[:, DELAY]
+    sd, var[delays] = np.sqrt(var[delays]), 0
+    draws = np.eye(len(sd))
+    if len(sd) > _PROBES:
+        draws = np.random.default_rng(0).normal(size=(len(sd), _PROBES)) / math.sqrt(_PROBES)
+    normal, moves = Normal(stated.rows, var), np.zeros((len(var), draws.shape[1]))
+    moves[normal.free] = normal.response(delays, sd[:, None] * draws)
+    return moves[columns[:, :3]] @ moves[columns[:, :3]].swapaxes(1, 2)
+
+
+@np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
+def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str | None]:
+    """Return the run with covariances that allow for its residuals, and a warning if one is due."""
+    cov, message = run.marginals.covariance.copy(), None
+    factor, added = np.ones(len(cov)), np.zeros_like(cov)
+    for inside in patches.regions(problem, residuals):
+        if message is None and (part := patches.cut(problem, run, inside)):
+            model, nodes = part
+            with suppress(np.linalg.LinAlgError):  # a check that fails must not lose the solution
+                diagnosis = diagnose(model, solved_again, _MOST_FLAWS)
+                if found := widening(model, diagnosis):
+                    factor = np.maximum(factor, np.median(found[0]) * (len(nodes) < len(cov)))
+                    factor[nodes], added[nodes] = found
+                message = warning(diagnosis, model)
+    if problem.radios.range_offset_sd.any() and (part := patches.cut(problem, run, run.active)):
+        added[part[1]] += _from_delays(weigh(part[0]))
+
+    factor, added = np.nan_to_num(factor, nan=1, posinf=1), np.nan_to_num(added, posinf=0, neginf=0)
+    # What the file states of a node by itself is not noise of the links.
+    anchors, facing = problem.priors.anchors, np.isfinite(problem.priors.heading_var)
+    root = np.sqrt(np.where(np.c_[anchors, anchors, facing], 1, factor[:, None]))
+    added[anchors, :2] = added[anchors, :, :2] = 0
+    cov = cov * root[:, None] * root[..., None] + added
+    cov[:, 2, 2] = np.minimum(cov[:, 2, 2], math.pi**2 / 3)
+    return replace(run, marginals=replace(run.marginals, covariance=cov)), message

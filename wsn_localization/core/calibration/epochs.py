@@ -1,0 +1,78 @@
+"""A log as one still network, in which a mobile node has a pose for each of some moments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.measurements import MOTION_WINDOW, latest, with_logged_headings
+from wsn_localization.core.model import HeadingLog, Indices, Network, NodeConfig, Paths, take
+
+_POSES = 80  # of all mobile nodes together,
+_FEWEST = 4  # but at least so many of each
+_UNKNOWNS = 2  # of a pose at least; a moment with no more measured numbers checks nothing
+_TRIED = 10  # moments, of which the one with the most links is taken
+
+
+@dataclass(frozen=True)
+class Still:
+    """Paths of one time, their network, and the node whose pose each added id is."""
+
+    paths: Paths
+    network: Network
+    owners: dict[str, str]
+
+
+def _moments(paths: Paths, rows: Indices, count: int) -> Iterator[Indices]:
+    """Yield, for moments spread over one node's `rows`, a measurement of each of its links."""
+    rows = rows[np.argsort(paths.time[rows], kind="stable")]
+    time, link = paths.time[rows], paths.node[rows] * len(paths.ids) + paths.neighbor[rows]
+    measured = np.isfinite([paths.range[rows], paths.aoa[rows], paths.aod[rows]]).sum(axis=0)
+    starts, unused = np.unique(time), 0
+    for part in np.array_split(starts, min(count, len(starts))):
+        options = []
+        for start in part[:_TRIED]:
+            span = np.arange(time.searchsorted(start), time.searchsorted(start + MOTION_WINDOW))
+            _, first, which = np.unique(link[span], return_index=True, return_inverse=True)
+            span = span[time[span] == time[span[first]][which]]
+            if measured[span].sum() > _UNKNOWNS and span[0] >= unused:
+                options.append((len(first), start - time[span[-1]], span))
+        if options:
+            span = max(options, key=lambda option: option[:2])[2]
+            unused = span[-1] + 1
+            yield rows[span]
+
+
+def as_still(
+    paths: Paths, network: Network, imus: Mapping[str, HeadingLog], *, average: bool = True
+) -> Still:
+    """Take the fixed nodes' links as `solve` does, and add some moments of the mobile nodes."""
+    mobile = np.array([network.nodes.get(name, NodeConfig()).mobile for name in paths.ids])
+    fixed_imus = {n: imus[n] for n, m in zip(paths.ids, mobile, strict=True) if n in imus and not m}
+    paths, network = with_logged_headings(paths, network, fixed_imus)
+    moving = mobile[paths.node].astype(int) + mobile[paths.neighbor]
+    parts = [latest(take(paths, moving == 0), network, average=average)]
+    ids, nodes, owners = list(paths.ids), dict(network.nodes), {}
+    for node in np.flatnonzero(mobile):
+        name = paths.ids[node]
+        rows = np.flatnonzero((moving == 1) & ((paths.node == node) | (paths.neighbor == node)))
+        count = max(_POSES // mobile.sum(), _FEWEST)
+        for number, chosen in enumerate(_moments(paths, rows, count) if len(rows) else ()):
+            part, config = take(paths, chosen), replace(network.nodes[name], mobile=False)
+            if log := imus.get(name):
+                then = max(int(log.time.searchsorted(part.time[0], "right")) - 1, 0)
+                config = config.with_heading(float(log.heading[then]), float(log.heading_sd[then]))
+            pose = f"{name}\0{number}"  # no id holds that character
+            for end in (part.node, part.neighbor):
+                end[end == node] = len(ids)
+            ids.append(pose)
+            nodes[pose], owners[pose] = config, name
+            parts.append(part)
+    columns = {
+        name: np.concatenate([getattr(part, name) for part in parts])
+        for name, value in vars(paths).items()
+        if isinstance(value, np.ndarray) and name != "time"
+    }
+    return Still(Paths.from_columns(tuple(ids), **columns), replace(network, nodes=nodes), owners)

@@ -1,0 +1,84 @@
+"""The part of a network that is looked into: all of a small one, and a patch of a large one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.calibration.adjustment import Model
+from wsn_localization.core.calibration.survey import Survey
+from wsn_localization.core.calibration.symptoms import SYMPTOMS
+from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.network.estimate import Run
+from wsn_localization.core.network.problem import Problem
+from wsn_localization.core.results import Residuals
+
+
+@dataclass(frozen=True)
+class PatchModel:
+    """Sizes in nodes."""
+
+    whole: int = 250  # a network that is no larger is taken as it is
+    size: int = 80
+    rim: float = 2.0  # a node with links beyond the patch is held within so many of its deviations
+
+
+PATCH = PatchModel()
+
+
+def around(problem: Problem, node: int) -> Mask:
+    """Mark the nodes that are the fewest hops from one."""
+    first, second = problem.links.first, problem.links.second
+    inside = np.arange(len(problem.ids)) == node
+    while (room := PATCH.size - inside.sum()) > 0:
+        crossing = inside[first] != inside[second]
+        beyond = np.where(inside[first[crossing]], second[crossing], first[crossing])
+        nodes, ties = np.unique(beyond, return_counts=True)
+        if not len(nodes):
+            break
+        inside[nodes[np.argsort(-ties, kind="stable")[:room]]] = True
+    return inside
+
+
+def cut(problem: Problem, run: Run, inside: Mask) -> tuple[Model, Indices] | None:
+    """Return a model of the nodes `inside` at the solver's poses, and their indices.
+
+    There is none if they have no path that can be checked.
+    """
+    paths, links, inside = problem.paths, problem.links, inside & run.active
+    nodes = np.flatnonzero(inside)
+    paths, place = take(paths, inside[paths.node] & inside[paths.neighbor]), np.cumsum(inside) - 1
+    ids = tuple(problem.ids[node] for node in nodes)
+    paths = replace(paths, ids=ids, node=place[paths.node], neighbor=place[paths.neighbor])
+    configs = [problem.configs[node] for node in nodes]
+    if not len(paths):
+        return None
+    survey = Survey.of(paths, configs, problem.noise)
+    poses: Floats = np.nan_to_num(run.marginals.pose[nodes])
+    crossing = inside[links.first] != inside[links.second]
+    rim = np.isin(nodes, np.r_[links.first[crossing], links.second[crossing]]) & ~survey.anchors
+    for index in np.flatnonzero(rim):
+        sd = PATCH.rim * np.sqrt(np.trace(run.marginals.covariance[nodes[index], :2, :2]))
+        configs[index] = replace(configs[index], anchor=tuple(poses[index, :2]), anchor_sd=sd)
+    survey = replace(survey, configs=tuple(configs))
+    return (Model.at(survey, poses), nodes) if len(survey.observations.ends) else None
+
+
+def regions(problem: Problem, residuals: Residuals) -> list[Mask]:
+    """Return the whole of a small network.
+
+    Of a large one, return the patch about a node that stands out, if any, and that about an anchor.
+    """
+    count = len(problem.ids)
+    if count <= PATCH.whole:
+        return [np.ones(count, bool)]
+    usual = (residuals.rejected.sum() + 1) / (residuals.paths.sum() + 2)
+    lack = (residuals.rejected - usual * residuals.paths) / np.sqrt(
+        usual * (1 - usual) * residuals.paths + 1
+    )
+    odd = lack.max() > math.sqrt(SYMPTOMS.lacking**2 + math.log(count))
+    centres = [int(lack.argmax())] * bool(odd)
+    centres.append(int(np.where(problem.priors.anchors, lack, -np.inf).argmax()))
+    return [around(problem, node) for node in dict.fromkeys(centres)]

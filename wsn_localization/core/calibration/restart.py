@@ -1,0 +1,44 @@
+"""A model's values as settings, and the solver's places for those."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.calibration import flaws
+from wsn_localization.core.calibration.adjustment import Model
+from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY
+from wsn_localization.core.model import Network
+from wsn_localization.core.network.estimate import solve_graph
+from wsn_localization.core.network.problem import fit_graph, prepare
+from wsn_localization.core.placement.whole import Placement
+
+
+def solved_again(model: Model) -> Model:
+    """Place the nodes as `central` does, with no trust in what the last suspicion doubts."""
+    survey = model.survey.noisier(model.scale)
+    doubted = {s.flaw: s.nodes for s in model.suspicions[-1:]}
+    poses, delays = model.poses, model.state[survey.columns[:, DELAY]] + model.state[COMMON_DELAY]
+    turns, nodes = poses[:, 2] * np.isfinite([c.heading_sd for c in survey.configs]), {}
+    for node, (name, config) in enumerate(zip(survey.paths.ids, survey.configs, strict=True)):
+        placed = config.anchor and node not in doubted.get(flaws.MISPLACED, ())
+        turned = survey.radio[node] in doubted.get(flaws.TURNED, ())
+        nodes[name] = replace(
+            config,
+            anchor=(poses[node, 0], poses[node, 1]) if placed else None,
+            heading=config.heading + turns[node],
+            heading_sd=np.inf if turned else config.heading_sd,
+            range_offset=config.range_offset + delays[node],
+            mobile=False,
+        )
+    try:
+        graph = fit_graph(prepare(survey.paths, Network(nodes, survey.noise)))
+        found = solve_graph(graph, Placement(graph) if graph.needs_placement else None).pose
+    except np.linalg.LinAlgError:
+        return model
+    reached = np.isfinite(graph.routes.hops)
+    poses[:, 2] = turns
+    poses[reached, :2] = found[reached, :2]
+    poses[reached, 2] += found[reached, 2:].sum(axis=1)
+    return model.moved(poses)

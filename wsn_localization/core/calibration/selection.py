@@ -1,0 +1,153 @@
+"""Find the fewest flaws that explain the residuals: try each suspicion, and keep the best."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.calibration import flaws
+from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust
+from wsn_localization.core.calibration.flaws import COMMON_DELAY, Suspicion
+from wsn_localization.core.calibration.symptoms import Symptoms, surprise
+from wsn_localization.core.model import Floats
+
+Restart = Callable[[Model], Model]  # places the nodes afresh, for flaws that put them far off
+
+
+@dataclass(frozen=True)
+class SelectionModel:
+    """Gains are in log evidence, which has already paid for the unknowns that a flaw frees."""
+
+    convincing: float = 5.0
+    likely: float = 2.0  # enough to widen ellipses, but not to warn
+    rival: float = 2.5  # another cause that is this close is named too
+    repaired: float = 0.3  # the log of a change of the noise at which the lists are paired again
+    first_steps: int = 3  # that the solver's own poses need
+    nearest: tuple[float, ...] = (0.1, 0.4)  # guesses at the shortest link, in sizes of the network
+
+
+SELECTION = SelectionModel()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A suspicion that was tried."""
+
+    suspicion: Suspicion
+    fit: Adjustment
+    gain: float
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """What explains a network's residuals."""
+
+    plain: Adjustment  # with only the poses and the noise free
+    fit: Adjustment  # under all that was found
+    findings: list[list[Finding]]  # for each flaw that convinces: it, and then its rivals
+    likely: Adjustment  # `fit`, or that with one more flaw, which falls short of convincing
+
+    @property
+    def scale(self) -> Floats:
+        """Return the noise of ranges and angles over the stated one, with the flaws undone."""
+        return self.fit.model.scale
+
+
+def _best(*fits: Adjustment) -> Adjustment:
+    return max(fits, key=lambda fit: np.nan_to_num(fit.evidence, nan=-np.inf))
+
+
+def _raw_starts(model: Model) -> list[Model]:
+    """Return guesses at a common delay that is longer than the network is wide."""
+    survey, seen = model.survey, model.survey.observations
+    ranges = seen.readings.value[~seen.readings.bounce, 0]
+    ranges = ranges[np.isfinite(ranges)]
+    if not len(ranges) or any(s.flaw is flaws.RAW_RANGES for s in model.suspicions):
+        return []
+    shortest, longest = np.percentile(ranges, [2, 98])
+    size = max(longest - shortest, np.hypot(*np.ptp(model.poses[survey.anchors, :2], axis=0)), 1)
+    starts = []
+    for share in SELECTION.nearest if shortest > size / 2 else ():
+        state = model.state.copy()
+        state[COMMON_DELAY] = (shortest - share * size) / 2
+        starts.append(replace(model, state=state).assuming(Suspicion(flaws.RAW_RANGES)))
+    return starts
+
+
+def _trials(fit: Adjustment, restart: Restart) -> tuple[Adjustment, list[Finding]]:
+    """Return the best fit with no further flaw, and the suspicions that were tried, best first."""
+    symptoms, tried = Symptoms(fit), dict[Suspicion, Adjustment]()
+    if not symptoms.suspicions() and not symptoms.broken:
+        return fit, []
+    if (np.abs(np.log(fit.model.scale / fit.model.survey.gate)) > SELECTION.repaired).any():
+        fit = adjust(replace(fit.model, survey=replace(fit.model.survey, gate=fit.model.scale)))
+    # No flaw may take the credit for what a better start gains.
+    fit = _best(adjust(fit.model), adjust(fit.model, wide=True))
+    model, symptoms = fit.model, Symptoms(fit)
+
+    def attempt(models: Iterable[Model]) -> list[Finding]:
+        for trial in models:
+            suspicion, found = trial.suspicions[-1], adjust(trial, wide=True)
+            tried[suspicion] = _best(found, tried.get(suspicion, found))
+        gains = [
+            Finding(s, f, f.evidence - fit.evidence - surprise(s, f)) for s, f in tried.items()
+        ]
+        return sorted((f for f in gains if np.isfinite(f.gain)), key=lambda f: -f.gain)
+
+    suspicions = symptoms.suspicions()
+    if symptoms.broken or symptoms.poor:
+        attempt(restart(replace(start, scale=np.full(2, 3.0))) for start in _raw_starts(model))
+    ranked = attempt(map(model.assuming, suspicions))
+    leader = ranked[0] if ranked and ranked[0].gain > SELECTION.convincing else None
+    left = Symptoms(leader.fit) if leader else symptoms
+    # A mirrored map spoils no link, and looks like anchors in the wrong places.
+    mirrored = leader is not None and flaws.X in leader.suspicion.flaw.axes
+    if left.broken or mirrored:
+        far = [s for s in suspicions if s.flaw.setting or s.flaw in (flaws.TURNED, flaws.MISPLACED)]
+        far = far * left.broken + symptoms.flags()
+        far += symptoms.conventions() * (mirrored or symptoms.widespread)
+        stated = replace(model, scale=np.minimum(model.scale, 2.0))
+        fit = _best(fit, adjust(restart(stated)))
+        fresh = (s for s in dict.fromkeys(far) if s not in model.suspicions)
+        ranked = attempt(restart(stated.assuming(s)) for s in fresh)
+    return fit, ranked
+
+
+def _pruned(fit: Adjustment, findings: list[list[Finding]]) -> Adjustment:
+    """Drop from `findings` what later ones explain as well, and return the fit without it."""
+    for found in findings[:-1]:
+        suspicion, model = found[0].suspicion, fit.model
+        if suspicion.flaw.undo or suspicion.flaw is flaws.RAW_RANGES:
+            continue
+        kept = [i for i, other in enumerate(model.suspicions) if other != suspicion]
+        without = adjust(
+            replace(
+                model,
+                survey=model.survey.assuming(suspicion),  # which inverts a flag again
+                suspicions=tuple(model.suspicions[i] for i in kept),
+                spreads=tuple(model.spreads[i] for i in kept),
+            )
+        )
+        if fit.evidence - without.evidence - surprise(suspicion, fit) < SELECTION.likely:
+            fit = without
+            findings[:] = [other for other in findings if other is not found]
+    return fit
+
+
+def diagnose(model: Model, restart: Restart, most: int) -> Diagnosis:
+    """Explain the residuals by at most so many flaws."""
+    plain = fit = adjust(model, steps=SELECTION.first_steps)
+    findings: list[list[Finding]] = []
+    likely = None
+    while len(findings) < most:
+        fit, ranked = _trials(fit, restart)
+        plain = plain if findings else fit
+        if not ranked or ranked[0].gain < SELECTION.convincing:
+            likely = ranked[0].fit if ranked and ranked[0].gain > SELECTION.likely else None
+            break
+        findings.append([f for f in ranked if f.gain > ranked[0].gain - SELECTION.rival])
+        fit = ranked[0].fit
+    fit = _pruned(fit, findings)
+    return Diagnosis(plain, fit, findings, likely or fit)

@@ -1,0 +1,134 @@
+"""A network as its file states it, and as it would be if some suspicions held."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wsn_localization.core.algebra import ranks
+from wsn_localization.core.calibration.flaws import DELAY, PER_NODE, TURN, Suspicion
+from wsn_localization.core.links.pairing import pair_up
+from wsn_localization.core.links.radios import Radios
+from wsn_localization.core.links.readings import Readings, read_paths
+from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig, Noise, Paths
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Every reading of every path, with ranges still slant. Arrays run over the readings."""
+
+    readings: Readings
+    ends: Indices  # (readings, 2)
+    level: Floats  # the cosine of the path's elevation
+    rise: Floats  # between the ends' heights; 0 if that does not apply
+    raised: Mask  # it joins an anchor to a sensor, and no rise or elevation is known
+    folded: Mask  # (readings, 2): the angle at that end is one of a linear array's two
+    rank: Indices  # of its path among its link's, by length
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Paths, and the settings of each of their ids."""
+
+    paths: Paths
+    configs: tuple[NodeConfig, ...]
+    noise: Noise
+    radio: Indices  # of each node: itself, but for the further poses of a mobile one
+    anchors: Mask  # the true ones, among the nodes that have a position
+    gate: Floats  # (2,): the two ends' lists are paired as if the noise were so many times wider
+
+    @classmethod
+    def of(cls, paths: Paths, configs: list[NodeConfig], noise: Noise) -> Survey:
+        """Take nodes that each have their own radio."""
+        anchors = np.array([config.is_source for config in configs])
+        return cls(paths, tuple(configs), noise, np.arange(len(configs)), anchors, np.ones(2))
+
+    def assuming(self, suspicion: Suspicion) -> Survey:
+        """Undo a flaw of the table or of a flag. Other flaws change nothing here."""
+        flaw = suspicion.flaw
+        if flaw.undo:
+            return replace(self, paths=flaw.undo(self.paths))
+        if not flaw.setting:
+            return self
+        configs = tuple(
+            replace(c, **{flaw.setting: not getattr(c, flaw.setting)}) if chosen else c  # type: ignore[arg-type]
+            for c, chosen in zip(self.configs, np.isin(self.radio, suspicion.nodes), strict=True)
+        )
+        return replace(self, configs=configs)
+
+    def noisier(self, scale: Floats) -> Survey:
+        """Multiply all noise of ranges and of angles by the two factors."""
+
+        def scaled(noise: Noise) -> Noise:
+            return Noise(float(noise.range_sd * scale[0]), float(noise.angle_sd * scale[1]))
+
+        p, (ranges, angles) = self.paths, scale
+        p = replace(
+            p, range_sd=p.range_sd * ranges, aoa_sd=p.aoa_sd * angles, aod_sd=p.aod_sd * angles
+        )
+        configs = tuple(replace(c, noise=scaled(c.noise)) if c.noise else c for c in self.configs)
+        return replace(self, paths=p, configs=configs, noise=scaled(self.noise))
+
+    @cached_property
+    def observations(self) -> Observations:
+        """Read all links but those with an unknown clock."""
+        wide, count = self.noisier(self.gate), len(self.configs)
+        radios = Radios.of(wide.configs, wide.noise)
+        bare = replace(radios, height=np.full(count, np.nan), range_offset_sd=np.zeros(count))
+        links = pair_up(wide.paths, bare)
+        readings = read_paths(links, ~links.unknown_clock)
+        ends = np.c_[links.first, links.second][readings.link]
+        rows = links.paths.first_row[readings.path], links.paths.second_row[readings.path]
+        elevation = np.maximum(*(np.abs(self.paths.elevation[row]) for row in rows))
+        rise = np.diff(radios.height[ends])[:, 0]
+        starts = readings.group_starts
+        link, rank = readings.link[starts], np.zeros(len(starts), int)
+        rank[np.lexsort((readings.value[starts, 0], link))] = ranks(np.bincount(link))
+        return Observations(
+            readings=replace(readings, var=readings.var / self.gate[[0, 1, 1]] ** 2),
+            ends=ends,
+            level=np.cos(elevation),
+            rise=np.nan_to_num(rise) * (elevation == 0),
+            raised=np.isnan(rise) & (elevation == 0) & (self.anchors[ends].sum(axis=1) == 1),
+            folded=radios.linear_array[ends] & np.isfinite(readings.value[:, 1:]),
+            rank=np.repeat(rank, np.diff(np.r_[starts, len(ends)])),
+        )
+
+    @cached_property
+    def measured(self) -> Mask:
+        """Mark the radios (nodes, 2) that have a part in a range, and those that have an angle."""
+        seen, count = self.observations, len(self.configs)
+        has, ends = np.isfinite(seen.readings.value), self.radio[seen.ends]
+        chosen = ends[has[:, 0]].ravel(), ends[has[:, 1:]]
+        return np.stack([np.bincount(nodes, minlength=count) > 0 for nodes in chosen], axis=1)
+
+    @cached_property
+    def columns(self) -> Indices:
+        """Return where each node's unknowns (nodes, PER_NODE) are, among those of all."""
+        columns = np.arange(len(self.configs) * PER_NODE).reshape(-1, PER_NODE)
+        exact = np.array([config.heading_sd == 0 for config in self.configs])
+        columns[:, DELAY] = columns[self.radio, DELAY]
+        columns[exact, TURN] = columns[self.radio[exact], TURN]
+        return columns
+
+    @cached_property
+    def prior(self) -> tuple[Floats, Floats]:
+        """Return the stated means and variances of all unknowns: 0 if exact, infinite if open."""
+        mean, sd = np.zeros((2, len(self.configs) * PER_NODE + 2))
+        mean[self.columns[:, :2]] = [config.anchor or (0, 0) for config in self.configs]
+        sd[self.columns] = [
+            (*[c.anchor_sd if c.anchor else np.inf] * 2, c.heading_sd, c.range_offset_sd)
+            for c in self.configs
+        ]
+        sd[self.columns[:, [DELAY, TURN]][~self.measured[self.radio]]] = 0
+        return mean, sd**2
+
+    @cached_property
+    def typical(self) -> Floats:
+        """Return the median deviations of a range and of an angle."""
+        readings = self.observations.readings
+        sd = np.where(np.isfinite(readings.value), np.sqrt(readings.var), np.nan)
+        parts = (part[np.isfinite(part)] for part in (sd[:, 0], sd[:, 1:]))
+        return np.array([np.median(part) if len(part) else np.inf for part in parts])

@@ -1,0 +1,193 @@
+"""What an adjustment's residuals suggest, at little cost: which suspicions are worth a trial."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wsn_localization.core.calibration import flaws
+from wsn_localization.core.calibration.adjustment import Adjustment
+from wsn_localization.core.calibration.flaws import Flaw, Suspicion
+from wsn_localization.core.model import Floats, Indices
+
+
+@dataclass(frozen=True)
+class SymptomModel:
+    """What sound radios give, and how far from it a network is looked into."""
+
+    shortest: int = 3  # paths of a link that count; longer ones have often bounced twice
+    fitting: float = 0.85  # the share of those that fit
+    lacking: float = 2.5  # standard deviations by which fewer fit
+    noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
+    absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
+    promising: float = 0.0  # the gain in log evidence that the slopes predict
+    model_error: float = 0.006  # log evidence for each degree of freedom
+    suspects: int = 2  # nodes that are tried for each flaw
+    behind: float = math.radians(100.0)  # a linear array reports no wider angle
+
+
+SYMPTOMS = SymptomModel()
+
+
+def _shortfall(nodes: Indices, fitting: Floats, weight: Floats, count: int) -> Floats:
+    """Return by how many standard deviations too few of each node's paths fit.
+
+    The arrays run over paths: whose it is, and the chances that it fits and that it counts.
+    """
+    usual, paths = SYMPTOMS.fitting, np.bincount(nodes, weight, count)
+    missing = usual * paths - np.bincount(nodes, fitting, count)
+    return missing / np.sqrt(usual * (1 - usual) * paths + 0.25)
+
+
+def surprise(suspicion: Suspicion, fit: Adjustment) -> float:
+    """Return the log evidence that a suspicion may gain by chance.
+
+    One node is picked among many, and with many paths the model's own small errors add up.
+    """
+    survey = fit.model.survey
+    if len(suspicion.nodes) != 1:
+        return SYMPTOMS.model_error * float(fit.redundancy.sum())
+    rivals = survey.anchors if suspicion.flaw is flaws.MISPLACED else survey.measured.any(axis=1)
+    return math.log(rivals.sum())
+
+
+class Symptoms:
+    """Reads one adjustment."""
+
+    def __init__(self, fit: Adjustment) -> None:
+        """Count the paths that fit: of each radio's ranges and angles, and of all."""
+        self._fit, self._survey = fit, fit.model.survey
+        seen, count = self._survey.observations, len(self._survey.configs)
+        weight = np.isfinite(seen.readings.value) * fit.rows.share[:, None]
+        self.share = float(fit.rows.fitting.sum() / weight.sum())
+        early = seen.rank < SYMPTOMS.shortest
+        ends = self._survey.radio[seen.ends[early]].ravel()
+        self._lack, overall = np.zeros((count, 2)), []
+        for kind, parts in enumerate(([0, 0], [1, 2])):
+            tally = fit.rows.fitting[early][:, parts].ravel(), weight[early][:, parts].ravel()
+            self._lack[:, kind] = _shortfall(ends, *tally, count)
+            overall.append(_shortfall(ends * 0, *tally, 1)[0] / math.sqrt(2))
+        factor, sds = SYMPTOMS.noisy
+        noisy = (fit.model.scale > factor) & (fit.excess > sds)
+        limit = np.array(SYMPTOMS.absurd) * [fit.model.link_length, 1]
+        self.absurd = bool((noisy & (fit.model.scale * self._survey.typical > limit)).any())
+        frontal = len(self._eligible[flaws.FOLDED]) == len(self._eligible[flaws.CLOCKWISE]) > 2
+        self.widespread = self.absurd or frontal or bool(max(overall) > SYMPTOMS.lacking)
+        self._odd = self._lack > max(SYMPTOMS.lacking, math.sqrt(3 * math.log(count)))
+        self.broken = self.widespread or bool(self._odd.any())  # many paths fit nothing
+        self.poor = self.widespread or bool(noisy.any())  # the network as a whole is suspect
+
+    @cached_property
+    def _eligible(self) -> dict[Flaw, Indices]:
+        """Return the nodes that can have each flaw of a single node."""
+        survey, paths = self._survey, self._survey.paths
+        ranges, angles = survey.measured.T
+        facing = angles & np.isfinite([config.heading_sd for config in survey.configs])
+        ends, raw = survey.radio[np.r_[paths.node, paths.neighbor]], np.r_[paths.aoa, paths.aod]
+        rear = np.bincount(ends, np.cos(raw) < math.cos(SYMPTOMS.behind), len(angles))
+        frontal = rear <= 0.05 * np.bincount(ends, np.isfinite(raw), len(angles))
+        anchors = survey.anchors & (np.bincount(ends, minlength=len(angles)) > 0)
+        masks = {
+            flaws.DELAYED: ranges,
+            flaws.TURNED: facing,
+            flaws.MISPLACED: anchors & (survey.anchors.sum() > 1),
+            flaws.CLOCKWISE: angles,
+            flaws.FOLDED: angles & frontal & ~np.array([c.linear_array for c in survey.configs]),
+        }
+        return {flaw: np.flatnonzero(mask) for flaw, mask in masks.items()}
+
+    def of_all(self) -> list[Suspicion]:
+        """Return the flaws of the whole network that free some unknowns."""
+        eligible, survey = self._eligible, self._survey
+        turnable = eligible[flaws.TURNED]
+        placed = np.flatnonzero([config.is_source for config in survey.configs])
+        if len(placed) == 1:  # it says which way the map lies
+            turnable = np.setdiff1d(turnable, placed)
+        groups = {
+            flaws.EACH_DELAYED: eligible[flaws.DELAYED],
+            flaws.ASKEW: turnable,
+            flaws.ROUGHLY_PLACED: eligible[flaws.MISPLACED],
+        }
+        found = [Suspicion(f, tuple(n.tolist())) for f, n in groups.items() if len(n) > 2]
+        if len(eligible[flaws.DELAYED]):
+            found += [Suspicion(flaws.ALL_DELAYED)]
+            found += [Suspicion(flaws.RAISED)] * bool(survey.observations.raised.any())
+        return found
+
+    @cached_property
+    def _promises(self) -> dict[Suspicion, float]:
+        """Predict each suspicion's gain from the slopes alone, as a score test does."""
+        fit, model = self._fit, self._fit.model
+        singles = [
+            Suspicion(flaw, (node,))
+            for flaw in (flaws.DELAYED, flaws.TURNED, flaws.MISPLACED)
+            for node in self._eligible[flaw].tolist()
+        ]
+        freed = {}
+        for suspicion in (*self.of_all(), *singles):
+            flaw, own = suspicion.flaw, model.freed(suspicion)
+            shared = [] if flaw.shared is None else [len(model.state) + flaw.shared]
+            sd = [flaw.sd] * len(own) + [flaw.shared_sd] * len(shared)
+            freed[suspicion] = [*own.tolist(), *shared], np.array(sd)
+        others = np.array(sorted({c for columns, _ in freed.values() for c in columns}), int)
+        gradient, information = fit.normal.left_over(others, fit.residual)
+        promises = {}
+        for suspicion, (columns, sd) in freed.items():
+            at = others.searchsorted(columns)
+            matrix = np.eye(len(at)) + information[at[:, None], at] * sd * sd[:, None]
+            pull = gradient[at] * sd
+            if len(at) == 1:
+                gain = pull[0] ** 2 / max(matrix[0, 0], 1) - math.log(max(matrix[0, 0], 1))
+            else:
+                gain = pull @ np.linalg.solve(matrix, pull) - np.linalg.slogdet(matrix)[1]
+            promises[suspicion] = float(gain) / 2 - surprise(suspicion, fit)
+        return promises
+
+    def _suspects(self, flaw: Flaw) -> list[int]:
+        """Return the nodes whose slopes promise most, and those whose paths fit least."""
+        nodes, most = self._eligible[flaw], SYMPTOMS.suspects
+        like = flaws.TURNED if flaw.setting else flaw
+        promise = np.array([self._promises.get(Suspicion(like, (n,)), -np.inf) for n in nodes])
+        order = np.argsort(-promise, kind="stable")[:most]
+        chosen = nodes[order[promise[order] > SYMPTOMS.promising]].tolist()
+        kinds = [0, 1] if flaw is flaws.MISPLACED else [int(like is flaws.TURNED)]
+        order = np.argsort(-self._lack[nodes][:, kinds].max(axis=1), kind="stable")[:most]
+        chosen += [n for n in nodes[order].tolist() if self.poor or self._odd[n, kinds].any()]
+        if chosen and flaw is flaws.MISPLACED and len(nodes) == 2:  # either may be the wrong one
+            chosen = nodes.tolist()
+        return list(dict.fromkeys(chosen))
+
+    def _nearest_misfits(self) -> bool:
+        """Say whether the shortest path to an anchor fits nothing. A rise shows most in it."""
+        seen = self._survey.observations
+        length = np.where(seen.raised, seen.readings.value[:, 0], np.nan)
+        nearest = length == np.fmin.reduce(length)
+        return bool(nearest.any() and self._fit.rows.fitting[nearest, 0].sum() < 0.5)
+
+    def suspicions(self) -> list[Suspicion]:
+        """Return those that are worth a trial. For a sound network there are seldom any."""
+        every = self.poor or self.broken
+        found = [s for s in self.of_all() if every or self._promises[s] > SYMPTOMS.promising]
+        found += [Suspicion(f, (n,)) for f in self._eligible for n in self._suspects(f)]
+        found += [Suspicion(flaws.RAISED)] * self._nearest_misfits()
+        found += self.flags() if every else []
+        return [s for s in dict.fromkeys(found) if s not in self._fit.model.suspicions]
+
+    def flags(self) -> list[Suspicion]:
+        """Return the flags that all radios may lack, or all anchors, as on a ceiling."""
+        found = []
+        for flaw in (flaws.CLOCKWISE, flaws.FOLDED):
+            nodes = self._eligible[flaw]
+            groups = nodes, nodes[self._survey.anchors[nodes] & (flaw is flaws.CLOCKWISE)]
+            found += [Suspicion(flaw, tuple(g.tolist())) for g in groups if len(g) > 1]
+        return found
+
+    def conventions(self) -> list[Suspicion]:
+        """Return the mistakes that the table as a whole may have."""
+        paths = self._survey.paths
+        kinds = [flaws.REVERSED] * bool(len(self._eligible[flaws.TURNED]))
+        kinds += flaws.CONVENTIONS * bool(np.isfinite(paths.aoa + paths.aod).all())
+        return [Suspicion(flaw) for flaw in kinds]

@@ -1,0 +1,37 @@
+"""How much wider a covariance must be, given a diagnosis."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, outer
+from wsn_localization.core.calibration.adjustment import Model
+from wsn_localization.core.calibration.normal import Normal
+from wsn_localization.core.calibration.selection import Diagnosis
+from wsn_localization.core.model import Floats
+
+_EXCESS = 1.5, 3.0  # standard deviations of excess noise at which it begins to count, and fully
+
+
+def widening(stated: Model, diagnosis: Diagnosis) -> tuple[Floats, Floats] | None:
+    """Return a factor (nodes,) and then a term (nodes, 3, 3), or nothing if all is well.
+
+    The factor is by how much less the paths tell, with the noise found and the flaws unknown. The
+    term reaches from the `stated` poses to where the nodes are with the flaws undone.
+    """
+    fit = diagnosis.likely
+    flawed = len(fit.model.suspicions) > len(stated.suspicions)
+    belief = 1.0 if flawed else float(np.interp(fit.excess.max(), _EXCESS, (0, 1)))
+    if belief == 0:
+        return None
+    # The same paths count in both, so that only the noise and the unknowns differ.
+    places = stated.survey.columns[:, :2]
+    rows, scale = fit.rows, fit.model.scale
+    sharper = replace(rows, slopes=rows.slopes * np.maximum(rows.source @ scale, 1)[:, None])
+    before = Normal(sharper, stated.bounded_var, stated.dense).variances(stated.poses[:, :2])
+    ratio = (fit.variances[places].sum(axis=1) + 1e-12) / (before[places].sum(axis=1) + 1e-12)
+    rivals = [rival.fit for found in diagnosis.findings[-1:] for rival in found[1:]]
+    shifts = np.array([outer(apart(f.model.poses, stated.poses)) for f in (fit, *rivals)])
+    return 1 + belief * np.maximum(ratio - 1, 0), belief * shifts.mean(axis=0)

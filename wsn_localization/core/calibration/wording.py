@@ -1,0 +1,134 @@
+"""A diagnosis in words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from wsn_localization.core.calibration import flaws
+from wsn_localization.core.calibration.adjustment import Adjustment, Model, weigh
+from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, SQUARED_RISE, TURN
+from wsn_localization.core.calibration.selection import Diagnosis, Finding
+from wsn_localization.core.calibration.symptoms import Symptoms
+
+_NAMED = 4  # nodes in one list
+_TOO_NOISY = 1.5, 4.0  # a factor of the noise that deserves a warning, and its standard deviations
+_FAR_TOO_NOISY = 4.0
+_HOPELESS = 0.35  # a share of paths that fit
+
+
+def listed(names: Sequence[str]) -> str:
+    """Name a few nodes, and count the rest."""
+    words = [repr(name) for name in names[:_NAMED]]
+    words += [f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)
+    return " and ".join(filter(None, (", ".join(words[:-1]), *words[-1:])))
+
+
+def _delays(model: Model, nodes: list[int]) -> str:
+    ids, own = model.survey.paths.ids, model.state[model.survey.columns[nodes, DELAY]]
+    if len(nodes) == 1:
+        return f"{ids[nodes[0]]!r} has a range offset of {own[0]:.2f} m"
+    if not nodes:
+        both = 2 * model.state[COMMON_DELAY]
+        way = "long" if both > 0 else "short"
+        return f"a range offset makes every range {abs(both):.2f} m too {way}"
+    own = own + model.state[COMMON_DELAY]
+    low, high = (f"{own[i]:.2f} m at {ids[nodes[i]]!r}" for i in (own.argmin(), own.argmax()))
+    return f"the radios have range offsets, from {low} to {high}"
+
+
+def _turns(model: Model, nodes: list[int]) -> str:
+    turns = np.degrees(model.poses[nodes, TURN])
+    node, turn = nodes[np.abs(turns).argmax()], turns[np.abs(turns).argmax()]
+    name = model.survey.paths.ids[node]
+    if len(nodes) > 1:
+        return f"the radios are turned from their headings, {name!r} most, by {turn:.0f} degrees"
+    heading = round(math.remainder(math.degrees(model.survey.configs[node].heading) + turn, 360))
+    fitted = f"(the data fit {heading} degrees)"
+    return f"the heading of {name!r} is wrong {fitted}: it is turned by {turn:.0f} degrees"
+
+
+def _places(model: Model, nodes: list[int]) -> str:
+    survey = model.survey
+    moves = np.hypot(*(model.state - survey.prior[0])[survey.columns[nodes, :2]].T)
+    node = nodes[moves.argmax()]
+    name, (x, y) = survey.paths.ids[node], model.poses[node, :2]
+    amount = f"{'up to ' * (len(nodes) > 1)}{moves.max():.2f} m"
+    return f"the anchors disagree by {amount} (the others put {name!r} at {x:.2f}, {y:.2f})"
+
+
+def cause(finding: Finding, fit: Adjustment | None = None) -> str:
+    """Say what was found, with the values of a later `fit` if there is one."""
+    flaw, nodes = finding.suspicion.flaw, list(finding.suspicion.nodes)
+    model = (fit or finding.fit).model
+    if flaw.setting:
+        names = listed([model.survey.paths.ids[node] for node in nodes])
+        value = getattr(model.survey.configs[nodes[0]], flaw.setting)
+        advice = f"(set `{flaw.setting}: {str(value).lower()}`)"
+        if flaw is flaws.FOLDED:
+            return f"angles from behind are folded to the front at {names} {advice}"
+        way = "clockwise, as an upside-down radio's do," if value else "counter-clockwise"
+        return f"angles run {way} at {names} {advice}"
+    if flaw is flaws.RAISED:
+        rise = math.sqrt(model.state[SQUARED_RISE])
+        return f"the anchors are about {rise:.1f} m above or below the others (set `height_m`)"
+    if flaw.words:
+        return flaw.words
+    return (_turns if TURN in flaw.axes else _places if flaws.X in flaw.axes else _delays)(
+        model, nodes
+    )
+
+
+def causes(diagnosis: Diagnosis, findings: list[list[Finding]]) -> list[str]:
+    """Say each of some `findings` with its rivals."""
+    said = []
+    for best, *rivals in findings:
+        # Unequal delays include equal ones, and are no other cause.
+        plain = best.suspicion.flaw in (flaws.ALL_DELAYED, flaws.RAISED)
+        rivals = [r for r in rivals if not (plain and r.suspicion.flaw is flaws.EACH_DELAYED)]
+        said.append(", or that ".join([cause(best, diagnosis.fit), *map(cause, rivals[:2])]))
+    return said
+
+
+def low_noise(diagnosis: Diagnosis) -> list[str]:
+    """Say that the noise is understated, if it clearly is."""
+    scale, (factor, sds) = diagnosis.scale, _TOO_NOISY
+    if not ((scale > factor) & (diagnosis.fit.excess > sds)).any():
+        return []
+    kinds = zip(scale, ("ranges", "angles"), strict=True)
+    amounts = " and ".join(f"{s:.1f} times for {kind}" for s, kind in kinds if s > 1.2)
+    return [f"the noise is set {'far ' * bool(scale.max() > _FAR_TOO_NOISY)}too low ({amounts})"]
+
+
+def hopeless(diagnosis: Diagnosis, stated: Model | None = None) -> str | None:
+    """Say that the paths fit nothing, if no flaw that is known explains them."""
+    after = Symptoms(diagnosis.fit)
+    if not (after.absurd or (after.widespread and after.share < _HOPELESS)):
+        return None
+    found = causes(diagnosis, diagnosis.findings)
+    share = f"{1 - Symptoms(weigh(stated)).share:.0%} of the" if stated else "most"
+    hint = f" (it may be that {', and that '.join(found)})" * bool(found)
+    return f"{share} paths fit no geometry: check the angles' conventions, headings and noise{hint}"
+
+
+def warning(diagnosis: Diagnosis, stated: Model) -> str | None:
+    """Return the one warning. `stated` has the solver's poses."""
+    found = causes(diagnosis, diagnosis.findings)
+    if message := hopeless(diagnosis, stated):
+        return message
+    noise = low_noise(diagnosis)
+    if not found + noise:
+        return None
+    before = Symptoms(weigh(stated))
+    unfit = f"{1 - before.share:.0%} of the paths fit no geometry"
+    symptom = unfit if before.broken else "the residuals are more than the stated noise explains"
+    kinds = [best.suspicion.flaw for best, *_ in diagnosis.findings]
+    advice = "; `wsn calibrate` corrects that" * all(map(correctable, kinds))
+    return f"{symptom}; the likely cause is that {'; and that '.join(found + noise)}{advice}"
+
+
+def correctable(flaw: flaws.Flaw) -> bool:
+    """Say whether a flaw is one of the radios, and not of the table or of the survey."""
+    return not (flaw.undo or flaw is flaws.RAISED or flaws.X in flaw.axes)
