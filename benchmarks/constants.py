@@ -1,6 +1,8 @@
 """Which constants of the link models matter: each is halved and doubled on simulated scenes.
 
 Usage: constants.py [RECORD ...], to vary only some records, such as PATH_PRIOR.
+A few nodes that change sides can halve or double an RMSE, so the table shows which constants
+matter, and not which values are best.
 """
 
 from __future__ import annotations

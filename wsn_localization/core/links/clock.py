@@ -31,7 +31,6 @@ class ClockModel:
     surplus_sds: float = 2.0  # standard deviations of the path loss by which one may exceed it
     skew: float = 1.5  # the mean exceeds the fit by this many relative variances
     shared_bias: float = 2.0  # widens the length's variance, as links that err alike do not average
-    direct_odds: float = 4.0  # that a path with opposite angles is direct, and no grazing bounce
 
 
 CLOCK = ClockModel()
@@ -119,7 +118,7 @@ class Clock:
         if self.loss is None:
             return information, gradient
         shortfall = _shortfall(paths, self.loss)
-        odds = CLOCK.direct_odds * self.direct_ratio(paths) * (direct & np.isfinite(shortfall))
+        odds = self.direct_ratio(paths) * (direct & np.isfinite(shortfall))
         slope = -10 * self.loss.exponent / math.log(10) / paths.range
         weighted = odds / (1 + odds) / self.loss.sd_db**2 * slope
         return (

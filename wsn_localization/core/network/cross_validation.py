@@ -40,7 +40,6 @@ class CheckModel:
 
     tail: float = 10.0  # degrees of freedom of a hypothesis's misfit
     halving_misfit: float = 9.0  # halves a link's weight
-    least_weight: float = 0.1  # over 1 + its misfit, that an overruled link keeps
     tolerance: float = 1.25  # by which a link's chance must fall before it loses weight
     vaguest: float = 20.0  # the others' variance at most, in variances of knowing nothing
     few_probes: float = 1.2  # widens a covariance that rests on the probes of the check stage
@@ -152,7 +151,5 @@ def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
     inlier_weight = np.minimum(CHECK.tolerance * inlier_weight / (1 - fits.outlier_chance), 1) / (
         1 + (chi_square / CHECK.halving_misfit) ** 2
     )
-    spread = downweighted(
-        fits, spread, 1 / np.maximum(inlier_weight, CHECK.least_weight / (1 + chi_square))
-    )
+    spread = downweighted(fits, spread, 1 / (inlier_weight + 1e-100))
     return LinkFactors(pose, spread, share.argmax(axis=1), inlier_weight)

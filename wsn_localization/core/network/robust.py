@@ -46,7 +46,6 @@ class RobustModel:
     """How the stages before the last weigh a link."""
 
     turn_slack: float = math.radians(3.0)  # by which a bearing stage may still be off
-    turn_tail: float = 2.0  # degrees of freedom of a turn's misfit there
     tail: float = 1.5  # degrees of freedom; heavy, while false links still bend the network
     halving_misfit: float = 4.0  # the squared misfit that halves a link's weight
     outlier_width: float = 0.1  # added at even odds of being false, in variances of knowing nothing
@@ -62,7 +61,7 @@ def _by_turn(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
     var = fits.covariance[..., 2, 2] + ROBUST.turn_slack**2
     squared = wrap(fits.pose[..., 2] - turn[:, None]) ** 2 / var
     log_density = fits.log_weight + np.log(turn_spread(var, fits.turn_var[:, None]) / var) / 2
-    log_density += log_kernel(fits, squared, ROBUST.turn_tail, 1)
+    log_density += log_kernel(fits, squared, ROBUST.tail, 1)
     return responsibilities(log_density, np.log(fits.outlier_chance / (1 - fits.outlier_chance)))
 
 
