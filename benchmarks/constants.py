@@ -20,10 +20,10 @@ from common import table
 from wsn_localization import Case, Paths, simulate
 from wsn_localization.core.links import (
     clock,
-    evidence,
     geometry,
     hypotheses,
     pairing,
+    path_prior,
     search,
     seeds,
     turns,
@@ -37,12 +37,13 @@ from wsn_localization.core.results import CHI2_95
 RECORDS: dict[str, Any] = {
     "PAIRING": pairing.PAIRING,
     "SEGMENT": geometry.SEGMENT,
-    "PATH_PRIOR": evidence.PATH_PRIOR,
+    "PATH_PRIOR": path_prior.PATH_PRIOR,
     "TURN": turns.TURN,
     "CLOCK": clock.CLOCK,
     "SEEDS": seeds.SEEDS,
     "SEARCH": search.SEARCH,
     "OUTLIER": hypotheses.OUTLIER,
+    "SIDES": hypotheses.SIDES,
     "ROBUST": robust.ROBUST,
     "CHECK": cross_validation.CHECK,
 }
@@ -103,12 +104,11 @@ def _varied(scenes: list[tuple[Case, Floats]], record: str, name: str, factor: f
     usual = RECORDS[record]
     value = getattr(usual, name)
     value = type(value)(min(value * factor, _HIGHEST.get(name, np.inf)))
+    varied = replace(usual, **{name: value})
     with ExitStack() as stack:
         for module in list(sys.modules.values()):
             if module.__name__.startswith("wsn_") and getattr(module, record, None) is usual:
-                stack.enter_context(
-                    mock.patch.object(module, record, replace(usual, **{name: value}))
-                )
+                stack.enter_context(mock.patch.object(module, record, varied))
         return np.array([_figures(*scene) for scene in scenes])
 
 

@@ -8,6 +8,9 @@ import pytest
 
 from geometry_by_hand import SCATTERERS, link, mahalanobis, network, of, table
 from wsn_localization import NodeConfig, Noise, simulate, solve
+from wsn_localization.core.links.hypotheses import fit_links
+from wsn_localization.core.network.problem import prepare
+from wsn_localization.core.network.robust import placed_factors
 from wsn_localization.core.results import CHI2_95
 from wsn_localization.report.scores import score
 
@@ -19,15 +22,16 @@ def in_front(angle):
     return np.arcsin(np.sin(angle))
 
 
-def solved(rows, heading, noise=None):
+def folded(rows, heading, noise=None):
     paths = table(rows)
     paths = replace(paths, aoa=in_front(paths.aoa), aod=in_front(paths.aod))
     a = NodeConfig(anchor=PLACES["a"], linear_array=True)
-    return solve(
-        paths,
-        network(noise=noise, a=a, b=NodeConfig(heading=heading, linear_array=True)),
-        "central",
-    )
+    b = NodeConfig(heading=heading, linear_array=True)
+    return paths, network(noise=noise, a=a, b=b)
+
+
+def solved(*settings):
+    return solve(*folded(*settings), "central")
 
 
 @pytest.mark.parametrize("direct", [False, True])
@@ -49,6 +53,15 @@ def test_parallel_arrays_never_pick_a_side():
     estimates = solved(link("a", "b", PLACES, direct=True), 0.0).estimates
     for side in ((4, 1), (-4, 1)):
         assert not mahalanobis(estimates, "b", side) > CHI2_95  # NaN if it is unlocalized
+
+
+@pytest.mark.parametrize(("heading", "two_sided"), [(0.0, True), (0.9, False)])
+def test_only_a_two_sided_link_follows_where_its_node_was_placed(heading, two_sided):
+    rows = link("a", "b", PLACES, direct=True, headings={"b": heading})
+    fits = fit_links(prepare(*folded(rows, heading, FINE)).links.paths, np.zeros(1), 2)[0]
+    assert fits.two_sided[0] == two_sided
+    factors = placed_factors(fits, None, np.array([[-3.8, 1.1]]))
+    assert factors.pose[0] == pytest.approx((-4 if two_sided else 4, 1), abs=0.05)
 
 
 @pytest.mark.parametrize(("heading_sd", "anchors", "rooms"), [(0.0, 1, 8), (math.inf, 3, 4)])

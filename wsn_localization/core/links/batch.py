@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from wsn_localization.core.links.clock import Clock, lengthened
 from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.links.path_prior import PathOdds
 from wsn_localization.core.model import Floats, Mask, PathLoss
 
 
@@ -61,7 +63,7 @@ class Batch:
             clock=Clock.of(paths, loss) if clock else None,
         )
 
-    @property
+    @cached_property
     def unknowns(self) -> int:
         """Return the size of a pose: the offset, then the turn, then the shortest length."""
         return 4 if self.clock else 2 + bool(self.turn_var.any())
@@ -74,6 +76,15 @@ class Batch:
     def at(self, pose: Floats) -> LinkPaths:
         """Return the paths with their lengths at trial poses (links, trials, unknowns)."""
         return lengthened(self.paths, pose[..., 3]) if self.clock else self.paths
+
+    @cached_property
+    def odds(self) -> PathOdds:
+        """Return the prior of the `expected` paths."""
+        return PathOdds.of(self.expected)
+
+    def odds_at(self, pose: Floats) -> PathOdds:
+        """Return the prior of the paths at trial poses (links, trials, unknowns)."""
+        return PathOdds.of(self.at(pose)) if self.clock else self.odds
 
     def rows(self, used: Mask) -> Mask:
         """Extend subsets (links, trials, paths) to all readings of their rows."""

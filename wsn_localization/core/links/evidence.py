@@ -8,57 +8,17 @@ opposite, like a direct path, and two bounces in a corner leave them equal.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.geometry import Segments, segments
-from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.links.path_prior import PATH_PRIOR, PathOdds
 from wsn_localization.core.model import Floats, Mask
-
-
-@dataclass(frozen=True)
-class PathPrior:
-    """What is expected of a link's paths. Round numbers that fit simulated scenes."""
-
-    bounce_odds: float = 5.0  # of a single bounce, for a path as short as the link's shortest
-    direct_odds: float = 0.3  # likewise, of the direct path
-    length_decay: float = 1.5  # the power of length by which those odds fall
-    odds_per_db: float = 0.2  # bounces cost power, so a path that is strong for its length had few
-    power_range: float = 8.0  # dB; beyond it, power says no more
-    false_share: float = 0.03  # of the other paths, those that may be shorter than the distance
-    false_shortest: float = 0.6  # of the next path's length; a shortest one below it may be false
-    square_chance: float = 0.7  # that a link's surroundings are square
-    parallel_share: float = 0.25  # of the multiple bounces there, those off parallel walls
-    corner_share: float = 0.3  # and those in a corner
-
-
-PATH_PRIOR = PathPrior()
-
-
-def link_scale(paths: LinkPaths) -> Floats:
-    """Return the length (links, trials) within which the other end is expected.
-
-    That is the shortest path's, unless it is so much shorter than the next that it may be false.
-    """
-    following = (paths.first_row != paths.first_row[0]).argmax(axis=0)[None]
-    following = np.take_along_axis(paths.range, following, axis=0)[0]
-    shortest = np.maximum(paths.range[0], PATH_PRIOR.false_shortest * following)
-    return np.maximum(shortest, 0) + 3 * np.sqrt(paths.range_var[0])
 
 
 def _log_normal(residual: Floats, var: Floats) -> Floats:
     return -0.5 * (residual**2 / var + np.log(math.tau * var))
-
-
-def _relative_odds(paths: LinkPaths, length: Floats) -> Floats:
-    """Return the factor by which a path's length and power change its odds of being usable."""
-    prior = PATH_PRIOR
-    excess = paths.power_db + 20 * np.log10(length)
-    excess = np.clip(excess - excess.mean(axis=0), -prior.power_range, prior.power_range)
-    by_power = np.exp(prior.odds_per_db * excess * (np.ptp(paths.power_db, axis=0) > 0))
-    return (length[0] / length) ** prior.length_decay * by_power
 
 
 def _special_angles(
@@ -88,9 +48,10 @@ def _over_rows(batch: Batch, log_likelihood: Floats) -> Floats:
     return (batch.rivals.share * log_likelihood if batch.rivals else log_likelihood).sum(axis=0)
 
 
-def _log_total_odds(batch: Batch, odds: Floats) -> Floats:
-    """Return the log of the summed prior odds of all subsets, given the `_relative_odds`."""
-    return _over_rows(batch, np.log1p((PATH_PRIOR.bounce_odds + PATH_PRIOR.direct_odds) * odds))
+def _log_total_odds(batch: Batch, odds: PathOdds) -> Floats:
+    """Return the log of the summed prior odds of all subsets."""
+    usable = (PATH_PRIOR.bounce_odds + PATH_PRIOR.direct_odds) * odds.relative
+    return _over_rows(batch, np.log1p(usable))
 
 
 def log_chance_fit(batch: Batch) -> Floats:
@@ -98,9 +59,7 @@ def log_chance_fit(batch: Batch) -> Floats:
 
     It is against uniform angles, which is what remains as the turn's variance grows.
     """
-    paths = batch.expected
-    s = segments(paths, np.zeros((1, 1, 2)))
-    length = np.maximum(paths.range, link_scale(paths))
+    s, length = segments(batch.expected, np.zeros((1, 1, 2))), batch.odds.length
     var = s.half_var + length**2 * np.minimum(batch.turn_var, math.tau) / 4
     return _either(_over_rows(batch, np.log(_special_angles(batch, length, s, var)[1])), 0.0)
 
@@ -113,9 +72,8 @@ def weigh_paths(
     The first (links, trials) is against uniform angles. The second, `used` and
     `slack`, the variance of the pose along each segment, are (paths, links, trials).
     """
-    prior, paths = PATH_PRIOR, batch.at(pose)
-    length = np.maximum(paths.range, link_scale(paths))
-    opposite, square = _special_angles(batch, length, s, s.half_var)
+    prior, paths, odds = PATH_PRIOR, batch.at(pose), batch.odds_at(pose)
+    opposite, square = _special_angles(batch, odds.length, s, s.half_var)
     half = np.abs(s.half)
     end_var = 2 * s.half_var + s.end_var + slack
     beyond = np.maximum(np.abs(s.along) - half, 0) ** 2 / end_var
@@ -127,8 +85,7 @@ def weigh_paths(
     )
     if batch.clock:
         direct *= batch.clock.direct_ratio(paths)
-    odds, area = _relative_odds(paths, length), math.pi * length**2  # where chance puts the end
-    if_used = np.log(odds * paths.chance * area * (bounce + direct) + 1e-200)
+    if_used = np.log(odds.weight * (bounce + direct) + 1e-200)
     if_used += _log_normal(s.across, s.across_var)
 
     excess = np.maximum(np.hypot(pose[..., 0], pose[..., 1]) - paths.range, 0)
@@ -147,7 +104,5 @@ def weigh_paths(
     )
     if batch.clock:
         # On a longer link every path has better odds. That is no evidence for its length.
-        usual = batch.expected
-        usual_odds = _relative_odds(usual, np.maximum(usual.range, link_scale(usual)))
-        total += _log_total_odds(batch, usual_odds) - _log_total_odds(batch, odds)
+        total += _log_total_odds(batch, batch.odds) - _log_total_odds(batch, odds)
     return total, if_used - np.maximum(if_square, if_not)

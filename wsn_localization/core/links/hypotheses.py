@@ -9,7 +9,6 @@ import numpy as np
 from wsn_localization.core.algebra import conditioned, determinant, inverse, normalized
 from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.clock import without_length
-from wsn_localization.core.links.evidence import link_scale
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.links.search import HYPOTHESES, SEARCH, search
 from wsn_localization.core.links.seeds import seed_count
@@ -35,6 +34,17 @@ OUTLIER = OutlierModel()
 
 
 @dataclass(frozen=True)
+class SideModel:
+    """When a link between linear arrays cannot tell by itself on which side the other end is."""
+
+    far: float = 0.2  # of the link's scale, from the best hypothesis
+    rival_share: float = 0.1  # of the weight, that lies so far away
+
+
+SIDES = SideModel()
+
+
+@dataclass(frozen=True)
 class LinkFits:
     """Hypotheses (links, hypotheses, ...), best first.
 
@@ -54,6 +64,7 @@ class LinkFits:
     turn_open: Mask  # (links,): no prior bounds the turn
     usable: Mask  # (links,)
     turn_var: Floats  # (links,): of the prior under which the hypotheses were weighed
+    two_sided: Mask  # (links,): linear arrays leave it hypotheses that are far apart
 
 
 def stack(fits: list[LinkFits]) -> LinkFits:
@@ -70,6 +81,12 @@ def _sides(paths: LinkPaths, links: int) -> Indices:
     return sides
 
 
+def _far_share(pose: Floats, log_weight: Floats, scale: Floats) -> Floats:
+    """Return the weight (links,) of the hypotheses that are far from the best one."""
+    distance = np.linalg.norm(pose[..., :2] - pose[:, :1, :2], axis=-1)
+    return (np.exp(log_weight) * (distance > SIDES.far * scale[:, None])).sum(axis=1)
+
+
 def _poses(trials: Trials, size: int) -> tuple[Floats, Floats]:
     """Return the trials' poses of `size` entries, and their information."""
     if trials.pose.shape[-1] == size:
@@ -80,7 +97,7 @@ def _poses(trials: Trials, size: int) -> tuple[Floats, Floats]:
 
 def _scale(batch: Batch, trials: Trials) -> Floats:
     """Return the length (links,) within which the other end is expected."""
-    scale = link_scale(batch.at(trials.pose))
+    scale = batch.odds_at(trials.pose).scale
     if batch.clock is None:
         return scale[:, 0]
     scale += np.sqrt(inverse(trials.information)[..., 3, 3])
@@ -151,5 +168,6 @@ def fit_links(
         turn_open=np.isinf(turn_var),
         usable=evidence[:, 0] > IMPOSSIBLE / 2,
         turn_var=turn_var,
+        two_sided=(sides > 1) & (_far_share(pose, log_weight, scale) > SIDES.rival_share),
     )
     return fits, uses

@@ -54,7 +54,7 @@ def _seeded(batch: Batch) -> Trials:
             seeds = seeds_of(batch)
             parts.append(fit_subsets(batch, seeds.used, seeds.start))
             parts[-1].log_weight[:] += np.log(share)
-    return _pool(*parts)
+    return _pool(*parts) if len(parts) > 1 else parts[0]
 
 
 def _grown(batch: Batch, trials: Trials) -> Trials:

@@ -12,7 +12,6 @@ import numpy as np
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.clock import lengthened
-from wsn_localization.core.links.evidence import link_scale
 from wsn_localization.core.links.geometry import (
     crossing,
     segments,
@@ -20,6 +19,7 @@ from wsn_localization.core.links.geometry import (
     turns_from_four,
 )
 from wsn_localization.core.links.pairing import LinkPaths
+from wsn_localization.core.links.path_prior import link_scale
 from wsn_localization.core.model import Floats, Indices, Mask, take
 
 
@@ -124,7 +124,7 @@ def _screened(batch: Batch, subsets: Indices, start: Floats, budget: int) -> See
 
 def _chosen(batch: Batch, subsets: Indices, start: Floats) -> Seeds:
     """Return seeds from their solutions `start` (links, subsets, unknowns), which may be wild."""
-    limit = 10 * link_scale(batch.expected)[..., None] + math.pi
+    limit = 10 * batch.odds.scale[..., None] + math.pi
     start = np.clip(start, -limit, limit)
     if batch.clock:
         start[..., 3] = np.maximum(start[..., 3], batch.clock.length / 20)

@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import apply, determinant, inverse, wrap
 from wsn_localization.core.links.batch import Batch
-from wsn_localization.core.links.evidence import link_scale, weigh_paths
+from wsn_localization.core.links.evidence import weigh_paths
 from wsn_localization.core.links.geometry import (
     Equation,
     Segments,
@@ -66,7 +66,7 @@ def _solve(batch: Batch, used: Mask, pose: Floats) -> tuple[Floats, Floats, Floa
     Returns the poses, their information, and their variance along each segment.
     """
     unknowns, turn_var = batch.unknowns, np.maximum(batch.turn_var, FINEST_TURN_VAR)
-    floor = np.repeat((1e-6 / link_scale(batch.expected) ** 2)[..., None], unknowns, axis=-1)
+    floor = np.repeat((1e-6 / batch.odds.scale**2)[..., None], unknowns, axis=-1)
     if unknowns > 2:
         floor[..., 2] = np.maximum(1 / turn_var, _ANY_TURN)
     loose = 1 - 0.99 * vagueness(batch.turn_var)  # a trial with an open turn starts at its solution
@@ -109,7 +109,7 @@ def fit_subsets(batch: Batch, used: Mask, start: Floats) -> Trials:
     paths = batch.at(pose)
     s = segments(paths, pose)
     log_weight, gain = weigh_paths(batch, s, pose, mask, np.clip(slack, 0, 4 * s.half_var))
-    log_weight += _log_volume(information, link_scale(paths))
+    log_weight += _log_volume(information, batch.odds_at(pose).scale)
     possible = mask.any(axis=0)
     direct: Mask = np.zeros(log_weight.shape, bool)
     if batch.rivals:

@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
-from wsn_localization.core.algebra import (
-    quadratic,
-    wrap,
-)
+from wsn_localization.core.algebra import quadratic, wrap
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.turns import turn_spread
-from wsn_localization.core.model import Floats
-from wsn_localization.core.network.cross_validation import (
-    CheckStage,
-    cross_validated_factors,
-    leave_one_out,
-)
+from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network.mixtures import (
     WEAKEST,
     LinkFactors,
@@ -29,16 +21,6 @@ from wsn_localization.core.network.mixtures import (
     residuals,
     responsibilities,
 )
-
-__all__ = [
-    "CheckStage",
-    "LinkFactors",
-    "cross_validated_factors",
-    "initial_factors",
-    "leave_one_out",
-    "relative_headings",
-    "robust_factors",
-]
 
 
 @dataclass(frozen=True)
@@ -95,3 +77,13 @@ def robust_factors(fits: LinkFits, seen: Floats) -> LinkFactors:
     widening = np.minimum((1 - inlier_weight) / inlier_weight * ROBUST.outlier_width, WEAKEST)
     spread += widening[:, None, None] * outlier_covariance(fits)
     return LinkFactors(pose, spread, share.argmax(axis=1), inlier_weight)
+
+
+def placed_factors(fits: LinkFits, turn: Floats | None, placed: Floats) -> LinkFactors:
+    """Return `initial_factors`, but of a two-sided link the side near `placed` (links, size)."""
+    factors, index = initial_factors(fits, turn), np.flatnonzero(fits.two_sided)
+    if len(index):
+        sided = robust_factors(take(fits, index), placed[index])
+        for field in fields(LinkFactors):
+            getattr(factors, field.name)[index] = getattr(sided, field.name)
+    return factors
