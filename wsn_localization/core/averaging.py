@@ -109,8 +109,9 @@ class Means:
         self._blend((link[kept], at[1][kept]), rows[link[kept], row[kept]], step[kept])
         self._clear(anew)
         slot[anew] = -1
-        self._count(rows, slot, given, anew | ~odd)
-        self.agreed[anew | ~odd] = time[anew | ~odd]
+        counted = np.logical_or(anew, ~odd)
+        self._count(rows, slot, given, counted)
+        self.agreed[counted] = time[counted]
 
     def _blend(self, at: tuple[Indices, Indices], rows: Floats, step: Floats) -> None:
         self.weight[at] = weight = np.minimum(self.weight[at] + ~np.isnan(rows), AVERAGING.memory)

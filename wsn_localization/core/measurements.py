@@ -62,7 +62,7 @@ def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, F
     last = starts[ends - 1]
     pair = np.c_[paths.node[last], paths.neighbor[last]]
     noise = np.c_[radios.range_sd[pair].max(axis=1), radios.angle_sd[pair]]
-    unknown_clock = radios.unknown_clock[pair].any(axis=1)
+    unknown_clock: Mask = radios.unknown_clock[pair].sum(axis=1) > 0
     sources, tables = [], []
     for width in np.unique(widths).tolist():
         alike = np.flatnonzero(widths == width)

@@ -158,7 +158,8 @@ def _step(model: Model, least_scale: Floats | float) -> tuple[Adjustment, Model,
     redundancy = np.maximum((rows.inlier - used) @ rows.source, 0)
     residual = rows.residual - fitted[:, 0]
     squares = (rows.inlier * residual**2) @ rows.source
-    scale = np.sqrt((squares * model.scale**2 + trust) / (redundancy + trust))
+    stated = trust * np.minimum(model.scale, 1) ** 2  # or it would hold a lower noise far too high
+    scale = np.sqrt((squares * model.scale**2 + stated) / (redundancy + trust))
 
     move, freedom = np.zeros((2, len(state)))
     move[free] = -solved[:, 0]
@@ -173,7 +174,7 @@ def _step(model: Model, least_scale: Floats | float) -> tuple[Adjustment, Model,
             own, expected = model.freed(suspicion), suspicion.flaw.sd
             part = spreads[index] ** 2 / model.prior_var[own]
             square = (((after - survey.prior[0])[own] * part) ** 2).sum() + expected**2 / 4
-            spreads[index] = math.sqrt(square / (max(freedom[own] @ part, 0) + 1))
+            spreads[index] = math.sqrt(square / (max(float(freedom[own] @ part), 0) + 1))
     scale = np.maximum(scale, least_scale)
     gain = sides[:, 0] @ solved[:, 0] / 2 + redundancy @ np.log(scale / model.scale) ** 2
     weighed = Adjustment(
@@ -196,7 +197,7 @@ def adjust(
     model: Model, *, wide: bool = False, least_scale: float = 1.0, steps: int = ADJUSTMENT.steps
 ) -> Adjustment:
     """Fit a model. A `wide` start takes back the paths that only a flaw made outliers."""
-    floor = np.full(2, least_scale)
+    floor: Floats = np.full(2, least_scale)
     if wide:
         widest = np.array(ADJUSTMENT.widest) * [model.link_length, 1] / model.survey.typical
         floor = np.maximum(widest, floor)

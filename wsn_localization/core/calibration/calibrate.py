@@ -12,7 +12,7 @@ from wsn_localization.core.calibration import flaws, patches
 from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust, weigh
 from wsn_localization.core.calibration.epochs import Still, as_still
 from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, TURN, Suspicion
-from wsn_localization.core.calibration.limits import unrevealed
+from wsn_localization.core.calibration.limits import FEW, unrevealed
 from wsn_localization.core.calibration.residuals import node_residuals
 from wsn_localization.core.calibration.restart import solved_again
 from wsn_localization.core.calibration.selection import Diagnosis, diagnose
@@ -80,7 +80,7 @@ def _examine(still: Still) -> tuple[Model, Diagnosis, Adjustment] | None:
     symptoms = Symptoms(weigh(stated))
     general = {s.flaw: s for s in (*symptoms.flags()[::-1], *symptoms.of_all())}
     for diagnosis, nodes in tried:
-        for found in diagnosis.fit.model.suspicions:
+        for found in (s for s in diagnosis.fit.model.suspicions if s.flaw is not flaws.DRAGGED):
             own = stated.survey.radio[whole[1].searchsorted(nodes[list(found.nodes)])]
             suspicion = Suspicion(found.flaw, tuple(own.tolist()))
             suspicion = general.get(found.flaw, suspicion) if len(own) > 1 else suspicion
@@ -112,7 +112,7 @@ def _noise_scale(fit: Adjustment, mobile: bool) -> Floats:
     of a network with `mobile` nodes is never lowered.
     """
     scale, (lower, higher, sds) = fit.model.scale, _NOISE_CHANGE
-    differs = (scale > higher) | ((scale < lower) & (not mobile))
+    differs = (scale > higher) | ((scale < lower) & (fit.redundancy > FEW) & (not mobile))
     return np.where(differs & (np.abs(fit.excess) > sds), scale, 1.0)
 
 

@@ -46,7 +46,8 @@ def _from_delays(stated: Adjustment) -> Floats:
 def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str | None]:
     """Return the run with covariances that allow for its residuals, and a warning if one is due."""
     cov, message = run.marginals.covariance.copy(), None
-    factor, added = np.ones(len(cov)), np.zeros_like(cov)
+    factor: Floats = np.ones(len(cov))
+    added = np.zeros_like(cov)
     for inside in patches.regions(problem, residuals):
         if message is None and (part := patches.cut(problem, run, inside)):
             model, nodes = part

@@ -36,6 +36,8 @@ TURNED = Flaw(axes=(TURN,), sd=1.0)
 ASKEW = Flaw(axes=(TURN,), sd=math.radians(4.0), learned=True)
 MISPLACED = Flaw(axes=(X, Y), sd=3.0)
 ROUGHLY_PLACED = Flaw(axes=(X, Y), sd=0.3, learned=True)
+# Sensors that stand in for the rest of the network, and are farther off than they say.
+DRAGGED = replace(ROUGHLY_PLACED)
 RAISED = Flaw(shared=SQUARED_RISE, shared_sd=8.0)  # m^2, between the anchors and the others
 CLOCKWISE = Flaw(setting="clockwise")
 FOLDED = Flaw(setting="linear_array")

@@ -11,7 +11,7 @@ from wsn_localization.core.calibration.adjustment import Adjustment, weigh
 from wsn_localization.core.calibration.flaws import COMMON_DELAY, TURN, Suspicion
 from wsn_localization.core.calibration.wording import listed
 
-_FEW = 10.0  # degrees of freedom that say little of the noise
+FEW = 10.0  # degrees of freedom that say little of the noise
 _VAGUE = 1.5  # deviations of one measurement, by which a setting is not fixed to any use
 
 
@@ -46,7 +46,7 @@ def unrevealed(fit: Adjustment, ids: tuple[str, ...]) -> list[str]:
             f"whether all radios are turned or mirrored alike, as {listed(names[held].tolist())} "
             "is the only anchor and sets the map's axes"
         )
-    for kind, few, sd in zip(("ranges", "angles"), fit.redundancy < _FEW, noise, strict=True):
+    for kind, few, sd in zip(("ranges", "angles"), fit.redundancy < FEW, noise, strict=True):
         if few and np.isfinite(sd):
             notes.append(f"the noise of the {kind}, as too few of them check each other")
     heard = set(names[survey.radio[survey.observations.ends]].ravel().tolist())

@@ -14,7 +14,7 @@ import numpy as np
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Model, weigh
-from wsn_localization.core.calibration.flaws import TURN, Flaw, Suspicion
+from wsn_localization.core.calibration.flaws import TURN, Suspicion
 from wsn_localization.core.calibration.selection import Diagnosis, Finding, diagnose
 from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.calibration.widening import widening
@@ -24,8 +24,8 @@ from wsn_localization.core.model import Floats, NodeConfig, Noise, Paths
 _MOST_FLAWS = 2
 _HEADINGS = 12  # that are tried for a radio that may be turned far
 _LEAST_TURN = math.radians(5.0)  # a smaller one may as well be the neighbors' error
-# Neighbors may be farther off than they say, since a flawed radio drags those around it.
-_DRAGGED = Flaw(axes=(flaws.X, flaws.Y), sd=0.1, learned=True)
+_NOISY = 2.0  # standard deviations by which the noise is above the stated one
+_OPENING = "its paths fit badly; the likely cause is that"
 _SUMMARIES = {
     flaws.TURNED: "radio turned",
     flaws.ASKEW: "radios turned",
@@ -62,32 +62,43 @@ def _best_heading(model: Model) -> Model:
     return max(trials, key=lambda trial: weigh(replace(trial, scale=wide)).rows.log_likelihood)
 
 
-def _concerns_me(finding: Finding) -> bool:
-    nodes = finding.suspicion.nodes
-    return len(nodes) != 1 or nodes == (0,) or finding.suspicion.flaw is flaws.MISPLACED
+def _mine(found: list[Finding]) -> list[Finding]:
+    """Return a finding and its rivals with this node's own first, or nothing if it is not to blame.
+
+    A flaw of one neighbor is left to that neighbor, which sees more of it.
+    """
+    best, fit = found[0].suspicion, found[0].fit
+    if best.flaw is flaws.DRAGGED:
+        return []
+    own = [f for f in found if f.suspicion.nodes == (0,)]
+    if len(best.nodes) == 1 and best.nodes != (0,) and best.flaw is not flaws.MISPLACED:
+        # Of one link, neither end can tell whose flaw it is.
+        return own[:1] + found[:1] if own and len(fit.model.survey.configs) == 2 else []
+    if own and own[0].suspicion.flaw.axes == best.flaw.axes and len(best.nodes) > 1:
+        return own[:1]
+    return found
 
 
 def _warned(check: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
-    """Add the warning. A flaw of one neighbor is left to that neighbor, which sees more of it."""
-    for best, *rivals in diagnosis.findings:
-        flaw, model = best.suspicion.flaw, diagnosis.fit.model
-        mine = Suspicion(flaws.TURNED, (0,))
-        turn = float(model.poses[0, TURN]) if best.suspicion == mine else 0.0
-        if not _concerns_me(best) or (turn and abs(turn) < _LEAST_TURN):
+    """Add the warning, if one is due."""
+    for found in filter(None, map(_mine, diagnosis.findings)):
+        flaw, fit = found[0].suspicion.flaw, found[0].fit
+        turned = found[0].suspicion == Suspicion(flaws.TURNED, (0,))
+        turn = float(fit.model.poses[0, TURN]) if turned else 0.0
+        if turned and abs(turn) < _LEAST_TURN:
             continue
-        words = causes(diagnosis, [[best, *rivals]])[0]
-        imu = "; was it knocked, or is its IMU's zero not the map's x axis?" * bool(turn)
+        words = causes(replace(diagnosis, fit=fit), [found])[0]
+        imu = "; was it knocked, or is its IMU's zero not the map's x axis?" * turned
         summary = _SUMMARIES.get(flaw, "wrong convention" if flaw.undo else "range offset")
-        detail = f"its paths fit badly; the likely cause is that {words}{imu}"
-        return replace(check, summary=summary, detail=detail, turn=turn)
+        return replace(check, summary=summary, detail=f"{_OPENING} {words}{imu}", turn=turn)
     if not diagnosis.findings and (message := hopeless(diagnosis)):
         return replace(check, summary="paths fit no geometry", detail=message)
     if not diagnosis.findings and (noise := low_noise(diagnosis)):
-        detail = f"its paths fit badly; the likely cause is that {noise[0]}"
-        return replace(check, summary="noise too low", detail=detail)
+        return replace(check, summary="noise too low", detail=f"{_OPENING} {noise[0]}")
     return check
 
 
+@np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
 def check_own(
     paths: Paths, configs: Sequence[NodeConfig], noise: Noise, poses: Floats, covariances: Floats
 ) -> OwnCheck:
@@ -95,7 +106,7 @@ def check_own(
 
     The other arguments run over the ids. `configs` hold the stated headings and the radios'
     settings; `anchor` marks the anchors. `poses` (nodes, 3) and `covariances` (nodes, 3, 3) are as
-    published, with headings in the map, and are all finite.
+    the solver has them, before any widening, with headings in the map. All are finite.
     """
     if not len(paths):
         return OwnCheck()
@@ -111,8 +122,6 @@ def check_own(
         return OwnCheck()
     turns = wrap(poses[:, 2] - [config.heading for config in held])
     model = replace(Model.at(survey, np.c_[poses[:, :2], turns]), dense=True)
-    sensors = tuple((np.flatnonzero(~survey.anchors[1:]) + 1).tolist())
-    model = model.assuming(Suspicion(_DRAGGED, sensors)) if sensors else model
     try:
         diagnosis = diagnose(model, _best_heading, _MOST_FLAWS)
         found = widening(model, diagnosis)
@@ -120,7 +129,10 @@ def check_own(
         return OwnCheck()
     if found is None:
         return _warned(OwnCheck(), diagnosis)
-    factor, added = float(found[0][0]), found[1][0]
+    # The neighbors' covariances rest on the same stated noise, and are as much too small.
+    noisy = diagnosis.scale[diagnosis.fit.excess > _NOISY]
+    factor = float(np.fmax(found[0][0], noisy.max(initial=1) ** 2))
+    added = np.nan_to_num(found[1][0])
     if survey.anchors[0]:
         factor, added[:2], added[:, :2] = 1.0, 0, 0
     return _warned(OwnCheck(factor=factor, added=added), diagnosis)

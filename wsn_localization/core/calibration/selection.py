@@ -67,7 +67,8 @@ def _raw_starts(model: Model) -> list[Model]:
     if not len(ranges) or any(s.flaw is flaws.RAW_RANGES for s in model.suspicions):
         return []
     shortest, longest = np.percentile(ranges, [2, 98])
-    size = max(longest - shortest, np.hypot(*np.ptp(model.poses[survey.anchors, :2], axis=0)), 1)
+    placed = model.poses[[config.is_source for config in survey.configs], :2]
+    size = max(longest - shortest, np.hypot(*np.ptp(placed, axis=0)) if len(placed) else 0, 1)
     starts = []
     for share in SELECTION.nearest if shortest > size / 2 else ():
         state = model.state.copy()
@@ -130,7 +131,7 @@ def _pruned(fit: Adjustment, findings: list[list[Finding]]) -> Adjustment:
                 spreads=tuple(model.spreads[i] for i in kept),
             )
         )
-        if fit.evidence - without.evidence - surprise(suspicion, fit) < SELECTION.likely:
+        if fit.evidence - without.evidence - surprise(suspicion, fit) < 0:
             fit = without
             findings[:] = [other for other in findings if other is not found]
     return fit
@@ -144,7 +145,10 @@ def diagnose(model: Model, restart: Restart, most: int) -> Diagnosis:
     while len(findings) < most:
         fit, ranked = _trials(fit, restart)
         plain = plain if findings else fit
-        if not ranked or ranked[0].gain < SELECTION.convincing:
+        # Radios that share a delay seldom share it exactly.
+        delayed = fit.model.prior_var[COMMON_DELAY] > 0
+        expected = bool(ranked) and delayed and ranked[0].suspicion.flaw is flaws.EACH_DELAYED
+        if not ranked or ranked[0].gain < (0 if expected else SELECTION.convincing):
             likely = ranked[0].fit if ranked and ranked[0].gain > SELECTION.likely else None
             break
         findings.append([f for f in ranked if f.gain > ranked[0].gain - SELECTION.rival])

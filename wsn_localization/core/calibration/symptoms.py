@@ -110,6 +110,7 @@ class Symptoms:
             flaws.EACH_DELAYED: eligible[flaws.DELAYED],
             flaws.ASKEW: turnable,
             flaws.ROUGHLY_PLACED: eligible[flaws.MISPLACED],
+            flaws.DRAGGED: placed[~survey.anchors[placed]],
         }
         found = [Suspicion(f, tuple(n.tolist())) for f, n in groups.items() if len(n) > 2]
         if len(eligible[flaws.DELAYED]):
@@ -130,8 +131,8 @@ class Symptoms:
         for suspicion in (*self.of_all(), *singles):
             flaw, own = suspicion.flaw, model.freed(suspicion)
             shared = [] if flaw.shared is None else [len(model.state) + flaw.shared]
-            sd = [flaw.sd] * len(own) + [flaw.shared_sd] * len(shared)
-            freed[suspicion] = [*own.tolist(), *shared], np.array(sd)
+            sds = [flaw.sd] * len(own) + [flaw.shared_sd] * len(shared)
+            freed[suspicion] = [*own.tolist(), *shared], np.array(sds)
         others = np.array(sorted({c for columns, _ in freed.values() for c in columns}), int)
         gradient, information = fit.normal.left_over(others, fit.residual)
         promises = {}

@@ -84,7 +84,10 @@ def cause(finding: Finding, fit: Adjustment | None = None) -> str:
 def causes(diagnosis: Diagnosis, findings: list[list[Finding]]) -> list[str]:
     """Say each of some `findings` with its rivals."""
     said = []
-    for best, *rivals in findings:
+    for found in findings:
+        if found[0].suspicion.flaw is flaws.DRAGGED:  # the effect of a flaw elsewhere
+            continue
+        best, *rivals = (f for f in found if f.suspicion.flaw is not flaws.DRAGGED)
         # Unequal delays include equal ones, and are no other cause.
         plain = best.suspicion.flaw in (flaws.ALL_DELAYED, flaws.RAISED)
         rivals = [r for r in rivals if not (plain and r.suspicion.flaw is flaws.EACH_DELAYED)]
