@@ -43,6 +43,21 @@ def circle(radius=3.0, speed=1.0, center=(7.0, 5.0), phase=0.0):
     return pose
 
 
+def wandering(seed):
+    """Return the track of a tag whose velocity is a random walk, drawn back to the middle."""
+    rng, place, velocity, places = (
+        np.random.default_rng(seed),
+        np.array([7.0, 5.0]),
+        np.zeros(2),
+        [],
+    )
+    for _ in range(2000):
+        velocity += 0.05 * rng.normal(size=2) - 0.002 * (place - [7, 5] + velocity)
+        place = place + 0.01 * velocity
+        places.append([*place, 0.0])
+    return lambda time: np.array(places[round(100 * time)])
+
+
 def seen(pose, other):
     """Return the range and the angles at both ends of a direct path."""
     x, y = other[0] - pose[0], other[1] - pose[1]
@@ -137,6 +152,7 @@ class Errors:
         self.turn = np.abs(np.angle(np.exp(1j * (found.heading - true[:, 2]))))
         covariance = np.where(self.localized[:, None, None], found.covariance, np.eye(2))
         squared = np.einsum("ni,nij,nj->n", offset, np.linalg.inv(covariance), offset)
+        self.squared = squared
         self.inside, self.sd = squared <= CHI2_95, np.trace(found.covariance, 0, 1, 2) ** 0.5
 
     def during(self, start, end=math.inf):

@@ -32,7 +32,8 @@ def describe_tracks(tracks: Tracks, truth: Truth | None) -> tuple[str, dict[str,
     radii, nodes = ellipse_radii(tracks.estimates.covariance), rows_by_node(tracks.estimates.ids)
     header = ["node", "poses", "duration (s)", "localized", "median 95% half-axis (m)"]
     header += ["RMSE (m)", "inside the ellipse"] * bool(scores)
-    rows, charts = [], {}
+    rows = []
+    charts: dict[str, bytes] = {}
     for name, own in list(nodes.items())[:MAX_ROWS]:
         time, localized, result = tracks.time[own], np.isfinite(radii[own]), scores.get(name)
         typical = float(np.median(radii[own][localized])) if localized.any() else np.nan

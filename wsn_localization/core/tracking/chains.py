@@ -88,7 +88,7 @@ class Chain:
             slopes = np.c_[one, -one, turning, turning, half, half] * scale[:, axis, None]
             rows.add(miss[:, axis] * scale[:, axis], columns, slopes)
             blind = np.flatnonzero(self.blind)
-            slopes = wander[blind, None] ** -0.5 * [1, -1]
+            slopes = (wander * cauchy)[blind, None] ** -0.5 * [1, -1]
             rows.add(np.zeros(len(blind)), np.c_[speeds[blind + 1], speeds[blind]], slopes)
             fresh = blind[np.diff(blind, prepend=-2) > 1]
             rows.add(np.zeros(len(fresh)), speeds[fresh, None], np.array(1 / MOTION.speed_sd))

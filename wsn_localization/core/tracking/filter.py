@@ -81,6 +81,7 @@ class Filter:
             self._searched(before, sighting, readings, other),
         ]
         log_odds = RIVALS.log_carried if self.reckoning.times else RIVALS.log_leapt
+        log_odds = max(log_odds, RIVALS.log_mistaken - (after.time - before.bank.born[0]))
         banks = [_weighing(r.bank, log_odds, after.time) for r in rivals if r and r.bank]
         heard = {sighting.neighbor: after.time}
         return after._replace(bank=united(after.bank, *banks), heard=heard, searched_at=after.time)

@@ -81,7 +81,8 @@ class LeastSquares:
             border, update = front[own:], dense[own:, own:] - reduced.T @ reduced
             fronts.append((root, reduced, earlier))
 
-        result, behind = np.empty((poses, 3, 3)), np.zeros((0, 0))
+        result = np.empty((poses, 3, 3))
+        behind: Floats = np.zeros((0, 0))
         for chunk in reversed(range(len(fronts))):
             root, reduced, earlier = fronts.pop()
             gain = -root.T @ reduced

@@ -49,7 +49,7 @@ def _seeds(
     own_error = neighbor.root @ neighbor.root
     var = var + np.array([0, own_error[2, 2], 0]) / _LOOSE
     polar, covariance = _polar(value, var, neighbor.mean[2], 1 if given else headings)
-    log_weight = np.full(len(polar), -math.log(len(polar)))
+    log_weight: Floats = np.full(len(polar), -math.log(len(polar)))
     if given:
         if math.isnan(value[2]):
             polar[:, 2] = given.heading

@@ -47,6 +47,7 @@ class ErrorModel:
     learning_rate: float = 0.03
     own_share: float = 0.5  # of a fixed node's covariance, taken as its own error,
     common_share: float = 0.8  # and as one that all have; either may be most of it
+    widening: float = 1.5  # of a mobile node's, which is intersected one direction at a time
     biases: int = 48  # the most that a filter keeps
 
     def correlation(self, fading: Any) -> Any:
@@ -82,6 +83,7 @@ class RivalModel:
     misfit: float = 0.3  # share of the last few measurements that must fail for a new search
     log_carried: float = -9.0  # the odds that a robot was carried off or has slipped,
     log_leapt: float = -4.0  # and the same for a node with no odometry
+    log_mistaken: float = -1.0  # that a search went wrong; they fall by one each second
     slip: tuple[float, float, float] = (1.0, 1.0, 0.5)  # m, m and rad
     heading_limit: float = 0.8  # rad; a heading with a larger deviation is not known
 

@@ -22,6 +22,7 @@ from wsn_localization.core.tracking.state import State
 # The least time in s between two sightings that are used, and between two of one link.
 _SEARCHING, _DRIVING, _DRIFTING = (0.0, 0.5), (1.0, 3.0), (0.1, 0.5)
 _UNNOTICED = 6.0  # s for which a node may have been elsewhere before the filter looks for it
+_MISFIT = 0.3  # see `State`; with more, every sighting is needed
 _WITHIN = 0.3  # m and rad; about how far off the filter's track is
 
 
@@ -62,7 +63,7 @@ def filtered(
         mover, state, sighting = movers[node], states[node], movers[node].sightings[index]
         name, last = sighting.neighbor, fixes[node][-1].estimate if fixes[node] else None
         pause, link_pause = _SEARCHING
-        if last and not last.reason and state.accepted_at == state.time and state.misfit < 0.3:
+        if last and not last.reason and state.accepted_at == state.time and state.misfit < _MISFIT:
             pause, link_pause = _DRIVING if mover.odometry else _DRIFTING
         if time - state.time < pause or time - used.get((node, name), -math.inf) < link_pause:
             continue
@@ -110,19 +111,29 @@ def _evidence(mover: Mover, fixed: Mapping[str, Neighbor], times: Floats, poses:
     return np.cumsum([np.bincount(at, column, len(times)) for column in log_density.T], axis=1)
 
 
+def _unsuspected(fixes: list[Fix], odometry: bool) -> list[Fix]:
+    """Drop what the filter said just before it changed its mind.
+
+    Without odometry to bridge them, only the fixes go that had begun to misfit.
+    """
+    good: list[Fix] = []
+    for fix in fixes:
+        if good and good[-1].born != fix.born:
+            while len(good) > 1 and good[-1].estimate.time > fix.born - _UNNOTICED:
+                if not odometry and good[-1].estimate.misfit < _MISFIT / 2:
+                    break
+                good.pop()
+        good.append(fix)
+    return good
+
+
 def start(
     mover: Mover, fixes: list[Fix], fixed: Mapping[str, Neighbor], times: Floats, reckoned: Floats
 ) -> Start | None:
     """Return the guess at `times`, at which the dead-reckoned poses are `reckoned`."""
     good = [fix for fix in fixes if not fix.estimate.reason]
     facing = [fix for fix in good if fix.estimate.heading_known]
-    if mover.odometry:
-        found, good = facing or good, []
-        for fix in found:  # what the filter said just before it changed its mind is suspect
-            if good and good[-1].born != fix.born:
-                while len(good) > 1 and good[-1].estimate.time > fix.born - _UNNOTICED:
-                    good.pop()
-            good.append(fix)
+    good = _unsuspected(facing if facing and mover.odometry else good, bool(mover.odometry))
     if not good:
         return None
     known, pose = (
@@ -136,7 +147,7 @@ def start(
 
     broken = np.zeros(len(times) - 1, bool)
     changes = np.flatnonzero(np.diff([fix.born for fix in good])) + 1
-    if mover.odometry and len(changes):
+    if len(changes):
         lead = -np.diff(_evidence(mover, fixed, times, np.stack([forward, backward])), axis=0)[0]
         for low, high in np.searchsorted(times, known[np.c_[changes - 1, changes]], "right"):
             if 0 < low < high:

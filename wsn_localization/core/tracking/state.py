@@ -61,10 +61,13 @@ def _with_room(bank: Bank, known: dict[Hashable, Bias], keys: list[Hashable]) ->
     return bank.renewed(reused) if reused else bank
 
 
-def _learned(scatter: float, last: Bias, faded: float, error: float) -> float:
-    """Move the share of scatter towards what two successive errors show; see `scatter_shares`."""
+def _learned(scatter: float, last: Bias, faded: float, error: float, left: float) -> float:
+    """Move the share of scatter towards what two successive errors show; see `scatter_shares`.
+
+    `left` is the share of an error that the pose does not take up.
+    """
     kept = float(ERRORS.correlation(faded - last.faded))
-    surprise = (error - last.error) ** 2 / 2 - 1 + kept * (1 - scatter)
+    surprise = (error - last.error) ** 2 / (2 * max(left, 0.25)) - 1 + kept * (1 - scatter)
     scatter += ERRORS.learning_rate * kept * surprise
     return min(max(scatter, ERRORS.least_scatter), ERRORS.most_scatter)
 
@@ -75,7 +78,8 @@ def applied(state: State, sighting: Sighting, readings: Readings, neighbor: Neig
     assert bank is not None
     # A link that is wrong stays wrong for a while, so hearing it often proves no more.
     novelty = min((state.time - state.heard.get(name, -math.inf)) / RIVALS.renewal, 1)
-    independent = not neighbor.config.mobile and sighting.first_made == sighting.stamp
+    repeated = sighting.first_made < sighting.stamp  # and then with no new scatter
+    independent = not (neighbor.config.mobile or repeated)
     of_neighbor = [(name, axis) for axis in "xyh"] if neighbor.root.any() else []
     bounds = [0, 1] if len(readings.link) == 1 else [*readings.group_starts, len(readings.link)]
     scatter, fit, biases = list(state.scatter), 0.0, None
@@ -90,12 +94,13 @@ def applied(state: State, sighting: Sighting, readings: Readings, neighbor: Neig
                 fading={equation: faded - known[key].faded for equation, key in keys.items()},
                 of_neighbor=[known[key].place for key in of_neighbor],
             )
-        bank, fitted, errors = updated(bank, path, neighbor, biases, scatter, novelty)
+        shares = [0.0] * 3 if repeated else scatter
+        bank, fitted, errors = updated(bank, path, neighbor, biases, shares, novelty)
         fit = max(fit, fitted)
-        for equation, error in errors.items() if independent else ():
+        for equation, (error, left) in errors.items() if independent else ():
             last = known[keys[equation]]
             known[keys[equation]] = Bias(last.place, faded, error)
-            scatter[equation] = _learned(scatter[equation], last, faded, error)
+            scatter[equation] = _learned(scatter[equation], last, faded, error, left)
         if end < bounds[-1]:
             peak, bank = bank.log_weight.max(), pruned(bank)
             bank = bank._replace(log_weight=bank.log_weight + peak)

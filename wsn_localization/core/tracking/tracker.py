@@ -50,6 +50,7 @@ class Tracker:
         self._filter = Filter("", self._network, self._reckoning, self.limits)
         self._timeline, self._gatherer = Timeline(self._apply), Gatherer()
         self._beliefs: dict[str, list[Neighbor]] = {}
+        self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
         self._tidied = -math.inf
         self._odometry: tuple[float, Floats] | None = None  # the newest
         self._shown: tuple[float, Floats] | None = None  # the last map -> odom
@@ -69,7 +70,7 @@ class Tracker:
 
     def _apply(self, state: State, event: Event) -> State:
         sighting = event.sighting
-        neighbor = sighting and self._neighbor(event, sighting.neighbor)
+        neighbor = self._neighbor(event, sighting.neighbor) if sighting else None
         if sighting is None or neighbor is None:
             return self._filter.advanced(state, event.time)
         if event.readings is None:
@@ -84,6 +85,7 @@ class Tracker:
                 return after
         except (ValueError, ArithmeticError, IndexError):
             pass  # input within its limits can still break the arithmetic, and must not poison it
+        self.breakdowns += 1
         return State(time=event.time)
 
     def _admit(self, stamp: float, now: float) -> str:

@@ -32,7 +32,8 @@ class Updated(NamedTuple):
 
     bank: Bank
     fit: float  # the chance that all its equations are right
-    errors: dict[int, float]  # what is left of the equations that are, in stated deviations
+    # Of the equations that are: the error that is left, in stated deviations, and as a share.
+    errors: dict[int, tuple[float, float]]
 
 
 def _curvature(readings: Readings, bank: Bank, neighbor: Neighbor) -> Floats:
@@ -94,7 +95,7 @@ def updated(
     log_weight += np.log((share / share.sum(axis=0))[reading, parent])
     log_weight += novelty * np.logaddexp(log_density[0, parent], math.log(RIVALS.false))
 
-    start, fit, right = mean[:, :3].copy(), 1.0, []
+    start, fit, right = mean[:, :3].copy(), 1.0, {}
     best = int(share[reading, 0][parent == 0].argmax())
     measured = informative(readings)[reading]
     for equation in np.flatnonzero(measured.any(axis=0)).tolist():
@@ -113,15 +114,17 @@ def updated(
         miss = rows.residual[at] + (slope * mean).sum(axis=1) - (ours[at] * start).sum(axis=1)
         if measured[best, equation]:
             fit *= inlier[best]
-            right += [equation] * bool(inlier[best] > 0.5)
         if biases:
             total = predicted + fresh
             gain = loss = 1 / np.maximum(total, np.abs(miss) * np.sqrt(total) / _HUBER)
         else:
-            gain, loss = _dependent(predicted, their_var[at] + lasting * stated, fresh)
+            shared = ERRORS.widening * their_var[at] + lasting * stated
+            gain, loss = _dependent(predicted, shared, fresh)
         # The moments of "right, so update" and "an outlier, so do not" together.
         loss = inlier * (loss - (1 - inlier) * (gain * miss) ** 2)
         gains = cross * (inlier * gain)[:, None]
+        if inlier[best] > 0.5:
+            right[equation] = 1 - float(ours[at][best] @ gains[best, :3])
         mean -= gains * miss[:, None]
         covariance -= loss[:, None, None] * (cross[:, :, None] * cross[:, None])
         passed_on = slope[:, None] @ common
@@ -133,4 +136,4 @@ def updated(
     )
     errors = (left / np.sqrt(rows.var[:, reading[best], 0])).tolist()
     bank = Bank(mean, covariance, common, log_weight, born)
-    return Updated(bank, float(fit), {equation: errors[equation] for equation in right})
+    return Updated(bank, float(fit), {e: (errors[e], share) for e, share in right.items()})
