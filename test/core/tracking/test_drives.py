@@ -15,7 +15,7 @@ both = pytest.mark.parametrize("online", [True, False], ids=["online", "smoothed
 
 
 def honest_rmse(online, seeds, after=3.0, **options):
-    """Return the RMSE of several drives, whose ellipses must hold the truth and not be far wider."""
+    """Return the RMSE of some drives, whose ellipses must hold the truth and not be far wider."""
     runs = [Drive(seed=seed, **options).run(online) for seed in range(seeds)]
     assert np.mean([run.inside[run.during(after)] for run in runs]) >= 0.88
     assert np.mean([run.squared[run.during(after)] for run in runs]) > 1  # 2 if they are exact
