@@ -84,3 +84,14 @@ def test_the_residuals_show_a_nodes_bias_and_its_id_stays_text():
     html = residual_section(replace(solution, estimates=replace(solution.estimates, ids=ids)))[-1]
     assert "<tbody><tr><td>&lt;b&gt;" in html
     assert residual_section(solve(case.paths, case.network, "pairwise", rounds=0)) == []
+
+
+@pytest.mark.parametrize("seed", [2, 3, 6])
+def test_a_room_with_no_direct_path_is_not_taken_for_one_with_a_range_offset(seed):
+    assert quietly(simulate("room", nodes=12, seed=seed, direct=False)).settled
+
+
+def test_a_turned_anchor_that_has_one_link_is_named():
+    case, name = flawed("anchor turned", "multipath", seed=1, nodes=9)
+    with pytest.warns(InputWarning, match=f"heading of {name!r} is wrong .*turned by 2"):
+        solve(case.paths, case.network, "central")

@@ -90,7 +90,7 @@ def _examine(still: Still) -> tuple[Model, Diagnosis, Adjustment] | None:
     model = replace(model, survey=replace(model.survey, gate=model.scale))
     fit = adjust(solved_again(model), wide=True)
     fullest = max((d for d, _ in tried), key=lambda d: len(d.findings), default=None)
-    return stated, fullest or Diagnosis(fit, fit, [], fit), fit
+    return stated, fullest or Diagnosis(fit=fit, findings=[], likely=fit), fit
 
 
 def _single(model: Model, single: Still) -> Adjustment:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, SQUARED_RISE, TURN
-from wsn_localization.core.calibration.survey import Survey
+from wsn_localization.core.calibration.survey import Observations, Survey
 from wsn_localization.core.links import likelihood
 from wsn_localization.core.links.radios import in_the_plane
+from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Indices
 
 _NEGLIGIBLE = 1e-5  # the share of a reading that is left out of the least squares
@@ -29,6 +30,30 @@ class Linearized:
     fitting: Floats  # (readings, 3): that it is, and that its range or an end's angle fits
 
 
+def _densities(
+    seen: Observations, readings: Readings, rows: likelihood.Equations, stretch: Floats
+) -> tuple[likelihood.Mixture, Floats]:
+    """Return how readings fit, and log densities (readings, 1) that compare between flaws.
+
+    The solver's densities are relative to a spread that grows with the range, and favor short
+    bounces. Either would reward a range offset by itself, so here any detour is as likely.
+    """
+    model, bounce, length = likelihood.OUTLIERS, readings.bounce, np.abs(readings.value[:, 0])
+    residual = rows.residual.copy()
+    residual[0, bounce] = np.maximum(residual[0, bounce], 0)
+    fit = likelihood.mixture(readings, rows, residual, rows.var)
+    spread = model.excess + model.excess_share * length + np.sqrt(readings.var[:, 0])
+    any_detour = 2 * (spread + length) / (3 * (seen.span + 2 * model.excess))
+    factor = np.nan_to_num(np.where(bounce, any_detour, stretch) / spread, nan=1.0)[:, None]
+    if seen.folded.any():
+        # Either side of an array gives the reported angle, so their densities add up. That earns
+        # an outlier nothing, as a plain radio may see only what is before it too.
+        sides, right = 1 + seen.folded.T[..., None], fit.inlier[1:]
+        direct, bounced = (1 + (sides - 1) * right).prod(0), 1 + (sides.prod(0) - 1) * right[0]
+        factor *= np.where(bounce[:, None], bounced, direct)
+    return fit, fit.log_density + np.log(factor)
+
+
 def linearize(survey: Survey, state: Floats, scale: Floats) -> Linearized:
     """Evaluate at a `state` of all unknowns, with the noise of ranges and angles times `scale`."""
     seen = survey.observations
@@ -43,20 +68,9 @@ def linearize(survey: Survey, state: Floats, scale: Floats) -> Linearized:
     readings = replace(readings, value=np.c_[length, angles], var=var)
     offset = ends[:, 1, :2] - ends[:, 0, :2]
     rows = likelihood.equations(readings, np.c_[offset, flat][:, None])
-    fit = likelihood.mixture(readings, rows, rows.residual, rows.var)
-
-    # Densities are relative to a spread that grows with the range, so it is divided out. The rest
-    # makes them densities of the slant range that was measured.
-    model, timed = likelihood.OUTLIERS, np.isfinite(length)
-    spread = model.excess + model.excess_share * np.abs(length) + np.sqrt(var[:, 0])
-    stretch = np.sqrt(var[:, 0] / seen.readings.var[:, 0]) / scale[0]
-    density = fit.log_density + np.where(timed, np.log(stretch / spread), 0)[:, None]
-    if seen.folded.any():
-        # Either side of an array gives the reported angle, so their densities add up. That earns
-        # an outlier nothing, as a plain radio may see only what is before it too.
-        sides, right = 1 + seen.folded.T[..., None], fit.inlier[1:]
-        direct, bounced = (1 + (sides - 1) * right).prod(0), 1 + (sides.prod(0) - 1) * right[0]
-        density += np.log(np.where(readings.bounce[:, None], bounced, direct))
+    stretch = np.sqrt(var[:, 0] / seen.readings.var[:, 0]) / scale[0]  # of a slant range's error
+    fit, density = _densities(seen, readings, rows, stretch)
+    timed = np.isfinite(length)
     share, groups = likelihood.shares(readings, density)
     weight = (share * likelihood.robust_weights(readings, rows, rows.var, fit))[..., 0]
     inlier, present = (share * fit.inlier)[..., 0], rows.present[..., 0]

@@ -44,7 +44,6 @@ class Finding:
 class Diagnosis:
     """What explains a network's residuals."""
 
-    plain: Adjustment  # with only the poses and the noise free
     fit: Adjustment  # under all that was found
     findings: list[list[Finding]]  # for each flaw that convinces: it, and then its rivals
     likely: Adjustment  # `fit`, or that with one more flaw, which falls short of convincing
@@ -79,9 +78,8 @@ def _raw_starts(model: Model) -> list[Model]:
 
 def _trials(fit: Adjustment, restart: Restart) -> tuple[Adjustment, list[Finding]]:
     """Return the best fit with no further flaw, and the suspicions that were tried, best first."""
-    symptoms, tried = Symptoms(fit), dict[Suspicion, Adjustment]()
-    if not symptoms.suspicions() and not symptoms.broken:
-        return fit, []
+    tried: dict[Suspicion, Adjustment] = {}
+    pivots = Symptoms(fit).pivots()
     if (np.abs(np.log(fit.model.scale / fit.model.survey.gate)) > SELECTION.repaired).any():
         fit = adjust(replace(fit.model, survey=replace(fit.model.survey, gate=fit.model.scale)))
     # No flaw may take the credit for what a better start gains.
@@ -98,22 +96,35 @@ def _trials(fit: Adjustment, restart: Restart) -> tuple[Adjustment, list[Finding
         return sorted((f for f in gains if np.isfinite(f.gain)), key=lambda f: -f.gain)
 
     suspicions = symptoms.suspicions()
-    if symptoms.broken or symptoms.poor:
+    if symptoms.poor:
         attempt(restart(replace(start, scale=np.full(2, 3.0))) for start in _raw_starts(model))
-    ranked = attempt(map(model.assuming, suspicions))
+    attempt(restart(model.assuming(suspicion)) for suspicion in pivots)
+    ranked = attempt(map(model.assuming, suspicions + pivots))
     leader = ranked[0] if ranked and ranked[0].gain > SELECTION.convincing else None
     left = Symptoms(leader.fit) if leader else symptoms
     # A mirrored map spoils no link, and looks like anchors in the wrong places.
     mirrored = leader is not None and flaws.X in leader.suspicion.flaw.axes
     if left.broken or mirrored:
         far = [s for s in suspicions if s.flaw.setting or s.flaw in (flaws.TURNED, flaws.MISPLACED)]
-        far = far * left.broken + symptoms.flags()
+        far = far * left.broken + symptoms.flags() * (mirrored or symptoms.poor)
         far += symptoms.conventions() * (mirrored or symptoms.widespread)
         stated = replace(model, scale=np.minimum(model.scale, 2.0))
         fit = _best(fit, adjust(restart(stated)))
         fresh = (s for s in dict.fromkeys(far) if s not in model.suspicions)
         ranked = attempt(restart(stated.assuming(s)) for s in fresh)
     return fit, ranked
+
+
+def _next(fit: Adjustment, restart: Restart) -> tuple[Adjustment, list[Finding]]:
+    """Do as `_trials`, but spare a network that seems sound all that it can."""
+    symptoms = Symptoms(fit)
+    if symptoms.broken or symptoms.poor:
+        return _trials(fit, restart)
+    quick = ((s, adjust(fit.model.assuming(s))) for s in symptoms.suspicions())
+    if not (symptoms.pivots() or any(f.evidence - surprise(s, f) > fit.evidence for s, f in quick)):
+        return fit, []
+    # Double bounces that nearly fit can pass for wide noise, so a wide start is not kept for that.
+    return fit, _trials(fit, restart)[1]
 
 
 def _pruned(fit: Adjustment, findings: list[list[Finding]]) -> Adjustment:
@@ -139,12 +150,11 @@ def _pruned(fit: Adjustment, findings: list[list[Finding]]) -> Adjustment:
 
 def diagnose(model: Model, restart: Restart, most: int) -> Diagnosis:
     """Explain the residuals by at most so many flaws."""
-    plain = fit = adjust(model, steps=SELECTION.first_steps)
+    fit = adjust(model, steps=SELECTION.first_steps)
     findings: list[list[Finding]] = []
     likely = None
     while len(findings) < most:
-        fit, ranked = _trials(fit, restart)
-        plain = plain if findings else fit
+        fit, ranked = _next(fit, restart)
         # Radios that share a delay seldom share it exactly.
         delayed = fit.model.prior_var[COMMON_DELAY] > 0
         expected = bool(ranked) and delayed and ranked[0].suspicion.flaw is flaws.EACH_DELAYED
@@ -154,4 +164,4 @@ def diagnose(model: Model, restart: Restart, most: int) -> Diagnosis:
         findings.append([f for f in ranked if f.gain > ranked[0].gain - SELECTION.rival])
         fit = ranked[0].fit
     fit = _pruned(fit, findings)
-    return Diagnosis(plain, fit, findings, likely or fit)
+    return Diagnosis(fit=fit, findings=findings, likely=likely or fit)

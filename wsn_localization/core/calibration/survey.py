@@ -26,6 +26,7 @@ class Observations:
     raised: Mask  # it joins an anchor to a sensor, and no rise or elevation is known
     folded: Mask  # (readings, 2): the angle at that end is one of a linear array's two
     rank: Indices  # of its path among its link's, by length
+    span: float  # m between the short ranges and the long ones
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ class Survey:
         starts = readings.group_starts
         link, rank = readings.link[starts], np.zeros(len(starts), int)
         rank[np.lexsort((readings.value[starts, 0], link))] = ranks(np.bincount(link))
+        ranges = readings.value[np.isfinite(readings.value[:, 0]), 0]
         return Observations(
             readings=replace(readings, var=readings.var / self.gate[[0, 1, 1]] ** 2),
             ends=ends,
@@ -93,6 +95,7 @@ class Survey:
             rise=np.nan_to_num(rise) * (elevation == 0),
             raised=np.isnan(rise) & (elevation == 0) & (self.anchors[ends].sum(axis=1) == 1),
             folded=radios.linear_array[ends] & np.isfinite(readings.value[:, 1:]),
+            span=float(np.ptp(np.percentile(ranges, [5, 95]))) if len(ranges) else 0.0,
             rank=np.repeat(rank, np.diff(np.r_[starts, len(ends)])),
         )
 

@@ -19,12 +19,16 @@ class SymptomModel:
     """What sound radios give, and how far from it a network is looked into."""
 
     shortest: int = 3  # paths of a link that count; longer ones have often bounced twice
-    fitting: float = 0.85  # the share of those that fit
+    fitting: tuple[float, float] = (
+        0.6,
+        0.85,
+    )  # the share of those that fit, among walls and in sight
     lacking: float = 2.5  # standard deviations by which fewer fit
     noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
     promising: float = 0.0  # the gain in log evidence that the slopes predict
     model_error: float = 0.006  # log evidence for each degree of freedom
+    few_links: int = 2
     suspects: int = 2  # nodes that are tried for each flaw
     behind: float = math.radians(100.0)  # a linear array reports no wider angle
 
@@ -32,14 +36,9 @@ class SymptomModel:
 SYMPTOMS = SymptomModel()
 
 
-def _shortfall(nodes: Indices, fitting: Floats, weight: Floats, count: int) -> Floats:
-    """Return by how many standard deviations too few of each node's paths fit.
-
-    The arrays run over paths: whose it is, and the chances that it fits and that it counts.
-    """
-    usual, paths = SYMPTOMS.fitting, np.bincount(nodes, weight, count)
-    missing = usual * paths - np.bincount(nodes, fitting, count)
-    return missing / np.sqrt(usual * (1 - usual) * paths + 0.25)
+def _shortfall(fitting: Floats, paths: Floats, usual: float) -> Floats:
+    """Return by how many standard deviations fewer than the `usual` share of some paths fit."""
+    return (usual * paths - fitting) / np.sqrt(usual * (1 - usual) * paths + 0.25)
 
 
 def surprise(suspicion: Suspicion, fit: Adjustment) -> float:
@@ -67,9 +66,12 @@ class Symptoms:
         ends = self._survey.radio[seen.ends[early]].ravel()
         self._lack, overall = np.zeros((count, 2)), []
         for kind, parts in enumerate(([0, 0], [1, 2])):
-            tally = fit.rows.fitting[early][:, parts].ravel(), weight[early][:, parts].ravel()
-            self._lack[:, kind] = _shortfall(ends, *tally, count)
-            overall.append(_shortfall(ends * 0, *tally, 1)[0] / math.sqrt(2))
+            tally = (part[early][:, parts].ravel() for part in (fit.rows.fitting, weight))
+            fitting, paths = (np.bincount(ends, part, count) for part in tally)
+            if (heard := paths > 0).any():
+                usual = np.clip(np.median(fitting[heard] / paths[heard]), *SYMPTOMS.fitting)
+                self._lack[:, kind] = _shortfall(fitting, paths, usual)
+            overall.append(_shortfall(fitting.sum() / 2, paths.sum() / 2, SYMPTOMS.fitting[0]))
         factor, sds = SYMPTOMS.noisy
         noisy = (fit.model.scale > factor) & (fit.excess > sds)
         limit = np.array(SYMPTOMS.absurd) * [fit.model.link_length, 1]
@@ -161,21 +163,34 @@ class Symptoms:
             chosen = nodes.tolist()
         return list(dict.fromkeys(chosen))
 
-    def _nearest_misfits(self) -> bool:
-        """Say whether the shortest path to an anchor fits nothing. A rise shows most in it."""
+    def _may_be_raised(self) -> bool:
+        """Say whether an anchor's ranges fit badly, or the shortest, in which a rise shows most."""
         seen = self._survey.observations
         length = np.where(seen.raised, seen.readings.value[:, 0], np.nan)
         nearest = length == np.fmin.reduce(length)
-        return bool(nearest.any() and self._fit.rows.fitting[nearest, 0].sum() < 0.5)
+        odd = self._odd[self._survey.anchors, 0].any()
+        return bool(nearest.any() and (odd or self._fit.rows.fitting[nearest, 0].sum() < 0.5))
 
     def suspicions(self) -> list[Suspicion]:
         """Return those that are worth a trial. For a sound network there are seldom any."""
-        every = self.poor or self.broken
-        found = [s for s in self.of_all() if every or self._promises[s] > SYMPTOMS.promising]
+        found = [s for s in self.of_all() if self.poor or self._promises[s] > SYMPTOMS.promising]
         found += [Suspicion(f, (n,)) for f in self._eligible for n in self._suspects(f)]
-        found += [Suspicion(flaws.RAISED)] * self._nearest_misfits()
-        found += self.flags() if every else []
+        found += [Suspicion(flaws.RAISED)] * self._may_be_raised()
+        found += self.flags() if self.poor else []
         return [s for s in dict.fromkeys(found) if s not in self._fit.model.suspicions]
+
+    def pivots(self) -> list[Suspicion]:
+        """Suspect the only anchor of being turned, if it has few links and not all is well there.
+
+        The whole network then turns with it, and too few paths object to stand out.
+        """
+        seen, anchors = self._survey.observations, np.flatnonzero(self._survey.anchors)
+        if len(anchors) != 1 or anchors[0] not in self._eligible[flaws.TURNED]:
+            return []
+        links = np.unique(seen.readings.link[(seen.ends == anchors[0]).any(axis=1)])
+        suspicion = Suspicion(flaws.TURNED, (int(anchors[0]),))
+        doubtful = len(links) <= SYMPTOMS.few_links and self._lack[anchors[0], 1] > 0
+        return [suspicion] if doubtful and suspicion not in self._fit.model.suspicions else []
 
     def flags(self) -> list[Suspicion]:
         """Return the flags that all radios may lack, or all anchors, as on a ceiling."""
