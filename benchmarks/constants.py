@@ -43,7 +43,6 @@ RECORDS: dict[str, Any] = {
     "SEEDS": seeds.SEEDS,
     "SEARCH": search.SEARCH,
     "OUTLIER": hypotheses.OUTLIER,
-    "SIDES": hypotheses.SIDES,
     "ROBUST": robust.ROBUST,
     "CHECK": cross_validation.CHECK,
 }

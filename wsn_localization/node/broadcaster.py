@@ -7,7 +7,11 @@ import math
 from wsn_localization.node.messages import Belief
 from wsn_localization.node.stepper import Stepper
 
-_REPEAT_AFTER = 3  # periods without a round, after which the last two are sent again
+# Where messages are being lost, a round goes out in copies, until few neighbors are likely to lack
+# it. After that the last two rounds take turns, for as long as the next one is held up.
+_STALLS = 0.4  # neighbors
+_MOST_COPIES = 4
+_COPY_AFTER, _REPEAT_AFTER = 0.3, 6  # periods
 _SHORT_INTERVAL = 0.2  # heartbeats between broadcasts while someone's neighbor is overdue
 
 
@@ -23,7 +27,8 @@ class Broadcaster:
         """Start with nothing sent."""
         self.latest: Belief | None = None
         self.sent_at = -math.inf
-        self._stepper = stepper
+        self._stepper, self._repeated = stepper, False
+        self._copies = 0  # messages since the last round, itself included
         self._previous: Belief | None = None  # of the round before
 
     @property
@@ -41,6 +46,9 @@ class Broadcaster:
             links = stepper.link_table.links.values()
             if not any(now - link.neighbor.lost_at < 2 * heartbeat for link in links):
                 return heartbeat * 0.7
+            loss = sum(link.neighbor.loss for link in links) / len(links)
+            if loss**self._copies * len(links) > _STALLS and self._copies < _MOST_COPIES:
+                return _COPY_AFTER / rate
             waited = now - stepper.pacer.stepped_at
             return min(max(_REPEAT_AFTER / rate, waited / 3), _SHORT_INTERVAL * heartbeat)
         overdue = belief.overdue or any(b.overdue for b in stepper.support.beliefs.values())
@@ -55,17 +63,28 @@ class Broadcaster:
             return min(pause, 1 / settings.rate)
         return pause
 
+    def _is_missed(self, belief: Belief, previous: Belief) -> bool:
+        """Say whether it is the turn of the round before, for a neighbor that may still need it."""
+        pacer, heard = self._stepper.pacer, self._stepper.support.beliefs
+        behind = (heard[name].round <= previous.round for name in pacer.awaited & heard.keys())
+        return belief.follows and pacer.working and not self._repeated and any(behind)
+
     def offer(self, belief: Belief, stepped: bool, now: float) -> tuple[list[Belief], float]:
         """Return what to send, the newest last, and the seconds until the next step."""
         interval, last, beliefs = self._interval(belief, now), self.latest, []
         fresh = stepped or last is None or _urgent_fields(belief) != _urgent_fields(last)
         if fresh or now - self.sent_at >= 0.95 * interval:
             if stepped:
-                self._previous = last
-            elif self._stepper.pacer.working and not fresh and self._previous is not None:
-                heard = self._stepper.support.beliefs.values()
-                if belief.follows and any(b.round <= self._previous.round for b in heard):
-                    beliefs.append(self._previous)
-            beliefs.append(belief)
-            self.latest, self.sent_at = belief, now
+                self._previous, self._copies = last, 0
+            repeat = (
+                not fresh and now - self.sent_at > 2 * _COPY_AFTER / self._stepper.settings.rate
+            )
+            if repeat and self._previous and self._is_missed(belief, self._previous):
+                beliefs.append(self._previous)
+            else:
+                beliefs.append(belief)
+                self.latest = belief
+            self.sent_at, self._copies = now, self._copies + 1
+            self._repeated = beliefs[-1] is not belief
+            interval = self._interval(belief, now)
         return beliefs, self._pause(belief, self.sent_at + interval - now)

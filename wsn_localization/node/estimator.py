@@ -57,7 +57,7 @@ class Estimator(Protocol):
         """Set the state from the neighbors' alone."""
 
     def examine(self, beliefs: Sequence[Belief], reweigh: bool) -> float:
-        """Find where the neighbors put the node. Returns the residual norm; under 1 is quiet."""
+        """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
 
     def advance(self, age: int, hops: int) -> None:
         """Move toward there."""

@@ -11,6 +11,8 @@ from wsn_localization.node.twins import TwinWatch
 BELIEFS_PER_SECOND = 1000
 _REORDERING = 1.0  # s for which messages of a neighbor's former life are ignored
 _ANCHORS_REMEMBERED = 16
+_LOSS_MEMORY = 12  # messages
+_FADE = 1 - 1 / _LOSS_MEMORY
 
 
 def _news(belief: Belief) -> tuple[int, ...]:
@@ -25,6 +27,7 @@ class Neighbor:
         self.latest: Belief | None = None
         self.heard_at = self.pulsed_at = -math.inf
         self.lost_at = -math.inf  # when a gap in its sequence was last seen
+        self.loss = 0.0  # the share of its recent messages that never came
         self.lagging = False  # it fell silent in mid-round, so nobody waits for it
         self.twins = TwinWatch()
         self._previous: Belief | None = None
@@ -50,8 +53,10 @@ class Neighbor:
                 return False
         if held is not None and belief.round != held.round:
             self._previous = held if held.anchor else None
-        if held is not None and belief.sequence > held.sequence + 1:
+        gap = 0 if held is None else min(max(belief.sequence - held.sequence - 1, 0), _LOSS_MEMORY)
+        if gap:
             self.lost_at = now
+        self.loss = (1 - (1 - self.loss) * _FADE**gap) * _FADE
         self.latest, self.heard_at, self.lagging = belief, now, False
         if belief.anchor and belief.pulse > self._pulses.get(belief.anchor, -1):
             self._pulses.pop(belief.anchor, None)

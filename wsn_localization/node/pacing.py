@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 
-from wsn_localization.core.network import momentum
+from wsn_localization.core.network.momentum import MOMENTUM
+from wsn_localization.core.network.settling import SETTLING, WAKE
 from wsn_localization.node.estimator import Estimator
 from wsn_localization.node.link_table import LinkTable, Support
 from wsn_localization.node.messages import Belief
 from wsn_localization.node.settings import Settings
 
-SETTLED_AFTER = 12  # rounds, and so hops, of quiet before a node rests; more than one reweighing
+SETTLED_AFTER = SETTLING.rounds
 _ROUND_TIMEOUT = 1.0  # s that a round waits for a silent neighbor
 _REWEIGH_AT_REST = 0.2  # s
 _MOST_ROUNDS = 2**62
@@ -146,11 +147,11 @@ class Pacer:
         self._signature = support.signature
         if changed:
             self._age = 0
-        reweigh = self.round % momentum.REWEIGH_EVERY == 0
+        reweigh = self.round % MOMENTUM.reweigh_every == 0
         residual_norm = self._estimator.examine(gathered[0], reweigh)
         self._estimator.advance(self._age, support.route.hops)
         self._age += 1
         around = (belief.quiet_rounds for belief in self._peers(support).values())
-        self.quiet_rounds = min([self.quiet_rounds, *around]) + 1 if residual_norm < 0.7 else 0
+        self.quiet_rounds = min([self.quiet_rounds, *around]) + 1 if residual_norm < 1 / WAKE else 0
         self.resting, self.news = self.quiet_rounds >= SETTLED_AFTER, True
         return self._finish(gathered[1], now)

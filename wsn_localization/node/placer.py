@@ -16,6 +16,7 @@ from wsn_localization.core.network import momentum
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.pooled import Step
 from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.placement import refinement
 from wsn_localization.core.placement.ambiguity import Ambiguity, find_rivals
 from wsn_localization.core.placement.neighborhood import Neighborhood, Places
@@ -156,7 +157,7 @@ class Placer:
         implied = self._base + np.einsum("cik,kc->ic", self._linear, heard)
         self._residual = implied - self.rows[0, _COLUMNS]
         squared = float(np.abs(quadratic(self._information, self._residual.T)).max())
-        return max(2.0 * changed, squared**0.5 / momentum.ROUGH_TOLERANCE)
+        return max(2.0 * changed, squared**0.5 / SETTLING.rough)
 
     def advance(self, age: int, hops: int) -> None:
         """Move the network's steps toward where the neighbors put them."""
@@ -165,7 +166,7 @@ class Placer:
             self._velocity * (age > 0),
             self._residual,
             np.array(age),
-            np.array(hops),
+            momentum.friction(np.array(hops), floating=False),
         )
 
     def levels_changed(self) -> bool:

@@ -7,6 +7,7 @@ the rest in single precision, in this order: the radio, the stages' means about 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -15,18 +16,32 @@ from itertools import pairwise
 import numpy as np
 
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
-from wsn_localization.core.model import SYNCHRONIZED, UNKNOWN_CLOCK, Floats, NodeConfig, Noise
+from wsn_localization.core.model import (
+    SYNCHRONIZED,
+    UNKNOWN_CLOCK,
+    Floats,
+    Indices,
+    NodeConfig,
+    Noise,
+)
 from wsn_localization.core.network import stages
+from wsn_localization.core.network.probes import PROBES
 from wsn_localization.node import placement_row
 from wsn_localization.node.messages import Belief, Refused
 
-HEADING, PLACEMENT, EXACT_PROBES = 0x100, 0x200, 0x400
+HEADING, PLACEMENT, EXACT_PROBES, FLOATING = 0x100, 0x200, 0x400, 0x800
+# A node's state is the stages' columns, its lag, and a floating anchor's displacement in the last.
+LAG = stages.COLUMNS
+DISPLACEMENT = slice(LAG + 1, LAG + 2 + PROBES)
+WIDTH = DISPLACEMENT.stop
+_NONE = np.zeros(0)
+_FLAGS, _HOPS_SHIFT, _NO_HOPS = 0xF00, 12, 2**20 - 1
 RADIO = 6  # numbers
 _LARGEST = 100 * MAX_COORDINATE
 # Two probes share a number, as 15-bit steps of their row's largest. No such pair is a NaN.
 _MIDDLE, _STEPS = 16384, 16000
 _POSE_MEANS = stages.MEANS[stages.START :]
-_BLANK = np.zeros((3, stages.COLUMNS))
+_BLANK = np.zeros((3, WIDTH))
 _BLANK[0, : stages.START] = 1  # a heading that needs no correction
 
 
@@ -57,10 +72,12 @@ def radio_of(belief: Belief) -> NodeConfig:
 
 @dataclass(frozen=True)
 class _Layout:
-    """Where the parts lie in `probes`, and the lengths of the two fields."""
+    """Which rows and columns of a state are sent, where they lie, and the two fields' lengths."""
 
     rows: int
-    means: slice
+    plain_columns: Indices
+    noise_columns: Indices
+    plain: slice
     scales: slice
     placement: slice
     noise: slice
@@ -70,56 +87,74 @@ class _Layout:
 @cache
 def _layout(number: int) -> _Layout:
     rows, placed = 2 + bool(number & HEADING), bool(number & PLACEMENT)
-    means = rows * len(stages.MEANS if rows == 3 else _POSE_MEANS)
-    noise = rows * len(stages.PROBE_COLUMNS) // (1 if number & EXACT_PROBES else 2)
-    ends = np.cumsum([RADIO, means, rows, len(placement_row.COARSE) * placed, noise]).tolist()
-    parts = [slice(start, end) for start, end in pairwise(ends)]
-    sizes = 2 + len(placement_row.FINE) * placed, ends[-1]
+    displacement = np.arange(WIDTH)[DISPLACEMENT] if number & FLOATING else np.zeros(0, int)
+    plain = np.r_[_POSE_MEANS, stages.MEANS[: stages.START * (rows - 2)], LAG, displacement[:1]]
+    noise = np.r_[stages.PROBE_COLUMNS, displacement[1:]]
+    numbers = rows * len(noise) // (1 if number & EXACT_PROBES else 2)
+    ends = np.cumsum([RADIO, rows * len(plain), rows, len(placement_row.COARSE) * placed, numbers])
+    parts = [slice(start, end) for start, end in pairwise(ends.tolist())]
     return _Layout(
-        rows=rows, means=parts[0], scales=parts[1], placement=parts[2], noise=parts[3], sizes=sizes
+        rows=rows,
+        plain_columns=plain,
+        noise_columns=noise,
+        plain=parts[0],
+        scales=parts[1],
+        placement=parts[2],
+        noise=parts[3],
+        sizes=(2 + len(placement_row.FINE) * placed, int(ends[-1])),
     )
 
 
 def pack(
-    radio: Floats, state: Floats, placement: Floats | None, turning: bool, resolution: float
+    radio: Floats, state: Floats, placement: Floats | None, flags: int, resolution: float
 ) -> tuple[int, Floats, Floats]:
-    """Return the layout and the two fields for a state (3, columns) and a row of the placer.
+    """Return the layout and the two fields for a state (3, WIDTH) and a row of the placer.
 
-    The probes are rounded only if they keep a `resolution` in m.
+    `flags` are `HEADING` and `FLOATING`. The probes are rounded if they keep a `resolution` in m.
     """
-    rows, origin = 2 + turning, state[:2, stages.MEANS[stages.FINAL]]
-    means = state[:rows, stages.MEANS if turning else _POSE_MEANS]
-    means[:2, -len(_POSE_MEANS) :] -= origin[:, None]
-    noise = state[:rows, stages.PROBE_COLUMNS]
+    layout, origin = _layout(flags), state[:2, stages.MEANS[stages.FINAL]]
+    plain, noise = (state[: layout.rows, c] for c in (layout.plain_columns, layout.noise_columns))
+    plain[:2, : len(_POSE_MEANS)] -= origin[:, None]
     step = (np.abs(noise).max(axis=1, keepdims=True) / _STEPS + 1e-30).astype(np.float32)
     exact = bool(step[0, 0] + step[1, 0] > resolution)
     if not exact:
         noise = (noise / step + (_MIDDLE + 0.5)).astype(np.uint16).ravel().view(np.float32)
-    fine, coarse = np.zeros((2, 0)) if placement is None else placement_row.split(placement)
-    flags = HEADING * turning | PLACEMENT * (placement is not None) | EXACT_PROBES * exact
-    parts = radio, means.ravel(), step.ravel(), coarse, noise.ravel()
-    return (
-        stages.LAYOUT | flags,
-        np.concatenate([origin, fine]),
-        np.concatenate(parts, dtype=np.float32),
-    )
+    fine, coarse = (_NONE, _NONE) if placement is None else placement_row.split(placement)
+    flags |= stages.LAYOUT | PLACEMENT * (placement is not None) | EXACT_PROBES * exact
+    parts = radio, plain.ravel(), step.ravel(), coarse, noise.ravel()
+    return flags, np.concatenate([origin, fine]), np.concatenate(parts, dtype=np.float32)
+
+
+def with_fitted_hops(layout: int, hops: float) -> int:
+    """Put into a layout the hops to an anchor over links with hypotheses, which may be infinite."""
+    return layout | int(min(hops, _NO_HOPS)) << _HOPS_SHIFT
+
+
+def fitted_hops(belief: Belief) -> float:
+    """Return those of a belief."""
+    hops = belief.layout >> _HOPS_SHIFT
+    return hops if hops < _NO_HOPS else math.inf
 
 
 def check(belief: Belief) -> None:
     """Refuse a working state that `unpack` could not read."""
-    known = belief.layout & ~(HEADING | PLACEMENT | EXACT_PROBES) == stages.LAYOUT
-    if not known or _layout(belief.layout).sizes != (len(belief.stages), len(belief.probes)):
+    known = belief.layout & 0xFF == stages.LAYOUT
+    if not known or _layout(belief.layout & _FLAGS).sizes != (
+        len(belief.stages),
+        len(belief.probes),
+    ):
         detail = f"a belief of {belief.node!r}, whose working state has another layout"
         raise Refused("other method", detail)
-    plain = None if belief.layout & EXACT_PROBES else _layout(belief.layout).noise.start
+    plain = None if belief.layout & EXACT_PROBES else _layout(belief.layout & _FLAGS).noise.start
     if not np.abs(belief.probes[:plain]).max() <= _LARGEST:
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
 
 
-def unpack(beliefs: Sequence[Belief], states: Floats) -> None:
-    """Write the beliefs' states into `states` (beliefs, 3, columns)."""
-    for number in {belief.layout for belief in beliefs}:
-        index = [i for i, belief in enumerate(beliefs) if belief.layout == number]
+def unpack(beliefs: Sequence[Belief]) -> Floats:
+    """Return the beliefs' states (beliefs, 3, WIDTH)."""
+    states = np.empty((len(beliefs), 3, WIDTH))
+    for number in {belief.layout & _FLAGS for belief in beliefs}:
+        index = [i for i, belief in enumerate(beliefs) if belief.layout & _FLAGS == number]
         layout, count = _layout(number), len(index)
         numbers = np.array([beliefs[i].probes for i in index], np.float32)
         noise = numbers[:, layout.noise]
@@ -129,15 +164,18 @@ def unpack(beliefs: Sequence[Belief], states: Floats) -> None:
             steps = np.ascontiguousarray(noise).view(np.uint16).reshape(count, layout.rows, -1)
             noise = (steps - float(_MIDDLE)) * numbers[:, layout.scales, None]
         part = np.repeat(_BLANK[None], count, axis=0)
-        columns = stages.MEANS if layout.rows == 3 else _POSE_MEANS
-        part[:, : layout.rows, columns] = numbers[:, layout.means].reshape(count, layout.rows, -1)
-        part[:, : layout.rows, stages.PROBE_COLUMNS] = noise
+        plain = numbers[:, layout.plain].reshape(count, layout.rows, -1)
+        part[:, : layout.rows, layout.plain_columns] = plain
+        part[:, : layout.rows, layout.noise_columns] = noise
         part[:, :2, _POSE_MEANS] += np.array([beliefs[i].stages[:2, None] for i in index])
         states[index] = part
+    return states
 
 
-def unpack_placement(belief: Belief) -> Floats | None:
-    """Return a belief's row for the placer, if it has one."""
+def unpack_placement(belief: Belief) -> Floats:
+    """Return a belief's row for the placer."""
     if not belief.layout & PLACEMENT:
-        return None
-    return placement_row.joined(belief.stages[2:], belief.probes[_layout(belief.layout).placement])
+        return placement_row.unplaced(np.r_[belief.stages[:2], 0])
+    return placement_row.joined(
+        belief.stages[2:], belief.probes[_layout(belief.layout & _FLAGS).placement]
+    )

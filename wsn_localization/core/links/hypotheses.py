@@ -34,17 +34,6 @@ OUTLIER = OutlierModel()
 
 
 @dataclass(frozen=True)
-class SideModel:
-    """When a link between linear arrays cannot tell by itself on which side the other end is."""
-
-    far: float = 0.2  # of the link's scale, from the best hypothesis
-    rival_share: float = 0.1  # of the weight, that lies so far away
-
-
-SIDES = SideModel()
-
-
-@dataclass(frozen=True)
 class LinkFits:
     """Hypotheses (links, hypotheses, ...), best first.
 
@@ -64,7 +53,7 @@ class LinkFits:
     turn_open: Mask  # (links,): no prior bounds the turn
     usable: Mask  # (links,)
     turn_var: Floats  # (links,): of the prior under which the hypotheses were weighed
-    two_sided: Mask  # (links,): linear arrays leave it hypotheses that are far apart
+    two_sided: Mask  # (links,): a linear array gives each hypothesis a mirror image
 
 
 def stack(fits: list[LinkFits]) -> LinkFits:
@@ -79,12 +68,6 @@ def _sides(paths: LinkPaths, links: int) -> Indices:
     sides = np.ones(links, int)
     sides[paths.link[first]] = count
     return sides
-
-
-def _far_share(pose: Floats, log_weight: Floats, scale: Floats) -> Floats:
-    """Return the weight (links,) of the hypotheses that are far from the best one."""
-    distance = np.linalg.norm(pose[..., :2] - pose[:, :1, :2], axis=-1)
-    return (np.exp(log_weight) * (distance > SIDES.far * scale[:, None])).sum(axis=1)
 
 
 def _poses(trials: Trials, size: int) -> tuple[Floats, Floats]:
@@ -168,6 +151,6 @@ def fit_links(
         turn_open=np.isinf(turn_var),
         usable=evidence[:, 0] > IMPOSSIBLE / 2,
         turn_var=turn_var,
-        two_sided=(sides > 1) & (_far_share(pose, log_weight, scale) > SIDES.rival_share),
+        two_sided=sides > 1,
     )
     return fits, uses

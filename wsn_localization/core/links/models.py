@@ -9,8 +9,11 @@ import numpy as np
 
 from wsn_localization.core.links.hypotheses import LinkFits, fit_links, stack
 from wsn_localization.core.links.pairing import Links
-from wsn_localization.core.links.readings import Readings, joined, pooled_links, read_paths
+from wsn_localization.core.links.readings import Readings, first_path_links, joined, read_paths
 from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
+
+# Hops by which the way that orients a node may exceed its route. This ends a count to infinity.
+LONGEST_DETOUR = 16
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class LinkModels:
 
     fits: LinkFits
     pooled: Mask
+    guessed: Mask  # it is pooled because its hypotheses only guess that one path is direct
     readings: Readings
     length: Floats  # of the shortest path; NaN if no range is known
     angles: Mask  # (links, 2): whether an angle was measured at the first end, and at the second
@@ -27,6 +31,22 @@ class LinkModels:
     def usable(self) -> Mask:
         """Mark the links that say anything."""
         return ~self.pooled | (np.bincount(self.readings.link, minlength=len(self.pooled)) > 0)
+
+    def between(self, oriented: Mask) -> LinkModels:
+        """Stop pooling the guessed links whose two ends are `oriented` (links,) by better ones.
+
+        Through doors such paths are often multiple bounces, which err alike. As hypotheses, they
+        count only where a loop confirms them.
+        """
+        pooled = self.pooled & ~(self.guessed & oriented)
+        return replace(
+            self, pooled=pooled, readings=take(self.readings, pooled[self.readings.link])
+        )
+
+    @property
+    def need_placement(self) -> bool:
+        """Say whether some link leaves the solver without a start of its own."""
+        return bool((self.pooled | self.fits.two_sided).any())
 
     def select(self, index: Indices) -> LinkModels:
         """Keep some links, in rising order."""
@@ -40,6 +60,7 @@ def stack_models(parts: Sequence[LinkModels]) -> LinkModels:
     return LinkModels(
         fits=stack([part.fits for part in parts]),
         pooled=np.concatenate([part.pooled for part in parts]),
+        guessed=np.concatenate([part.guessed for part in parts]),
         readings=joined(*readings),
         length=np.concatenate([part.length for part in parts]),
         angles=np.concatenate([part.angles for part in parts]),
@@ -58,11 +79,19 @@ def model_links(
 ) -> tuple[LinkModels, Mask]:
     """Model every link. The arguments and the second result are those of `fit_links`."""
     fits, uses = fit_links(links.paths, turn_var, size, links.unknown_clock, path_loss)
-    pooled = pooled_links(links.paths, fits, uses)
+    partial = ~fits.usable | first_path_links(links.paths, len(turn_var))
+    support = np.bincount(links.paths.link, uses[:, 0], len(turn_var))
+    guessed = ~partial & fits.turn_open & (support < 2) & ~links.unknown_clock
+    pooled = partial | guessed
     readings = read_paths(links, pooled, path_loss)
     length = np.where(pooled, np.nan, np.hypot(fits.pose[:, 0, 0], fits.pose[:, 0, 1]))
     np.fmin.at(length, readings.link, np.abs(readings.value[:, 0]))
     models = LinkModels(
-        fits=fits, pooled=pooled, readings=readings, length=length, angles=measured_angles(links)
+        fits=fits,
+        pooled=pooled,
+        guessed=guessed,
+        readings=readings,
+        length=length,
+        angles=measured_angles(links),
     )
     return models, uses

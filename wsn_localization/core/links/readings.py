@@ -71,16 +71,6 @@ def first_path_links(paths: LinkPaths, links: int) -> Mask:
     return np.bincount(paths.link, other | paths.two_ended, links) == 0
 
 
-def pooled_links(paths: LinkPaths, fits: LinkFits, uses: Mask) -> Mask:
-    """Mark the links that do not fix the offset between their ends by themselves.
-
-    `uses` (paths, hypotheses) is as `fit_links` returns it.
-    """
-    links = len(fits.usable)
-    support = np.bincount(paths.link, uses[:, 0], links)
-    return ~fits.usable | first_path_links(paths, links) | (fits.turn_open & (support < 2))
-
-
 def _without_clock(links: Links, path_loss: PathLoss | None) -> LinkPaths:
     """Replace the ranges that have an unknown offset with what the power says, if anything."""
     paths = links.paths
@@ -88,7 +78,9 @@ def _without_clock(links: Links, path_loss: PathLoss | None) -> LinkPaths:
     length, var = np.full(len(unknown), np.nan), np.ones(len(unknown))
     if path_loss:
         per_db = math.log(10) / (10 * path_loss.exponent)
-        length = np.exp(np.minimum(per_db * (path_loss.at_1m_db - paths.received_db), 14))
+        strongest = np.full(len(links.first), np.nan)
+        np.fmax.at(strongest, paths.link, paths.received_db)
+        length = np.exp(np.minimum(per_db * (path_loss.at_1m_db - strongest[paths.link]), 14))
         var = np.nan_to_num(length * per_db * path_loss.sd_db, nan=1.0) ** 2 + 1e-8
     return replace(
         paths,

@@ -83,12 +83,20 @@ def pose_terms(priors: Priors, size: int, heading: Floats, probes: int = 0) -> N
     return _terms(var, target)
 
 
-def node_terms(stage: int, priors: Priors, state: Floats, placed: Floats) -> NodeTerms:
-    """Return the nodes' own terms for a stage. `placed` is as for `link_terms`."""
+def node_terms(
+    stage: int, priors: Priors, state: Floats, placed: Floats, floating: bool = False
+) -> NodeTerms:
+    """Return the nodes' own terms for a stage. `placed` is as for `link_terms`.
+
+    A `floating` anchor has none on its position.
+    """
     span = stages.SPANS[stage]
     if stage >= stages.START:
         heading = -stages.bearing(state) * ~priors.loose_anchors
-        return pose_terms(priors, state.shape[1], heading, span.stop - span.start - 1)
+        terms = pose_terms(priors, state.shape[1], heading, span.stop - span.start - 1)
+        if floating:
+            terms.fixed[:, :2], terms.weight[:, :2] = False, 0
+        return terms
     start = placed[:, 2] * priors.loose_anchors
     target = np.stack([np.cos(start), np.sin(start), np.zeros(len(start))], axis=1)
     return _terms(np.repeat(_variances(priors, 3)[:, 2:], 3, axis=1), target[..., None])

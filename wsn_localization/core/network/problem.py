@@ -9,7 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.links.models import measured_angles, model_links
+from wsn_localization.core.links.models import LONGEST_DETOUR, measured_angles, model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.measurements import latest
@@ -67,7 +67,7 @@ class Graph:
     @property
     def needs_placement(self) -> bool:
         """Say whether the links leave the solver without a start of their own."""
-        return bool(self.edges.models.pooled.any() or self.priors.loose_anchors.any())
+        return self.edges.models.need_placement or bool(self.priors.loose_anchors.any())
 
 
 def prepare(paths: Paths, network: Network) -> Problem:
@@ -111,6 +111,16 @@ def find_routes(configs: list[NodeConfig], first: Indices, second: Indices) -> R
     )
 
 
+def _oriented(ends: Indices, routes: Routes, fitted: Mask, priors: Priors) -> Mask:
+    """Mark the nodes that `fitted` links (ends: links, 2) join to an anchor that has a heading."""
+    count, heard = len(routes.hops), routes.listens & fitted
+    steps = csr_matrix((np.ones(heard.sum()), (ends.T[::-1][heard], ends.T[heard])), (count,) * 2)
+    sources = np.flatnonzero(priors.anchors & ~priors.loose_anchors)
+    if not len(sources):
+        return np.zeros(count, bool)
+    return dijkstra(steps, indices=sources, min_only=True) <= routes.hops + LONGEST_DETOUR
+
+
 def fit_graph(problem: Problem) -> Graph:
     """Model every link, and keep those that lead to an anchor."""
     links, count = problem.links, len(problem.ids)
@@ -124,11 +134,15 @@ def fit_graph(problem: Problem) -> Graph:
     routes = find_routes(problem.configs, links.first[index], links.second[index])
     heard = routes.listens.any(axis=0)
     index, routes = index[heard], replace(routes, listens=routes.listens[:, heard])
+    models = models.select(index)
+    if models.guessed.any():
+        oriented = _oriented(ends[index], routes, ~models.pooled, priors)
+        models = models.between(oriented[ends[index]].all(axis=1))
     noise = draws(
         (link_name(problem.ids[a], problem.ids[b]) for a, b in ends[index].tolist()), size
     )
     return Graph(
-        edges=Edges(links.first[index], links.second[index], models.select(index), noise),
+        edges=Edges(links.first[index], links.second[index], models, noise),
         routes=routes,
         priors=priors,
         has_angles=has_angles,

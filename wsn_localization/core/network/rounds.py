@@ -6,18 +6,20 @@ import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
 from wsn_localization.core.algebra import quadratic
-from wsn_localization.core.model import Floats, Indices, Mask
-from wsn_localization.core.network import momentum, probes, stages
-from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import NodeTerms, local_solution, node_terms
+from wsn_localization.core.model import Floats, Mask
+from wsn_localization.core.network import momentum, probes, settling, stages
+from wsn_localization.core.network.linear_maps import LinearMaps
+from wsn_localization.core.network.momentum import MOMENTUM
+from wsn_localization.core.network.priors import NodeTerms, local_solution
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.system import Adjacency, Optimum
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 
-_WEIGHTS_LAST = 0.12  # of the rounds so far: the weights change ever more slowly
+# Weighing costs many rounds' time, so while all nodes need it, it waits this share of the rounds.
+_WEIGHTS_LAST = 0.15
+_LAST = stages.SPANS[stages.FINAL]
 
 
 class Rounds:
@@ -28,93 +30,113 @@ class Rounds:
         self.graph, self._placed, count = graph, placed, len(placed)
         self.state = np.zeros((count, graph.size, stages.COLUMNS))
         self.active: Mask = np.zeros(count, bool)
-        self.count, self.settled, self._weigh_at = 0, False, 0.0
-        edges, routes = graph.edges, graph.routes
-        self._own = np.stack([edges.first, edges.second])
+        self.count, self.settled, self._weigh_at, self._quiet = 0, False, 0.0, 0
+        edges, routes, anchors = graph.edges, graph.routes, graph.priors.anchors
+        self._maps, self._own = LinearMaps(graph, placed), np.stack([edges.first, edges.second])
         self._routed = np.isfinite(routes.hops)
-        self._hops = np.where(self._routed, routes.hops, 0)
+        self._hops = np.where(self._routed, routes.hops, 0).astype(int)
         self._start_rates, self._readiness = momentum.start_rates(edges.models), np.zeros(count)
-        self._velocity, self._base = self.state.copy(), self.state.copy()
-        self._information = np.zeros((count, len(stages.MEANS), graph.size, graph.size))
-        self._maps: dict[int, csr_matrix] = {}
-        self._linearized, self._age = self.active, np.zeros(count)
-        self._join(routes.hops == 0)
-
-    def _heard(self, wanted: Mask) -> tuple[Indices, Mask, Edges]:
-        """Return the links on which `wanted` nodes hear active ones: index, who listens, edges."""
-        listens = self.graph.routes.listens & wanted[self._own] & self.active[self._own[::-1]]
-        index = np.flatnonzero(listens.any(axis=0))
-        edges = self.graph.edges
-        if len(index) < len(edges.first):
-            edges = edges.select(index)
-        return index, listens[:, index], edges
-
-    def _weigh(self, wanted: Mask, starting: bool) -> None:
-        """Set up the `wanted` nodes' equations. If `starting`, solve each stage before the next."""
-        _, listens, edges = self._heard(wanted)
-        adjacency = Adjacency(edges, listens, len(wanted))
-        links = None
-        for stage in stages.stage_range(self.graph.size):
-            span = stages.SPANS[stage]
-            links = link_terms(stage, edges, self.state, self._placed, links)
-            information, couplings, rhs = adjacency.sums(links)
-            nodes = node_terms(stage, self.graph.priors, self.state, self._placed)
-            gain, base = local_solution(information, rhs, nodes)
-            linear = adjacency.matrix(gain[adjacency.own] @ couplings)
-            if starting:
-                self.state[wanted, :, span] = (base + self._implied(linear, span))[wanted]
-            else:
-                self._maps[stage], self._base[..., span] = linear, base
-                self._information[:, stage] = information
-
-    def _implied(self, linear: csr_matrix, span: slice) -> Floats:
-        columns = self.state[..., span]
-        return np.asarray(linear @ columns.reshape(linear.shape[1], -1)).reshape(columns.shape)
+        self._velocity, self._age = self.state.copy(), np.zeros(count)
+        self._lag_push = settling.lag_push(anchors, graph.size)
+        self._lag, self._lag_velocity = np.zeros((2, count, graph.size, 1))
+        self._trail = np.zeros((count, graph.size))
+        self._anchor, self._floating = int(anchors.argmax()), False
+        self._join(anchors)
+        self._moorings = self.state[self._anchor, :2, _LAST].copy()
+        listening = (routes.listens & anchors[self._own]).any()
+        self._floating = bool(anchors.sum() == 1 and listening and not graph.needs_placement)
+        self._friction = momentum.friction(self._hops, self._floating)
+        # The anchor's displacement as it was 0, 1, ... rounds ago, and so that many hops away.
+        self._displacements = np.zeros((self._hops.max() + 1, *self._moorings.shape))
 
     def _join(self, joining: Mask) -> None:
-        if joining.any():
-            self._weigh(joining, starting=True)
-            self.active = self.active | joining
+        """Solve each stage of some new nodes before the next."""
+        for stage in self._maps.weigh(joining, self.active, self.state, self._floating):
+            span = stages.SPANS[stage]
+            implied = self._maps.apply(stage, self.state[..., span])[joining]
+            self.state[joining, :, span] = self._maps.base[joining, :, span] + implied
+        self._trail[joining] = stages.pose(self.state[joining])
+        self.active = self.active | joining
+
+    def _reweigh(self) -> None:
+        stale = self._maps.stale(self.state, self.active, self._quiet > 0)
+        if stale.any():
+            for _ in self._maps.weigh(stale, self.active, self.state, self._floating):
+                pass
+        self._weigh_at = self.count * (1 + _WEIGHTS_LAST * stale.mean())
+
+    def _residuals(self) -> tuple[Floats, Floats]:
+        """Return what the neighbors imply less the state, and the same for the lag."""
+        residual = self._maps.base - self.state
+        for stage in self._maps.matrices:
+            span = stages.SPANS[stage]
+            residual[..., span] += self._maps.apply(stage, self.state[..., span])
+        lag = self._lag_push + self._maps.apply(stages.FINAL, self._lag) - self._lag
+        lag[~self.active | self.graph.priors.anchors] = 0
+        return residual, lag
+
+    def _is_quiet(self, residual: Floats, growth: Floats) -> bool:
+        information = self._maps.information
+        if settling.residual_norm(information, residual, self._lag).max() >= 1:
+            return False
+        state = self._reported()
+        cov = probes.covariance(stages.probes_of(state))
+        sharp = settling.sharpness(cov, information[:, stages.FINAL])
+        drift = settling.drift_norm(
+            sharp, stages.pose(state), self._trail, self._lag, None if self._floating else growth
+        )
+        return bool(drift[self.active].max() < 1)
 
     def step(self) -> None:
         """Take one round."""
-        checking = self.count % momentum.REWEIGH_EVERY == 0
-        fresh = checking and self.count >= self._weigh_at
-        if fresh:
-            self._linearized = self.active
-            self._weigh_at = self.count * (1 + _WEIGHTS_LAST * (self.active == self._routed).all())
-            self._weigh(self.active, starting=False)
-        residual = self._base - self.state
-        for stage, linear in self._maps.items():
-            residual[..., stages.SPANS[stage]] += self._implied(linear, stages.SPANS[stage])
-        residual[~self._linearized] = 0
-        if checking and momentum.residual_norm(self._information, residual).max() < 1:
-            self.settled, self._weigh_at = fresh and (self._linearized == self._routed).all(), 0
-        self.state, self._velocity = momentum.advance(
-            self.state, self._velocity, residual, self._age, self._hops
+        checking = self.count % MOMENTUM.reweigh_every == 0
+        complete = bool((self.active == self._routed).all())
+        if checking and (self.count >= self._weigh_at or self._quiet):
+            self._reweigh()
+        residual, growth = self._residuals()
+        if checking:
+            self._quiet = self._quiet + 1 if complete and self._is_quiet(residual, growth) else 0
+            self.settled = self._quiet > 1
+        pace = self._age, self._friction
+        self.state, self._velocity = momentum.advance(self.state, self._velocity, residual, *pace)
+        self._lag, self._lag_velocity = momentum.advance(
+            self._lag, self._lag_velocity, growth, *pace
         )
-        self._age += self._linearized
+        if self._floating:
+            self._displacements = np.roll(self._displacements, 1, axis=0)
+            self._displacements[0] = self.state[self._anchor, :2, _LAST] - self._moorings
+        pose = stages.pose(self.state)
+        pose[:, :2] = self.position
+        self._trail = settling.follow(self._trail, pose, self._lag, self._friction, self._floating)
+        self._age += self.active
         self.count += 1
-        if (self.active != self._routed).any():
+        if not complete:
             hears = self.graph.routes.listens & self.active[self._own[::-1]]
             self._readiness += np.bincount(
                 self._own.ravel(), (hears * self._start_rates).ravel(), len(self._readiness)
             )
-            self._join((self._readiness >= 1) & ~self.active)
+            if (joining := (self._readiness >= 1) & ~self.active).any():
+                self._join(joining)
 
     @property
     def position(self) -> Floats:
         """Return each node's estimate, which means nothing until it is active."""
-        return self.state[:, :2, stages.MEANS[stages.FINAL]]
+        return self.state[:, :2, _LAST.start] - self._displacements[self._hops, :, 0]
+
+    def _reported(self) -> Floats:
+        state = self.state.copy()
+        state[:, :2, _LAST] -= self._displacements[self._hops]
+        return state
 
     def optimum(self) -> Optimum:
         """Return the estimate so far. Its covariance holds at any round."""
-        index, listens, edges = self._heard(self.active)
+        index, listens, edges = self._maps.heard(self.active, self.active)
         check = link_terms(stages.CHECK, edges, self.state, self._placed, None)
         terms = link_terms(stages.FINAL, edges, self.state, self._placed, check)
+        state = self._reported()
         return Optimum(
-            pose=stages.pose(self.state),
-            covariance=probes.covariance(stages.probes_of(self.state)),
+            pose=stages.pose(state),
+            covariance=probes.covariance(stages.probes_of(state)),
             information=Adjacency(edges, listens, len(self.active)).sums(terms)[0],
             judged=index,
             terms=terms,
@@ -124,7 +146,7 @@ class Rounds:
 def relaxation(graph: Graph) -> Callable[[LinkTerms, NodeTerms, Floats], Iterator[None]]:
     """Return a function that solves a stage of placement by rounds, in the poses that it gets."""
     adjacency = Adjacency(graph.edges, graph.routes.listens, len(graph.rank))
-    hops = np.where(np.isfinite(graph.routes.hops), graph.routes.hops, 0)
+    friction = momentum.friction(np.nan_to_num(graph.routes.hops, posinf=0), floating=False)
 
     def relax(links: LinkTerms, nodes: NodeTerms, poses: Floats) -> Iterator[None]:
         information, couplings, rhs = adjacency.sums(links)
@@ -133,9 +155,11 @@ def relaxation(graph: Graph) -> Callable[[LinkTerms, NodeTerms, Floats], Iterato
         state, velocity = poses[..., None], np.zeros_like(base)
         for age in itertools.count():
             residual = base + (linear @ state.ravel()).reshape(base.shape) - state
-            if quadratic(information, residual[..., 0]).max() < momentum.ROUGH_TOLERANCE**2:
+            if quadratic(information, residual[..., 0]).max() < settling.SETTLING.rough**2:
                 return
-            state[:], velocity = momentum.advance(state, velocity, residual, np.array(age), hops)
+            state[:], velocity = momentum.advance(
+                state, velocity, residual, np.array(age), friction
+            )
             yield
 
     return relax

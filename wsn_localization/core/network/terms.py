@@ -21,7 +21,7 @@ from wsn_localization.core.network.pooled import (
 )
 from wsn_localization.core.network.probes import scatter
 from wsn_localization.core.network.robust import (
-    initial_factors,
+    placed_factors,
     relative_headings,
     robust_factors,
 )
@@ -141,7 +141,7 @@ def _factors(stage: int, edges: Edges, state: Floats, placed: Floats) -> LinkFac
 
     def fitted(index: Indices) -> LinkFactors:
         if stage == stages.START:
-            return initial_factors(edges.fits, _turn(edges, state, stage - 1))
+            return placed_factors(edges.fits, _turn(edges, state, stage - 1), seen[index])
         return robust_factors(edges.fits, seen[index])
 
     return by_kind(edges, fitted, lambda index: pooled_factors(edges.readings, seen[index], step))

@@ -113,7 +113,7 @@ def find_rivals(
     # The solver's position is the exact one of exact data, so it stands unless it is clearly off.
     mean, cov = mean[:, :2], cov[:, :2, :2] + 1e-6 * modes.covariance[:, 0, :2, :2]
     off = np.hypot(*mean.T) / np.sqrt(2 * planar_var(cov)) / AMBIGUITY.skew
-    result.shift[asked] = mean * np.clip(2 * off - 2, 0, 1)[:, None]
+    result.shift[asked] = mean * (np.clip(2 * off - 2, 0, 1) * ~fixed[asked])[:, None]
     about = cov + outer(mean - result.shift[asked])
     result.spread[asked] = _positive_part(about - inverse(information[asked, :2, :2]))
 

@@ -22,6 +22,7 @@ class FloodModel:
     most_hops: int = 64  # ends the count to infinity after an anchor has gone
     straightness: float = 0.93  # the distance, over the way's length
     length_sd: float = 0.08  # as a share of that length
+    detours: float = 0.25  # the chance that the way is much longer, as around a corner
     direction_sd: float = 0.25  # rad
     blind_cost: float = 1e7  # m, of a link with no range: more than any way that has ranges
 

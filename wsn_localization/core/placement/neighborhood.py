@@ -12,6 +12,7 @@ from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.placement import flood
+from wsn_localization.core.placement.flood import FLOOD
 from wsn_localization.core.placement.search import OPEN_HEADING_VAR, Queries
 
 
@@ -61,7 +62,8 @@ class Neighborhood:
         heard = np.flatnonzero(listens.ravel())
         heard = heard[np.lexsort((rank[other[heard]], own[heard]))]
         self.own, self.other, link = own[heard], other[heard], heard % max(links, 1)
-        self.pooled, self.turn_open = models.pooled[link], models.fits.turn_open[link]
+        self.pooled = (models.pooled | models.fits.two_sided)[link]  # it fixes nothing alone
+        self.turn_open = models.fits.turn_open[link]
         self.starts = np.searchsorted(self.own, np.arange(len(rank) + 1))
 
         every = joined(models.readings, read_hypotheses(models.fits, ~models.pooled))
@@ -73,7 +75,7 @@ class Neighborhood:
         self._reading_starts = np.searchsorted(half, np.arange(len(heard) + 1))
         self._length = models.length[link]
         self.rough = flood.rough_links(
-            flood.no_entries(0), np.zeros((0, flood.FLOOD.anchors), int), len(heard)
+            flood.no_entries(0), np.zeros((0, FLOOD.anchors), int), len(heard)
         )
 
     def relay(self, tables: Floats, heading_var: Floats) -> Floats:
@@ -121,14 +123,20 @@ class Neighborhood:
         own.value[:, 1] += np.where(heading_var > OPEN_HEADING_VAR, np.nan, pose[:, 2])
         own.var[:, 1] += np.minimum(heading_var, OPEN_HEADING_VAR)
 
-        far = np.flatnonzero(rough)
+        # A way that has a length is about straight, or else a detour, which reads like a bounce.
+        far = np.r_[
+            np.flatnonzero(rough), np.flatnonzero(rough & np.isfinite(self.rough[1][link, 0]))
+        ]
+        detour = np.arange(len(far)) >= rough.sum()
         far_origin, far_value, far_var = (column[link[far]] for column in self.rough)
         readings = Readings(
             link=query[np.r_[at, far]],
             group=np.r_[at * groups + own.group, far * groups],
             path=np.r_[own.path, np.full(len(far), -1)],
-            bounce=np.r_[own.bounce, np.zeros(len(far), bool)],
-            log_prior=np.r_[own.log_prior, np.zeros(len(far))],
+            bounce=np.r_[own.bounce, detour],
+            log_prior=np.r_[
+                own.log_prior, np.log(np.where(detour, FLOOD.detours, 1 - FLOOD.detours))
+            ],
             value=np.r_[own.value, far_value],
             var=np.r_[own.var, far_var],
         )

@@ -12,7 +12,7 @@ from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.pooled import Step, pooled_factors
 from wsn_localization.core.network.priors import NodeTerms, Priors, pose_terms
-from wsn_localization.core.network.robust import initial_factors
+from wsn_localization.core.network.robust import placed_factors
 from wsn_localization.core.network.terms import LinkTerms, by_kind, linearized
 from wsn_localization.core.placement.neighborhood import Neighborhood, Places
 from wsn_localization.core.placement.search import find_modes
@@ -33,7 +33,9 @@ def step_terms(edges: Edges, poses: Floats, step: Step) -> LinkTerms:
     turn = seen[:, 2] if poses.shape[1] == 3 else None
     factors = by_kind(
         edges,
-        lambda index: initial_factors(edges.fits, None if turn is None else turn[index]),
+        lambda index: placed_factors(
+            edges.fits, None if turn is None else turn[index], seen[index]
+        ),
         lambda index: pooled_factors(edges.readings, seen[index], step),
     )
     return linearized(edges, factors, poses[:, -1], poses[:, -1])

@@ -158,6 +158,7 @@ def place(
         one.position_var[:] += (height**2).sum(axis=1) / 2
         one.position_var[sided] = solved.position_var[nodes[asked[sided]]]
         one.heading_var[known] = solved.heading_var[nodes[asked[known]]]
+        one.heading_var[~sided & (queries.heading_var > OPEN_HEADING_VAR)] = np.inf
     found.put(asked, _two_places(modes, best, level[asked], solved is not None))
     found.put(asked[sharp], take(one, sharp))
     return found, sure

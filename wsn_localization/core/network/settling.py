@@ -1,0 +1,115 @@
+"""When a node may stop, and when it must go on again.
+
+A slow drift of the whole network leaves each node a tiny residual, and has far to go. So a node
+watches how far its estimate has moved lately, over a window as long as the slowest drift takes.
+That follows from its *lag*: where it would end up if every node but the anchors had a residual of
+one. Nodes find it by one more column of the same iteration.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, inverse, quadratic, transposed
+from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.network import stages
+
+
+@dataclass(frozen=True)
+class Settling:
+    """Residuals are in standard deviations of where a node's neighbors put it."""
+
+    drift: float = 0.1  # of the reported standard deviation, within the window
+    residual: float = 0.6  # over the root of the lag, that wakes a node
+    lags: tuple[float, float] = (100.0, 4000.0)  # that count, at least and at most
+    probes: float = 0.03  # the weight of a probe's squared residual beside a mean's
+    lag_residual: float = 0.5  # up to which the lag counts as found
+    rounds: int = 6  # and so hops, that must be quiet; more than between two reweighings
+    stale: float = 0.05  # by which a link's pose may move before the link is weighed again
+    rough: float = 0.02  # the tolerance in placement, which only finds a start
+
+
+SETTLING = Settling()
+WATCHED: Indices = np.arange(stages.MEANS[stages.FINAL])  # the columns that the weights depend on
+_SAMPLE = slice(stages.COLUMNS - 4, stages.COLUMNS)  # of the last stage's probes
+WAKE = 1.4  # a node wakes at this many times the norm that it rests at
+_TURN_SD = 0.03  # rad, at most; a heading that the links leave open still turns their offsets
+
+
+def lag_push(anchors: Mask, size: int) -> Floats:
+    """Return the residual (nodes, size, 1) whose effect is the lag."""
+    return ~anchors[:, None, None] * np.array([[1.0], [1.0], [0.0]])[:size]
+
+
+def _length(lag: Floats) -> Floats:
+    return np.minimum(np.maximum(lag[:, 0, 0], lag[:, 1, 0]), SETTLING.lags[1])
+
+
+def residual_norm(information: Floats, residual: Floats, lag: Floats) -> Floats:
+    """Return each node's largest residual over its tolerance, so that under 1 is quiet.
+
+    `information` (nodes, stages, size, size) is that of a node's own links, `residual` is
+    (nodes, size, columns), and `lag` is (nodes, size, 1).
+    """
+    squared = np.abs(quadratic(information, transposed(residual[..., stages.MEANS]))).max(axis=-1)
+    probes = residual[..., _SAMPLE]
+    scattered = np.abs(((information[:, stages.FINAL] @ probes) * probes).sum(axis=(1, 2)))
+    squared = np.maximum(squared, scattered * SETTLING.probes)
+    return np.sqrt(squared * np.maximum(_length(lag), SETTLING.lags[0])) / SETTLING.residual
+
+
+def sharpness(cov: Floats, information: Floats) -> Floats:
+    """Return the inverse of the reported covariances, or for an anchor of what its links say."""
+    floor = inverse(information + 1e-12 * np.eye(cov.shape[-1]))
+    return inverse(cov + floor / 4)
+
+
+def follow(trail: Floats, pose: Floats, lag: Floats, friction: Floats, floating: bool) -> Floats:
+    """Return the running means (nodes, size) of the reported poses, one round later."""
+    length = np.maximum(_length(lag), 0)
+    window = np.sqrt(length) if floating else np.maximum(np.sqrt(length), friction * length)
+    return trail + apart(pose, trail) / (1 + window / 2)[:, None]
+
+
+def drift_norm(
+    sharp: Floats, pose: Floats, trail: Floats, lag: Floats, growth: Floats | None
+) -> Floats:
+    """Return how far each node has moved lately over its tolerance, so that under 1 is quiet.
+
+    Unless the anchor floats, the window may be too short while the lag has this much `growth`.
+    """
+    norm = np.sqrt(np.abs(quadratic(sharp, apart(pose, trail)))) / SETTLING.drift
+    if growth is None:
+        return norm
+    unknown = _length(growth) * (_length(lag) < SETTLING.lags[1]) / SETTLING.lag_residual
+    return np.maximum(norm, unknown)
+
+
+def weighed_at(state: Floats, own: Indices, other: Indices) -> Floats:
+    """Return what the weights of links depend on (links, 2 or 4, watched columns).
+
+    That is the offset between their ends and, where headings are estimated, those of both.
+    """
+    columns = state[..., WATCHED]
+    if state.shape[1] == 2:
+        return columns[other] - columns[own]
+    bearings = columns[..., : stages.START]
+    bearings[:, 2] = np.arctan2(bearings[:, 1], bearings[:, 0])
+    bearings[:, :2] = 0
+    return np.concatenate(
+        [columns[other, :2] - columns[own, :2], columns[other, 2:], columns[own, 2:]], axis=1
+    )
+
+
+def staleness(information: Floats, quiet: bool) -> Floats:
+    """Return by how much (nodes, 2 or 4, 1) that may move, given the nodes' own information.
+
+    A link that its two ends weigh differently pushes the network for ever, so a `quiet` node allows
+    next to nothing.
+    """
+    planar = np.sqrt(2 / (information[:, 0, 0] + information[:, 1, 1] + 1e-30))
+    turn = np.minimum(1 / np.sqrt(information[:, -1, -1] + 1e-30), _TURN_SD)
+    rows = [planar, planar, turn, turn][: 2 * information.shape[-1] - 2]
+    return SETTLING.stale / (1 + 29 * quiet) * np.stack(rows, axis=1)[..., None]

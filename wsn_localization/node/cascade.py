@@ -1,0 +1,152 @@
+"""One node's equations in every stage, and the rounds that it takes on them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.network import momentum, probes, settling, stages
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.priors import Priors, node_terms
+from wsn_localization.core.network.terms import LinkTerms, link_terms
+from wsn_localization.node.local_system import local_system
+from wsn_localization.node.wire import DISPLACEMENT, LAG, WIDTH
+
+_STAGES = len(stages.MEANS)
+_LAST = stages.SPANS[stages.FINAL]
+_MOVING = slice(0, LAG + 1)  # the columns that take rounds
+_STAGE_OF_COLUMN = np.r_[stages.STAGE_OF_COLUMN, stages.FINAL]
+_STAGE_AFTER = np.minimum(stages.STAGE_OF_COLUMN[settling.WATCHED] + 1, stages.FINAL)
+_DISPLACED = 0.04  # standard deviations by which the anchor's displacement wakes a node
+
+
+class Cascade:
+    """Row 0 of `state` (rows, 3, WIDTH) is this node's, and the other rows are its neighbors'.
+
+    A node takes the anchor to be `floating` until it is pinned, and from then on never again.
+    """
+
+    def __init__(self) -> None:
+        """Start with no links."""
+        self.state: Floats = np.zeros((1, 3, WIDTH))
+        self.information = np.zeros((1, _STAGES, 3, 3))
+        self.terms: list[LinkTerms | None] = [None] * _STAGES
+        self.floating = True
+        self._velocity, self._residual, self._base = np.zeros((3, 3, LAG + 1))
+        self._norm = 2.0
+        self._trail: Floats = np.zeros((1, 3))
+        self._sharp: Floats = np.zeros((1, 3, 3))
+
+    def connect(self, edges: Edges | None, end: Indices, priors: Priors) -> None:
+        """Take the links in use, and which `end` of each this node is."""
+        self._edges, self._end, self._priors = edges, end, priors
+        self._rows = np.zeros(len(end), int), np.arange(1, len(end) + 1)
+        self._systems = np.zeros((_STAGES, 3, 3 * len(end)))
+        self._weighed: tuple[Floats, Floats] | None = None
+        self._base[:, LAG] = settling.lag_push(priors.anchors, 3)[0, :, 0]
+        self._moorings = node_terms(stages.FINAL, priors, self.state[:1], np.zeros((1, 3))).target[
+            0, :2
+        ]
+
+    def hear(self, states: Floats, parent: int, pinned: bool) -> None:
+        """Take the neighbors' states, of which that of `parent` is nearest the anchor."""
+        self.state = np.concatenate([self.state[:1], states])
+        if pinned and self.floating:
+            self.floating, self._weighed = False, None
+        if not self.floating and self.state[..., DISPLACEMENT].any():
+            shift = self.state[:, :2, DISPLACEMENT]
+            self.state[:, :2, stages.MEANS[stages.START : stages.FINAL]] -= shift[..., :1]
+            self.state[:, :2, _LAST] -= shift
+            shift[:] = 0
+        self._parent = parent + 1
+
+    def _first_stale(self, placed: Floats) -> int:
+        """Return the first stage whose weights are out of date, or the number of stages."""
+        if self._weighed is None:
+            return 0
+        tolerance = settling.staleness(self.information[:, stages.FINAL], self._norm < 1)
+        if (np.abs(placed - self._weighed[1]) > 3 * tolerance[0, :3, 0]).any():
+            return 0
+        moved = np.abs(settling.weighed_at(self.state, *self._rows) - self._weighed[0]) > tolerance
+        return int(_STAGE_AFTER[moved.any(axis=(0, 1))].min(initial=_STAGES))
+
+    def weigh(self, placed: Floats, starting: bool = False) -> None:
+        """Set up the stages that are stale. If `starting`, solve each before the next."""
+        first, edges = 0 if starting else self._first_stale(placed), self._edges
+        floating = self.floating and edges is not None
+        for stage in range(first, _STAGES):
+            span, links = stages.SPANS[stage], None
+            nodes = node_terms(stage, self._priors, self.state[:1], placed[:1], floating)
+            if edges and not (stage < stages.START and nodes.fixed.all()):
+                links = link_terms(stage, edges, self.state, placed, self.terms[stage - 1])
+            system, self.terms[stage] = local_system(links, self._end, nodes), links
+            self.information[0, stage], self._systems[stage] = system.information, system.linear
+            self._base[:, span] = system.base
+            if starting:
+                heard = self.state[1:, :, span].reshape(3 * len(self._end), span.stop - span.start)
+                self.state[0, :, span] = system.base + system.linear @ heard
+        if first < _STAGES:
+            self._linear = self._systems[_STAGE_OF_COLUMN]
+            self._linear[LAG] *= not self._priors.anchors[0]
+            inputs = settling.weighed_at(self.state, *self._rows)
+            if first and self._weighed:
+                kept = first > _STAGE_AFTER
+                inputs[..., kept], placed = self._weighed[0][..., kept], self._weighed[1]
+            self._weighed = inputs, placed.copy()
+        if starting:
+            self.state[0, :, LAG] = (
+                self._base[:, LAG] + self._linear[LAG] @ self.state[1:, :, LAG].ravel()
+            )
+            self._velocity[:] = 0
+            self._displace()
+            self._trail = self.marginal()[0]
+        self._sharp = settling.sharpness(self.marginal()[1], self.information[:, stages.FINAL])
+
+    def _displacement(self) -> Floats:
+        if self._priors.anchors[0]:
+            return self.state[0, :2, _LAST] - self._moorings
+        return self.state[self._parent, :2, DISPLACEMENT]
+
+    def _displace(self) -> None:
+        if self.floating:
+            self.state[0, :2, DISPLACEMENT] = self._displacement()
+
+    def _pose(self) -> Floats:
+        pose = stages.pose(self.state[:1])
+        pose[0, :2] -= self.state[0, :2, DISPLACEMENT.start]
+        return pose
+
+    def marginal(self) -> tuple[Floats, Floats]:
+        """Return the last stage's pose (1, 3) and its covariance (1, 3, 3)."""
+        noise = stages.probes_of(self.state[:1]) - self.state[:1, :, DISPLACEMENT][..., 1:]
+        return self._pose(), probes.covariance(noise)
+
+    def examine(self) -> float:
+        """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
+        heard, own = self.state[1:, :, _MOVING].reshape(-1, LAG + 1), self.state[0, :, _MOVING]
+        self._residual = self._base + np.einsum("cik,kc->ic", self._linear, heard) - own
+        lag = self.state[:1, :, LAG : LAG + 1]
+        norm = (
+            float(settling.residual_norm(self.information, self._residual[None], lag)[0])
+            / settling.WAKE
+        )
+        if norm < 1:
+            growth = None if self.floating else self._residual[None, :, LAG:]
+            drift = settling.drift_norm(self._sharp, self._pose(), self._trail, lag, growth)
+            norm = max(norm, float(drift[0]) / settling.WAKE)
+        if norm < 1 and self.floating:
+            shift = self._displacement()[:, 0] - self.state[0, :2, DISPLACEMENT.start]
+            norm = max(norm, abs(shift @ self._sharp[0, :2, :2] @ shift) ** 0.5 / _DISPLACED)
+        self._norm = norm
+        return norm
+
+    def advance(self, age: int, hops: int) -> None:
+        """Move toward there, with momentum that grows with `age`."""
+        friction = momentum.friction(np.array(hops), self.floating)
+        own, velocity = self.state[0, :, _MOVING], self._velocity * (age > 0)
+        own[:], self._velocity = momentum.advance(
+            own, velocity, self._residual, np.array(age), friction
+        )
+        self._displace()
+        lag = self.state[:1, :, LAG : LAG + 1]
+        self._trail = settling.follow(self._trail, self._pose(), lag, friction, self.floating)
