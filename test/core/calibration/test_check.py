@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from flawed import FLAWS, flawed, with_angles, with_noise, with_settings
+from flawed import FLAWS, busiest, flawed, with_angles, with_noise, with_settings
 from wsn_localization import InputWarning, simulate, solve
 from wsn_localization.core.calibration import patches
 from wsn_localization.report.residuals import residual_section
@@ -72,15 +72,18 @@ def test_one_turned_radio_is_found_in_a_network_that_is_checked_in_patches(monke
 
 
 def test_the_residuals_show_a_nodes_bias_and_its_id_stays_text():
-    case = simulate("room", nodes=10, seed=0, radio="range-angle", blocked=0.0, angle_sd=0.03)
-    case = with_angles(case, ["s5"], lambda angle: angle + 0.06)
-    solution = solve(case.paths, case.network, "central")
-    found, node = solution.residuals, solution.estimates.ids.index("s5")
+    case = simulate("room", nodes=16, seed=0, radio="range-angle", blocked=0.0, angle_sd=0.03)
+    name = busiest(case, anchor=False)
+    case = with_angles(case, [name], lambda angle: angle + 0.06)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        solution = solve(case.paths, case.network, "central")
+    found, node = solution.residuals, solution.estimates.ids.index(name)
     assert np.nanargmax(np.abs(found.angle)) == np.argmax(found.misfit) == node
     assert found.angle[node] == pytest.approx(0.06, abs=0.025)
     assert 0.6 < np.median(found.misfit) < 1.2
     assert found.paths.sum() == 2 * len(solution.paths.first)
-    ids = tuple(name.replace("s5", "<b>") for name in solution.estimates.ids)
+    ids = tuple("<b>" if other == name else other for other in solution.estimates.ids)
     html = residual_section(replace(solution, estimates=replace(solution.estimates, ids=ids)))[-1]
     assert "<tbody><tr><td>&lt;b&gt;" in html
     assert residual_section(solve(case.paths, case.network, "pairwise", rounds=0)) == []

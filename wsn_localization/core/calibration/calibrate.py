@@ -8,22 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.calibration import flaws, patches
+from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust, weigh
 from wsn_localization.core.calibration.epochs import Still, as_still
-from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, TURN, Suspicion
+from wsn_localization.core.calibration.examination import examine
+from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, TURN
 from wsn_localization.core.calibration.limits import FEW, unrevealed
-from wsn_localization.core.calibration.residuals import node_residuals
-from wsn_localization.core.calibration.restart import solved_again
-from wsn_localization.core.calibration.selection import Diagnosis, diagnose
 from wsn_localization.core.calibration.symptoms import Symptoms
 from wsn_localization.core.calibration.wording import causes, correctable, hopeless
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Floats, HeadingLog, Network, NodeConfig, Noise, Paths, take
-from wsn_localization.core.network.estimate import estimate
-from wsn_localization.core.network.problem import prepare
 
-_MOST_FLAWS = 12
 _LEAST_SCALE = 0.02  # of the stated noise
 _NOISE_CHANGE = 0.7, 1.2, 3.0  # the factors that are worth writing, and their standard deviations
 _NOTHING = (
@@ -49,48 +44,6 @@ class Calibration:
     found: list[str]  # the flaws that were corrected
     left: list[str]  # those that only the user can correct
     unrevealed: list[str]
-
-
-def _owned(model: Model, owners: dict[str, str]) -> Model:
-    """Give the poses of a mobile node one radio, which is the first of them."""
-    survey, first = model.survey, dict[str, int]()
-    names = [owners.get(name, name) for name in survey.paths.ids]
-    radio = np.array([first.setdefault(name, node) for node, name in enumerate(names)])
-    ids = tuple(n if first[n] == i else survey.paths.ids[i] for i, n in enumerate(names))
-    return Model.at(replace(survey, radio=radio, paths=replace(survey.paths, ids=ids)), model.poses)
-
-
-def _examine(still: Still) -> tuple[Model, Diagnosis, Adjustment] | None:
-    """Return the network as stated, what was found, and the whole network's fit under that."""
-    problem = prepare(still.paths, still.network)
-    run = estimate(problem)
-    if not (whole := patches.cut(problem, run, run.active)):
-        return None
-    stated = model = _owned(whole[0], still.owners)
-    if len(problem.ids) <= patches.PATCH.whole:
-        diagnosis = diagnose(stated, solved_again, _MOST_FLAWS)
-        return stated, diagnosis, diagnosis.fit
-
-    # A flaw of many nodes in a patch is taken for one of all.
-    residuals = node_residuals(problem, run)
-    parts = filter(
-        None, (patches.cut(problem, run, r) for r in patches.regions(problem, residuals))
-    )
-    tried = [(diagnose(_owned(m, still.owners), solved_again, _MOST_FLAWS), n) for m, n in parts]
-    symptoms = Symptoms(weigh(stated))
-    general = {s.flaw: s for s in (*symptoms.flags()[::-1], *symptoms.of_all())}
-    for diagnosis, nodes in tried:
-        for found in (s for s in diagnosis.fit.model.suspicions if s.flaw is not flaws.DRAGGED):
-            own = stated.survey.radio[whole[1].searchsorted(nodes[list(found.nodes)])]
-            suspicion = Suspicion(found.flaw, tuple(own.tolist()))
-            suspicion = general.get(found.flaw, suspicion) if len(own) > 1 else suspicion
-            model = model if suspicion in model.suspicions else model.assuming(suspicion)
-        model = replace(model, scale=diagnosis.scale, state=model.state.copy())
-        model.state[COMMON_DELAY:] = diagnosis.fit.model.state[COMMON_DELAY:]
-    model = replace(model, survey=replace(model.survey, gate=model.scale))
-    fit = adjust(solved_again(model), wide=True)
-    fullest = max((d for d, _ in tried), key=lambda d: len(d.findings), default=None)
-    return stated, fullest or Diagnosis(fit=fit, findings=[], likely=fit), fit
 
 
 def _single(model: Model, single: Still) -> Adjustment:
@@ -165,9 +118,10 @@ def calibrate(
     """Revise a network by a log of its radios. `imus` are headings that replace the network's."""
     imus = imus or {}
     try:
-        if not (examined := _examine(as_still(paths, network, imus))):
+        if not (examined := examine(as_still(paths, network, imus))):
             return Calibration(network=network, fit=None, found=[], left=[], unrevealed=[_NOTHING])
-        stated, diagnosis, fit = examined
+        stated, diagnosis = examined
+        fit = diagnosis.fit
         if message := hopeless(diagnosis):
             raise InputError(f"cannot calibrate, as {message}")
         if wrong := [f for f in diagnosis.findings if f[0].suspicion.flaw.undo]:

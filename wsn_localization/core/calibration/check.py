@@ -48,15 +48,14 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
     cov, message = run.marginals.covariance.copy(), None
     factor: Floats = np.ones(len(cov))
     added = np.zeros_like(cov)
-    for inside in patches.regions(problem, residuals):
-        if message is None and (part := patches.cut(problem, run, inside)):
-            model, nodes = part
-            with suppress(np.linalg.LinAlgError):  # a check that fails must not lose the solution
-                diagnosis = diagnose(model, solved_again, _MOST_FLAWS)
-                if found := widening(model, diagnosis):
-                    factor = np.maximum(factor, np.median(found[0]) * (len(nodes) < len(cov)))
-                    factor[nodes], added[nodes] = found
-                message = warning(diagnosis, model)
+    for model, nodes in patches.parts(problem, run, residuals):
+        with suppress(np.linalg.LinAlgError):  # a check that fails must not lose the solution
+            diagnosis = diagnose(model, solved_again, _MOST_FLAWS)
+            if found := widening(model, diagnosis):
+                factor = np.maximum(factor, np.median(found[0]) * (len(nodes) < len(cov)))
+                factor[nodes], added[nodes] = found
+            if message := warning(diagnosis, model):
+                break
     if problem.radios.range_offset_sd.any() and (part := patches.cut(problem, run, run.active)):
         added[part[1]] += _from_delays(weigh(part[0]))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,10 +43,13 @@ def around(problem: Problem, node: int) -> Mask:
     return inside
 
 
-def cut(problem: Problem, run: Run, inside: Mask) -> tuple[Model, Indices] | None:
+def cut(
+    problem: Problem, run: Run, inside: Mask, held: bool = False
+) -> tuple[Model, Indices] | None:
     """Return a model of the nodes `inside` at the solver's poses, and their indices.
 
-    There is none if they have no path that can be checked.
+    There is none if they have no path that can be checked. If the rim is `held`, it stands in for
+    the rest of the network.
     """
     paths, links, inside = problem.paths, problem.links, inside & run.active
     nodes = np.flatnonzero(inside)
@@ -59,26 +63,28 @@ def cut(problem: Problem, run: Run, inside: Mask) -> tuple[Model, Indices] | Non
     poses: Floats = np.nan_to_num(run.marginals.pose[nodes])
     crossing = inside[links.first] != inside[links.second]
     rim = np.isin(nodes, np.r_[links.first[crossing], links.second[crossing]]) & ~survey.anchors
-    for index in np.flatnonzero(rim):
+    for index in np.flatnonzero(rim & held):
         sd = PATCH.rim * np.sqrt(np.trace(run.marginals.covariance[nodes[index], :2, :2]))
         configs[index] = replace(configs[index], anchor=tuple(poses[index, :2]), anchor_sd=sd)
     survey = replace(survey, configs=tuple(configs))
     return (Model.at(survey, poses), nodes) if len(survey.observations.ends) else None
 
 
-def regions(problem: Problem, residuals: Residuals) -> list[Mask]:
-    """Return the whole of a small network.
+def parts(problem: Problem, run: Run, residuals: Residuals) -> Iterator[tuple[Model, Indices]]:
+    """Yield the whole of a small network, as `cut` returns it.
 
-    Of a large one, return the patch about a node that stands out, if any, and that about an anchor.
+    Of a large one, yield a patch about an anchor for the flaws of all radios, which have moved any
+    rim too. Then yield one about the node that stands out, if one does.
     """
     count = len(problem.ids)
     if count <= PATCH.whole:
-        return [np.ones(count, bool)]
-    usual = (residuals.rejected.sum() + 1) / (residuals.paths.sum() + 2)
-    lack = (residuals.rejected - usual * residuals.paths) / np.sqrt(
-        usual * (1 - usual) * residuals.paths + 1
-    )
-    odd = lack.max() > math.sqrt(SYMPTOMS.lacking**2 + math.log(count))
-    centres = [int(lack.argmax())] * bool(odd)
-    centres.append(int(np.where(problem.priors.anchors, lack, -np.inf).argmax()))
-    return [around(problem, node) for node in dict.fromkeys(centres)]
+        regions = [(run.active, False)]
+    else:
+        usual = (residuals.rejected.sum() + 1) / (residuals.paths.sum() + 2)
+        spread = np.sqrt(usual * (1 - usual) * residuals.paths + 1)
+        lack = (residuals.rejected - usual * residuals.paths) / spread
+        anchor = int((residuals.paths * problem.priors.anchors).argmax())
+        regions = [(around(problem, anchor), False)]
+        if lack.max() > math.sqrt(SYMPTOMS.lacking**2 + math.log(count)):
+            regions.append((around(problem, int(lack.argmax())), True))
+    return filter(None, (cut(problem, run, *region) for region in regions))

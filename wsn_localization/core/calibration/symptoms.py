@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment
 from wsn_localization.core.calibration.flaws import Flaw, Suspicion
@@ -64,13 +65,16 @@ class Symptoms:
         self.share = float(fit.rows.fitting.sum() / weight.sum())
         early = seen.rank < SYMPTOMS.shortest
         ends = self._survey.radio[seen.ends[early]].ravel()
+        pairs = self._survey.radio[seen.ends[run_starts(seen.readings.link)]]
+        several_links = np.bincount(pairs.ravel(), minlength=count) > 1
         self._lack, overall = np.zeros((count, 2)), []
         for kind, parts in enumerate(([0, 0], [1, 2])):
             tally = (part[early][:, parts].ravel() for part in (fit.rows.fitting, weight))
             fitting, paths = (np.bincount(ends, part, count) for part in tally)
-            if (heard := paths > 0).any():
-                usual = np.clip(np.median(fitting[heard] / paths[heard]), *SYMPTOMS.fitting)
-                self._lack[:, kind] = _shortfall(fitting, paths, usual)
+            # In a star, the other nodes' paths are those of the hub, and no measure for it.
+            peers = (paths > 0) & several_links
+            usual = np.median(fitting[peers] / paths[peers]) if peers.sum() > 2 else 1.0
+            self._lack[:, kind] = _shortfall(fitting, paths, np.clip(usual, *SYMPTOMS.fitting))
             overall.append(_shortfall(fitting.sum() / 2, paths.sum() / 2, SYMPTOMS.fitting[0]))
         factor, sds = SYMPTOMS.noisy
         noisy = (fit.model.scale > factor) & (fit.excess > sds)
