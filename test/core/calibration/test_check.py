@@ -98,3 +98,9 @@ def test_a_turned_anchor_that_has_one_link_is_named():
     case, name = flawed("anchor turned", "multipath", seed=1, nodes=9)
     with pytest.warns(InputWarning, match=f"heading of {name!r} is wrong .*turned by 2"):
         solve(case.paths, case.network, "central")
+
+
+def test_bounces_alone_give_a_range_offset_without_bias():
+    case = simulate("random", nodes=150, seed=0, delays=(0.3, 0.0))
+    with pytest.warns(InputWarning, match=r"every range 0\.(5\d|6\d|70) m too long"):
+        solve(case.paths, case.network, "central")

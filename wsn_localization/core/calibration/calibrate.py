@@ -20,7 +20,9 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Floats, HeadingLog, Network, NodeConfig, Noise, Paths, take
 
 _LEAST_SCALE = 0.02  # of the stated noise
-_NOISE_CHANGE = 0.7, 1.2, 3.0  # the factors that are worth writing, and their standard deviations
+# The factors of the noise that are worth writing, and their standard deviations. Lowering takes
+# more, because the poses absorb part of a real link's bias, which the residuals then lack.
+_NOISE_CHANGE = 0.5, 1.2, 3.0
 _NOTHING = (
     "anything: that needs synchronized links toward an anchor, between fixed nodes or from a "
     "mobile node that measures three things at once"

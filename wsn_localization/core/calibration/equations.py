@@ -54,6 +54,23 @@ def _densities(
     return fit, fit.log_density + np.log(factor)
 
 
+def _leverage(readings: Readings, rows: likelihood.Equations, offset: Floats) -> Floats:
+    """Return what a bounce's slopes (3, readings) in x, y and a shorter range gain.
+
+    Angle noise moves its line by more, the longer the path is. If that were left out, any fit
+    would shrink the map a little to shrink the residuals, and call it a range offset.
+    """
+    (length, first, second), (_, first_var, second_var) = readings.value.T, readings.var.T
+    middle, cosine = (first + second) / 2, np.cos((first - second) / 2)
+    half, along = length * cosine, np.cos(middle) * offset[:, 0] + np.sin(middle) * offset[:, 1]
+    along = np.clip(along, -np.abs(half), np.abs(half))
+    one, other = first_var * (along + half), second_var * (along - half)
+    by_var = np.array(
+        [(one + other) * np.cos(middle), (one + other) * np.sin(middle), (other - one) * cosine]
+    )
+    return np.where(readings.bounce, -by_var * (rows.residual / (4 * rows.var))[1, :, 0], 0)
+
+
 def linearize(survey: Survey, state: Floats, scale: Floats) -> Linearized:
     """Evaluate at a `state` of all unknowns, with the noise of ranges and angles times `scale`."""
     seen = survey.observations
@@ -81,12 +98,15 @@ def linearize(survey: Survey, state: Floats, scale: Floats) -> Linearized:
     of_angle = np.stack([flat, 1 - of_range[1], ~bounce])
     counted = present & (share[:, 0] > _NEGLIGIBLE)
     counted[0] &= ~bounce | (rows.residual[0, :, 0] > 0)
-    reading = np.nonzero(counted)[1]
+    equation, reading = np.nonzero(counted)
     (by_x, by_y, by_turn), (x, y) = rows.slopes[:, counted, 0], offset[reading].T
-    by_range = shortening[counted] * stretch[reading]
+    by_first = y * by_x - x * by_y - by_turn
+    gain = _leverage(readings, rows, offset)[:, reading] * (equation == 1)
+    by_x, by_y = by_x + gain[0], by_y + gain[1]
+    by_range = (shortening[counted] + gain[2]) * stretch[reading]
     by_delay = by_range * seen.level[reading]
     by_rise = by_range * seen.raised[reading] / (2 * np.fmax(slant[reading], 0.1))
-    first = -by_x, -by_y, y * by_x - x * by_y - by_turn, by_delay
+    first = -by_x, -by_y, by_first, by_delay
     slopes = np.stack([*first, by_x, by_y, by_turn, by_delay, 2 * by_delay, by_rise], axis=1)
     shared = np.broadcast_to(len(state) + np.array([COMMON_DELAY, SQUARED_RISE]), (len(x), 2))
     root = np.sqrt(weight[counted])
