@@ -42,6 +42,14 @@ def test_flawed_radios_fit_afterwards(wsn, flaw, radio, rmse):
     assert result.coverage >= 0.75
 
 
+def test_a_bag_serves_as_a_table_does(wsn):
+    run(wsn, simulate("room", nodes=6, delays=(0.5, 0.0)))
+    wsn("convert", "case/paths.csv", "bag")
+    wsn("calibrate", "bag", "--network", "case/network.yaml", "--out", "other.yaml")
+    assert read_network("other.yaml") == read_network("new.yaml")
+    assert read_network("other.yaml").nodes["s1"].range_offset == pytest.approx(0.5, abs=0.15)
+
+
 def test_a_sound_network_stays_as_it_is(wsn):
     case = simulate("room", nodes=8)
     said = run(wsn, case).out

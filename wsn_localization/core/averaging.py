@@ -85,7 +85,7 @@ class Means:
         """Take a measurement (links, paths, COLUMNS) of each link, padded with NaN."""
         model, var = AVERAGING, self.variance(noise)
         rows = np.concatenate([rows[..., :3], np.where(rows == 0, np.nan, rows)[..., 3:]], axis=-1)
-        given = ~np.isnan(rows[..., :3]).all(axis=-1)
+        given = np.isfinite(rows[..., :3]).sum(axis=-1) > 0
         spread = var * (1 + 1 / np.maximum(self.weight[..., :3], 1))
         slot = _match(rows, self, spread)
         link, row = np.nonzero(slot >= 0)
@@ -109,7 +109,7 @@ class Means:
         self._blend((link[kept], at[1][kept]), rows[link[kept], row[kept]], step[kept])
         self._clear(anew)
         slot[anew] = -1
-        counted = np.logical_or(anew, ~odd)
+        counted: Mask = np.asarray(anew | ~odd)
         self._count(rows, slot, given, counted)
         self.agreed[counted] = time[counted]
 

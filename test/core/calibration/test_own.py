@@ -14,10 +14,11 @@ from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
 
 
-def checks(case, names=None):
-    """Return what nodes make of their own links, at the poses of `central`."""
+def checks(case, names=None, reported=None):
+    """Return what nodes make of their own links, at `central`'s poses of the `reported` case."""
     problem = prepare(case.paths, case.network)
-    found, paths, result = estimate(problem).marginals, problem.paths, {}
+    found = estimate(prepare(case.paths, (reported or case).network)).marginals
+    paths, result = problem.paths, {}
     poses = found.pose + np.outer(problem.radios.heading, [0, 0, 1])
     for name in names or problem.ids:
         node = problem.ids.index(name)
@@ -64,11 +65,12 @@ def test_a_flaw_of_all_radios_is_seen_from_one(flaw, summary):
     assert check.factor > 3 or np.trace(check.added) > 1
 
 
-def test_a_turned_radio_that_doubts_its_heading_drags_nobody():
+def test_a_turned_radio_that_doubts_its_heading_drags_nobody_and_still_warns():
     clean = simulate("random", nodes=10, seed=3, paths=4)
     case = with_angles(clean, ["s4"], lambda angle: angle - math.radians(90))
     assert math.degrees(checks(case, ["s4"])["s4"].turn) == pytest.approx(90, abs=5)
     doubting = with_settings(case, ["s4"], heading_sd=math.inf)
+    assert warnings_of(checks(case, ["s4"], reported=doubting)) == {"s4": "radio turned"}
     sound, found = (estimate(prepare(c.paths, c.network)).marginals for c in (clean, doubting))
     apart = np.hypot(*(found.pose - sound.pose)[:, :2].T)
     assert (apart <= np.sqrt(np.einsum("nii->n", sound.covariance))).all()

@@ -29,6 +29,7 @@ class SymptomModel:
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
     promising: float = 0.0  # the gain in log evidence that the slopes predict
     model_error: float = 0.006  # log evidence for each degree of freedom
+    second_chance: float = 0.3  # and for each stray path that may be read from behind
     few_links: int = 2
     suspects: int = 2  # nodes that are tried for each flaw
     behind: float = math.radians(100.0)  # a linear array reports no wider angle
@@ -48,6 +49,13 @@ def surprise(suspicion: Suspicion, fit: Adjustment) -> float:
     One node is picked among many, and with many paths the model's own small errors add up.
     """
     survey = fit.model.survey
+    if suspicion.flaw is flaws.FOLDED:  # each stray path gets a second chance to fit
+        seen, rows = survey.observations, fit.rows
+        own = np.isin(survey.radio[seen.ends], suspicion.nodes)
+        stray = (rows.share[:, None] - rows.fitting[:, 1:]) * np.isfinite(
+            seen.readings.value[:, 1:]
+        )
+        return math.log(len(survey.configs)) + SYMPTOMS.second_chance * float(stray[own].sum())
     if len(suspicion.nodes) != 1:
         return SYMPTOMS.model_error * float(fit.redundancy.sum())
     rivals = survey.anchors if suspicion.flaw is flaws.MISPLACED else survey.measured.any(axis=1)
