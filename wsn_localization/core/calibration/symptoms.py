@@ -24,6 +24,7 @@ class SymptomModel:
         0.6,
         0.85,
     )  # the share of those that fit, among walls and in sight
+    first_paths: float = 0.8  # the least share that fit, where no link has more than one
     lacking: float = 2.5  # standard deviations by which fewer fit
     noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
@@ -75,6 +76,7 @@ class Symptoms:
         ends = self._survey.radio[seen.ends[early]].ravel()
         pairs = self._survey.radio[seen.ends[run_starts(seen.readings.link)]]
         several_links = np.bincount(pairs.ravel(), minlength=count) > 1
+        least = SYMPTOMS.fitting[0] if seen.rank.any() else SYMPTOMS.first_paths
         self._lack, overall = np.zeros((count, 2)), []
         for kind, parts in enumerate(([0, 0], [1, 2])):
             tally = (part[early][:, parts].ravel() for part in (fit.rows.fitting, weight))
@@ -83,7 +85,7 @@ class Symptoms:
             peers = (paths > 0) & several_links
             usual = np.median(fitting[peers] / paths[peers]) if peers.sum() > 2 else 1.0
             self._lack[:, kind] = _shortfall(fitting, paths, np.clip(usual, *SYMPTOMS.fitting))
-            overall.append(_shortfall(fitting.sum() / 2, paths.sum() / 2, SYMPTOMS.fitting[0]))
+            overall.append(_shortfall(fitting.sum() / 2, paths.sum() / 2, least))
         factor, sds = SYMPTOMS.noisy
         noisy = (fit.model.scale > factor) & (fit.excess > sds)
         limit = np.array(SYMPTOMS.absurd) * [fit.model.link_length, 1]
