@@ -17,6 +17,7 @@ from wsn_localization.core.placement.ambiguity import Ambiguity
 from wsn_localization.core.placement.search import OPEN_HEADING_VAR
 from wsn_localization.core.placement.wavefront import solved_places
 from wsn_localization.node import link_fits, wire
+from wsn_localization.node.alerts import Alert
 from wsn_localization.node.cascade import Cascade
 from wsn_localization.node.estimator import Fitted, Payload
 from wsn_localization.node.link import Link
@@ -35,6 +36,7 @@ class BpEstimator:
     """
 
     hears_priors = False
+    heading_doubt = 0.0
     check = staticmethod(wire.check)
 
     def __init__(self, settings: Settings) -> None:
@@ -221,6 +223,10 @@ class BpEstimator:
             probes=coarse,
             reason=reason,
         )
+
+    def alerts(self) -> list[Alert]:
+        """Return what the node's links say is wrong, since this was last called."""
+        return []
 
     def rejected(self) -> int:
         """Return how many paths of the links in use are left out."""

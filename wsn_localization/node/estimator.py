@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from wsn_localization.core.model import Floats, NodeConfig
+from wsn_localization.node.alerts import Alert
 from wsn_localization.node.link import Link
 from wsn_localization.node.messages import Belief
 
@@ -36,6 +37,7 @@ class Payload:
 class Estimator(Protocol):
     """One node's share of a method."""
 
+    heading_doubt: float  # rad; above 0 if the links contradict the heading that the node was given
     hears_priors: bool  # whether neighbors without a route count too
 
     def check(self, belief: Belief) -> None:
@@ -64,6 +66,9 @@ class Estimator(Protocol):
 
     def payload(self, neighbors: int) -> Payload:
         """Return what to broadcast."""
+
+    def alerts(self) -> list[Alert]:
+        """Return what the node's links say is wrong, since this was last called."""
 
     def rejected(self) -> int:
         """Return how many paths of the links in use are left out."""

@@ -10,6 +10,7 @@ from wsn_localization.core.limits import MAX_COORDINATE
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.paper import algorithm as paper
 from wsn_localization.node import wire
+from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimator import Fitted, Payload
 from wsn_localization.node.link import Link
 from wsn_localization.node.link_fits import merge_links
@@ -21,6 +22,8 @@ _LAYOUT = 2
 
 class PaperEstimator:
     """Algorithm 1. The working state is the mean and covariance, the prior included."""
+
+    heading_doubt = 0.0
 
     def __init__(self, settings: Settings) -> None:
         """Start at the prior."""
@@ -114,6 +117,10 @@ class PaperEstimator:
             layout=_LAYOUT,
             probes=wire.pack_radio(self._config, self._settings.noise),
         )
+
+    def alerts(self) -> list[Alert]:
+        """Return none: these methods check nothing."""
+        return []
 
     def rejected(self) -> int:
         """Return 0: these methods use every path."""

@@ -54,8 +54,8 @@ def _rigid(positions: Floats, pairs: Indices) -> bool:
     rows, along = np.arange(len(pairs)), positions[pairs[:, 0]] - positions[pairs[:, 1]]
     jacobian = np.zeros((len(pairs), count, 2))
     jacobian[rows, pairs[:, 0]], jacobian[rows, pairs[:, 1]] = along, -along
-    jacobian = jacobian.reshape(len(pairs), -1)
-    return bool(np.linalg.matrix_rank(jacobian.T @ jacobian, hermitian=True) == 2 * count - 3)
+    flat = jacobian.reshape(len(pairs), -1)
+    return bool(np.linalg.matrix_rank(flat.T @ flat, hermitian=True) == 2 * count - 3)
 
 
 def _scheduled(rng: np.random.Generator, pairs: Indices, nodes: int, anchors: int) -> Mask:

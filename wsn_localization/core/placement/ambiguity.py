@@ -96,6 +96,8 @@ def find_rivals(
     `information` (nodes, size, size) is what it took their own links to say.
     """
     result, anywhere = Ambiguity.none(len(nodes)), np.full(len(nodes), np.inf)
+    link, query = around.links_of(nodes)
+    only_anchors = np.bincount(query, confirmed.level[around.other[link]] > 0, len(nodes)) == 0
     fixed = around.fixed_by_one(nodes, anywhere, confirmed)
     wanted = np.flatnonzero((~fixed | around.pooling(nodes)) & ~around.priors.anchors[nodes])
     queries, asked, _ = around.queries(nodes[wanted], anywhere[wanted], confirmed, pose[wanted])
@@ -119,7 +121,11 @@ def find_rivals(
 
     reach, length = modes.scale.copy(), queries.readings.value[:, 0]
     np.fmax.at(reach, queries.readings.link, np.where(queries.rough, np.nan, length))
-    result.open[asked] = (2 * planar_var(cov) > (AMBIGUITY.widest * reach) ** 2) & ~fixed[asked]
+    # A node that is neither sure nor where the solver has it lies in a part that does not fit.
+    astray = ~(agreeing(modes, queries.guess) & (modes.share > 0)).any(axis=1)
+    astray &= ~confirmed.single[nodes[asked]] & ~only_anchors[asked]
+    too_wide = 2 * planar_var(cov) > (AMBIGUITY.widest * reach) ** 2
+    result.open[asked] = (too_wide | astray) & ~fixed[asked]
     two, ranged = modes.share[:, :2], np.bincount(queries.readings.link, np.isfinite(length)) > 1
     result.two_sided[asked] = (two.sum(axis=1) > 0.9) & (two[:, 1] > 0.25) & ranged
     return result

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import ranks, run_starts
+from wsn_localization.core.algebra import ranks, run_starts, transposed
 from wsn_localization.core.model import Floats, Indices, Mask
 
 
@@ -23,6 +23,7 @@ class FloodModel:
     straightness: float = 0.93  # the distance, over the way's length
     length_sd: float = 0.08  # as a share of that length
     detours: float = 0.25  # the chance that the way is much longer, as around a corner
+    in_line: float = 0.02  # the anchors' width over their length, below which they are
     direction_sd: float = 0.25  # rad
     blind_cost: float = 1e7  # m, of a link with no range: more than any way that has ranges
 
@@ -80,6 +81,14 @@ def relay(
     return table, via
 
 
+def _off_a_line(table: Floats) -> Mask:
+    """Mark the nodes whose anchors are not in line. Else their ranges could tell no side."""
+    known = (table[..., HOPS] >= 0)[..., None]
+    offsets = (table[..., ANCHOR] - table[:, :1, ANCHOR]) * known
+    narrow, wide = np.linalg.eigvalsh(transposed(offsets) @ offsets).T
+    return narrow > FLOOD.in_line**2 * wide
+
+
 def rough_links(table: Floats, via: Indices, links: int) -> tuple[Floats, Floats, Floats]:
     """Return, for each link, the nearest far anchor behind it and a reading of the way there.
 
@@ -88,6 +97,7 @@ def rough_links(table: Floats, via: Indices, links: int) -> tuple[Floats, Floats
     one for each link, no node that the network hinges on can pass for several.
     """
     far = (via >= 0) & (table[..., HOPS] > 1)
+    far &= _off_a_line(table)[:, None] | table[..., DIRECTION].any(axis=-1)
     link, first = np.unique(via[far], return_index=True)
     entry = table[far][first]
     origin, value = np.full((links, 2), np.nan), np.full((links, 3), np.nan)

@@ -27,6 +27,7 @@ class WavefrontSettings:
 
     sure: float = 0.9  # the share of the mode, or of the two, that it passes on
     widest: float = 0.4  # a mode's standard deviation, over the distance to the neighbors
+    dilution: float = 2.0  # its variance, over that of the rough links that it rests on
     agreement: float = 16.0  # squared standard deviations between a mode and the solver's pose
     patience: int = 32  # levels for which a node waits for more neighbors
 
@@ -106,6 +107,17 @@ def _off_the_mirror(queries: Queries, middle: Floats, modes: Modes) -> Floats:
     return normal * (height * (near & symmetric))[:, None]
 
 
+def _rough_limit(queries: Queries) -> Floats:
+    """Return the total variance up to which rough links leave a node sure.
+
+    They do so only where they come from all around. Elsewhere the network could be folded.
+    """
+    readings = queries.readings
+    rough = queries.rough & np.isfinite(readings.value[:, 0])
+    information = np.bincount(readings.link, rough / readings.var[:, 0])
+    return WAVEFRONT.dilution * (np.bincount(readings.link, rough) + 1e-9) / (information + 1e-30)
+
+
 def _two_places(modes: Modes, best: Floats, level: Floats, confirming: bool) -> Places:
     """Return what nodes with no sure place pass on: the mode at `best`, and its chief rival."""
     rows, own = np.arange(len(best)), agreeing(modes, best) & (modes.share > 0)
@@ -147,6 +159,7 @@ def place(
     share = modes.share * agreeing(modes, best)
     spread = spread_about(modes, best, share)
     narrow = 2 * planar_var(spread) < (WAVEFRONT.widest * modes.scale) ** 2
+    narrow &= 2 * planar_var(spread) < _rough_limit(queries)
     sharp = (share.sum(axis=1) >= WAVEFRONT.sure) & narrow
     sure[asked] |= sharp
 
