@@ -43,7 +43,8 @@ class Sensor:
 
     def __init__(self, settings: Settings, rng: random.Random | None = None) -> None:
         """`rng` draws incarnations."""
-        self.settings, self.config = settings, settings.config
+        self.settings = settings
+        self._stated = settings.config  # with the IMU's heading, and without the estimator's doubt
         self.warnings, self._twins = Alerts(), TwinWatch()
         self.errors = self.clock_jumps = 0
         self._intake, self._clock = Intake(settings, self.warnings), ClockWatch()
@@ -54,6 +55,7 @@ class Sensor:
     def reset(self) -> None:
         """Forget all links and the estimate, as after a restart."""
         incarnation = self._rng.getrandbits(63) + 1
+        self.config, self._doubt = self._stated, 0.0
         self._stepper = Stepper(replace(self.settings, config=self.config), incarnation)
         self.link_table, self._pacer = self._stepper.link_table, self._stepper.pacer
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
@@ -68,7 +70,7 @@ class Sensor:
         trace = "".join(traceback.format_exception(error)).rstrip()
         detail = f"{summary} ({self.errors} in all); please report it:\n{trace}"
         self.warnings.add(Alert(summary=summary, detail=detail, error=True))
-        self.config, self._has_imu = self.settings.config, False
+        self._stated, self._has_imu = self.settings.config, False
         self.reset()
 
     def _wake(self) -> None:
@@ -126,16 +128,30 @@ class Sensor:
         with self._intake.guarded():
             check_heading(heading, heading_sd)
             # Drivers give huge variances for "no idea", and a full turn says as much.
-            self.config = self.settings.config.with_heading(heading, min(heading_sd, math.tau))
-            if not math.isclose(self.config.heading_sd, self._configured_sd, rel_tol=0.2):
-                self._configured_sd = self.config.heading_sd
-                self._stepper.estimator.configure(self.config)
-                self._pacer.news = True
+            self._stated = self.settings.config.with_heading(heading, min(heading_sd, math.tau))
+            self._configure(tolerance=0.2)
             if not self._has_imu:  # links measured before the first reading had no heading
                 self._has_imu = True
                 for link in self.link_table.links.values():
                     link.take_heading(self.config)
                 self._wake()
+
+    def _configure(self, tolerance: float) -> None:
+        self.config = replace(self._stated, heading_sd=max(self._stated.heading_sd, self._doubt))
+        if not math.isclose(self.config.heading_sd, self._configured_sd, rel_tol=tolerance):
+            self._configured_sd = self.config.heading_sd
+            self._stepper.estimator.configure(self.config)
+            self._pacer.news = True
+
+    def _take_doubt(self) -> None:
+        """Trust the heading no more than the estimator does, also on the links already held."""
+        doubt = self._stepper.estimator.heading_doubt
+        if doubt != self._doubt:
+            self._doubt, before = doubt, self.config.heading_sd
+            self._configure(tolerance=0.0)
+            if self.config.heading_sd != before:
+                for link in self.link_table.links.values():
+                    link.take_heading(replace(self.config, heading=link.heading[0]))
 
     def _compose(self, now: Now, stepped: bool) -> Belief:
         sequence = self._broadcaster.next_sequence
@@ -161,8 +177,11 @@ class Sensor:
     def step(self, now: Now) -> Outbox:
         """Do what is due, and return what to send."""
         self.watch_clock(now)
+        self._take_doubt()
         reports = self.link_table.maintain(self._stepper.incarnation, now)
         stepped, belief = self._advance(now)
+        for alert in self._stepper.estimator.alerts():
+            self.warnings.add(alert)
         beliefs, pause = self._broadcaster.offer(belief, stepped, now.steady)
         self.wake_at = now.steady + pause
         if belief.status == UNLOCALIZED:
