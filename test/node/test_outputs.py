@@ -1,4 +1,4 @@
-"""The stamps of poses and transforms."""
+"""The stamps of poses and transforms, on nodes with no tracker."""
 
 import math
 from dataclasses import replace
@@ -21,7 +21,8 @@ class Drive:
 
     def __init__(self, mobile=True, **settings):
         nodes = network(b=NodeConfig(anchor=ANCHORS["b"]), r=NodeConfig(mobile=mobile))
-        self.swarm, self.speed = Swarm(replace(nodes, link_timeout=60)), float(mobile)
+        method, self.speed = "pairwise" if mobile else "bp", float(mobile)
+        self.swarm = Swarm(replace(nodes, link_timeout=60), method=method)
         self.sensor, self.start = self.swarm.sensors["r"], self.swarm.now.clock
         self.outputs = Outputs(OutputSettings(**settings), self.sensor.warnings)
         self.poses, self.frames, self.corrections, self.odometry_lead = [], [], [], 0.0

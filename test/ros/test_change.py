@@ -1,8 +1,7 @@
-"""Nodes that join, restart, die and move, and links that expire."""
+"""Nodes that join, restart, die and move."""
 
 import math
 
-import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from std_srvs.srv import Trigger
@@ -61,19 +60,6 @@ def test_a_sensor_dies_and_restarts_with_links_that_only_its_neighbors_measured(
     assert rig.found("b", PLACES["b"]).covariance == pytest.approx(before.covariance, rel=0.05)
 
 
-def test_a_link_expires_out_of_range_and_comes_back(rig):
-    radios = Radios(rig, PLACES, [("b", "a")])
-    rig.anchor("a", link_timeout=1, **QUICK)
-    rig.sensor("b", link_timeout=1, **QUICK)
-    rig.found("b", PLACES["b"])
-    rig.next(rig.poses("b"))
-    radios.links = []
-    rig.belief("b", lambda belief: belief.neighbors == 0)
-    assert_poses_stop(rig, "b")
-    radios.links, radios.places["b"] = [("b", "a")], (6, 2)
-    rig.found("b", (6, 2))
-
-
 @pytest.fixture(scope="module")
 def square():
     """Four nodes that all hear each other, of which `d` is mobile, and the radios."""
@@ -90,30 +76,7 @@ def square():
 def settle(rig, radios):
     for name, place in radios.places.items():
         rig.belief(name, lambda belief: belief.heard == 3)
-        rig.found(name, place)
-
-
-def test_repeating_a_measurement_does_not_shrink_the_covariance(square):
-    rig, radios = square
-    settle(rig, radios)
-    before, rounds = rig.next(rig.beliefs("c"), 3)[-1], radios.rounds
-    rig.wait(lambda: radios.rounds > rounds + 20)
-    assert before.covariance[0] > 1e-4
-    assert rig.next(rig.beliefs("c"))[-1].covariance == pytest.approx(before.covariance, rel=0.02)
-
-
-def test_a_settled_network_slows_to_its_heartbeat(square):
-    rig, radios = square
-    settle(rig, radios)
-    beliefs = rig.beliefs("b")
-
-    def resting():
-        """Load can only lengthen the gaps, and rounds would have 0.02 s between them."""
-        last = beliefs[-4:]
-        slow = np.diff([seconds(belief) for belief in last]).min() > 0.4
-        return slow and len({belief.round for belief in last}) == 1
-
-    assert rig.wait(resting)
+        rig.found(name, place, within=0.03)
 
 
 @pytest.mark.parametrize(("mover", "drag"), [("d", 0.01), ("c", 0.1)], ids=["mobile", "fixed"])

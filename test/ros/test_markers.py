@@ -10,6 +10,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from made_up import made_up
 from ros.rig import QUICK, Rig
 from ros.room import WALL_X, WALL_Y, Radios, planar
+from wsn_localization.core.results import PathFits
 from wsn_localization.launching.plan import Process
 from wsn_localization.msg import Belief
 from wsn_localization.ros.markers import Picture, draw
@@ -111,3 +112,31 @@ def test_lines_keep_their_precision_in_rviz_and_lie_under_the_estimates(origin):
     )
     lines = [point.z for space in ("paths", "links") for point in parts[space][0].points]
     assert max(lines) < min(marker.pose.position.z for marker in parts["ellipses"])
+
+
+@pytest.mark.quick
+def test_a_range_alone_is_an_arc_a_bearing_alone_a_ray_and_a_track_breaks_at_its_gaps():
+    solution, _ = made_up()
+    estimates, nan = solution.estimates, math.nan
+    here, there = estimates.position[:2]
+    apart = math.dist(here, there)
+    paths = PathFits(
+        first=np.array([0, 0]),
+        second=np.array([1, 1]),
+        range=np.array([apart + 0.3, nan]),
+        first_angle=np.array([nan, nan]),
+        second_angle=np.array([nan, math.pi / 2]),
+        accepted=np.ones(2, bool),
+        reflection=np.full((2, 2), nan),
+    )
+    track = np.array([(0, 0), (1, 0), (nan, nan), (2, 1), (3, 1)])
+    array = draw(Picture(estimates, estimates.position, paths, np.zeros((0, 2)), [track]), "map", 1)
+    assert_rviz_accepts(array)
+    points = {
+        space: np.array([(point.x, point.y) for point in markers[0].points])
+        for space, markers in spaces(array).items()
+    }
+    radii = np.linalg.norm(points["ranges"].reshape(2, -1, 2) - [[here], [there]], axis=2)
+    assert radii == pytest.approx(apart + 0.3)
+    assert points["bearings"] == pytest.approx(np.array([there, there + np.array([0, apart])]))
+    assert points["tracks"].tolist() == [[0, 0], [1, 0], [2, 1], [3, 1]]

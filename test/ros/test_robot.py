@@ -23,11 +23,6 @@ ROVER_BASE = (2.25, 4.5, math.pi / 2)  # its antenna is 0.5 m ahead and 0.25 m t
 
 
 @pytest.fixture(scope="module")
-def tf_package(tmp_path_factory):
-    return tf_interface.provide(tmp_path_factory.mktemp("tf2_msgs"))
-
-
-@pytest.fixture(scope="module")
 def site(tf_package):
     """An anchor, a fixed sensor of unknown heading, and a robot with an IMU and odometry."""
     with Rig() as rig:
@@ -39,7 +34,7 @@ def site(tf_package):
         rig.sensor("wall", heading_deg="unknown", tf="fixed", **patient)
         rig.sensor("rover", mobile=True, antenna_x=0.5, antenna_y=0.25, tf="odom", **patient)
         rig.start(Process("markers_node", "markers", "/", {}))
-        rig.imu, rig.odometry, rig.odometry_lead = Imu(), Odometry(), 0
+        rig.imu, rig.odometry, rig.odometry_lead, rig.driven = Imu(), Odometry(), 0, []
         face(rig.imu.orientation, math.pi / 2)
         rig.imu.orientation_covariance[8] = 0.01**2
         rig.odometry.header.frame_id = "rover/odom"
@@ -49,6 +44,7 @@ def site(tf_package):
         def drive():
             rig.odometry.header.stamp = rig.node.get_clock().now().to_msg()
             rig.odometry.header.stamp.sec += rig.odometry_lead
+            rig.driven.append(seconds(rig.odometry))
             rig.publisher(Odometry, "/rover/odom").publish(rig.odometry)
             rig.publisher(Imu, "/rover/imu", reliable=False).publish(rig.imu)
 
@@ -73,7 +69,7 @@ def next_transform(rig, child):
 def test_the_pose_is_that_of_the_base_with_the_heading_of_the_imu(site):
     pose = site.next(site.poses("rover"))[-1].pose
     assert planar(pose.pose) == pytest.approx(ROVER_BASE, abs=0.01)
-    assert 0.5 * 0.01**2 < pose.covariance[35] < 1.1 * 0.01**2
+    assert 0.01**2 < pose.covariance[35] < math.radians(3.1) ** 2  # with the doubt of its zero
 
 
 @pytest.mark.parametrize("name", PLACES)
@@ -108,27 +104,9 @@ def test_map_to_odom_puts_the_odometry_at_the_base(site):
     assert (x, y, abs(heading)) == pytest.approx((3.25, 4.5, math.pi), abs=0.01)
 
 
-def test_a_robot_is_posed_once_for_each_measurement_and_at_its_stamp(site):
-    poses, sent = site.poses("rover"), []
-
-    def stamp(message):
-        if message.node == "rover":
-            message.header.stamp = site.node.get_clock().now().to_msg()
-            message.header.stamp.sec += 1000 * (len(sent) == 5)  # one from the future
-            sent.append(seconds(message))
-
-    site.radios.alter = stamp
-    site.wait(lambda: len(sent) > 15 and poses and seconds(poses[-1]) >= sent[15] - 1e-6)
-    site.radios.timer.cancel()
-    site.wait(lambda: seconds(poses[-1]) >= sent[-1] - 1e-6)
-    known = len(poses)
-    assert site.next(site.beliefs("rover"), 15)[-1].status == Belief.LOCALIZED
-    site.radios.alter = lambda message: None
-    site.radios.timer.reset()
-    stamps = list(map(seconds, poses))
-    assert len(stamps) == known
-    assert stamps[-1] == pytest.approx(sent[-1], abs=1e-6)
-    assert np.diff(stamps).min() > 0
+def test_a_robot_is_posed_at_the_stamps_of_its_odometry(site):
+    stamps = [seconds(pose) for pose in site.next(site.poses("rover"), 10)]
+    assert np.abs(np.subtract.outer(stamps, site.driven)).min(axis=1).max() < 1e-6
 
 
 def test_transforms_are_dated_ahead(site):

@@ -18,7 +18,8 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     executables()
     case = simulate(arguments.scene, seed=arguments.seed)
     with tempfile.TemporaryDirectory(prefix="wsn-demo-") as folder:
-        vars(arguments).update(write_case(Path(folder), case.paths, case.network, case.truth))
+        files = write_case(Path(folder), case.paths, case.network, case.truth, case.odometry)
+        vars(arguments).update(files)
         arguments.title, arguments.strict = f"The {arguments.scene} demo", True
         status = run.execute(arguments, warned)
     if arguments.record and arguments.record.is_dir():

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import time
+import warnings
 from argparse import Namespace
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,11 +13,12 @@ import numpy as np
 
 from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress, say
-from wsn_localization.core.errors import InputError
+from wsn_localization.cli.tracks import check_movers
+from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.measurements import with_logged_headings
-from wsn_localization.core.model import Network, Paths, Truth
-from wsn_localization.core.network.status import NO_HEADING, NO_LINKS, NO_ROUTE
-from wsn_localization.core.results import UNLOCALIZED, Solution
+from wsn_localization.core.model import Floats, Network, Paths
+from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
+from wsn_localization.core.tracking.log import mobile_ids
 from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.inputs import Inputs, read_inputs
@@ -28,7 +29,8 @@ from wsn_localization.launching.node_settings import sensor_settings
 from wsn_localization.launching.plan import Options, chosen_ids, plan_network, root_namespace
 from wsn_localization.node.overview import estimates_of, explain
 from wsn_localization.node.playback import time_shift
-from wsn_localization.report.scores import track_error
+from wsn_localization.node.published import published_tracks
+from wsn_localization.node.settings import Settings
 
 if TYPE_CHECKING:
     from wsn_localization.ros.watcher import Outcome
@@ -56,7 +58,7 @@ def _options(arguments: Namespace) -> Options:
     if arguments.record:
         if os.path.lexists(arguments.record):
             raise already_exists(arguments.record)
-        others = filter(None, (arguments.out, arguments.report, arguments.plot))
+        others = filter(None, (arguments.out, arguments.report, arguments.plot, arguments.track))
         check_outputs([arguments.record, *others], filter(None, [arguments.paths]))
     return Options(
         method=arguments.method,
@@ -64,6 +66,7 @@ def _options(arguments: Namespace) -> Options:
         only=tuple(map(clean_id, arguments.only)),
         processes=arguments.processes,
         truth=arguments.truth,
+        odometry=arguments.odometry,
         record=arguments.record,
         storage=arguments.storage,
         speed=arguments.rate,
@@ -87,22 +90,47 @@ def _solution(
     if inputs:
         paths, network = with_logged_headings(inputs.paths, network, inputs.headings)
     estimates = estimates_of(tuple(ids), outcome.beliefs)
-    reasons = {
-        name: NO_HEADING if belief.anchor else NO_ROUTE if belief.neighbors else NO_LINKS
-        for name, belief in outcome.beliefs.items()
-        if belief.status == UNLOCALIZED and name in ids
-    }
+    lost = {name for name, belief in outcome.beliefs.items() if belief.status == UNLOCALIZED}
+    reasons = {name: why for name, why in outcome.reasons.items() if name in lost and name in ids}
     fits = explain(estimates, paths, network, method)
     settled = outcome.settled or inputs is None
     return Solution(method, estimates, fits, np.array(outcome.steps), settled, reasons)
 
 
-def _report_tracks(outcome: Outcome, truth: Truth, shift: float) -> None:
-    for name, poses in outcome.tracks.items():
-        track = np.array(poses).reshape(-1, 3) - [shift, 0, 0]
-        say(
-            f"track of {name}: RMSE {track_error(track, name, truth):.3f} m over {len(track)} poses"
-        )
+def _tracked(
+    arguments: Namespace, ids: list[str], inputs: Inputs | None, network: Network
+) -> list[str]:
+    """Return the nodes whose poses to keep, and refuse a track of nothing."""
+    mobile = [name for name, config in network.nodes.items() if config.mobile and not config.anchor]
+    if inputs:
+        for message in check_movers(arguments, inputs.paths, network):
+            warnings.warn(message, InputWarning, stacklevel=1)
+        mobile = mobile_ids(inputs.paths, network)
+    mobile = [name for name in mobile if name in ids]
+    if arguments.track and not mobile:
+        raise InputError("--track needs a node with 'mobile: true' among those that are started")
+    shown = (arguments.truth or arguments.plot or arguments.report) and (not inputs or inputs.timed)
+    return mobile if arguments.track or shown else []
+
+
+def _pose_times(inputs: Inputs, name: str, method: str) -> Floats:
+    """Return the times of a log for which a node would publish a pose."""
+    paths, index = inputs.paths, inputs.paths.ids.index(name)
+    if method == "bp" and name in inputs.odometry:
+        return inputs.odometry[name].time
+    return np.unique(paths.time[(paths.node == index) | (paths.neighbor == index)])
+
+
+def _tracks(outcome: Outcome, inputs: Inputs | None, options: Options) -> Tracks | None:
+    if not outcome.poses:
+        return None
+    expected, shift = {}, 0.0
+    if inputs and inputs.timed:
+        shift = time_shift(inputs.paths)
+        if not options.loop:
+            expected = {name: _pose_times(inputs, name, options.method) for name in outcome.poses}
+    period = 1 / options.tuning.get("pose_rate", Settings.pose_rate)
+    return published_tracks(outcome.poses, expected, shift, period)
 
 
 def execute(arguments: Namespace, warned: list[str]) -> int:
@@ -110,17 +138,22 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     processes.executables()
     inputs, network_file = None, arguments.network or Path("network.yaml")
     if arguments.paths:
-        inputs = read_inputs(arguments.paths, arguments.network, strict=arguments.strict)
+        inputs = read_inputs(
+            arguments.paths, arguments.network, strict=arguments.strict, odometry=arguments.odometry
+        )
         network_file = inputs.network_file
+    elif arguments.odometry:
+        raise InputError("--odometry needs PATHS; live nodes take theirs from <id>/odom")
     network = inputs.network if inputs else read_network(network_file)
     truth = outputs.prepare(arguments, [arguments.paths, network_file])
     options = _options(arguments)
     plan = plan_network(network, network_file, options, arguments.paths, inputs)
     ids = chosen_ids(network, inputs.paths.ids if inputs else (), options.only)
+    tracked = _tracked(arguments, ids, inputs, network)
+    outputs.check(arguments, [arguments.paths, network_file], tracked)
     if inputs:
         _check_conventions(*with_logged_headings(inputs.paths, network, inputs.headings))
     looping = options.loop and inputs is not None and inputs.timed
-    moving = Counter(truth.ids if truth and inputs and not looping else ())
 
     processes.stay_local(os.environ)
     from wsn_localization.ros.watcher import watch
@@ -137,7 +170,6 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
             remark = f"{len(heard)} running, {len(placed)} localized, {settled} settled"
             show(settled / len(ids), remark)
 
-        tracked = [name for name in ids if moving[name] > 1]
         root = root_namespace(options.namespace)
         outcome = watch(plan, root, ids, tracked, arguments.timeout, on_look)
     if outcome.interrupted and not ending:
@@ -145,7 +177,5 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     if outcome.settled:
         say(f"settled after {time.monotonic() - began:.1f} s")
     solution = _solution(outcome, ids, inputs, network, options.method)
-    outputs.deliver(arguments, solution, network, truth, warned)
-    if truth and inputs:
-        _report_tracks(outcome, truth, time_shift(inputs.paths))
+    outputs.deliver(arguments, solution, network, truth, warned, _tracks(outcome, inputs, options))
     return 0

@@ -37,7 +37,10 @@ _PLAYBACK: Arguments = {
 _SIM_TIME: Arguments = {"use_sim_time": ("", "Follow /clock; by default false.")}
 _PER_DEVICE = {p.name: p for p in parameters.SENSOR if p.name != "node_id"}
 ARGUMENTS: Mapping[str, Arguments] = {
-    "demo": {**_NETWORK, "scene": ("paper", "paper, or robot for a moving robot.")},
+    "demo": {
+        **_NETWORK,
+        "scene": ("paper", "paper, robot for a moving robot, or uwb for tags."),
+    },
     "network": {
         "network": (None, "The network file."),
         "paths": ("", "A table or bag to feed; by default the radios' drivers do."),

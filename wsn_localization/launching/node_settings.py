@@ -20,7 +20,7 @@ _OF_CONFIG = (
 )
 _OF_SETTINGS = (
     *("method", "alpha", "rate", "heartbeat", "neighbor_timeout", "link_timeout"),
-    "motion_window",
+    *("motion_window", "pose_rate", "max_position_sd"),
 )
 # The network file's key for a parameter, where that is not the parameter's name.
 _KEYS = {
@@ -96,5 +96,6 @@ def sensor_settings(values: Mapping[str, Any]) -> Settings:
         config=config,
         noise=Noise(range_sd=values["range_sd"], angle_sd=math.radians(values["angle_sd_deg"])),
         path_loss=_path_loss(values),
+        antenna=(values["antenna_x"], values["antenna_y"]),
         **{name: values[name] for name in _OF_SETTINGS},
     )

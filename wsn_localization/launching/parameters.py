@@ -63,7 +63,7 @@ TUNING = (
     Parameter("method", "bp", "The method; the same on all nodes.", words=LIVE_METHODS),
     Parameter("alpha", _DEFAULTS.alpha, "The prior variance of method paper, m^2.", (1e-6, 1e18)),
     Parameter("rate", _DEFAULTS.rate, "The most rounds in a second.", (0.1, 500.0)),
-    Parameter("pose_rate", 20.0, "The most poses in a second.", (0.1, 500.0)),
+    Parameter("pose_rate", _DEFAULTS.pose_rate, "The most poses in a second.", (0.1, 500.0)),
     Parameter("heartbeat", _DEFAULTS.heartbeat, "Seconds between beliefs at rest.", (0.05, 600.0)),
     Parameter(
         "neighbor_timeout",
@@ -74,8 +74,14 @@ TUNING = (
     Parameter(
         "motion_window",
         _DEFAULTS.motion_window,
-        "A mobile node uses the links measured within this many seconds of its newest.",
+        "A mobile node's snapshot has the links measured within this many seconds of its newest.",
         (0.0, 3600.0),
+    ),
+    Parameter(
+        "max_position_sd",
+        _DEFAULTS.max_position_sd,
+        "A tracked node whose position has a larger standard deviation is unlocalized, m.",
+        (MIN_SD, MAX_RANGE),
     ),
     MAP_FRAME,
 )
@@ -164,6 +170,7 @@ FEEDER = (
     Parameter("scene", "", "Or the scene to simulate, as in wsn simulate."),
     Parameter("seed", 0, "The seed of that simulation.", (0, 2**62)),
     NETWORK,
+    Parameter("odometry", "", "The odometry table; by default the bag's, or the one beside paths."),
     Parameter("ids", [""], "The nodes to feed; by default all."),
     Parameter("listeners", 1, "The subscribers to wait for on each topic.", (0, 100)),
     Parameter("speed", 1.0, "How many times faster than recorded to play.", SPEEDS),

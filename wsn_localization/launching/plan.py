@@ -57,6 +57,7 @@ class Options:
     markers: bool = True
     markers_frame: str = ""  # by default the `map_frame` of `tuning`
     truth: Path | None = None
+    odometry: Path | None = None  # by default the feeder finds it
     record: Path | None = None
     storage: str = "mcap"
     speed: float = 1.0
@@ -172,6 +173,7 @@ def plan_network(
             speed=options.speed,
             loop=options.loop,
             wait_only=external_player,
+            **({"odometry": str(options.odometry.absolute())} if options.odometry else {}),
         )
     sim_time = external_player or (inputs is not None and inputs.timed) or options.sim_time
     if sim_time is None:

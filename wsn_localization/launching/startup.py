@@ -73,7 +73,7 @@ def demo_startup(values: Mapping[str, str], folder: Path, parent: Parent = _NO_P
     from wsn_localization.sim.cases import simulate
 
     case = simulate(values["scene"])
-    files = write_case(folder, case.paths, case.network, case.truth)
+    files = write_case(folder, case.paths, case.network, case.truth, case.odometry)
     return network_startup({**values, **{name: str(path) for name, path in files.items()}}, parent)
 
 
@@ -91,7 +91,9 @@ def replay_startup(
     ends = {topic: topic.split("/")[-2:] for topic in sorted(recorded)}
     root, moved = options.namespace, dict(reversed(startup.remaps))
     topics = {t: "/".join([root, *e]) for t, e in ends.items() if e[0] in names and e[1] in _PLAYED}
-    if not topics:  # the drivers' topics were remapped, and only the feeder sorts them by node
+    driven = {ros_name(name) for name in inputs.odometry} & names
+    # Only the feeder sorts remapped topics by node, and only it plays odometry from a table.
+    if not topics or driven - {node for node, leaf in ends.values() if leaf == "odom"}:
         return _network(values, parent, bag)[0]
     player = ["ros2", "bag", "play", str(bag.absolute()), "--disable-keyboard-controls"]
     player += ["--clock", str(CLOCK_RATE), "--delay", "2"]

@@ -20,6 +20,7 @@ from wsn_localization.node.messages import (
     check_report,
 )
 from wsn_localization.node.settings import Settings
+from wsn_localization.node.wire import is_tracked
 
 
 class Intake:
@@ -62,6 +63,6 @@ class Intake:
         if belief.method != self._settings.method:
             detail = f"a belief of {belief.node!r}, which runs {belief.method[:16]!r}"
             raise Refused("other method", detail)
-        if belief.anchor or estimator.hears_priors:
+        if belief.anchor or is_tracked(belief) or estimator.hears_priors:
             estimator.check(belief)
         check_belief(belief, exact=belief.status != LOCALIZED)

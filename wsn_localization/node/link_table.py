@@ -15,9 +15,11 @@ from wsn_localization.node.estimator import Estimator, Fitted
 from wsn_localization.node.link import Link
 from wsn_localization.node.messages import Belief, Now, Refused, Report
 from wsn_localization.node.settings import Settings
+from wsn_localization.node.wire import is_tracked
 
 _HOLD_DOWN = 1.5  # s for which a link whose pose has jumped is evidence that one end moved
 _DISCOVERY = 2.0  # s that discovery may take
+_REUNION = 300.0  # s for which a robot's empty link stays open, to be of use at once if it returns
 _MOST_HOPS = 2**16 - 2
 
 
@@ -58,11 +60,14 @@ class LinkTable:
         if name not in self.links:
             if len(self.links) >= MAX_NEIGHBORS:
                 self._drop(self._longest_silent(name, now))
-            self.links[name] = Link((self._settings.name, name), config, self._versions, now)
+            self.links[name] = Link((self._settings.name, name), config, self._settings.noise, self._versions, now)
         return self.links[name]
 
     def _longest_silent(self, newcomer: str, now: Now) -> str:
-        seen = {n: max(k.touched_at, k.neighbor.heard_at) for n, k in self.links.items()}
+        seen = {
+            name: max(link.touched_at, link.neighbor.heard_at if link.measurements else -math.inf)
+            for name, link in self.links.items()
+        }
         name = min(seen, key=seen.__getitem__)
         if now.steady - seen[name] < self._settings.neighbor_timeout:
             detail = f"a measurement of {newcomer!r}, beyond {MAX_NEIGHBORS} neighbors"
@@ -73,6 +78,14 @@ class LinkTable:
         for table in (self.links, self._fitted, self._jumped_at):
             table.pop(name, None)
         self._estimator.forget(name)
+
+    def _is_spent(self, link: Link, now: Now) -> bool:
+        timeout, belief = self._settings.neighbor_timeout, link.neighbor.latest
+        if now.steady - link.touched_at <= timeout or link.measurements:
+            return False
+        of_robot = self._settings.tracked or (belief is not None and is_tracked(belief))
+        kept = of_robot and link.neighbor.alive(now.steady, timeout)
+        return not kept or now.steady - link.touched_at > _REUNION
 
     def maintain(self, incarnation: int, now: Now) -> list[Report]:
         """Expire old measurements, forget empty links, and return the reports that are due."""
@@ -86,7 +99,7 @@ class LinkTable:
                 link.keep_simultaneous(settings.motion_window)
             if report := link.report(incarnation, now):
                 reports.append(report)
-            if now.steady - link.touched_at > settings.neighbor_timeout and not link.measurements:
+            if self._is_spent(link, now):
                 self._drop(name)
         return reports
 

@@ -1,4 +1,4 @@
-"""Where a robot's odometry frame lies in the map."""
+"""Where the odometry frame of a node with no tracker lies in the map."""
 
 from __future__ import annotations
 
@@ -6,24 +6,20 @@ from collections import deque
 
 from wsn_localization.core.frames import odom_in_map
 from wsn_localization.core.model import Floats
-from wsn_localization.node.alerts import Alert, Alerts
-from wsn_localization.node.dating import AHEAD, Date
+from wsn_localization.node.dating import AHEAD, SAME_CLOCK, ClockEvidence, Date
 
 _KEPT = 1000  # messages
-_SAME_CLOCK = 2.0  # s; two inputs whose stamps differ by more, as they arrive, have two clocks
-_EVIDENCE = 3  # measurements in a row that show it
 
 
 class OdometryFrame:
     """Pairs the pose in the map with the odometry of the same time."""
 
-    def __init__(self, alerts: Alerts) -> None:
+    def __init__(self, evidence: ClockEvidence) -> None:
         """Start with no odometry."""
-        self._alerts = alerts
+        self._evidence = evidence
         self._history: deque[tuple[Date, Floats]] = deque(maxlen=_KEPT)
         self._paired: tuple[Date, Floats] | None = None
         self._judged: Date | None = None
-        self._mismatches = 0
 
     def add(self, stamp: float, pose: Floats, clock: float) -> float:
         """Take the base's pose (3,) in the odometry's frame. Returns the time for a transform.
@@ -39,18 +35,10 @@ class OdometryFrame:
     def _compare_clocks(self, measured: Date, odometry: Date) -> bool:
         """Say whether two inputs that arrived together are on one clock, and warn if never."""
         apart = measured.lead - odometry.lead
-        same = abs(apart) <= _SAME_CLOCK
         if measured != self._judged:
-            self._judged, self._mismatches = measured, 0 if same else self._mismatches + 1
-            if self._mismatches >= _EVIDENCE:
-                summary = "measurements and odometry are on different clocks"
-                detail = (
-                    f"{summary}: measurements are stamped {abs(apart):.1f} s "
-                    f"{'later' if apart > 0 else 'earlier'}, so the two are paired as they arrive; "
-                    "stamp both by one clock, and check use_sim_time"
-                )
-                self._alerts.add(Alert(summary=summary, detail=detail))
-        return same
+            self._judged = measured
+            self._evidence.of_pair(apart)
+        return abs(apart) <= SAME_CLOCK
 
     def _pose_at(self, measured: Date) -> Floats:
         if self._paired and self._paired[0] == measured:

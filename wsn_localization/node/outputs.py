@@ -6,17 +6,17 @@ import math
 from dataclasses import dataclass
 
 from wsn_localization.core.frames import base_pose
+from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats
-from wsn_localization.node.alerts import Alert, Alerts
+from wsn_localization.node.alerts import Alerts
 from wsn_localization.node.composer import Estimate
-from wsn_localization.node.dating import REORDERING, Date
+from wsn_localization.node.dating import GATHERING, REORDERING, ClockEvidence, Date
 from wsn_localization.node.messages import Now
 from wsn_localization.node.odometry import OdometryFrame
+from wsn_localization.node.rover import Rover
 
-_GATHERING = 0.04  # s that a moving node waits for the other links of the same time
 _TICK = 1e-6  # s between stamps while the clock stands still
 _REFRESH = 1 / 3  # of the transform tolerance, after which a fixed transform is sent again
-_EVIDENCE = 3  # poses in a row from stamps in the future, before a warning
 
 
 @dataclass(frozen=True)
@@ -47,23 +47,23 @@ class Transform:
 
 
 class Outputs:
-    """Call `poll` after each step and at `wake_at`. A clock that jumps back needs a new one.
+    """For a node with no tracker. Call `poll` after each step and at `wake_at`.
 
     A moving node's pose is true for the time of its measurement, and goes out once. A fixed
-    node's is true now, and goes out with each belief.
+    node's is true now, and goes out with each belief. A clock that jumps back needs a new one.
     """
 
     def __init__(self, settings: OutputSettings, alerts: Alerts) -> None:
         """Start with nothing sent."""
         self.wake_at = math.inf
         self._settings, self._alerts = settings, alerts
-        self._odometry = OdometryFrame(alerts)
+        self._evidence = ClockEvidence()
+        self._odometry = OdometryFrame(self._evidence)
         self._estimate: Estimate | None = None  # what transforms rest on
         self._posed: Estimate | None = None
         self._pending: Estimate | None = None
         self._posed_at = self._pending_at = self._framed_at = -math.inf
         self._pose_stamp = self._frame_stamp = self._odometry_stamp = 0.0
-        self._ahead = 0
 
     def _base(self, estimate: Estimate) -> tuple[Floats, Floats]:
         return base_pose(estimate.mean, estimate.covariance, self._settings.antenna)
@@ -78,7 +78,7 @@ class Outputs:
 
     def _due_moving(self, estimate: Estimate, measured: Date, now: Now) -> Estimate | None:
         period, pending = 1 / self._settings.pose_rate, self._pending
-        gathering = min(_GATHERING, 0.8 * period)
+        gathering = min(GATHERING, 0.8 * period)
         if not self._is_new(measured):
             self._estimate, self._pending = estimate, None
             return None
@@ -105,16 +105,6 @@ class Outputs:
             return None
         return estimate
 
-    def _watch_stamps(self, date: Date) -> None:
-        self._ahead = self._ahead + 1 if date.stamp != date.given else 0
-        if self._ahead >= _EVIDENCE:
-            summary = "measurements are stamped in the future"
-            detail = (
-                f"{summary}, by {date.lead:.1f} s, so poses get the time of their arrival; "
-                "synchronize the clocks, and check use_sim_time"
-            )
-            self._alerts.add(Alert(summary=summary, detail=detail))
-
     def _pose(self, estimate: Estimate, now: Now) -> Pose | None:
         measured = estimate.measured if estimate.moving else None
         due = (
@@ -127,7 +117,9 @@ class Outputs:
         self._estimate, self._posed, self._posed_at = due, due, now.steady
         if due.moving and due.measured:
             self._pose_stamp = due.measured.stamp
-            self._watch_stamps(due.measured)
+            self._evidence.of_measurement(
+                due.measured.lead * (due.measured.given != self._pose_stamp)
+            )
         else:
             self._pose_stamp = max(now.clock, self._pose_stamp + _TICK)
         mean, covariance = self._base(due)
@@ -162,6 +154,8 @@ class Outputs:
             self._estimate = self._pending = None
             return None, None
         pose = self._pose(estimate, now)
+        for alert in self._evidence.alerts():
+            self._alerts.add(alert)
         return pose, self._frame(pose, now)
 
     def odometry(self, stamp: float, pose: Floats, now: Now) -> Transform | None:
@@ -169,9 +163,28 @@ class Outputs:
         stamp, estimate = self._odometry.add(stamp, pose, now.clock), self._estimate
         if estimate is None or stamp == self._odometry_stamp:
             return None
+        if estimate.covariance[2, 2] >= ANY_ANGLE_VAR:  # the heading is not known
+            return None
         self._odometry_stamp = stamp
         measured = estimate.measured or Date().renewed(0.0, now.clock)
         return Transform(
             stamp=stamp + self._settings.transform_tolerance,
             pose=self._odometry.in_map(self._base(estimate)[0], measured),
         )
+
+
+def tracked_outputs(
+    rover: Rover, settings: OutputSettings, alerts: Alerts
+) -> tuple[list[Pose], list[Transform]]:
+    """Take what a tracked node has ready: its poses, and the transforms that `tf` asks for."""
+    poses, transforms = [], []
+    while rover.fixes.ready:
+        fix = rover.fixes.ready.popleft()
+        if fix.covariance is not None:
+            poses.append(Pose(stamp=fix.stamp, mean=fix.pose, covariance=fix.covariance))
+        if settings.tf == ("odom" if fix.covariance is None else "fixed"):
+            stamp = fix.stamp + settings.transform_tolerance
+            transforms.append(Transform(stamp=stamp, pose=fix.pose))
+    for alert in rover.inbox.evidence.alerts():
+        alerts.add(alert)
+    return poses, transforms

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from wsn_localization.core.measurements import link_lifetime
-from wsn_localization.core.model import HeadingLog, Network, NodeConfig, Paths
+from wsn_localization.core.model import Floats, HeadingLog, Network, NodeConfig, OdometryLog, Paths
 from wsn_localization.node.messages import Measurement, split_measurements
 
 _LONGEST_GAP = 10.0  # s; the rest of a longer silence is skipped
 _REPEAT = 2.0  # s between repeats of a small network's measurements
 _REPEATS_PER_SECOND = 100
+_TRACKED = 0.25  # s between repeats of a still scene to trackers, which soon doubt an old place
 _EARLIEST = 1e-6  # s; a stamp of zero would mean now
 
 
@@ -26,6 +27,18 @@ class Heading:
     heading_sd: float
 
 
+@dataclass(frozen=True)
+class Odometry:
+    """One pose (3,) of a robot in its own frame."""
+
+    node: str
+    stamp: float
+    pose: Floats
+
+
+Event = Measurement | Heading | Odometry
+
+
 def time_shift(paths: Paths) -> float:
     """Return what is added to a log's times, which may be negative, to make stamps."""
     return max(0.0, _EARLIEST - float(paths.time.min()))
@@ -35,11 +48,16 @@ class Playback:
     """Plays a log. What stays valid is repeated, for nodes that join late or restart."""
 
     def __init__(
-        self, paths: Paths, headings: dict[str, HeadingLog], network: Network, only: Collection[str]
+        self,
+        paths: Paths,
+        headings: dict[str, HeadingLog],
+        network: Network,
+        only: Collection[str],
+        odometry: Mapping[str, OdometryLog] | None = None,
     ) -> None:
-        """Play the measurements of `only` some nodes, or of all."""
+        """Play the measurements of `only` some nodes, or of all, and the odometry from then on."""
         shift = time_shift(paths)
-        events: list[Measurement | Heading] = [
+        events: list[Event] = [
             Heading(name, *reading)
             for name, log in headings.items()
             for reading in zip(
@@ -47,11 +65,19 @@ class Playback:
             )
         ]
         events += split_measurements(paths)
+        first, last = float(paths.time.min()), float(paths.time.max())
+        for name, log in (odometry or {}).items():
+            if first < last and log.time[0] <= last:  # else it is of no use, or on another clock
+                poses = zip(log.time.tolist(), log.pose, strict=True)
+                events += [Odometry(node=name, stamp=t, pose=p) for t, p in poses if t >= first]
+        last = max([last, *(event.stamp for event in events if isinstance(event, Odometry))])
         events = [replace(e, stamp=e.stamp + shift) for e in events if e.node in only or not only]
         self._events = sorted(events, key=lambda event: event.stamp)
         self.radios = {event.node for event in events if isinstance(event, Measurement)}
         self.imus = {event.node for event in events if isinstance(event, Heading)}
-        self._first, self._last = float(paths.time.min()) + shift, float(paths.time.max()) + shift
+        self.wheels = {event.node for event in events if isinstance(event, Odometry)}
+        self._first, self._last = first + shift, last + shift
+        self._mobile = {name for name, config in network.nodes.items() if config.mobile}
         self._lifetimes = {
             name: link_lifetime(network.nodes.get(name, NodeConfig()), network.link_timeout)
             for name in paths.ids
@@ -61,26 +87,32 @@ class Playback:
     def rewind(self) -> None:
         """Go back to the start."""
         self.time, self.ended = self._first, False
-        self._next, self._repeated_at = 0, math.inf
-        self._current: dict[tuple[str, str], Measurement | Heading] = {}
+        self._next, self._repeated_at, self._tracked_at = 0, math.inf, -math.inf
+        self._current: dict[tuple[str, str], Event] = {}
 
-    def _repeats(self, steady: float) -> list[Measurement | Heading]:
+    def _of_robots(self, steady: float) -> list[Event]:
+        if not self._mobile or steady - self._tracked_at < _TRACKED:
+            return []
+        self._tracked_at = steady
+        return [event for ends, event in self._current.items() if self._mobile.intersection(ends)]
+
+    def _repeats(self, steady: float) -> list[Event]:
         period = max(_REPEAT, len(self._current) / _REPEATS_PER_SECOND)
         still = self._first == self._last  # then the nodes' clocks run on, and links would expire
         if still:
             period = min(period, min(self._lifetimes.values()) / 4)
         self._repeated_at = min(self._repeated_at, steady)
         if steady - self._repeated_at < period:
-            return []
-        self._repeated_at = steady
+            return self._of_robots(steady) if still else []
+        self._repeated_at = self._tracked_at = steady
         return [
             event
             for ends, event in self._current.items()
             if still or all(self._lifetimes.get(end, math.inf) == math.inf for end in ends)
         ]
 
-    def advance(self, seconds: float, steady: float) -> list[Measurement | Heading]:
-        """Move the log's time on, and return what is due. Time stops at the last measurement."""
+    def advance(self, seconds: float, steady: float) -> list[Event]:
+        """Move the log's time on, and return what is due. Time stops at the log's end."""
         due, events = self._repeats(steady), self._events
         previous = events[self._next - 1].stamp if self._next else self._first
         upcoming = events[self._next].stamp if self._next < len(events) else self._last
@@ -91,7 +123,8 @@ class Playback:
         self.ended = self.time >= self._last
         while self._next < len(events) and (self.ended or events[self._next].stamp <= self.time):
             event = events[self._next]
-            self._current[event.node, getattr(event, "neighbor", "")] = event
+            if not isinstance(event, Odometry):
+                self._current[event.node, getattr(event, "neighbor", "")] = event
             due.append(event)
             self._next += 1
         return due

@@ -9,11 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
 from wsn_localization.node.alerts import Alert, Alerts
 from wsn_localization.node.broadcaster import Broadcaster
 from wsn_localization.node.clock import ClockWatch
+from wsn_localization.node.compass import Compass
 from wsn_localization.node.composer import Composer, Estimate
+from wsn_localization.node.inbox import IMU, ODOMETRY, Input
 from wsn_localization.node.intake import Intake
 from wsn_localization.node.link_table import Support
 from wsn_localization.node.messages import (
@@ -25,6 +28,8 @@ from wsn_localization.node.messages import (
     check_belief,
     check_heading,
 )
+from wsn_localization.node.relay import Forwarder, nearest_dependent
+from wsn_localization.node.rover import Rover
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.stepper import Stepper
 from wsn_localization.node.twins import TwinWatch, twin_alert
@@ -43,25 +48,25 @@ class Sensor:
 
     def __init__(self, settings: Settings, rng: random.Random | None = None) -> None:
         """`rng` draws incarnations."""
-        self.settings = settings
-        self._stated = settings.config  # with the IMU's heading, and without the estimator's doubt
+        self.settings, self._compass = settings, Compass(settings.config)
         self.warnings, self._twins = Alerts(), TwinWatch()
         self.errors = self.clock_jumps = 0
         self._intake, self._clock = Intake(settings, self.warnings), ClockWatch()
         self.dropped, self.refuse = self._intake.dropped, self._intake.refuse
-        self._rng, self._has_imu = rng or random.SystemRandom(), False
+        self._rng, self._now = rng or random.SystemRandom(), Now(0.0, 0.0)
         self.reset()
 
     def reset(self) -> None:
         """Forget all links and the estimate, as after a restart."""
         incarnation = self._rng.getrandbits(63) + 1
-        self.config, self._doubt = self._stated, 0.0
+        self._compass.forget_doubt()
         self._stepper = Stepper(replace(self.settings, config=self.config), incarnation)
         self.link_table, self._pacer = self._stepper.link_table, self._stepper.pacer
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
         self._failed_at = self.wake_at = -math.inf
-        self._configured_sd = self.config.heading_sd
-        self.estimate: Estimate | None = None  # None while unlocalized
+        self._forwarder, self._dependent = Forwarder(), 0
+        self.rover = Rover(self.settings) if self.settings.tracked else None
+        self.estimate: Estimate | None = None  # None while unlocalized, and with a rover
 
     def recover(self, error: Exception) -> None:
         """Count and report an error that nothing expected, and start afresh."""
@@ -70,7 +75,7 @@ class Sensor:
         trace = "".join(traceback.format_exception(error)).rstrip()
         detail = f"{summary} ({self.errors} in all); please report it:\n{trace}"
         self.warnings.add(Alert(summary=summary, detail=detail, error=True))
-        self._stated, self._has_imu = self.settings.config, False
+        self._compass = Compass(self.settings.config)
         self.reset()
 
     def _wake(self) -> None:
@@ -78,6 +83,7 @@ class Sensor:
 
     def watch_clock(self, now: Now) -> None:
         """Start afresh if the clock has jumped back."""
+        self._now = now
         if self._clock.jumped_back(now):
             self.clock_jumps += 1
             self.reset()
@@ -92,6 +98,9 @@ class Sensor:
             link = self.link_table.open(measurement.neighbor, self.config, now)
             link.measure(measurement, self.config, now)
             self._clock.remember(measurement, now)
+            self._forwarder.add(measurement, link, now)
+            if self.rover:
+                self.rover.measure(measurement, now)
             self._wake()
 
     def hear_report(self, report: Report, now: Now) -> None:
@@ -101,6 +110,8 @@ class Sensor:
             self._intake.check_report(report)
             link = self.link_table.open(report.measurement.node, self.config, now)
             link.hear(report, self.config, now)
+            if self.rover:
+                self.rover.measure(report.measurement, Now(now.steady, now.clock - report.age))
             self._wake()
 
     def hear(self, belief: Belief, steady: float) -> None:
@@ -118,40 +129,29 @@ class Sensor:
                 self._pacer.notice(belief)
                 if not self._pacer.awaited:
                     self._wake()
+            if self.rover and link.neighbor.latest is belief:
+                self.rover.hear(belief, self._now.clock)
 
     def _look_for_twins(self, watch: TwinWatch, belief: Belief, steady: float) -> None:
         if watch.hear(belief, steady, self.settings):
             self.warnings.add(twin_alert(belief.node, own=watch is self._twins))
 
-    def set_heading(self, heading: float, heading_sd: float) -> None:
-        """Take an IMU's heading, for the links that are measured from now on."""
+    def set_heading(self, heading: float, heading_sd: float, stamp: float = 0.0) -> None:
+        """Take an IMU's heading. A zero stamp is the time that `watch_clock` saw last."""
         with self._intake.guarded():
             check_heading(heading, heading_sd)
-            # Drivers give huge variances for "no idea", and a full turn says as much.
-            self._stated = self.settings.config.with_heading(heading, min(heading_sd, math.tau))
-            self._configure(tolerance=0.2)
-            if not self._has_imu:  # links measured before the first reading had no heading
-                self._has_imu = True
-                for link in self.link_table.links.values():
-                    link.take_heading(self.config)
+            if self._compass.take_imu(heading, heading_sd, self._stepper):
                 self._wake()
+            if self.rover:
+                values = np.array([heading, heading_sd])
+                self.rover.inbox.add(Input(kind=IMU, values=values, stamp=stamp, arrived=self._now))
 
-    def _configure(self, tolerance: float) -> None:
-        self.config = replace(self._stated, heading_sd=max(self._stated.heading_sd, self._doubt))
-        if not math.isclose(self.config.heading_sd, self._configured_sd, rel_tol=tolerance):
-            self._configured_sd = self.config.heading_sd
-            self._stepper.estimator.configure(self.config)
-            self._pacer.news = True
-
-    def _take_doubt(self) -> None:
-        """Trust the heading no more than the estimator does, also on the links already held."""
-        doubt = self._stepper.estimator.heading_doubt
-        if doubt != self._doubt:
-            self._doubt, before = doubt, self.config.heading_sd
-            self._configure(tolerance=0.0)
-            if self.config.heading_sd != before:
-                for link in self.link_table.links.values():
-                    link.take_heading(replace(self.config, heading=link.heading[0]))
+    def drive(self, stamp: float, pose: Floats, now: Now) -> None:
+        """Take the base's pose (3,) in the odometry's frame. Only a tracked node uses it."""
+        self.watch_clock(now)
+        if self.rover:
+            self.rover.inbox.add(Input(kind=ODOMETRY, values=pose, stamp=stamp, arrived=now))
+            self._wake()
 
     def _compose(self, now: Now, stepped: bool) -> Belief:
         sequence = self._broadcaster.next_sequence
@@ -162,7 +162,8 @@ class Sensor:
         if now.steady - self._failed_at >= self.settings.heartbeat:
             try:
                 with np.errstate(all="ignore"):
-                    stepped = self._stepper.step(now, self.config.is_source)
+                    idle = self.rover is not None and not self._dependent
+                    stepped = self._stepper.step(now, self.config.is_source, idle)
                     belief = self._compose(now, stepped)
                 if stepped:
                     check_belief(belief, exact=belief.status != LOCALIZED)
@@ -177,14 +178,23 @@ class Sensor:
     def step(self, now: Now) -> Outbox:
         """Do what is due, and return what to send."""
         self.watch_clock(now)
-        self._take_doubt()
-        reports = self.link_table.maintain(self._stepper.incarnation, now)
+        self._compass.take_doubt(self._stepper)
+        links, incarnation, rover = self.link_table.links, self._stepper.incarnation, self.rover
+        reports = self.link_table.maintain(incarnation, now)
+        reports = self._forwarder.reports(reports, links, incarnation, now) + reports
+        if rover:
+            self._dependent = nearest_dependent(links, now, self.settings.neighbor_timeout)
         stepped, belief = self._advance(now)
         for alert in self._stepper.estimator.alerts():
             self.warnings.add(alert)
+        if rover:
+            stepped |= rover.advance(links, now)
+            belief = rover.belief(belief, request=self._dependent * (belief.mobile_hops != 1))
         beliefs, pause = self._broadcaster.offer(belief, stepped, now.steady)
         self.wake_at = now.steady + pause
-        if belief.status == UNLOCALIZED:
+        if rover:
+            self.wake_at = min(self.wake_at, rover.wake_at)
+        elif belief.status == UNLOCALIZED:
             self.estimate = None
         elif self._pacer.rests_on(self.support) if self.support.moving else beliefs:
             self.estimate = self._composer.estimate(belief, self.config)
@@ -192,6 +202,11 @@ class Sensor:
             self._look_for_twins(self._twins, belief, now.steady)
         self.warnings.update(now.steady)
         return Outbox(beliefs=beliefs, reports=reports)
+
+    @property
+    def config(self) -> NodeConfig:
+        """Return what the node knows by itself, with its present heading."""
+        return self._compass.config
 
     @property
     def belief(self) -> Belief | None:
@@ -216,4 +231,4 @@ class Sensor:
     @property
     def reason(self) -> str:
         """Say why the node is unlocalized."""
-        return self._composer.reason()
+        return self.rover.estimate.reason if self.rover else self._composer.reason()

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from wsn_localization.core.measurements import MOTION_WINDOW
 from wsn_localization.core.model import NodeConfig, Noise, PathLoss
 from wsn_localization.core.paper.algorithm import DEFAULT_ALPHA
+from wsn_localization.core.tracking.settings import Limits
 
 
 @dataclass(frozen=True)
@@ -24,3 +25,11 @@ class Settings:
     link_timeout: float = 0.0  # 0: see `link_lifetime`
     motion_window: float = MOTION_WINDOW
     path_loss: PathLoss | None = None
+    pose_rate: float = 20.0  # the most poses in a second
+    antenna: tuple[float, float] = (0.0, 0.0)  # its place on the base, in m
+    max_position_sd: float = Limits.position_sd  # m; beyond it a tracked node is unlocalized
+
+    @property
+    def tracked(self) -> bool:
+        """Say whether the node carries its belief through time."""
+        return self.config.mobile and self.config.anchor is None and self.method == "bp"

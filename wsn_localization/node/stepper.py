@@ -29,12 +29,12 @@ class Stepper:
         self.support = Support()
         self._pulse, self._pulsed_at = 0, -math.inf
 
-    def step(self, now: Now, source: bool) -> bool:
+    def step(self, now: Now, source: bool, idle: bool = False) -> bool:
         """Take a round if one is due, and say whether the state has changed.
 
-        A `source` fixes the frame, so it is its own route.
+        A `source` fixes the frame, so it is its own route. An `idle` node leans on nobody.
         """
-        support = self.link_table.support(now)
+        support = Support() if idle else self.link_table.support(now)
         if source:
             if now.steady - self._pulsed_at >= self.settings.heartbeat * _PULSE_EVERY:
                 self._pulse, self._pulsed_at = self._pulse + 1, now.steady

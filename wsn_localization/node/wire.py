@@ -3,13 +3,14 @@
 Every byte is air time. So `stages` holds only coordinates that need all their digits, and `probes`
 the rest in single precision, in this order: the radio, the stages' means about the first two of
 `stages`, the noise probes, and the state of placement. The flags of `layout` say which are there.
+A `TRACKED` node ends `stages` with its motion, and sends its radio even if it has no state.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
@@ -30,6 +31,8 @@ from wsn_localization.node import placement_row
 from wsn_localization.node.messages import Belief, Refused
 
 HEADING, PLACEMENT, EXACT_PROBES, FLOATING = 0x100, 0x200, 0x400, 0x800
+TRACKED = 0x80
+_MOTION = 5  # numbers
 # A node's state is the stages' columns, its lag, and a floating anchor's displacement in the last.
 LAG = stages.COLUMNS
 DISPLACEMENT = slice(LAG + 1, LAG + 2 + PROBES)
@@ -55,8 +58,8 @@ def pack_radio(config: NodeConfig, noise: Noise) -> Floats:
 
 
 def radio_of(belief: Belief) -> NodeConfig:
-    """Return the radio of a belief that has a working state; of another, the default one."""
-    if not (belief.anchor or belief.method == "paper"):
+    """Return the radio of a belief that has one; of another, the default one."""
+    if not (belief.anchor or is_tracked(belief) or belief.method == "paper"):
         return NodeConfig()
     bits, range_sd, angle_sd, height, offset, offset_sd = belief.probes[:RADIO].tolist()
     return NodeConfig(
@@ -68,6 +71,36 @@ def radio_of(belief: Belief) -> NodeConfig:
         range_offset=offset,
         range_offset_sd=abs(offset_sd),
     )
+
+
+@dataclass(frozen=True)
+class Motion:
+    """What a tracked node adds to its belief."""
+
+    time: float  # that the mean is true for
+    velocity: Floats  # (3,): of the mean
+    request: int  # above 0, it needs its neighbors' working states; see `nearest_dependent`
+
+
+def is_tracked(belief: Belief) -> bool:
+    """Say whether a belief is a tracker's."""
+    return belief.method == "bp" and bool(belief.layout & TRACKED)
+
+
+def with_motion(belief: Belief, radio: Floats, motion: Motion) -> Belief:
+    """Mark a belief as a tracker's."""
+    if not belief.anchor:
+        belief = replace(belief, layout=stages.LAYOUT, stages=_NONE, probes=radio)
+    fine = np.concatenate([belief.stages, [motion.time], motion.velocity, [motion.request]])
+    return replace(belief, layout=belief.layout | TRACKED, stages=fine)
+
+
+def motion_of(belief: Belief) -> Motion | None:
+    """Return the motion in a checked belief, if it is a tracker's."""
+    if not is_tracked(belief):
+        return None
+    numbers = belief.stages[-_MOTION:]
+    return Motion(time=float(numbers[0]), velocity=numbers[1:4], request=int(numbers[4]))
 
 
 @dataclass(frozen=True)
@@ -138,11 +171,9 @@ def fitted_hops(belief: Belief) -> float:
 
 def check(belief: Belief) -> None:
     """Refuse a working state that `unpack` could not read."""
-    known = belief.layout & 0xFF == stages.LAYOUT
-    if not known or _layout(belief.layout & _FLAGS).sizes != (
-        len(belief.stages),
-        len(belief.probes),
-    ):
+    known, tracked = belief.layout & 0xFF & ~TRACKED == stages.LAYOUT, is_tracked(belief)
+    sizes = (0, RADIO) if tracked and not belief.anchor else _layout(belief.layout & _FLAGS).sizes
+    if not known or sizes != (len(belief.stages) - _MOTION * tracked, len(belief.probes)):
         detail = f"a belief of {belief.node!r}, whose working state has another layout"
         raise Refused("other method", detail)
     plain = None if belief.layout & EXACT_PROBES else _layout(belief.layout & _FLAGS).noise.start
@@ -177,5 +208,6 @@ def unpack_placement(belief: Belief) -> Floats:
     if not belief.layout & PLACEMENT:
         return placement_row.unplaced(np.r_[belief.stages[:2], 0])
     return placement_row.joined(
-        belief.stages[2:], belief.probes[_layout(belief.layout & _FLAGS).placement]
+        belief.stages[2 : 2 + len(placement_row.FINE)],
+        belief.probes[_layout(belief.layout & _FLAGS).placement],
     )

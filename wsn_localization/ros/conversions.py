@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from transforms3d.euler import euler2quat, quat2euler
 
 from wsn_localization import msg
@@ -15,7 +16,10 @@ from wsn_localization.core.limits import MAX_PATHS
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
 from wsn_localization.files.ids import clean_id
 from wsn_localization.node.messages import PATH_COLUMNS, Belief, Measurement, Refused, Report
+from wsn_localization.node.outputs import Pose
 
+_LEAST_VARIANCE = 1e-8  # keeps an anchor's covariance, and an exact heading's, positive definite
+_PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 _STATUSES = (UNLOCALIZED, LOCALIZED, ANCHOR)
 _ALIKE = (
     *("node", "method", "settled", "neighbors", "heard", "incarnation", "sequence", "round"),
@@ -52,6 +56,26 @@ def to_yaw(orientation: Any) -> float:
 def set_yaw(orientation: Any, yaw: float) -> None:
     """Make a quaternion message a rotation about z."""
     orientation.w, orientation.x, orientation.y, orientation.z = euler2quat(0, 0, yaw).tolist()
+
+
+def from_pose(message: Any) -> Pose:
+    """Read a pose."""
+    at = message.pose.pose.position
+    return Pose(
+        stamp=to_seconds(message.header.stamp),
+        mean=np.array([at.x, at.y, to_yaw(message.pose.pose.orientation)]),
+        covariance=message.pose.covariance.reshape(6, 6)[_PLANAR],
+    )
+
+
+def to_pose(pose: Pose, frame: str) -> Any:
+    """Write a pose."""
+    message = PoseWithCovarianceStamped()
+    message.header.frame_id, message.header.stamp = frame, to_stamp(pose.stamp)
+    message.pose.pose.position.x, message.pose.pose.position.y = pose.mean[:2].tolist()
+    set_yaw(message.pose.pose.orientation, pose.mean[2])
+    message.pose.covariance.reshape(6, 6)[_PLANAR] = pose.covariance + _LEAST_VARIANCE * np.eye(3)
+    return message
 
 
 def from_measurement(message: Any) -> Measurement:

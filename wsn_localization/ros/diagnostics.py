@@ -11,35 +11,50 @@ from std_msgs.msg import Header
 
 from wsn_localization.core.results import UNLOCALIZED
 from wsn_localization.node.messages import Now
+from wsn_localization.node.rover import Rover
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import to_stamp
 
 PERIOD = 1.0  # s
+PREFIX, REASON = "wsn_localization: ", "reason"
+
+
+def _tracking(rover: Rover) -> dict[str, object]:
+    estimate = rover.estimate
+    return {
+        "coasting": str(estimate.coasting).lower(),
+        "heading known": str(estimate.heading_known).lower(),
+        "misfit": f"{estimate.misfit:.2f}",
+        "late inputs": rover.late,
+        "breakdowns": rover.tracker.breakdowns,
+    }
 
 
 def diagnostic_status(sensor: Sensor, name: str) -> Any:
     """Describe a sensor. It has no belief between a reset and its next step."""
     belief, warnings = sensor.belief, sensor.warnings.current
     status = belief.status if belief else UNLOCALIZED
+    lost, coasting = status == UNLOCALIZED, bool(sensor.rover and sensor.rover.estimate.coasting)
     values = {
         "status": status,
+        **({REASON: sensor.reason} if lost else {}),
         "settled": str(bool(belief and belief.settled)).lower(),
         "method": sensor.settings.method,
         "neighbors": belief.neighbors if belief else 0,
         "neighbors heard": belief.heard if belief else 0,
-        "hops": belief.hops if belief and belief.anchor else "",
+        "hops": belief.hops if belief and (belief.anchor or belief.hops) else "",
         "rejected paths": sensor.rejected_paths,
+        **(_tracking(sensor.rover) if sensor.rover else {}),
         "dropped messages": sensor.dropped.total(),
         **{f"dropped: {kind}": count for kind, count in sorted(sensor.dropped.items())},
         **({"internal errors": sensor.errors} if sensor.errors else {}),
     }
-    lost = status == UNLOCALIZED
-    level = DiagnosticStatus.WARN if lost or warnings else DiagnosticStatus.OK
-    state = f"{status}: {sensor.reason}" if lost else status
+    level = DiagnosticStatus.WARN if lost or coasting or warnings else DiagnosticStatus.OK
+    state = f"{status}: {sensor.reason}" if lost else status + ": coasting on odometry" * coasting
     return DiagnosticStatus(
         level=DiagnosticStatus.ERROR if any(warning.error for warning in warnings) else level,
-        name=f"wsn_localization: {name}",
+        name=PREFIX + name,
         message="; ".join([state, *(warning.summary for warning in warnings)]),
         hardware_id=sensor.settings.name,
         values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],

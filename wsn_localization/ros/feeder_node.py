@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu
@@ -15,10 +16,11 @@ from std_srvs.srv import SetBool
 
 from wsn_localization import msg
 from wsn_localization.core.errors import InputError
+from wsn_localization.core.names import ros_name
 from wsn_localization.files.inputs import Inputs, read_inputs
 from wsn_localization.launching.parameters import FEEDER, checked_id
 from wsn_localization.node.messages import Measurement
-from wsn_localization.node.playback import Heading, Playback
+from wsn_localization.node.playback import Event, Heading, Playback
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.program import Session, declare, run, seconds_now, steady_timer
 
@@ -32,11 +34,11 @@ def _read(values: dict[str, Any]) -> Inputs:
     if bool(values["paths"]) == bool(values["scene"]):
         raise InputError("give one of the parameters paths and scene")
     if values["paths"]:
-        return read_inputs(values["paths"], values["network"])
+        return read_inputs(values["paths"], values["network"], odometry=values["odometry"] or None)
     from wsn_localization.sim.cases import simulate
 
     case = simulate(values["scene"], seed=values["seed"])
-    return Inputs(case.paths, {}, case.network, Path())
+    return Inputs(case.paths, {}, case.network, Path(), case.odometry)
 
 
 class FeederNode(Node):
@@ -47,8 +49,9 @@ class FeederNode(Node):
         self._values, self._session = declare(self, FEEDER), session
         inputs = _read(self._values)
         self._timed = inputs.timed
+        only = set(map(checked_id, self._values["ids"]))
         self._playback = Playback(
-            inputs.paths, inputs.headings, inputs.network, set(map(checked_id, self._values["ids"]))
+            inputs.paths, inputs.headings, inputs.network, only, inputs.odometry
         )
         root = topics.root_of(self)
 
@@ -60,6 +63,7 @@ class FeederNode(Node):
 
         self._radios = publishers(msg.MultipathMeasurement, "measurements", self._playback.radios)
         self._imus = publishers(Imu, "imu", self._playback.imus)
+        self._wheels = publishers(Odometry, "odom", self._playback.wheels)
         if self._timed and not self._values["wait_only"]:
             self._clock_topic = topics.publisher(self, Clock, "/clock", topics.qos(1))
         self._fed = topics.publisher(self, Empty, f"~/{topics.FED}", topics.qos(1))
@@ -68,7 +72,6 @@ class FeederNode(Node):
         self._ticked_at = self._created_at = time.monotonic()
         self._begin_at: float | None = None
         self._ended_at: float | None = None
-        self._stamp = 0.0
         steady_timer(self, _PERIOD, self._tick)
 
     def _on_pause(self, request: Any, response: Any) -> Any:
@@ -83,16 +86,23 @@ class FeederNode(Node):
             self.get_logger().warning(f"still waiting for {len(deaf)} nodes, such as {deaf[0]!r}")
         return not deaf
 
-    def _send(self, event: Measurement | Heading) -> None:
+    def _send(self, event: Event) -> None:
         if isinstance(event, Measurement):
-            event = event if self._timed else replace(event, stamp=self._stamp)
             self._radios[event.node].publish(conversions.to_measurement(event))
-            return
-        message = Imu()
-        message.header.stamp = conversions.to_stamp(event.stamp)
-        conversions.set_yaw(message.orientation, event.heading)
-        message.orientation_covariance[8] = event.heading_sd**2
-        self._imus[event.node].publish(message)
+        elif isinstance(event, Heading):
+            message = Imu()
+            message.header.stamp = conversions.to_stamp(event.stamp)
+            conversions.set_yaw(message.orientation, event.heading)
+            message.orientation_covariance[8] = event.heading_sd**2
+            self._imus[event.node].publish(message)
+        else:
+            name = ros_name(event.node)
+            message = Odometry(child_frame_id=f"{name}/base_link")
+            message.header.stamp = conversions.to_stamp(event.stamp)
+            message.header.frame_id, pose = f"{name}/odom", message.pose.pose
+            pose.position.x, pose.position.y, heading = event.pose.tolist()
+            conversions.set_yaw(pose.orientation, heading)
+            self._wheels[event.node].publish(message)
 
     def _tick(self) -> None:
         now = time.monotonic()
@@ -103,14 +113,15 @@ class FeederNode(Node):
             if self._values["wait_only"]:
                 self._session.stop()
                 return
-            self._begin_at, self._stamp = now + _LEAD * self._timed, seconds_now(self)
+            self._begin_at = now + _LEAD * self._timed
         events = []
         if now >= self._begin_at and not self._paused:
             events = self._playback.advance(elapsed * self._values["speed"], now)
         if self._timed:
             self._clock_topic.publish(Clock(clock=conversions.to_stamp(self._playback.time)))
+        present = seconds_now(self)
         for event in events:
-            self._send(event)
+            self._send(event if self._timed else replace(event, stamp=present))
         if self._playback.ended and not self._paused:
             self._ended_at = self._ended_at or now
             if not (self._values["loop"] and self._timed):

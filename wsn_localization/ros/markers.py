@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +33,8 @@ COLORS: dict[str, Color] = {
 }
 _ELLIPSE, _LINK = (0.3, 0.7, 1.0, 0.55), (0.7, 0.7, 0.7, 0.35)
 _PATH, _TEXT = (0.75, 0.5, 1.0, 0.25), (1.0, 1.0, 1.0, 1.0)
+_PARTIAL, _TRACK = (1.0, 0.55, 0.2, 0.6), (0.2, 0.8, 0.35, 0.8)
+_ARC = 4.0  # sizes of a node, to either side of the neighbor
 _LEAST_SIZE = 0.15  # m, of a node; a larger one would hide a good estimate's ellipse
 _SIZE_SHARE = 0.01  # of the network's span, so that nodes show when all of it does
 # Heights in m. Seen from above, the estimates cover what explains them.
@@ -47,6 +49,7 @@ class Picture:
     places: Floats
     paths: PathFits
     truth: Floats  # (points, 2)
+    tracks: Sequence[Floats] = ()  # each (points, 2), with NaN where it breaks off
 
 
 def _marker(space: str, number: int, kind: int, scale: tuple[float, ...], color: Color) -> Any:
@@ -85,6 +88,31 @@ def _nodes(picture: Picture, size: float) -> Iterator[Any]:
             yield _at(ellipse, place, np.arctan2(axes[row, 1, 0], axes[row, 0, 0]), _ELLIPSES_AT)
 
 
+def _segments(points: Floats) -> Floats:
+    """Return the segments (segments, 2, 2) of lines (..., points, 2)."""
+    return np.stack([points[..., :-1, :], points[..., 1:, :]], axis=-2).reshape(-1, 2, 2)
+
+
+def _arcs(paths: PathFits, position: Floats, size: float) -> Floats:
+    """Return, for each range with no angle, a piece of its circle where that passes each end."""
+    alone = paths.accepted & np.isnan(paths.first_angle) & np.isnan(paths.second_angle)
+    ends = np.stack([position[paths.first[alone]], position[paths.second[alone]]]) @ [1, 1j]
+    radius = paths.range[alone, None]
+    spread = _ARC * size / np.maximum(radius, _ARC * size) * np.linspace(-1, 1, 5)
+    arcs = ends[..., None] + radius * np.exp(1j * (np.angle(ends[::-1] - ends)[..., None] + spread))
+    return _segments(np.stack([arcs.real, arcs.imag], axis=-1))
+
+
+def _rays(paths: PathFits, position: Floats) -> Floats:
+    """Return, for each angle with no range, a ray from its end as far as the other end."""
+    alone = paths.accepted & np.isnan(paths.range)
+    ends = np.stack([position[paths.first[alone]], position[paths.second[alone]]])
+    angles = np.stack([paths.first_angle[alone], paths.second_angle[alone]])
+    length = np.linalg.norm(ends[0] - ends[1], axis=-1, keepdims=True)
+    tips = ends + length * np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return _segments(np.stack([ends, tips], axis=-2))
+
+
 def _lists(picture: Picture, size: float, origin: Floats) -> Iterator[Any]:
     paths, position = picture.paths, picture.estimates.position
     pairs = np.unique(np.c_[paths.first, paths.second], axis=0)
@@ -93,9 +121,13 @@ def _lists(picture: Picture, size: float, origin: Floats) -> Iterator[Any]:
     corner = np.where(np.isnan(bounce), (first + second) / 2, bounce)
     line, dots = Marker.LINE_LIST, Marker.SPHERE_LIST
     legs = np.stack([first, corner, corner, second], 1)
+    tracks = [np.zeros((0, 2, 2)), *map(_segments, picture.tracks)]
     for space, kind, width, color, height, groups in (
         ("links", line, size / 6, _LINK, _LINKS_AT, position[pairs]),
         ("paths", line, size / 10, _PATH, _PATHS_AT, legs),
+        ("ranges", line, size / 6, _PARTIAL, _LINKS_AT, _arcs(paths, position, size)),
+        ("bearings", line, size / 8, _PARTIAL, _LINKS_AT, _rays(paths, position)),
+        ("tracks", line, size / 3, _TRACK, _ELLIPSES_AT, np.concatenate(tracks)),
         ("reflections", dots, size / 2, (*_PATH[:3], 0.7), _PATHS_AT, bounce[:, None]),
         ("truth", dots, size / 3, _TEXT, size, picture.truth[:, None]),
     ):

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import math
 import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
 from wsn_localization import msg
 from wsn_localization.core.limits import MAX_NEIGHBORS
-from wsn_localization.core.model import Floats, Network
+from wsn_localization.core.model import Floats, Network, NodeConfig
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.tables.results import read_truth
 from wsn_localization.launching.parameters import MARKERS
@@ -25,6 +28,7 @@ from wsn_localization.node.messages import (
     join_measurements,
 )
 from wsn_localization.node.overview import estimates_of, explain
+from wsn_localization.node.wire import is_tracked
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.markers import Picture, draw
 from wsn_localization.ros.observer import Observer
@@ -32,6 +36,26 @@ from wsn_localization.ros.program import declare, run, seconds_now, steady_timer
 
 _BUSY_SHARE = 0.25  # of a core, at most, for drawing a large network
 _MOST_FOLLOWED = 4096  # nodes, living or dead, whose measurements are subscribed to
+_TRACK_POINTS, _TRACK_STEP = 1000, 0.1  # the most of one track, and the least m between them
+_TRACK_GAP = 2.0  # s between poses, beyond which a track breaks off
+
+
+class _Track:
+    """The newest stretch of a mobile node's poses."""
+
+    def __init__(self) -> None:
+        self.points: deque[tuple[float, float]] = deque(maxlen=_TRACK_POINTS)
+        self._stamp = 0.0
+
+    def add(self, message: Any) -> None:
+        stamp, at = conversions.to_seconds(message.header.stamp), message.pose.pose.position
+        if stamp < self._stamp:  # a bag has looped
+            self.points.clear()
+        elif stamp - self._stamp > _TRACK_GAP:
+            self.points.append((math.nan, math.nan))
+        if not (self.points and math.dist(self.points[-1], (at.x, at.y)) < _TRACK_STEP):
+            self.points.append((at.x, at.y))
+        self._stamp = stamp
 
 
 class MarkersNode(Node):
@@ -45,6 +69,7 @@ class MarkersNode(Node):
         self._observer = Observer(self)
         self._measurements: dict[str, dict[str, Measurement]] = {}
         self._places: dict[str, Floats] = {}
+        self._tracks: dict[str, _Track] = {}
         self._free_at = self._clock_was = 0.0
         self._markers = topics.publisher(self, MarkerArray, "markers", topics.qos(1))
         steady_timer(self, 1 / values["rate"], self._tick)
@@ -54,6 +79,11 @@ class MarkersNode(Node):
         self._measurements[name] = {}
         hear = partial(self._on_measurement, name)
         topics.subscribe_to_any(self, msg.MultipathMeasurement, source, hear)
+        mobile = self._network.nodes.get(name, NodeConfig()).mobile
+        if mobile or is_tracked(self._observer.beliefs[name]):
+            track = self._tracks[name] = _Track()
+            poses = topics.topic(topics.root_of(self), name, "pose")
+            topics.subscription(self, PoseWithCovarianceStamped, poses, track.add, topics.qos(100))
 
     def _on_measurement(self, name: str, message: Any) -> None:
         links, measurement = self._measurements[name], conversions.from_measurement(message)
@@ -79,7 +109,10 @@ class MarkersNode(Node):
         method = beliefs[ids[0]].method if ids else "bp"
         paths = explain(estimates, join_measurements(ids, links), self._network, method)
         places = np.array(list(self._places.values())).reshape(-1, 2)
-        return Picture(estimates, places, paths, self._truth)
+        tracks = [
+            np.array(t.points).reshape(-1, 2) for n, t in self._tracks.items() if n in beliefs
+        ]
+        return Picture(estimates, places, paths, self._truth, tracks)
 
     def _tick(self) -> None:
         self._observer.update(self._values["lifetime"])

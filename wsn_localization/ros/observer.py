@@ -6,13 +6,14 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from wsn_localization import msg
-from wsn_localization.core.names import id_problem
+from wsn_localization.core.names import id_problem, ros_name
 from wsn_localization.core.results import LOCALIZED
 from wsn_localization.node.messages import Belief, Refused, check_belief
-from wsn_localization.ros import conversions, topics
+from wsn_localization.ros import conversions, diagnostics, topics
 
 _MOST_NODES = 10_000
 
@@ -41,3 +42,32 @@ class Observer:
         oldest = time.monotonic() - lifetime
         for name in [name for name, heard_at in self._heard_at.items() if heard_at < oldest]:
             del self.beliefs[name], self._heard_at[name]
+
+
+class Reasons:
+    """Reads from /diagnostics why the nodes under a namespace are unlocalized.
+
+    It subscribes only at the first `update`, since every node then starts to publish there.
+    """
+
+    def __init__(self, node: Node) -> None:
+        self.reasons: dict[str, str] = {}
+        self._node = node
+        self._mailbox: topics.Mailbox | None = None
+
+    def update(self) -> None:
+        """Take what has arrived."""
+        node, root = self._node, topics.root_of(self._node)
+        self._mailbox = self._mailbox or topics.Mailbox(
+            node, DiagnosticArray, topics.DIAGNOSTICS, 4096
+        )
+        for status in (status for array in self._mailbox.take() for status in array.status):
+            name = status.hardware_id
+            if (
+                not id_problem(name)
+                and status.name == f"{diagnostics.PREFIX}{root}/{ros_name(name)}"
+            ):
+                self.reasons.pop(name, None)
+                for pair in status.values:
+                    if pair.key == diagnostics.REASON and len(self.reasons) < _MOST_NODES:
+                        self.reasons[name] = pair.value

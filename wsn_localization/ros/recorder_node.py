@@ -44,7 +44,7 @@ class RecorderNode(Node):
     def _write(self, name: str, typename: str, data: bytes) -> None:
         now = self.get_clock().now().nanoseconds
         if not now:  # simulated time has not begun; only the inputs are worth keeping till then
-            self._early += [(name, typename, data)] * name.endswith(("measurements", "imu"))
+            self._early += [(name, typename, data)] * name.endswith(("measurements", "imu", "odom"))
             del self._early[:-10_000]
             return
         if now + self._rewound < self._time:  # the clock has jumped back, but a bag's must not

@@ -14,13 +14,10 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE
 from wsn_localization.core.names import ros_name
 from wsn_localization.node.messages import Now, Refused
-from wsn_localization.node.outputs import Outputs, OutputSettings, Pose, Transform
+from wsn_localization.node.outputs import Outputs, OutputSettings, Transform, tracked_outputs
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import topics
-from wsn_localization.ros.conversions import set_yaw, to_seconds, to_stamp, to_yaw
-
-_LEAST_VARIANCE = 1e-8  # keeps an anchor's covariance, and an exact heading's, positive definite
-_PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
+from wsn_localization.ros.conversions import set_yaw, to_pose, to_seconds, to_stamp, to_yaw
 
 
 class RobotOutputs:
@@ -38,6 +35,7 @@ class RobotOutputs:
             transform_tolerance=values["transform_tolerance"],
         )
         self._outputs, self._clock_jumps = Outputs(self._settings, sensor.warnings), 0
+        self._odometry_frame = "odom"
         if values["tf"] == "none":
             return
         try:
@@ -59,32 +57,32 @@ class RobotOutputs:
 
     def publish(self, now: Now) -> float:
         """Publish what is due, and return the steady time at which more may be."""
-        outputs = self._outputs_at(now)
-        pose, transform = outputs.poll(self._sensor.estimate, now)
-        if pose and pose.stamp and self._pose.get_subscription_count():
-            self._send_pose(pose)
-        if transform:
-            self._send_transform(transform, ros_name(self._values["node_id"]))
+        outputs, sensor = self._outputs_at(now), self._sensor
+        child = ros_name(self._values["node_id"])
+        if sensor.rover:
+            poses, transforms = tracked_outputs(sensor.rover, self._settings, sensor.warnings)
+            child = self._odometry_frame if self._settings.tf == "odom" else child
+        else:
+            pose, transform = outputs.poll(sensor.estimate, now)
+            poses, transforms = [pose] if pose else [], [transform] if transform else []
+        for pose in poses:
+            if pose.stamp and self._pose.get_subscription_count():
+                self._pose.publish(to_pose(pose, self._values["map_frame"]))
+        for transform in transforms:
+            self._send_transform(transform, child)
         return outputs.wake_at
 
     def on_odometry(self, message: Any, now: Now) -> None:
-        """Answer a nav_msgs/Odometry with the transform to its frame."""
+        """Take a nav_msgs/Odometry. A tracked node answers it at its next step, another at once."""
         position, stamp = message.pose.pose.position, max(to_seconds(message.header.stamp), 0.0)
         if not math.hypot(position.x, position.y) < MAX_COORDINATE:
             raise Refused("invalid", "odometry with NaN or a position out of range")
         pose = np.array([position.x, position.y, to_yaw(message.pose.pose.orientation)])
-        if transform := self._outputs_at(now).odometry(stamp, pose, now):
-            self._send_transform(transform, message.header.frame_id or "odom")
-
-    def _send_pose(self, pose: Pose) -> None:
-        message = PoseWithCovarianceStamped()
-        message.header.frame_id = self._values["map_frame"]
-        message.header.stamp = to_stamp(pose.stamp)
-        message.pose.pose.position.x, message.pose.pose.position.y = pose.mean[:2].tolist()
-        set_yaw(message.pose.pose.orientation, pose.mean[2])
-        covariance = pose.covariance + _LEAST_VARIANCE * np.eye(3)
-        message.pose.covariance.reshape(6, 6)[_PLANAR] = covariance
-        self._pose.publish(message)
+        self._odometry_frame = message.header.frame_id or "odom"
+        if self._sensor.rover:
+            self._sensor.drive(stamp, pose, now)
+        elif transform := self._outputs_at(now).odometry(stamp, pose, now):
+            self._send_transform(transform, self._odometry_frame)
 
     def _send_transform(self, transform: Transform, child: str) -> None:
         message = TransformStamped(child_frame_id=self._values["child_frame"] or child)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -18,14 +19,16 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.results import UNLOCALIZED
 from wsn_localization.launching.plan import Process
 from wsn_localization.launching.processes import running
-from wsn_localization.node.messages import Belief
+from wsn_localization.node.messages import Belief, Refused
+from wsn_localization.node.outputs import Pose
 from wsn_localization.ros import topics
-from wsn_localization.ros.conversions import to_seconds
-from wsn_localization.ros.observer import Observer
+from wsn_localization.ros.conversions import from_pose
+from wsn_localization.ros.observer import Observer, Reasons
 from wsn_localization.ros.program import ros_session, starting, steady_timer
 
 _POLL = 0.25  # s
 _HOLD = 1.5  # s for which all must be settled: more than a heartbeat, so none is between messages
+_START = 1.0  # s after the last measurement
 _GRACE = 15.0  # s to wait for neighbors that are measured but were never heard
 _SILENCE = 30.0  # s after which a node of another host is no longer waited for
 
@@ -38,7 +41,8 @@ class Outcome:
     settled: bool = False
     interrupted: bool = False
     steps: list[float] = field(default_factory=list)  # the largest move between two looks, m
-    tracks: dict[str, list[tuple[float, float, float]]] = field(default_factory=dict)  # t, x, y
+    poses: dict[str, list[Pose]] = field(default_factory=dict)  # since the clock last jumped back
+    reasons: dict[str, str] = field(default_factory=dict)  # why nodes are unlocalized
 
 
 class Watcher(Node):
@@ -51,7 +55,13 @@ class Watcher(Node):
             f"wsn_run_{os.getpid()}", namespace=root or "/", use_global_arguments=False
         )
         self._ids, self._observer = ids, Observer(self)
-        self.outcome = Outcome(self._observer.beliefs, tracks={name: [] for name in tracked})
+        self._reasons = Reasons(self)
+        self._endless = feeder is None or bool(feeder.parameters.get("loop"))
+        self.outcome = Outcome(
+            self._observer.beliefs,
+            poses={name: [] for name in tracked},
+            reasons=self._reasons.reasons,
+        )
         self.fed_at: float | None = None
         self._restless_at = self._incomplete_at = time.monotonic()
         self._before: dict[str, Belief] = {}
@@ -66,8 +76,18 @@ class Watcher(Node):
         self.fed_at = self.fed_at or time.monotonic()
 
     def _on_pose(self, name: str, message: Any) -> None:
-        position = message.pose.pose.position
-        self.outcome.tracks[name].append((to_seconds(message.header.stamp), position.x, position.y))
+        poses = self.outcome.poses[name]
+        with suppress(Refused):
+            pose = from_pose(message)
+            if poses and pose.stamp <= poses[-1].stamp:
+                poses.clear()
+            poses.append(pose)
+
+    def _explained(self, lost: list[str], now: float) -> bool:
+        """Ask why nodes are unlocalized, once they have had time to start. Say if all have told."""
+        if lost and (self._endless or now - (self.fed_at or now) > _START):
+            self._reasons.update()
+        return all(name in self._reasons.reasons for name in lost)
 
     def look(self) -> None:
         """Judge whether the network has settled."""
@@ -85,8 +105,11 @@ class Watcher(Node):
             self._restless_at = now
         if any(belief.heard < belief.neighbors for belief in beliefs.values()):
             self._incomplete_at = now
+        explained = self._explained([n for n in self._ids if n in beliefs and n not in placed], now)
         quiet = now - self._restless_at
-        self.outcome.settled = quiet >= _GRACE or min(quiet, now - self._incomplete_at) >= _HOLD
+        self.outcome.settled = quiet >= _GRACE or (
+            explained and min(quiet, now - self._incomplete_at) >= _HOLD
+        )
 
 
 def watch(

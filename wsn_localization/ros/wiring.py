@@ -59,7 +59,7 @@ class WiredSensor:
         )
         self._listen(msg.LinkReport, own("links"), self._on_report, 256)
         self._listen(Imu, own("imu"), self._on_imu, 1)
-        if values["tf"] == "odom":
+        if values["tf"] == "odom" or self.sensor.settings.tracked:
             from nav_msgs.msg import Odometry
 
             self._listen(Odometry, own("odom"), self._on_odometry, 50)
@@ -104,7 +104,9 @@ class WiredSensor:
         if message.orientation_covariance[0] == -1:
             raise Refused("invalid", "an IMU message that has no orientation")
         deviation = math.sqrt(variance) if 0 <= variance < math.inf else math.nan
-        self.sensor.set_heading(conversions.to_yaw(message.orientation), deviation)
+        stamp = max(conversions.to_seconds(message.header.stamp), 0.0)
+        self.sensor.watch_clock(self._now())
+        self.sensor.set_heading(conversions.to_yaw(message.orientation), deviation, stamp)
 
     def _on_odometry(self, message: Any) -> None:
         self._robot.on_odometry(message, self._now())

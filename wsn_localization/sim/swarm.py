@@ -85,6 +85,15 @@ class Swarm:
         for name in self._running(measurement.node):
             self._handle(name, measurement)
 
+    def drive(self, name: str, stamp: float, pose: Floats) -> None:
+        """Hand a running node a pose (3,) of its odometry."""
+        sensor = self.sensors[name]
+        sensor.drive(stamp, pose, self._now_of(name))
+        self._set_alarm(name, sensor.wake_at)
+
+    def _now_of(self, name: str) -> Now:
+        return Now(self.time, self.now.clock + self.skew.get(name, 0.0))
+
     def feed(self, paths: Paths) -> None:
         """Hand each running node its measurements, stamped now."""
         for measurement in split_measurements(paths):
@@ -113,8 +122,7 @@ class Swarm:
             if message is None:
                 self._alarms[name] = resumes
             return
-        sensor = self.sensors[name]
-        now = Now(self.time, self.now.clock + self.skew.get(name, 0.0))
+        sensor, now = self.sensors[name], self._now_of(name)
         if isinstance(message, Measurement):
             sensor.measure(message, now)
         elif isinstance(message, Report):

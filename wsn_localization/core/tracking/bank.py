@@ -13,7 +13,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import apart, conditioned, normalized, outer, quadratic
 from wsn_localization.core.model import Floats, Indices
-from wsn_localization.core.tracking.reckoning import Step
+from wsn_localization.core.tracking.reckoning import INSTANT, Step
 from wsn_localization.core.tracking.settings import MOTION, RIVALS
 
 BIASES = 5  # where they begin in a state
@@ -65,7 +65,7 @@ def moved(bank: Bank, step: Step, span: float, fading: float) -> Bank:
     """Predict the states after a `step` of `span` seconds."""
     count, size = bank.mean.shape
     blind, shift = step.blind, step.shift * np.exp(1j * bank.mean[:, 2])
-    coasts = blind > span / 2  # on its velocity, which odometry otherwise makes needless
+    coasts = blind > span / 2 or span <= INSTANT  # on its velocity, which odometry makes needless
     kept = np.full(size, math.exp(-fading))
     kept[:BIASES] = 1, 1, 1, coasts, coasts
     slope = np.zeros((count, size, size))

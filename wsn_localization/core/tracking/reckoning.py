@@ -11,6 +11,7 @@ from wsn_localization.core.model import HeadingLog, NodeConfig, OdometryLog
 from wsn_localization.core.tracking.settings import ERRORS, MOTION
 
 _LEAST_VAR = 1e-9  # m^2 or rad^2 in a second
+INSTANT = 1e-5  # s; a shorter time that odometry leaves out is a rounding error
 
 
 class Step(NamedTuple):
@@ -152,7 +153,7 @@ class Reckoning:
         """Return the motion from `start` to the later `end`."""
         (p, h, c), (q, k, d) = self.at(start), self.at(end)
         span, covered, noise = end - start, d - c, self.config.odometry_noise
-        blind = span - covered if span - covered > 1e-5 else 0.0
+        blind = span - covered if span - covered > INSTANT else 0.0
         shift, turn = (q - p) * cmath.rect(1, -h), k - h
         fading = abs(shift) / ERRORS.bias_length + abs(turn) / ERRORS.bias_turn
         shift_var = noise.position_sd**2 * covered
