@@ -1,5 +1,6 @@
 # robot_localization's ekf_node, fusing the pose of the sensor `robot` with wheel odometry.
-# It publishes map -> odom, so leave the sensor's parameter tf at none.
+# It publishes map -> odom, so leave the sensor's parameter tf at none. Do not give the sensor
+# this odometry as well, or it would count twice.
 /**/ekf_filter_node:
   ros__parameters:
     frequency: 30.0
@@ -10,7 +11,8 @@
     base_link_frame: base_link
     world_frame: map
 
-    # A mobile node stamps its pose with the time of the measurement, which lies in the past.
+    # Without odometry, a mobile node stamps its pose with the time of the measurement, which lies
+    # in the past.
     smooth_lagged_data: true
     history_length: 2.0
 

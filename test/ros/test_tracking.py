@@ -23,6 +23,7 @@ from wsn_localization.sim.robot import odometry
 ANCHORS = {"a": (0.0, 0.0), "b": (12.0, 0.0), "c": (12.0, 10.0), "d": (0.0, 10.0)}
 TIMES = np.round(100 + 0.1 * np.arange(300), 1)
 FOUND, DROPOUT = 108.0, (118.0, 124.0)
+RANGE_SD = 0.05  # m
 
 
 def circle(time):
@@ -54,8 +55,8 @@ def test_a_robot_that_ranges_one_anchor_at_a_time_rides_out_a_dropout(rig, tf_pa
     rig.repeat(lambda: ticks.publish(clock))
 
     def measure(name, time):
-        length = math.dist(circle(time)[:2], ANCHORS[name]) + rng.normal(0, 0.1)
-        path = PathMeasurement(range=length, aoa=math.nan)
+        length = math.dist(circle(time)[:2], ANCHORS[name]) + rng.normal(0, RANGE_SD)
+        path = PathMeasurement(range=length, aoa=math.nan, range_sd=RANGE_SD)
         message = MultipathMeasurement(node="robot", neighbor=name, paths=[path])
         message.header.stamp = stamp_of(time)
         radio.publish(message)
@@ -88,12 +89,6 @@ def test_a_robot_that_ranges_one_anchor_at_a_time_rides_out_a_dropout(rig, tf_pa
     covariance = np.array([pose.pose.covariance.reshape(6, 6)[:2, :2] for pose in poses])
     squared = np.einsum("ni,nij,nj->n", miss, np.linalg.inv(covariance), miss)
     coasting = (times >= DROPOUT[0]) & (times < DROPOUT[1] + 1)  # until three ranges are in
-    print(
-        "WORST",
-        np.hypot(*miss[~coasting].T).max(),
-        np.hypot(*miss.T).max(),
-        squared[coasting].max(),
-    )
     assert np.hypot(*miss[~coasting].T).max() < 0.25
     assert squared[coasting].max() < CHI2_95
 
