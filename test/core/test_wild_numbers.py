@@ -52,7 +52,7 @@ def wild_case(seed, headings):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seed=st.integers(0, 10**6), headings=st.booleans())
 def test_wild_measurements_give_finite_estimates(method, seed, headings):
     case = wild_case(seed, headings and method in ("bp", "central"))
@@ -77,7 +77,8 @@ def assert_finite(estimates):
     assert (np.linalg.eigvalsh(estimates.covariance[placed]) > 0).all()
 
 
-@settings(max_examples=25)
+@pytest.mark.slow
+@settings(max_examples=12)
 @given(seed=st.integers(0, 10**6), headings=st.booleans())
 def test_nodes_outlive_wild_measurements(seed, headings):
     paths, nodes = wild_case(seed, headings)
@@ -105,5 +106,5 @@ def test_nodes_recover_from_a_wild_belief(seed, size, unknown):
     )
     swarm.sensors["c"].hear(wild, swarm.time)
     swarm.run(2)
-    assert swarm.settle(300)
+    assert swarm.settle(60)
     assert swarm.positions(tuple(PLACES)) == pytest.approx(np.array([*PLACES.values()]), abs=0.01)

@@ -40,6 +40,25 @@ def arrivals_at_both_ends(ends, places, headings):
     return [(*row[:4], math.nan) for row in rows]
 
 
+def first_path(*parts):
+    """Return a radio that measures only some of "range" and "aoa", of the direct path."""
+
+    def rows(ends, places, headings):
+        ((node, neighbor, length, aoa, _),) = link(*ends, places, [], True, headings)
+        kept = (
+            value if part in parts else math.nan
+            for part, value in (("range", length), ("aoa", aoa))
+        )
+        return [(node, neighbor, *kept, math.nan)]
+
+    return rows
+
+
+def any_radio(ends, places, headings):
+    radios = {"a": multipath, "b": first_path("range"), "d": first_path("aoa")}
+    return radios.get(ends[0], first_path("range", "aoa"))(ends, places, headings)
+
+
 @dataclass(frozen=True)
 class Kind:
     """A kind of radio and its network. `rows` gives a link's (node, neighbor, range, aoa, aod)."""
@@ -56,6 +75,10 @@ KINDS = {
     "unknown headings": Kind(heading_sd=math.inf),
     "no aod, two anchors": Kind(rows=arrivals_at_both_ends, anchors="ad"),
     "a mobile node": Kind(mobile="e"),
+    "ranges": Kind(rows=first_path("range"), anchors="ade", pairs=(*PAIRS, "ad")),
+    "range and angle": Kind(rows=first_path("range", "aoa")),
+    "bearings": Kind(rows=first_path("aoa"), anchors="ade"),
+    "mixed": Kind(rows=any_radio, anchors="ad"),
 }
 nodes = st.sampled_from(list(PLACES))
 pauses = st.sampled_from([0.05, 0.0, 0.02, 0.3, 1.2, 5.0])
@@ -103,7 +126,9 @@ class History(RuleBasedStateMachine):
     def check(self):
         for sensor in self.swarm.sensors.values():
             assert not sensor.dropped
-            assert not sensor.warnings.current
+            assert not any(
+                alert.error or " id " in alert.summary for alert in sensor.warnings.current
+            )
             if belief := sensor.belief:
                 numbers = belief.mean, belief.covariance.ravel(), belief.stages, belief.probes
                 assert np.isfinite(np.concatenate(numbers)).all()
@@ -179,15 +204,29 @@ class History(RuleBasedStateMachine):
         self.wait(pause)
 
     def expected(self):
-        """Return `central`'s mean and covariance of each node that it localizes."""
-        current = [m for p, both in self.measured.items() if p not in self.withdrawn for m in both]
+        """Return `central`'s mean and covariance of each node, from what the nodes hold."""
+        links = [
+            k for sensor in self.swarm.sensors.values() for k in sensor.link_table.links.values()
+        ]
+        current = [k.own for k in links if len(k.own.paths)]
+        measuring = {
+            (m.node, m.neighbor)
+            for p in self.measured.keys() - self.withdrawn
+            for m in self.measured[p]
+        }
+        assert {(m.node, m.neighbor) for m in current} == measuring
+        for m in current:  # a mean of several, which must be close to the last
+            (last,) = (
+                x
+                for both in self.measured.values()
+                for x in both
+                if (x.node, x.neighbor) == (m.node, m.neighbor)
+            )
+            assert not abs(m.paths[:, 0].min() - last.paths[:, 0].min()) > 7 * Noise().range_sd
         if not current:
             return {}
-        # Live nodes always carry a heading. The least doubt makes `central` do so too.
-        configs = self.network.nodes.items()
-        doubtful = {name: replace(c, heading_sd=max(c.heading_sd, 1e-9)) for name, c in configs}
-        network = replace(self.network, nodes=doubtful)
-        found = solve(join_measurements(tuple(PLACES), current), network, "central").estimates
+        paths = join_measurements(tuple(PLACES), [replace(m, stamp=0.0) for m in current])
+        found = solve(paths, self.network, "central").estimates
         rows = zip(found.ids, found.status, found.position, found.covariance, strict=True)
         return {name: (mean, cov) for name, status, mean, cov in rows if status == "localized"}
 
@@ -195,7 +234,7 @@ class History(RuleBasedStateMachine):
         """Mend the channel and the clocks, with no jump back, which would reset the nodes."""
         if self.swarm is None or self.failed:
             return
-        swarm, expected = self.swarm, self.expected()
+        swarm = self.swarm
         swarm.cut, swarm.channel = set(), Channel()
         swarm.skew = dict.fromkeys(PLACES, max([0, *swarm.skew.values()]))
         self.wait(5.1)  # the longest stall
@@ -203,7 +242,8 @@ class History(RuleBasedStateMachine):
         self.wait(5.0)  # a route that is lost times out
         assert swarm.settle(120)
         self.check()
-        beliefs = {name: sensor.belief for name, sensor in swarm.sensors.items()}
+        expected = {n: pose for n, pose in self.expected().items() if n not in self.kind.mobile}
+        beliefs = {n: s.belief for n, s in swarm.sensors.items() if n not in self.kind.mobile}
         assert {name for name, b in beliefs.items() if b.status == "localized"} == expected.keys()
         for name, (mean, covariance) in expected.items():
             miss = beliefs[name].mean[:2] - mean

@@ -13,6 +13,7 @@ from wsn_localization.core.network import outcome, stages, status
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.pooled import fitting_readings
 from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.network.settling import WAKE
 from wsn_localization.core.placement.ambiguity import Ambiguity
 from wsn_localization.core.placement.search import OPEN_HEADING_VAR
 from wsn_localization.core.placement.wavefront import solved_places
@@ -20,6 +21,7 @@ from wsn_localization.node import link_fits, wire
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.cascade import Cascade
 from wsn_localization.node.estimator import Fitted, Payload
+from wsn_localization.node.health import Health
 from wsn_localization.node.link import Link
 from wsn_localization.node.messages import Belief
 from wsn_localization.node.placer import Placer
@@ -29,14 +31,13 @@ _RESOLUTION = 0.005  # of the node's standard deviation given its neighbors, for
 
 
 class BpEstimator:
-    """Puts together a node's link fits, its cascade of stages and its placer.
+    """Puts together a node's link fits, its cascade of stages, its placer and its health.
 
     A node runs a placer once it, or any node that it has heard of, has needed one. In the same way
     the anchor is pinned for good once any node has heard of a second one.
     """
 
     hears_priors = False
-    heading_doubt = 0.0
     check = staticmethod(wire.check)
 
     def __init__(self, settings: Settings) -> None:
@@ -46,11 +47,13 @@ class BpEstimator:
         self._fits: dict[str, link_fits.LinkFit] = {}
         self._edges: Edges | None = None
         self._end: Indices = np.zeros(0, int)  # of each link, the one that this node is
+        self._health = Health(settings)
         self.clear()
         self.configure(settings.config)
 
     def configure(self, config: NodeConfig) -> None:
         """Take what the node knows by itself."""
+        self._health.configure(config)
         self._stated = Priors.of((self._settings.name,), [config])
         self._names: list[str] | None = None
 
@@ -94,6 +97,7 @@ class BpEstimator:
                 np.array(draws),
             )
             self._has_angles[0] = models.angles[rows - 1, self._end].any()
+        self._health.invalidate()
         self._priors = self._stated.facing(self._has_angles)
         self._cascade.connect(self._edges, self._end, self._priors)
 
@@ -125,7 +129,10 @@ class BpEstimator:
         self._placer = placer = self._placer or Placer()
         if changed or new:
             names = [belief.node for belief in beliefs]
-            heading_var = [self._priors.heading_var[0], *(self._fits[n].heading_var for n in names)]
+            heading_var = [
+                self._priors.heading_var[0],
+                *(self._fits[n].ends[1].heading_sd ** 2 for n in names),
+            ]
             priors = take(self._priors, np.zeros(len(heading_var), int))
             priors.anchor[1:], priors.heading_var[:] = np.nan, heading_var
             placer.connect(edges, self._end, names, priors)
@@ -147,11 +154,12 @@ class BpEstimator:
         pinned = (
             self._placer is not None
             or len(anchors) > 1
+            or (self._cascade.floating and self._priors.anchors[0] and self._cascade.adrift)
             or (bool(self._priors.anchors[0]) and (0, 0) in hops)
             or not all(belief.layout & wire.FLOATING for belief in beliefs)
         )
         changed |= pinned and self._cascade.floating
-        self._cascade.hear(states, hops.index(min(hops)) if hops else 0, pinned)
+        self._cascade.hear(states, hops.index(min(hops)) if hops else 0, bool(pinned))
         return changed
 
     @property
@@ -166,9 +174,14 @@ class BpEstimator:
         information = self._cascade.information[:, stages.FINAL]
         return placer.confirm(solved_places(*self._cascade.marginal(), information), information)
 
+    def _leaned_on(self, beliefs: Sequence[Belief]) -> Sequence[Belief]:
+        """Keep an anchor from following a moving node, which follows it and is not in step."""
+        anchor = self._settings.config.anchor is not None
+        return [belief for belief in beliefs if not belief.mobile_hops] if anchor else beliefs
+
     def start(self, beliefs: Sequence[Belief]) -> None:
         """Solve each stage in turn from the neighbors' states."""
-        self._load(beliefs)
+        self._load(self._leaned_on(beliefs))
         if placer := self._placing:
             placer.examine(reweigh=True, starting=True)
             placer.leapt = False
@@ -178,6 +191,7 @@ class BpEstimator:
 
     def examine(self, beliefs: Sequence[Belief], reweigh: bool) -> float:
         """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
+        beliefs = self._leaned_on(beliefs)
         reweigh, norm, leapt = self._load(beliefs) or reweigh, 0.0, False
         if (placer := self._placing) and self._edges:
             norm = placer.examine(reweigh)
@@ -187,6 +201,9 @@ class BpEstimator:
         norm = max(norm, self._cascade.examine(), 2.0 * self._recounted)
         if placer and (placer.levels_changed() or reweigh) and self._confirm(placer):
             norm = max(norm, 2.0)
+        if beliefs and self._health.is_due(quiet=reweigh and norm < 1 / WAKE):
+            fits = [self._fits[belief.node] for belief in beliefs]
+            norm = max(norm, 2.0 * self._health.update(fits, beliefs, *self._cascade.marginals()))
         return norm
 
     def advance(self, age: int, hops: int) -> None:
@@ -217,7 +234,7 @@ class BpEstimator:
         )
         return Payload(
             pose=pose[0],
-            covariance=cov[0],
+            covariance=self._health.widened(cov[0]),
             layout=wire.with_fitted_hops(layout, self._fitted_hops),
             stages=fine,
             probes=coarse,
@@ -225,8 +242,13 @@ class BpEstimator:
         )
 
     def alerts(self) -> list[Alert]:
-        """Return what the node's links say is wrong, since this was last called."""
-        return []
+        """Return what the node's links say is wrong."""
+        return self._health.alerts()
+
+    @property
+    def heading_doubt(self) -> float:
+        """Return the deviation that the heading deserves, if the links contradict it."""
+        return self._health.heading_doubt
 
     def rejected(self) -> int:
         """Return how many paths of the links in use are left out."""

@@ -17,6 +17,7 @@ _LAST = stages.SPANS[stages.FINAL]
 _MOVING = slice(0, LAG + 1)  # the columns that take rounds
 _STAGE_OF_COLUMN = np.r_[stages.STAGE_OF_COLUMN, stages.FINAL]
 _STAGE_AFTER = np.minimum(stages.STAGE_OF_COLUMN[settling.WATCHED] + 1, stages.FINAL)
+_ADRIFT = 1e4  # standard deviations, given the neighbors; single precision fails far beyond
 _DISPLACED = 0.04  # standard deviations by which the anchor's displacement wakes a node
 
 
@@ -33,7 +34,7 @@ class Cascade:
         self.terms: list[LinkTerms | None] = [None] * _STAGES
         self.floating = True
         self._velocity, self._residual, self._base = np.zeros((3, 3, LAG + 1))
-        self._norm = 2.0
+        self._norm, self._weighings = 2.0, 0
         self._trail: Floats = np.zeros((1, 3))
         self._sharp: Floats = np.zeros((1, 3, 3))
 
@@ -43,7 +44,7 @@ class Cascade:
         self._rows = np.zeros(len(end), int), np.arange(1, len(end) + 1)
         self._systems = np.zeros((_STAGES, 3, 3 * len(end)))
         self._weighed: tuple[Floats, Floats] | None = None
-        self._base[:, LAG] = settling.lag_push(priors.anchors, 3)[0, :, 0]
+        self._base[:, LAG] = settling.lag_push(priors, 3)[0, :, 0]
         self._moorings = node_terms(stages.FINAL, priors, self.state[:1], np.zeros((1, 3))).target[
             0, :2
         ]
@@ -60,11 +61,25 @@ class Cascade:
             shift[:] = 0
         self._parent = parent + 1
 
+    @property
+    def _free(self) -> bool:
+        return self.floating and not self._priors.heading_var[0]
+
+    @property
+    def adrift(self) -> bool:
+        """Say whether any column has floated absurdly far, as after a wild belief."""
+        own, state = self.information[0, stages.FINAL], self.state[0, :2].copy()
+        state[:, stages.MEANS[stages.START :]] -= state[:, _LAST.start, None]
+        state[:, LAG] = 0
+        return bool(np.abs(state).max() ** 2 * (own[0, 0] + own[1, 1]) > _ADRIFT**2)
+
     def _first_stale(self, placed: Floats) -> int:
         """Return the first stage whose weights are out of date, or the number of stages."""
-        if self._weighed is None:
+        if self._weighed is None or not self._edges:
             return 0
-        tolerance = settling.staleness(self.information[:, stages.FINAL], self._norm < 1)
+        self._weighings += 1
+        strict = self._norm < 1 or self._weighings % settling.SETTLING.strict_every == 0
+        tolerance = settling.staleness(self.information[:, stages.FINAL], strict)
         if (np.abs(placed - self._weighed[1]) > 3 * tolerance[0, :3, 0]).any():
             return 0
         moved = np.abs(settling.weighed_at(self.state, *self._rows) - self._weighed[0]) > tolerance
@@ -82,6 +97,8 @@ class Cascade:
             system, self.terms[stage] = local_system(links, self._end, nodes), links
             self.information[0, stage], self._systems[stage] = system.information, system.linear
             self._base[:, span] = system.base
+            if self.floating and not (edges or starting) and stage >= stages.START:
+                self._base[:2, span] = self.state[0, :2, span]  # an anchor that is alone stays
             if starting:
                 heard = self.state[1:, :, span].reshape(3 * len(self._end), span.stop - span.start)
                 self.state[0, :, span] = system.base + system.linear @ heard
@@ -121,6 +138,12 @@ class Cascade:
         noise = stages.probes_of(self.state[:1]) - self.state[:1, :, DISPLACEMENT][..., 1:]
         return self._pose(), probes.covariance(noise)
 
+    def marginals(self) -> tuple[Floats, Floats]:
+        """Return the same for every row."""
+        state = self.state.copy()
+        state[..., _LAST] -= state[..., DISPLACEMENT]
+        return stages.pose(state), probes.covariance(stages.probes_of(state))
+
     def examine(self) -> float:
         """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
         heard, own = self.state[1:, :, _MOVING].reshape(-1, LAG + 1), self.state[0, :, _MOVING]
@@ -131,7 +154,7 @@ class Cascade:
             / settling.WAKE
         )
         if norm < 1:
-            growth = None if self.floating else self._residual[None, :, LAG:]
+            growth = None if self._free else self._residual[None, :, LAG:]
             drift = settling.drift_norm(self._sharp, self._pose(), self._trail, lag, growth)
             norm = max(norm, float(drift[0]) / settling.WAKE)
         if norm < 1 and self.floating:
@@ -142,11 +165,13 @@ class Cascade:
 
     def advance(self, age: int, hops: int) -> None:
         """Move toward there, with momentum that grows with `age`."""
-        friction = momentum.friction(np.array(hops), self.floating)
+        lag = self.state[:1, :, LAG : LAG + 1]
+        friction = momentum.friction(
+            np.array(hops), None if self._free else settling.lag_length(lag)[0]
+        )
         own, velocity = self.state[0, :, _MOVING], self._velocity * (age > 0)
         own[:], self._velocity = momentum.advance(
             own, velocity, self._residual, np.array(age), friction
         )
         self._displace()
-        lag = self.state[:1, :, LAG : LAG + 1]
-        self._trail = settling.follow(self._trail, self._pose(), lag, friction, self.floating)
+        self._trail = settling.follow(self._trail, self._pose(), lag, friction, self._free)

@@ -37,11 +37,14 @@ class Payload:
 class Estimator(Protocol):
     """One node's share of a method."""
 
-    heading_doubt: float  # rad; above 0 if the links contradict the heading that the node was given
     hears_priors: bool  # whether neighbors without a route count too
 
     def check(self, belief: Belief) -> None:
         """Refuse a belief whose working state cannot be read."""
+
+    @property
+    def heading_doubt(self) -> float:
+        """Return the deviation that the heading deserves if its links contradict it, or 0."""
 
     def configure(self, config: NodeConfig) -> None:
         """Take what the node knows by itself."""
@@ -68,7 +71,7 @@ class Estimator(Protocol):
         """Return what to broadcast."""
 
     def alerts(self) -> list[Alert]:
-        """Return what the node's links say is wrong, since this was last called."""
+        """Return what the node's links say is wrong."""
 
     def rejected(self) -> int:
         """Return how many paths of the links in use are left out."""

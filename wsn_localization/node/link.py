@@ -8,11 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.model import NodeConfig
+from wsn_localization.core.averaging import LinkAverage
+from wsn_localization.core.model import UNKNOWN_CLOCK, NodeConfig, Noise
 from wsn_localization.node.dating import REORDERING, Date, newest
 from wsn_localization.node.messages import PATH_COLUMNS, Measurement, Now, Report
 from wsn_localization.node.neighbor import Neighbor
 from wsn_localization.node.throttle import Throttle
+from wsn_localization.node.wire import is_tracked, radio_of
 
 MEASUREMENTS_PER_SECOND = 200
 NO_PATHS = np.zeros((0, len(PATH_COLUMNS)))
@@ -33,11 +35,17 @@ class Link:
     """Each end reports its measurement, and its heading at the time, until the other confirms."""
 
     def __init__(
-        self, ends: tuple[str, str], config: NodeConfig, versions: Iterator[int], now: Now
+        self,
+        ends: tuple[str, str],
+        config: NodeConfig,
+        noise: Noise,
+        versions: Iterator[int],
+        now: Now,
     ) -> None:
         """Take (own id, neighbor's id). `versions` is shared by all links of the node."""
         self.neighbor = Neighbor()
         self.own = Measurement(node=ends[0], neighbor=ends[1], stamp=0.0, paths=NO_PATHS)
+        self._raw, self._average, self._noise = self.own, LinkAverage(), config.noise or noise
         self.heading = config.heading, config.heading_sd
         self.peer: Report | None = None
         self.revision = 0  # grows whenever the link must be fitted again
@@ -63,8 +71,28 @@ class Link:
             self.heading = config.heading, config.heading_sd
             self._changed()
 
+    def _is_still(self, config: NodeConfig) -> bool:
+        """Say whether neither end is known to move."""
+        belief = self.neighbor.latest
+        return not (config.mobile or (belief and is_tracked(belief)))
+
+    def _averaged(
+        self, measurement: Measurement, date: Date, new: bool, turned: bool, config: NodeConfig
+    ) -> Measurement:
+        """Return the mean of the measurements so far, or the one in use if it is as good."""
+        if turned or not len(self.own.paths):
+            self._average = LinkAverage()
+        elif not new and _same_paths(measurement, self._raw):
+            return self.own
+        belief, self._raw = self.neighbor.latest, measurement
+        clocks = config.clock, radio_of(belief).clock if belief else None
+        mean, changed = self._average.add(
+            measurement.paths, date.stamp, self._noise, UNKNOWN_CLOCK in clocks
+        )
+        return replace(measurement, paths=mean) if changed else self.own
+
     def measure(self, measurement: Measurement, config: NodeConfig, now: Now) -> None:
-        """Replace this end's measurement. A repeat only renews its date."""
+        """Take this end's measurement. One that changes next to nothing only renews the date."""
         self._throttle.admit(now.steady, f"a measurement of {measurement.neighbor!r}")
         held = self._own_date
         late = 0 < measurement.stamp < held.checked(now.clock).stamp
@@ -72,7 +100,11 @@ class Link:
             return
         date = self._own_date = held.renewed(measurement.stamp, now.clock)
         self._own_at, self.touched_at = now.clock, now.steady
-        turned = date.given != held.given and self.heading[0] != config.heading
+        turn = abs(math.remainder(self.heading[0] - config.heading, math.tau))
+        still = self._is_still(config)
+        turned = date.given != held.given and turn > still * self._noise.angle_sd / 2
+        if still:
+            measurement = self._averaged(measurement, date, date is not held, turned, config)
         repeat = _same_paths(measurement, self.own) and not turned
         self.own = replace(measurement, stamp=date.stamp)
         if date is not held or not repeat:

@@ -166,7 +166,7 @@ class Placer:
             self._velocity * (age > 0),
             self._residual,
             np.array(age),
-            momentum.friction(np.array(hops), floating=False),
+            momentum.friction(np.array(hops), np.zeros(())),
         )
 
     def levels_changed(self) -> bool:

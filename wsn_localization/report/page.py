@@ -16,6 +16,7 @@ from wsn_localization.report import charts, tables
 from wsn_localization.report.layers import MAX_DETAILED_NODES, draw
 from wsn_localization.report.links import Links, group_links
 from wsn_localization.report.plot import render_map
+from wsn_localization.report.residuals import residual_section
 from wsn_localization.report.scores import Score, score
 from wsn_localization.report.svg_map import svg_map
 from wsn_localization.report.track_section import describe_tracks
@@ -116,6 +117,7 @@ def _sections(
         f'<p class="note">The largest {order} comes first. The half-axis is the longer one of the '
         "95% ellipse; an estimated heading has ± one standard deviation.</p>",
         tables.node_table(solution.estimates, result),
+        *residual_section(solution),
         "<h2>Links</h2>",
         '<p class="note">The links with the largest share of rejected paths come first. Angles '
         "point along the path, away from the node, counter-clockwise from the map's x axis.</p>",

@@ -139,12 +139,6 @@ def test_two_readings_of_a_range_are_averaged():
     assert of(estimates, "b", "covariance")[0, 0] == pytest.approx(0.1**2 / 2, rel=0.01)
 
 
-def test_one_ends_angles_alone_place_nothing():
-    solution = solve(table(own_lists(ROWS)[:4]), network())
-    assert solution.estimates.status == ("anchor", "unlocalized")
-    assert "angle at both ends" in solution.reasons["b"]
-
-
 @pytest.mark.parametrize("later_end", [list, reverse])
 def test_a_later_measurement_replaces_an_earlier_one(later_end):
     moved = later_end(link("a", "b", {"a": (0, 0), "b": (-2, -3)}, SCATTERERS[:3]))

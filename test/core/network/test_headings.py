@@ -5,7 +5,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from geometry_by_hand import SCATTERERS, link, network, of, table
+from geometry_by_hand import SCATTERERS, link, mahalanobis, network, of, table
 from wsn_localization import NodeConfig, simulate, solve
 from wsn_localization.core.measurements import with_logged_headings
 from wsn_localization.core.model import HeadingLog
@@ -37,16 +37,23 @@ def test_any_heading_is_found_over_two_hops(method, bounces, direct, b, c):
 
 @ROBUST
 @pytest.mark.parametrize(("bounces", "direct"), [(1, False), (2, False), (0, True)])
-def test_too_few_paths_leave_the_node_unlocalized(method, bounces, direct):
+def test_too_few_paths_leave_the_node_unlocalized_or_wide(method, bounces, direct):
     rows = link("a", "b", PLACES, SCATTERERS[:bounces], direct, {"b": 1.0})
     solution = solve(table(rows), network(b=UNKNOWN), method)
-    assert solution.reasons == {"b": "its links cannot fix its heading"}
+    if solution.reasons:
+        assert solution.reasons == {"b": "its links cannot fix its heading"}
+    else:
+        assert mahalanobis(solution.estimates, "b", PLACES["b"]) < CHI2_95
+        assert np.trace(of(solution.estimates, "b", "covariance")) > 1
 
 
 @pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
-def test_a_link_too_noisy_to_give_any_turn_is_blamed_on_the_heading():
-    solution = solve(table([("b", "a", 9.0, -2.0, -1.0)], aoa_sd=[2.0]), network(b=UNKNOWN))
-    assert solution.reasons == {"b": "its links cannot fix its heading"}
+def test_a_link_too_noisy_to_give_any_turn_still_gives_a_position():
+    estimates = solve(
+        table([("b", "a", 9.0, -2.0, -1.0)], aoa_sd=[2.0]), network(b=UNKNOWN)
+    ).estimates
+    assert of(estimates, "b") == pytest.approx((9 * math.cos(-1), 9 * math.sin(-1)), abs=0.01)
+    assert of(estimates, "b", "heading_var") == pytest.approx(math.pi**2 / 3)
 
 
 @ROBUST

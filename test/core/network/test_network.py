@@ -20,6 +20,13 @@ def links(pairs, places=PLACES):
     return [row for pair in pairs for row in link(*pair, places)]
 
 
+def distance_in_sds(estimates, exact):
+    miss = (estimates.position - exact.position)[1:]
+    return np.sqrt(
+        np.einsum("ni,nij,nj->n", miss, np.linalg.inv(exact.covariance[1:]), miss).mean()
+    )
+
+
 def worst_error(estimates, places=PLACES):
     return max(np.linalg.norm(of(estimates, name) - places[name]) for name in estimates.ids)
 
@@ -124,7 +131,7 @@ def test_bp_settles_at_centrals_answer(settings):
     case = simulate(**settings)
     bp, central = (solve(case.paths, case.network, method) for method in ("bp", "central"))
     assert bp.settled
-    assert bp.estimates.position == pytest.approx(central.estimates.position, abs=0.01)
+    assert distance_in_sds(bp.estimates, central.estimates) < 0.2
     assert score(bp.estimates, case.truth).rmse < 0.7
 
 
@@ -166,11 +173,22 @@ def test_stopped_early_far_nodes_are_unlocalized_and_it_says_so():
     assert "not reached" in solution.reasons["d"]
 
 
-def test_a_thousand_nodes_come_close_to_central_in_500_rounds():
-    case = simulate("random", nodes=1000)
-    central = solve(case.paths, case.network, "central").estimates
-    apart = solve(case.paths, case.network, rounds=500).estimates.position - central.position
-    assert np.sqrt((apart**2).sum(axis=1).mean()) < 0.3 * score(central, case.truth).rmse
+@pytest.mark.parametrize(
+    ("settings", "most"),
+    [
+        ({"scene": "room", "nodes": 11}, 50),
+        ({"scene": "random", "nodes": 100}, 150),
+        ({"scene": "random", "nodes": 1000}, 400),
+        # It turns about its anchor so slowly that every residual is tiny.
+        ({"scene": "floor-plan", "nodes": 30, "seed": 2, "unknown_headings": True}, 400),
+    ],
+    ids=str,
+)
+def test_bp_settles_soon_but_not_while_the_network_drifts(settings, most):
+    case = simulate(**settings)
+    bp, central = (solve(case.paths, case.network, method) for method in ("bp", "central"))
+    assert len(bp.steps) <= most
+    assert distance_in_sds(bp.estimates, central.estimates) < 0.2
 
 
 @pytest.mark.parametrize("factor", [1e-5, 1e4])

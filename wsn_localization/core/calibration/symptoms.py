@@ -26,6 +26,7 @@ class SymptomModel:
     )  # the share of those that fit, among walls and in sight
     first_paths: float = 0.8  # the least share that fit, where no link has more than one
     lacking: float = 2.5  # standard deviations by which fewer fit
+    own_lacking: float = 1.5  # likewise, for a live node
     noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
     promising: float = 0.0  # the gain in log evidence that the slopes predict
@@ -196,8 +197,17 @@ class Symptoms:
     def pivots(self) -> list[Suspicion]:
         """Suspect the only anchor of being turned, if it has few links and not all is well there.
 
-        The whole network then turns with it, and too few paths object to stand out.
+        The whole network then turns with it, and too few paths object to stand out. A live node,
+        which has only itself to look into, suspects itself on less evidence too.
         """
+        own = Suspicion(flaws.TURNED, (0,))
+        alone = self._fit.model.dense and 0 in self._eligible[flaws.TURNED]
+        if (
+            alone
+            and self._lack[0, 1] > SYMPTOMS.own_lacking
+            and own not in self._fit.model.suspicions
+        ):
+            return [own]
         seen, anchors = self._survey.observations, np.flatnonzero(self._survey.anchors)
         if len(anchors) != 1 or anchors[0] not in self._eligible[flaws.TURNED]:
             return []

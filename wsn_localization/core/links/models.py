@@ -26,6 +26,7 @@ class LinkModels:
     readings: Readings
     length: Floats  # of the shortest path; NaN if no range is known
     angles: Mask  # (links, 2): whether an angle was measured at the first end, and at the second
+    axis: Floats  # (links, 2): as in `Links`
 
     @property
     def usable(self) -> Mask:
@@ -64,6 +65,7 @@ def stack_models(parts: Sequence[LinkModels]) -> LinkModels:
         readings=joined(*readings),
         length=np.concatenate([part.length for part in parts]),
         angles=np.concatenate([part.angles for part in parts]),
+        axis=np.concatenate([part.axis for part in parts]),
     )
 
 
@@ -93,5 +95,6 @@ def model_links(
         readings=readings,
         length=length,
         angles=measured_angles(links),
+        axis=links.axis,
     )
     return models, uses

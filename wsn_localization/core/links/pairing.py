@@ -60,6 +60,9 @@ class Links:
     second: Indices
     paths: LinkPaths
     unknown_clock: Mask  # the link's ranges share an unknown offset
+    axis: (
+        Floats  # (links, 2): the direction about which each end mirrors angles; NaN if it does not
+    )
 
 
 @dataclass(frozen=True)
@@ -257,4 +260,5 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
     for angle, node in (("first_angle", first), ("second_angle", second)):
         found = _unfolded(found, angle, radios.heading[node], radios.linear_array[node])
     found = take(found, np.lexsort((found.first_angle, found.range, found.link)))
-    return Links(first=first, second=second, paths=found, unknown_clock=unknown_clock)
+    axis = np.where(radios.linear_array, radios.heading + np.pi / 2, np.nan)[np.c_[first, second]]
+    return Links(first=first, second=second, paths=found, unknown_clock=unknown_clock, axis=axis)

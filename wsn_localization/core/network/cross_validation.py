@@ -123,9 +123,10 @@ def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
     joint = fits.covariance + others_cov[:, None]
     squared = quadratic(inverse(joint), residuals(fits, others))
     # Others that know nothing of the pose say nothing against the link either.
-    vague = determinant(np.eye(others.shape[1]) + others_cov @ inverse(uninformed))
+    vague = determinant(np.eye(others.shape[1]) + others_cov @ inverse(uninformed)).clip(1)
     log_density = (
-        fits.log_peak_density - np.log(determinant(joint @ fits.information) / vague[:, None]) / 2
+        fits.log_peak_density
+        - np.log(np.maximum(determinant(joint @ fits.information), 1) / vague[:, None]) / 2
     )
     share, inlier_weight = responsibilities(
         log_density + log_kernel(fits, squared, CHECK.tail), fits.log_outlier_density

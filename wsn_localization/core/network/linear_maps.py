@@ -46,11 +46,11 @@ class LinearMaps:
     def _inputs(self, state: Floats, links: Mask) -> Floats:
         return settling.weighed_at(state, self._all.own[links], self._all.other[links])
 
-    def stale(self, state: Floats, active: Mask, quiet: bool) -> Mask:
+    def stale(self, state: Floats, active: Mask, strict: bool) -> Mask:
         """Mark the active nodes that hear a new neighbor, or one of whose links has moved."""
         own = self._all.own
         links = active[own] & active[self._all.other]
-        tolerance = settling.staleness(self.information[:, stages.FINAL], quiet)[own[links]]
+        tolerance = settling.staleness(self.information[:, stages.FINAL], strict)[own[links]]
         moved = np.abs(self._inputs(state, links) - self._seen[links]) > tolerance
         return np.bincount(own[links], moved.any(axis=(1, 2)), len(active)) > 0
 

@@ -26,8 +26,9 @@ class Momentum:
 
     step: float = 0.9  # below 1, the limit for a network with no odd loop
     damping: float = 0.35  # on the residual's change; stills the fast modes, as Nesterov's does
-    friction: float = 0.25  # at an anchor; slow modes live far from it, so it falls with the hops
+    friction: float = 0.35  # at an anchor; slow modes live far from it, so it falls with the hops
     floating_friction: float = 0.55  # likewise, where the anchor floats and no mode is as slow
+    critical: float = 1.2  # over the root of the lag; with more friction, the slowest mode creeps
     reweigh_every: int = 5  # rounds
     caution: float = 15.0  # rounds before a node starts from a link as wide as it is long
 
@@ -35,9 +36,14 @@ class Momentum:
 MOMENTUM = Momentum()
 
 
-def friction(hops: Floats, floating: bool) -> Floats:
-    """Return the share of its velocity that a node loses in a round, at least."""
-    return (MOMENTUM.floating_friction if floating else MOMENTUM.friction) / (hops + 1)
+def friction(hops: Floats, lag: Floats | None) -> Floats:
+    """Return the share of its velocity that a node loses in a round, at least.
+
+    Its `lag` (see `settling`) tells of the slowest mode, unless floating has removed that.
+    """
+    if lag is None:
+        return MOMENTUM.floating_friction / (hops + 1)
+    return np.minimum(MOMENTUM.friction / (hops + 1), MOMENTUM.critical / np.sqrt(lag + 1))
 
 
 def advance(

@@ -37,15 +37,16 @@ class Rounds:
         self._hops = np.where(self._routed, routes.hops, 0).astype(int)
         self._start_rates, self._readiness = momentum.start_rates(edges.models), np.zeros(count)
         self._velocity, self._age = self.state.copy(), np.zeros(count)
-        self._lag_push = settling.lag_push(anchors, graph.size)
+        self._lag_push = settling.lag_push(graph.priors, graph.size)
         self._lag, self._lag_velocity = np.zeros((2, count, graph.size, 1))
+        self._weighings = 0
         self._trail = np.zeros((count, graph.size))
         self._anchor, self._floating = int(anchors.argmax()), False
         self._join(anchors)
         self._moorings = self.state[self._anchor, :2, _LAST].copy()
         listening = (routes.listens & anchors[self._own]).any()
         self._floating = bool(anchors.sum() == 1 and listening and not graph.needs_placement)
-        self._friction = momentum.friction(self._hops, self._floating)
+        self._free = self._floating and graph.size == 2
         # The anchor's displacement as it was 0, 1, ... rounds ago, and so that many hops away.
         self._displacements = np.zeros((self._hops.max() + 1, *self._moorings.shape))
 
@@ -59,7 +60,9 @@ class Rounds:
         self.active = self.active | joining
 
     def _reweigh(self) -> None:
-        stale = self._maps.stale(self.state, self.active, self._quiet > 0)
+        self._weighings += 1
+        strict = self._quiet > 0 or self._weighings % settling.SETTLING.strict_every == 0
+        stale = self._maps.stale(self.state, self.active, strict)
         if stale.any():
             for _ in self._maps.weigh(stale, self.active, self.state, self._floating):
                 pass
@@ -83,7 +86,7 @@ class Rounds:
         cov = probes.covariance(stages.probes_of(state))
         sharp = settling.sharpness(cov, information[:, stages.FINAL])
         drift = settling.drift_norm(
-            sharp, stages.pose(state), self._trail, self._lag, None if self._floating else growth
+            sharp, stages.pose(state), self._trail, self._lag, None if self._free else growth
         )
         return bool(drift[self.active].max() < 1)
 
@@ -97,7 +100,9 @@ class Rounds:
         if checking:
             self._quiet = self._quiet + 1 if complete and self._is_quiet(residual, growth) else 0
             self.settled = self._quiet > 1
-        pace = self._age, self._friction
+        lag = None if self._free else settling.lag_length(self._lag)
+        friction = momentum.friction(self._hops, lag)
+        pace = self._age, friction
         self.state, self._velocity = momentum.advance(self.state, self._velocity, residual, *pace)
         self._lag, self._lag_velocity = momentum.advance(
             self._lag, self._lag_velocity, growth, *pace
@@ -107,7 +112,7 @@ class Rounds:
             self._displacements[0] = self.state[self._anchor, :2, _LAST] - self._moorings
         pose = stages.pose(self.state)
         pose[:, :2] = self.position
-        self._trail = settling.follow(self._trail, pose, self._lag, self._friction, self._floating)
+        self._trail = settling.follow(self._trail, pose, self._lag, friction, self._free)
         self._age += self.active
         self.count += 1
         if not complete:
@@ -146,7 +151,7 @@ class Rounds:
 def relaxation(graph: Graph) -> Callable[[LinkTerms, NodeTerms, Floats], Iterator[None]]:
     """Return a function that solves a stage of placement by rounds, in the poses that it gets."""
     adjacency = Adjacency(graph.edges, graph.routes.listens, len(graph.rank))
-    friction = momentum.friction(np.nan_to_num(graph.routes.hops, posinf=0), floating=False)
+    friction = momentum.friction(np.nan_to_num(graph.routes.hops, posinf=0), np.zeros(1))
 
     def relax(links: LinkTerms, nodes: NodeTerms, poses: Floats) -> Iterator[None]:
         information, couplings, rhs = adjacency.sums(links)

@@ -13,8 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import apart, inverse, quadratic, transposed
-from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network import stages
+from wsn_localization.core.network.priors import Priors
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,13 @@ class Settling:
 
     drift: float = 0.1  # of the reported standard deviation, within the window
     residual: float = 0.6  # over the root of the lag, that wakes a node
+    twist: float = 0.6  # rad that go with that residual of 1 m, as a network can also turn slowly
     lags: tuple[float, float] = (100.0, 4000.0)  # that count, at least and at most
     probes: float = 0.03  # the weight of a probe's squared residual beside a mean's
-    lag_residual: float = 0.5  # up to which the lag counts as found
+    lag_residual: float = 0.3  # up to which the lag counts as found
     rounds: int = 6  # and so hops, that must be quiet; more than between two reweighings
     stale: float = 0.05  # by which a link's pose may move before the link is weighed again
+    strict_every: int = 6  # reweighings, at the last of which it may not move at all
     rough: float = 0.02  # the tolerance in placement, which only finds a start
 
 
@@ -38,13 +41,15 @@ WAKE = 1.4  # a node wakes at this many times the norm that it rests at
 _TURN_SD = 0.03  # rad, at most; a heading that the links leave open still turns their offsets
 
 
-def lag_push(anchors: Mask, size: int) -> Floats:
+def lag_push(priors: Priors, size: int) -> Floats:
     """Return the residual (nodes, size, 1) whose effect is the lag."""
-    return ~anchors[:, None, None] * np.array([[1.0], [1.0], [0.0]])[:size]
+    push = np.c_[np.ones((len(priors.anchor), 2)), SETTLING.twist * (priors.heading_var > 0)]
+    return (push * ~priors.anchors[:, None])[:, :size, None]
 
 
-def _length(lag: Floats) -> Floats:
-    return np.minimum(np.maximum(lag[:, 0, 0], lag[:, 1, 0]), SETTLING.lags[1])
+def lag_length(lag: Floats) -> Floats:
+    """Return how long each node's lag (nodes, size, 1) counts as."""
+    return np.minimum(np.abs(lag[:, :2, 0]).max(axis=1), SETTLING.lags[1])
 
 
 def residual_norm(information: Floats, residual: Floats, lag: Floats) -> Floats:
@@ -57,7 +62,7 @@ def residual_norm(information: Floats, residual: Floats, lag: Floats) -> Floats:
     probes = residual[..., _SAMPLE]
     scattered = np.abs(((information[:, stages.FINAL] @ probes) * probes).sum(axis=(1, 2)))
     squared = np.maximum(squared, scattered * SETTLING.probes)
-    return np.sqrt(squared * np.maximum(_length(lag), SETTLING.lags[0])) / SETTLING.residual
+    return np.sqrt(squared * np.maximum(lag_length(lag), SETTLING.lags[0])) / SETTLING.residual
 
 
 def sharpness(cov: Floats, information: Floats) -> Floats:
@@ -66,10 +71,13 @@ def sharpness(cov: Floats, information: Floats) -> Floats:
     return inverse(cov + floor / 4)
 
 
-def follow(trail: Floats, pose: Floats, lag: Floats, friction: Floats, floating: bool) -> Floats:
-    """Return the running means (nodes, size) of the reported poses, one round later."""
-    length = np.maximum(_length(lag), 0)
-    window = np.sqrt(length) if floating else np.maximum(np.sqrt(length), friction * length)
+def follow(trail: Floats, pose: Floats, lag: Floats, friction: Floats, free: bool) -> Floats:
+    """Return the running means (nodes, size) of the reported poses, one round later.
+
+    A `free` network floats, and has no headings by which to turn slowly about its anchor.
+    """
+    length = lag_length(lag)
+    window = np.sqrt(length) if free else np.maximum(np.sqrt(length), friction * length)
     return trail + apart(pose, trail) / (1 + window / 2)[:, None]
 
 
@@ -78,12 +86,12 @@ def drift_norm(
 ) -> Floats:
     """Return how far each node has moved lately over its tolerance, so that under 1 is quiet.
 
-    Unless the anchor floats, the window may be too short while the lag has this much `growth`.
+    Unless the network is free, the window may be too short while the lag has this much `growth`.
     """
     norm = np.sqrt(np.abs(quadratic(sharp, apart(pose, trail)))) / SETTLING.drift
     if growth is None:
         return norm
-    unknown = _length(growth) * (_length(lag) < SETTLING.lags[1]) / SETTLING.lag_residual
+    unknown = lag_length(growth) * (lag_length(lag) < SETTLING.lags[1]) / SETTLING.lag_residual
     return np.maximum(norm, unknown)
 
 
@@ -103,13 +111,13 @@ def weighed_at(state: Floats, own: Indices, other: Indices) -> Floats:
     )
 
 
-def staleness(information: Floats, quiet: bool) -> Floats:
+def staleness(information: Floats, strict: bool) -> Floats:
     """Return by how much (nodes, 2 or 4, 1) that may move, given the nodes' own information.
 
-    A link that its two ends weigh differently pushes the network for ever, so a `quiet` node allows
-    next to nothing.
+    A link that its two ends weigh differently pushes the network for ever. So a node is `strict`,
+    and allows nothing, when it is about to rest, and now and then.
     """
     planar = np.sqrt(2 / (information[:, 0, 0] + information[:, 1, 1] + 1e-30))
     turn = np.minimum(1 / np.sqrt(information[:, -1, -1] + 1e-30), _TURN_SD)
     rows = [planar, planar, turn, turn][: 2 * information.shape[-1] - 2]
-    return SETTLING.stale / (1 + 29 * quiet) * np.stack(rows, axis=1)[..., None]
+    return SETTLING.stale * (not strict) * np.stack(rows, axis=1)[..., None]

@@ -16,6 +16,7 @@ from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.placement.neighborhood import Neighborhood, Places
 from wsn_localization.core.placement.sampling import sample
 from wsn_localization.core.placement.search import Modes, Queries, find_modes
+from wsn_localization.core.placement.symmetry import Mirrors, find_mirrors
 from wsn_localization.core.placement.wavefront import agreeing, planar_var
 
 
@@ -59,14 +60,14 @@ class Ambiguity:
         )
 
 
-def _doubtful(queries: Queries, modes: Modes) -> Indices:
-    """Return the queries that one Gaussian at their guess does not describe."""
+def _gaussian(queries: Queries, modes: Modes) -> Mask:
+    """Mark the queries that one Gaussian at their guess describes."""
     link = queries.readings.link
     distance = np.hypot(*(queries.origin - queries.guess[link, :2]).T)
     nearest = np.minimum.reduceat(distance, run_starts(link))
     linear = planar_var(modes.covariance[:, 0]) < (AMBIGUITY.linear * nearest) ** 2
     alone = agreeing(modes, queries.guess)[:, 0] & (modes.share[:, 0] > 1 - AMBIGUITY.rare / 2)
-    return np.flatnonzero(~(linear & alone))
+    return linear & alone
 
 
 def _moments(queries: Queries, modes: Modes) -> tuple[Floats, Floats]:
@@ -81,6 +82,13 @@ def _moments(queries: Queries, modes: Modes) -> tuple[Floats, Floats]:
     offset = apart(pose, queries.guess[:, None])
     mean = np.einsum("qs,qsi->qi", weight, offset)
     return mean, np.einsum("qs,qsij->qij", weight, outer(offset - mean[:, None])) / _TRIMMED
+
+
+def _symmetric(mirrors: Mirrors, guess: Floats, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
+    """Return the moments of a posterior and its mirror image together. `mean` is from `guess`."""
+    height = mirrors.height(guess[:, :2] + mean)
+    flip = np.eye(2) - 2 * outer(mirrors.normal) * mirrors.exists[:, None, None]
+    return mean - height, (cov + flip @ cov @ flip) / 2 + outer(height)
 
 
 def _positive_part(matrix: Floats) -> Floats:
@@ -100,12 +108,13 @@ def find_rivals(
     only_anchors = np.bincount(query, confirmed.level[around.other[link]] > 0, len(nodes)) == 0
     fixed = around.fixed_by_one(nodes, anywhere, confirmed)
     wanted = np.flatnonzero((~fixed | around.pooling(nodes)) & ~around.priors.anchors[nodes])
-    queries, asked, _ = around.queries(nodes[wanted], anywhere[wanted], confirmed, pose[wanted])
+    queries, asked = around.queries(nodes[wanted], anywhere[wanted], confirmed, pose[wanted])
     result.unanchored[np.delete(wanted, asked)] = True
     if not len(asked):
         return result
     modes = find_modes(queries)
-    doubtful = _doubtful(queries, modes)
+    mirrors = find_mirrors(queries, modes.scale)
+    doubtful = np.flatnonzero(~_gaussian(queries, modes) | mirrors.exists)
     if not len(doubtful):
         return result
     queries, modes, asked = queries.select(doubtful), take(modes, doubtful), wanted[asked[doubtful]]
@@ -114,6 +123,7 @@ def find_rivals(
 
     # The solver's position is the exact one of exact data, so it stands unless it is clearly off.
     mean, cov = mean[:, :2], cov[:, :2, :2] + 1e-6 * modes.covariance[:, 0, :2, :2]
+    mean, cov = _symmetric(take(mirrors, doubtful), queries.guess, mean, cov)
     off = np.hypot(*mean.T) / np.sqrt(2 * planar_var(cov)) / AMBIGUITY.skew
     result.shift[asked] = mean * (np.clip(2 * off - 2, 0, 1) * ~fixed[asked])[:, None]
     about = cov + outer(mean - result.shift[asked])

@@ -73,6 +73,7 @@ class Neighborhood:
         for columns in (self.readings.value, self.readings.var):
             columns[flipped] = columns[flipped][:, [0, 2, 1]]
         self._reading_starts = np.searchsorted(half, np.arange(len(heard) + 1))
+        self._axis = np.where((heard < links)[:, None], models.axis[link, ::-1], models.axis[link])
         self._length = models.length[link]
         self.rough = flood.rough_links(
             flood.no_entries(0), np.zeros((0, FLOOD.anchors), int), len(heard)
@@ -101,11 +102,10 @@ class Neighborhood:
 
     def queries(
         self, nodes: Indices, below: Floats, places: Places, guess: Floats
-    ) -> tuple[Queries, Indices, Floats]:
+    ) -> tuple[Queries, Indices]:
         """Ask where `nodes` are, by their neighbors of a level `below` and the flood.
 
-        Also returns which of the nodes have a query, and for each reading the middle of its
-        neighbor's two poses.
+        Also returns which of the nodes have a query.
         """
         link, query = self.links_of(nodes)
         other = self.other[link]
@@ -147,13 +147,17 @@ class Neighborhood:
         queries = Queries(
             readings=readings.of_links(asked, len(nodes)),
             origin=np.r_[pose[:, :2], far_origin][order],
+            middle=np.r_[places.pose[neighbor, :, :2].mean(axis=1), far_origin][order],
+            axis=np.r_[self._axis[link[at]] + pose[:, 2:] * [1, 0], np.full((len(far), 2), np.nan)][
+                order
+            ],
             origin_var=np.r_[places.position_var[neighbor], np.zeros(len(far))][order],
             rough=order >= len(at),
             heading_var=self.priors.heading_var[nodes[asked]],
             anchor=self.priors.anchor[nodes[asked]],
             guess=guess[asked],
         )
-        return queries, asked, np.r_[places.pose[neighbor, :, :2].mean(axis=1), far_origin][order]
+        return queries, asked
 
     def fixed_by_one(self, nodes: Indices, below: Floats, places: Places) -> Mask:
         """Mark the nodes that have a link with hypotheses to a sure neighbor of a level `below`."""

@@ -54,7 +54,7 @@ def search_again(around: Neighborhood, nodes: Indices, poses: Floats, slack: flo
     free = ~priors.anchors[nodes] | (priors.heading_var[nodes] > 0)
     wanted = np.flatnonzero(free & (around.pooling(nodes) | priors.loose_anchors[nodes]))
     places = Places.at(poses, np.zeros(count), np.full(count, slack**2), np.zeros(count))
-    queries, asked, _ = around.queries(nodes[wanted], np.ones(len(wanted)), places, result[wanted])
+    queries, asked = around.queries(nodes[wanted], np.ones(len(wanted)), places, result[wanted])
     if len(asked):
         link = queries.readings.link
         distance = np.hypot(*(queries.origin - queries.guess[link, :2]).T)

@@ -43,6 +43,8 @@ class Queries:
 
     readings: Readings  # `link` is the query; the node is the second end, and the first is known
     origin: Floats  # (readings, 2): where the first end is
+    middle: Floats  # likewise, but halfway between a neighbor's two places
+    axis: Floats  # (readings, 2): about which each end mirrors angles, or NaN
     origin_var: Floats  # (readings,): on each axis
     rough: Mask  # (readings,): it stands for a way over several links
     heading_var: Floats  # (queries,): of the prior on the heading's correction
@@ -55,6 +57,8 @@ class Queries:
         return Queries(
             readings=self.readings.of_links(index, len(self.anchor)),
             origin=self.origin[rows],
+            middle=self.middle[rows],
+            axis=self.axis[rows],
             origin_var=self.origin_var[rows],
             rough=self.rough[rows],
             heading_var=self.heading_var[index],

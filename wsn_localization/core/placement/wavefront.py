@@ -14,11 +14,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, inverse, outer, quadratic, run_starts, wrap
+from wsn_localization.core.algebra import apart, inverse, outer, quadratic, wrap
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.placement.neighborhood import Neighborhood, Places
 from wsn_localization.core.placement.search import OPEN_HEADING_VAR, Modes, Queries, find_modes
+from wsn_localization.core.placement.symmetry import Mirrors, find_mirrors
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class WavefrontSettings:
     widest: float = 0.4  # a mode's standard deviation, over the distance to the neighbors
     dilution: float = 2.0  # its variance, over that of the rough links that it rests on
     agreement: float = 16.0  # squared standard deviations between a mode and the solver's pose
+    on_line: float = 2.0  # likewise, between a mode and its line of symmetry
     patience: int = 32  # levels for which a node waits for more neighbors
 
 
@@ -80,33 +82,6 @@ def spread_about(modes: Modes, pose: Floats, share: Floats) -> Floats:
     return total / (share.sum(axis=1)[:, None, None] + 1e-300)
 
 
-def _off_the_mirror(queries: Queries, middle: Floats, modes: Modes) -> Floats:
-    """Return how far (queries, 2) a best mode is from a line about which its query is symmetric.
-
-    That is 0 where there is no such line, or where the mode is clear of it. A node that is near the
-    line has one mode, yet must not tell its neighbors a side.
-    """
-    readings, query = queries.readings, queries.readings.link
-    _, theirs, own = readings.value.T
-    known = queries.heading_var[query] <= OPEN_HEADING_VAR
-    ray = np.nan_to_num(np.exp(1j * np.where(np.isnan(theirs) & known, own + np.pi, theirs)))
-    groups = readings.group_starts
-    sizes = np.diff(np.r_[groups, len(query)])
-    ray = np.add.reduceat(ray, groups) / sizes * modes.scale[query[groups]]
-    points = np.stack([middle[groups], middle[groups] + np.c_[ray.real, ray.imag]], axis=1)
-    query, starts = query[groups], run_starts(query[groups])
-    count = np.bincount(query)
-    centre = np.add.reduceat(points.mean(axis=1), starts) / count[:, None]
-    cloud = np.add.reduceat(outer(points - centre[query, None]).mean(axis=1), starts)
-    widths, axes = np.linalg.eigh(cloud)
-    blur = queries.origin_var + np.where(np.isnan(readings.value[:, 0]), 0, readings.var[:, 0])
-    normal = axes[..., 0]
-    height = ((modes.pose[:, 0, :2] - centre) * normal).sum(axis=1)
-    near = height**2 < WAVEFRONT.agreement * quadratic(modes.covariance[:, 0, :2, :2], normal)
-    symmetric = widths[:, 0] < np.bincount(query, blur[groups])
-    return normal * (height * (near & symmetric))[:, None]
-
-
 def _rough_limit(queries: Queries) -> Floats:
     """Return the total variance up to which rough links leave a node sure.
 
@@ -135,6 +110,19 @@ def _two_places(modes: Modes, best: Floats, level: Floats, confirming: bool) -> 
     return Places(pose=pose, position_var=var, heading_var=spread[:, 2, 2], level=level)
 
 
+def _mirrored(places: Places, mirrors: Mirrors, modes: Modes) -> Mask:
+    """Make symmetric places exactly so. Mark those that are on their line, within their noise."""
+    height = mirrors.height(places.pose[:, 0])
+    squared = (height**2).sum(axis=1)
+    on_it = squared < WAVEFRONT.on_line * quadratic(modes.covariance[:, 0, :2, :2], mirrors.normal)
+    beside, on_it = mirrors.exists & ~on_it, mirrors.exists & on_it
+    places.pose[on_it, 0, :2] -= height[on_it]
+    places.position_var[on_it] += squared[on_it] / 2
+    places.pose[mirrors.exists, 1] = places.pose[mirrors.exists, 0]
+    places.pose[beside, 1, :2] -= 2 * height[beside]
+    return on_it
+
+
 def place(
     around: Neighborhood, nodes: Indices, level: Floats, places: Places, solved: Places | None
 ) -> tuple[Places, Mask]:
@@ -151,7 +139,7 @@ def place(
     if solved is not None:
         guess, wanted = solved.pose[nodes, 0], np.flatnonzero(~sure)
         found.put(np.flatnonzero(sure), replace(take(solved, nodes[sure]), level=level[sure]))
-    queries, asked, middle = around.queries(nodes[wanted], level[wanted], places, guess[wanted])
+    queries, asked = around.queries(nodes[wanted], level[wanted], places, guess[wanted])
     if not len(asked):
         return found, sure
     modes, asked = find_modes(queries), wanted[asked]
@@ -161,17 +149,17 @@ def place(
     narrow = 2 * planar_var(spread) < (WAVEFRONT.widest * modes.scale) ** 2
     narrow &= 2 * planar_var(spread) < _rough_limit(queries)
     sharp = (share.sum(axis=1) >= WAVEFRONT.sure) & narrow
-    sure[asked] |= sharp
 
     one = Places.at(best.copy(), planar_var(spread), spread[:, 2, 2], level[asked])
+    two = _two_places(modes, best, level[asked], solved is not None)
     if solved is not None:
-        height = _off_the_mirror(queries, middle, modes)
-        sided, known = ~height.any(axis=1), one.heading_var <= OPEN_HEADING_VAR
-        one.pose[~sided, :, :2] = (modes.pose[:, 0, :2] - height)[~sided, None]
-        one.position_var[:] += (height**2).sum(axis=1) / 2
-        one.position_var[sided] = solved.position_var[nodes[asked[sided]]]
+        mirrors, known = find_mirrors(queries, modes.scale), one.heading_var <= OPEN_HEADING_VAR
+        one.position_var[:] = solved.position_var[nodes[asked]]
         one.heading_var[known] = solved.heading_var[nodes[asked[known]]]
-        one.heading_var[~sided & (queries.heading_var > OPEN_HEADING_VAR)] = np.inf
-    found.put(asked, _two_places(modes, best, level[asked], solved is not None))
+        sharp = np.where(mirrors.exists, _mirrored(two, mirrors, modes) & sharp, sharp)
+        two.heading_var[mirrors.exists & (queries.heading_var > OPEN_HEADING_VAR)] = np.inf
+        one.put(np.flatnonzero(mirrors.exists), take(two, mirrors.exists))
+    found.put(asked, two)
     found.put(asked[sharp], take(one, sharp))
+    sure[asked] |= sharp
     return found, sure
