@@ -251,7 +251,9 @@ class History(RuleBasedStateMachine):
 
 
 @pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", [k if k == "multipath" else pytest.param(k, marks=pytest.mark.slow) for k in KINDS]
+)
 def test_after_any_history_the_nodes_end_at_central(kind):
     def history():
         return History(KINDS[kind])

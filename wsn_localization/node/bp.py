@@ -79,24 +79,25 @@ class BpEstimator:
         """Drop the state, and keep the fits."""
         self._cascade = Cascade()
         self._placer: Placer | None = None
-        self._oriented: list[bool] = []
+        self._flags: tuple[list[bool], list[bool]] = [], []
         self._fitted_hops, self._recounted = math.inf, False
         self._names = None
 
-    def _connect(self, names: list[str], oriented: list[bool]) -> None:
+    def _connect(self, names: list[str], oriented: list[bool], turning: list[bool]) -> None:
         """Set up for other neighbors, or other fits."""
         self._names, self._edges, self._has_angles = names, None, np.zeros(1, bool)
         self._end = np.array([name < self._settings.name for name in names], int)
         if names:
             rows, chosen = np.arange(1, len(names) + 1), [self._fits[name] for name in names]
             models, draws = stack_models([c.model for c in chosen]), [c.draws for c in chosen]
-            self._edges = Edges(
-                rows * self._end,
-                rows * (1 - self._end),
-                models.between(np.array(oriented)),
-                np.array(draws),
-            )
             self._has_angles[0] = models.angles[rows - 1, self._end].any()
+            self._edges = Edges(
+                first=rows * self._end,
+                second=rows * (1 - self._end),
+                models=models.between(np.array(oriented)),
+                draws=np.array(draws),
+                turning=np.array(turning) | (self._has_angles & (self._stated.heading_var > 0)),
+            )
         self._health.invalidate()
         self._priors = self._stated.facing(self._has_angles)
         self._cascade.connect(self._edges, self._end, self._priors)
@@ -142,10 +143,10 @@ class BpEstimator:
     def _load(self, beliefs: Sequence[Belief]) -> bool:
         """Put the neighbors' states beside this node's. Say whether all must be weighed anew."""
         names = [belief.node for belief in beliefs]
-        oriented = self._orient(beliefs)
-        if changed := names != self._names or oriented != self._oriented:
-            self._oriented = oriented
-            self._connect(names, oriented)
+        flags = self._orient(beliefs), [bool(belief.layout & wire.HEADING) for belief in beliefs]
+        if changed := names != self._names or flags != self._flags:
+            self._flags = flags
+            self._connect(names, *flags)
         if self._edges:
             changed |= self._load_placer(self._edges, beliefs, changed)
         states = wire.unpack(beliefs)

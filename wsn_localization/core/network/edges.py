@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, rotation
+from wsn_localization.core.algebra import apply, rotation, wrap
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.links.readings import Readings
-from wsn_localization.core.model import Floats, Indices, take
+from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network.mixtures import LinkFactors
 
 
@@ -23,6 +23,7 @@ class Edges:
     second: Indices
     models: LinkModels
     draws: Indices  # (links, size, probes): unit noise
+    turning: Mask  # (links,): the heading of either end is estimated
 
     def select(self, index: Indices) -> Edges:
         """Keep some links, in rising order."""
@@ -51,6 +52,21 @@ class Edges:
             for f in fields(LinkFactors)
         }
         return LinkFactors(**columns)
+
+    def held(self, factors: LinkFactors) -> LinkFactors:
+        """Condition the factors of the links that cannot turn on that, and decouple their turn.
+
+        Such a link then draws the same noise whether or not other nodes' headings are estimated.
+        """
+        index = np.flatnonzero(~self.turning & self.models.pooled)
+        if factors.pose.shape[1] == 2 or not len(index):
+            return factors
+        pose, cov = factors.pose.copy(), factors.covariance.copy()
+        gain = cov[index, :, 2] / cov[index, 2, 2:]
+        pose[index] -= gain * wrap(pose[index, 2:])
+        cov[index] -= gain[..., None] * cov[index, None, 2]
+        cov[index, 2, 2] = 1.0
+        return replace(factors, pose=pose, covariance=cov)
 
     def relative(self, poses: Floats) -> Floats:
         """Return each link's second end in the frame of its first, given poses (nodes, size)."""

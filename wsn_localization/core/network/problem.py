@@ -142,7 +142,7 @@ def fit_graph(problem: Problem) -> Graph:
         (link_name(problem.ids[a], problem.ids[b]) for a, b in ends[index].tolist()), size
     )
     return Graph(
-        edges=Edges(links.first[index], links.second[index], models, noise),
+        edges=Edges(links.first[index], links.second[index], models, noise, turn_var[index] > 0),
         routes=routes,
         priors=priors,
         has_angles=has_angles,

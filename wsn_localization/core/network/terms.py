@@ -119,6 +119,8 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
     if poses.shape[1] == 3:
         to_map = rotation(poses[edges.first, 2], 3)
         covs = [transposed(to_map) @ cov @ to_map for cov in covs]
+        for cov in covs:  # with few probes, a turn that is held would seem to go with the offset
+            cov[~edges.turning, 2, :2] = cov[~edges.turning, :2, 2] = 0
     assert before.factors is not None
     first_seen = edges.relative(stages.pose(state, stages.START))
     whole = CheckStage(before.factors, edges.relative(poses), covs[0], covs[1], first_seen)
@@ -162,4 +164,4 @@ def link_terms(
         factors = _factors(stage, edges, state, placed)
     extra = state[:, -1, stages.MEANS[stage - 1]] * (stage > stages.START)
     probes = stages.SPANS[stage].stop - stages.SPANS[stage].start - 1
-    return linearized(edges, factors, stages.bearing(state) + extra, extra, probes)
+    return linearized(edges, edges.held(factors), stages.bearing(state) + extra, extra, probes)
