@@ -104,6 +104,14 @@ def test_stamps_a_microsecond_apart_keep_the_velocity():
     site.assert_poses_at(times, within=0.02)
 
 
+def test_a_new_neighbor_counts_at_once_however_slow_its_heartbeat():
+    site = Site(odometry=False, heartbeat=60, neighbor_timeout=120)
+    site.wait(5)
+    site.go(1)
+    site.poses.clear()
+    site.assert_poses_at(site.go(1), within=0.1)
+
+
 def test_a_late_measurement_gives_a_pose_of_its_own_time():
     site = Site(odometry=False).begin()
     site.wait(3.5)

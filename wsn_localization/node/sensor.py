@@ -34,6 +34,8 @@ from wsn_localization.node.settings import Settings
 from wsn_localization.node.stepper import Stepper
 from wsn_localization.node.twins import TwinWatch, twin_alert
 
+_GREETING = 1.0  # s for which a new neighbor's reports are answered with a belief
+
 
 @dataclass(frozen=True)
 class Outbox:
@@ -64,7 +66,7 @@ class Sensor:
         self.link_table, self._pacer = self._stepper.link_table, self._stepper.pacer
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
         self._failed_at = self.wake_at = -math.inf
-        self._forwarder, self._dependent = Forwarder(), 0
+        self._forwarder, self._dependent, self._hailed = Forwarder(), 0, False
         self.rover = Rover(self.settings) if self.settings.tracked else None
         self.estimate: Estimate | None = None  # None while unlocalized, and with a rover
 
@@ -110,6 +112,7 @@ class Sensor:
             self._intake.check_report(report)
             link = self.link_table.open(report.measurement.node, self.config, now)
             link.hear(report, self.config, now)
+            self._hailed |= report.wants_reply and now.steady - link.opened_at < _GREETING
             if self.rover:
                 self.rover.measure(report.measurement, Now(now.steady, now.clock - report.age))
             self._wake()
@@ -190,7 +193,9 @@ class Sensor:
         if rover:
             stepped |= rover.advance(links, now)
             belief = rover.belief(belief, request=self._dependent * (belief.mobile_hops != 1))
-        beliefs, pause = self._broadcaster.offer(belief, stepped, now.steady)
+        # A newcomer, such as a robot that passes by, must not wait for the next heartbeat.
+        greeting, self._hailed = self._hailed and self._pacer.resting, False
+        beliefs, pause = self._broadcaster.offer(belief, stepped or greeting, now.steady)
         self.wake_at = now.steady + pause
         if rover:
             self.wake_at = min(self.wake_at, rover.wake_at)
