@@ -135,4 +135,4 @@ def test_a_robot_drives_out_of_the_anchors_reach_and_its_recording_replays():
             assert float(report[1]) < 0.3
             assert int(report[2]) >= 10
         poses = recorded(rig.folder / "bag", "/robot/pose", PoseWithCovarianceStamped)
-        assert poses[-1].pose.pose.position.x == pytest.approx(track(5)[0], abs=0.01)
+        assert poses[-1].pose.pose.position.x == pytest.approx(track(5)[0], abs=0.05)

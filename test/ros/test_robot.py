@@ -168,8 +168,8 @@ def test_a_heading_that_the_links_cannot_fix_is_never_guessed(rig):
     rig.anchor("a", **QUICK)
     rig.sensor("b", heading_deg="unknown", **QUICK)
     poses, driver = rig.poses("b"), rig.publisher(MultipathMeasurement, "/b/measurements")
-    bounce = PathMeasurement(range=9.0, aoa=-2.0, has_aod=True, aod=-1.0, aoa_sd=2.0)
-    rig.repeat(lambda: driver.publish(MultipathMeasurement(node="b", neighbor="a", paths=[bounce])))
+    path = PathMeasurement(range=9.0, aoa=-2.0)
+    rig.repeat(lambda: driver.publish(MultipathMeasurement(node="b", neighbor="a", paths=[path])))
     message = "unlocalized: its links cannot fix its heading"
     rig.diagnosis("b", lambda values: values["message"] == message)
     assert (rig.belief("b").status, poses) == (Belief.UNLOCALIZED, [])
@@ -185,9 +185,9 @@ def test_the_example_driver_localizes_its_node(rig):
     assert rig.diagnosis("door")["rejected paths"] == "0"
 
 
-def test_the_example_filter_takes_x_and_y_of_the_pose_in_the_map():
+def test_the_example_filter_takes_the_planar_pose_in_the_map():
     (node,) = yaml.safe_load((ROOT / "config" / "ekf.yaml").read_text()).values()
     values = node["ros__parameters"]
-    assert values["pose0_config"] == [True, True] + [False] * 13
+    assert values["pose0_config"] == [True, True, False, False, False, True] + [False] * 9
     assert len(values["odom0_config"]) == 15
     assert (values["world_frame"], values["pose0_differential"]) == ("map", False)

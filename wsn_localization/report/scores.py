@@ -103,10 +103,3 @@ def mirrored(estimates: Estimates, truth: Truth, network: Network) -> str | None
         if _rms((found * signs - true)[known]) < 0.2 * _rms((found - true)[known]):
             return f"the estimates mirror the truth; the likely cause is that {cause}"
     return None
-
-
-def track_error(track: Floats, name: str, truth: Truth) -> float:
-    """Return the RMSE of a node's poses (time, x, y) against its true track."""
-    rows = np.flatnonzero(np.array(truth.ids) == name)
-    true = [np.interp(track[:, 0], truth.time[rows], axis) for axis in truth.position[rows].T]
-    return _rms(np.hypot(track[:, 1] - true[0], track[:, 2] - true[1]))
