@@ -60,7 +60,9 @@ class LinkTable:
         if name not in self.links:
             if len(self.links) >= MAX_NEIGHBORS:
                 self._drop(self._longest_silent(name, now))
-            self.links[name] = Link((self._settings.name, name), config, self._settings.noise, self._versions, now)
+            self.links[name] = Link(
+                (self._settings.name, name), config, self._settings.noise, self._versions, now
+            )
         return self.links[name]
 
     def _longest_silent(self, newcomer: str, now: Now) -> str:
