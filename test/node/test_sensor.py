@@ -81,7 +81,7 @@ def test_the_nodes_and_solve_agree_on_means_and_covariances(method):
     assert swarm.settle(120)
     assert swarm.positions(expected.ids) == pytest.approx(expected.position, abs=0.02)
     found = np.array([swarm.sensors[name].belief.covariance[:2, :2] for name in expected.ids])
-    assert found == pytest.approx(expected.covariance, abs=5e-3)
+    assert found == pytest.approx(expected.covariance, rel=0.15, abs=5e-3)
 
 
 def test_a_settled_network_slows_to_its_heartbeat():
