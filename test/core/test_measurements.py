@@ -136,3 +136,11 @@ def test_a_clockwise_radio_that_turns_keeps_its_bearings():
     imu = HeadingLog(np.array([0.0, 1.0]), np.array([0.0, 0.3]), np.zeros(2))
     network = Network({"b": NodeConfig(clockwise=True)})
     assert with_logged_headings(paths, network, {"b": imu})[0].aoa == pytest.approx([-0.7, -0.7])
+
+
+def test_a_move_that_changes_only_the_shortest_path_is_followed():
+    moved = PATHS.copy()
+    moved[0, 0] += 1.5
+    measurements = stream(20) + stream(1, moved, seed=1)
+    assert error(offline(measurements, period=1.0), moved) < 4
+    assert error(live(measurements, period=1.0)[-1][0], moved) < 4

@@ -92,6 +92,7 @@ class Means:
         at = link, slot[link, row]
         known = np.bincount(link, self.shown[at], len(time))
         odd = 2 * known <= np.minimum(given.sum(axis=1), self.shown.sum(axis=1))
+        odd |= self._shortest_replaced(rows, slot)
 
         step = _apart(rows[link, row], self.mean[at])
         miss = np.nan_to_num(step[:, :3]) / np.sqrt(spread[at]) * ~odd[link, None]
@@ -112,6 +113,14 @@ class Means:
         counted: Mask = np.asarray(anew | ~odd)
         self._count(rows, slot, given, counted)
         self.agreed[counted] = time[counted]
+
+    def _shortest_replaced(self, rows: Floats, slot: Indices) -> Mask:
+        """Mark the links whose shortest path is gone, and a new one come: it shows a move best."""
+        lengths = np.nan_to_num(rows[..., 0], nan=np.inf)
+        held = np.nan_to_num(np.where(self.shown, self.mean[..., 0], np.nan), nan=np.inf)
+        gone = (slot != held.argmin(axis=1)[:, None]).all(axis=1) & np.isfinite(held).any(axis=1)
+        new = slot[np.arange(len(slot)), lengths.argmin(axis=1)] < 0
+        return np.asarray(gone & new & np.isfinite(lengths).any(axis=1))
 
     def _blend(self, at: tuple[Indices, Indices], rows: Floats, step: Floats) -> None:
         self.weight[at] = weight = np.minimum(self.weight[at] + ~np.isnan(rows), AVERAGING.memory)

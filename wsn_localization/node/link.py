@@ -14,7 +14,7 @@ from wsn_localization.node.dating import REORDERING, Date, newest
 from wsn_localization.node.messages import PATH_COLUMNS, Measurement, Now, Report
 from wsn_localization.node.neighbor import Neighbor
 from wsn_localization.node.throttle import Throttle
-from wsn_localization.node.wire import is_tracked, radio_of
+from wsn_localization.node.wire import radio_of
 
 MEASUREMENTS_PER_SECOND = 200
 NO_PATHS = np.zeros((0, len(PATH_COLUMNS)))
@@ -74,7 +74,7 @@ class Link:
     def _is_still(self, config: NodeConfig) -> bool:
         """Say whether neither end is known to move."""
         belief = self.neighbor.latest
-        return not (config.mobile or (belief and is_tracked(belief)))
+        return not (config.mobile or (belief and belief.mobile_hops))
 
     def _averaged(
         self, measurement: Measurement, date: Date, new: bool, turned: bool, config: NodeConfig
@@ -105,6 +105,8 @@ class Link:
         turned = date.given != held.given and turn > still * self._noise.angle_sd / 2
         if still:
             measurement = self._averaged(measurement, date, date is not held, turned, config)
+        else:
+            self._raw, self._average = measurement, LinkAverage()
         repeat = _same_paths(measurement, self.own) and not turned
         self.own = replace(measurement, stamp=date.stamp)
         if date is not held or not repeat:

@@ -98,11 +98,7 @@ class Sensor:
             self.watch_clock(now)
             self._intake.check_measurement(measurement)
             link = self.link_table.open(measurement.neighbor, self.config, now)
-            # A link moves with its other end too, also under a method that has no tracker.
-            moves = link.neighbor.latest and link.neighbor.latest.mobile_hops
-            link.measure(
-                measurement, replace(self.config, mobile=True) if moves else self.config, now
-            )
+            link.measure(measurement, self.config, now)
             self._clock.remember(measurement, now)
             self._forwarder.add(measurement, link, now)
             if self.rover:
