@@ -92,3 +92,12 @@ def test_nothing_to_score_gives_nan_and_says_so():
     figures = [result.rmse, result.median, result.worst, result.coverage, result.heading_rmse]
     assert np.isnan(figures).all()
     assert "no localized node" in result.summary()
+
+
+def test_a_heading_that_stays_unknown_is_not_scored():
+    found = estimates(
+        node("ranges", (0, 0), heading=2.0, variance=math.pi**2 / 3),
+        node("angles", (1, 0), heading=0.1, variance=0.01),
+    )
+    result = score(found, truth(("ranges", 0, 0, 0), ("angles", 1, 0, 0)))
+    assert result.heading_rmse == pytest.approx(0.1)

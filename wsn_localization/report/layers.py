@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.model import Floats, Indices, Truth
 from wsn_localization.core.results import ANCHOR, CHI2_95, LOCALIZED, Solution, Tracks
 from wsn_localization.report.links import group_links
-from wsn_localization.report.scores import principal_axes, true_poses
+from wsn_localization.report.scores import estimated_headings, principal_axes, true_poses
 from wsn_localization.report.track_scores import rows_by_node
 
 BLUE, ORANGE, RED, GREEN, INK = "#1f6fb5", "#dd9036", "#c8372d", "#15876b", "#20262e"
@@ -155,7 +155,7 @@ def draw(solution: Solution, truth: Truth | None, tracks: Tracks | None = None) 
 
     below, above = [], []
     if len(placed) <= MAX_DETAILED_NODES:
-        turned = localized & (estimates.heading_var > 0)
+        turned = localized & estimated_headings(estimates)
         length = _span(nodes) * min(0.1, 0.35 / math.sqrt(max(len(placed), 1)))
         arrows = _arrows(position[turned], estimates.heading[turned], length)
         ellipses = _ellipses(position[localized], estimates.covariance[localized])

@@ -9,7 +9,8 @@ import numpy as np
 
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.limits import MIN_SD
-from wsn_localization.core.model import Floats, Network, Truth
+from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
+from wsn_localization.core.model import Floats, Mask, Network, Truth
 from wsn_localization.core.results import CHI2_95, LOCALIZED, UNLOCALIZED, Estimates
 
 
@@ -58,6 +59,11 @@ def principal_axes(covariance: Floats) -> tuple[Floats, Floats]:
     return np.where(finite[:, None], np.sqrt(np.maximum(variances, MIN_SD**2)), np.nan), axes
 
 
+def estimated_headings(estimates: Estimates) -> Mask:
+    """Mark the nodes whose heading is neither stated exactly nor still unknown."""
+    return (estimates.heading_var > 0) & (estimates.heading_var < ANY_ANGLE_VAR)
+
+
 def _rms(values: Floats) -> float:
     return math.sqrt(np.mean(values**2)) if len(values) else math.nan
 
@@ -71,7 +77,7 @@ def score(estimates: Estimates, truth: Truth) -> Score:
     errors = np.hypot(offsets[:, 0], offsets[:, 1])
     deviations, axes = principal_axes(estimates.covariance[rows])
     mahalanobis = ((np.einsum("ni,nij->nj", offsets, axes) / deviations) ** 2).sum(axis=1)
-    turned = localized & (estimates.heading_var > 0) & np.isfinite(heading)
+    turned = localized & estimated_headings(estimates) & np.isfinite(heading)
     scored = len(rows) > 0
     return Score(
         ids=tuple(estimates.ids[row] for row in rows),

@@ -11,7 +11,7 @@ import numpy as np
 from wsn_localization.core.results import CHI2_95, UNLOCALIZED, Estimates, Solution
 from wsn_localization.report.layers import ellipse_radii
 from wsn_localization.report.links import Links
-from wsn_localization.report.scores import Score
+from wsn_localization.report.scores import Score, estimated_headings
 
 MAX_ROWS = 5_000
 MAX_PATH_ROWS = 25_000
@@ -48,7 +48,7 @@ def unlocalized_table(solution: Solution) -> str:
 
 def node_table(estimates: Estimates, result: Score | None) -> str:
     """List the placed nodes, by falling error, or without a truth by falling uncertainty."""
-    radii = ellipse_radii(estimates.covariance)
+    radii, estimated = ellipse_radii(estimates.covariance), estimated_headings(estimates)
     scored = {} if result is None else {name: row for row, name in enumerate(result.ids)}
     rank = radii.copy()
     header = ["node", "status", "x (m)", "y (m)", "heading (°)", "95% half-axis (m)"]
@@ -59,8 +59,10 @@ def node_table(estimates: Estimates, result: Score | None) -> str:
 
     def cells(node: int) -> list[str]:
         name, heading = estimates.ids[node], number(math.degrees(estimates.heading[node]), 1)
-        if estimates.heading_var[node] > 0:
+        if estimated[node]:
             heading += f" ± {number(math.degrees(math.sqrt(estimates.heading_var[node])), 1)}"
+        elif estimates.heading_var[node] > 0:
+            heading = "unknown"
         x, y = (number(value, 3) for value in estimates.position[node])
         row = [name, estimates.status[node], x, y, heading, number(radii[node], 3)]
         if result is not None and name in scored:
