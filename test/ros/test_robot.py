@@ -175,12 +175,13 @@ def test_a_heading_that_the_links_cannot_fix_is_never_guessed(rig):
     assert (rig.belief("b").status, poses) == (Belief.UNLOCALIZED, [])
 
 
-def test_the_example_driver_localizes_its_node(rig):
+@pytest.mark.parametrize("radio", [[], ["range-angle"]])
+def test_the_example_driver_localizes_its_node(rig, radio):
     driver = ROOT / "examples" / "driver.py"
     assert len(driver.read_text().splitlines()) < 40
     rig.anchor("base")
     rig.sensor("door")
-    rig.command(sys.executable, driver)
+    rig.command(sys.executable, driver, *radio)
     rig.found("door", (4, 3))
     assert rig.diagnosis("door")["rejected paths"] == "0"
 
