@@ -35,6 +35,7 @@ SCENES: dict[str, tuple[int, dict[str, Any]]] = {
     "room, 10 nodes, no direct path": (60, {"scene": "room", "direct": False}),
     "floor plan, 30 nodes": (30, {"scene": "floor-plan"}),
 }
+RADIOS = ("range-angle", "range", "bearing", "mixed")
 HEADINGS: dict[str, dict[str, Any]] = {
     "floor plan, 30 nodes": {"scene": "floor-plan"},
     "room, 10 nodes, no direct path": {"scene": "room", "direct": False},
@@ -44,6 +45,8 @@ HEADINGS: dict[str, dict[str, Any]] = {
 
 
 def _cell(result: Score) -> str:
+    if not result.ids:
+        return "none localized"
     heading = "" if np.isnan(result.heading_rmse) else f", {np.degrees(result.heading_rmse):.1f}°"
     lost = f", {result.unlocalized} unlocalized" if result.unlocalized else ""
     return f"{result.rmse:.3f}{heading}, {result.coverage:.0%}{lost}"
@@ -52,6 +55,8 @@ def _cell(result: Score) -> str:
 def _cases(folder: Path) -> Iterator[list[str]]:
     for file in sorted(folder.glob("*/network*.yaml"), key=lambda f: (f.parent, f.stem)):
         case, truth = load(file.parent / "paths.csv", file), read_truth(file.parent / "truth.csv")
+        if any(config.mobile for config in case[1].nodes.values()):
+            continue  # tracks.py scores those
         row = [file.parent.name + file.stem.removeprefix("network").replace("-", " ")]
         for method in METHODS:
             try:
@@ -95,6 +100,19 @@ def _headings(count: int = 40) -> Iterator[list[object]]:
         yield [name, count, _pooled(scores), f"{ratio:.2f}", f"{np.median(ratios):.2f}", lost]
 
 
+def _radios() -> Iterator[list[str]]:
+    for radio in RADIOS:
+        row = [radio]
+        for nodes, count in ((20, 30), (200, 4)):
+            cases = [
+                simulate("random", nodes=nodes, seed=1000 + s, radio=radio) for s in range(count)
+            ]
+            scores = [score(solve(c.paths, c.network).estimates, c.truth) for c in cases]
+            lost = sum(s.unlocalized for s in scores) / (nodes * count)
+            row.append(f"{_pooled(scores)}, {lost:.1%} unlocalized")
+        yield row
+
+
 def _paper(runs: int = 4000) -> Iterator[list[str]]:
     case = noisy_runs(np.random.default_rng(1000), runs, 90, own_ranges=True)
     found = (solve(*case, method, rounds=400).estimates.position for method in METHODS)
@@ -107,6 +125,7 @@ def main() -> None:
     figures = "RMSE in m, and the share inside the 95% ellipse"
     if len(sys.argv) > 1:
         table(f"Cases: {figures}", ["case", *METHODS], _cases(Path(sys.argv[1])))
+    table(f"Kinds of radio: {figures}", ["radio", "20 nodes", "200 nodes"], _radios())
     table("The paper's scenario, a range at each end: mean absolute error", METHODS, _paper())
     header = ["scene", "networks", "bp, 10 rounds", "bp, 100 rounds", "bp", "central"]
     table(f"Simulations: {figures}", header, _coverage())

@@ -1,10 +1,14 @@
-"""Real ROS nodes: 200 on one host, and the load of a settled process."""
+"""Real ROS nodes: 200 on one host, and the load of a settled process.
+
+Usage: live.py [CHECKOUT...], to time other versions in the same run.
+"""
 
 from __future__ import annotations
 
 import csv
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -38,11 +42,20 @@ def _cpu(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def _many(folder: Path, nodes: int = 200) -> list[object]:
+def _many(folder: Path, checkout: Path, nodes: int = 200) -> list[object]:
     case = simulate("random", nodes=nodes)
     paths, out = save(folder, case)["paths"], folder / "estimates.csv"
     began, peak = time.monotonic(), 0.0
-    command = ["wsn", "run", str(paths), "--out", str(out), "--timeout", "1200"]
+    command = [
+        str(checkout / "scripts" / "ros"),
+        "wsn",
+        "run",
+        str(paths),
+        "--out",
+        str(out),
+        "--timeout",
+        "1200",
+    ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         while run.poll() is None:
             peak = max(peak, sum(map(_resident, [run.pid, *children(run.pid)])))
@@ -53,7 +66,13 @@ def _many(folder: Path, nodes: int = 200) -> list[object]:
     found = np.array([[float(row[axis] or "inf") for axis in ("x_m", "y_m")] for row in rows])
     central = solve(case.paths, case.network, "central").estimates.position
     worst = np.linalg.norm(found - central, axis=1).max()
-    return [nodes, "yes" if settled else "no", f"{seconds:.0f}", f"{worst:.3f}", f"{peak:.0f}"]
+    return [
+        checkout.name,
+        "yes" if settled else "no",
+        f"{seconds:.0f}",
+        f"{worst:.3f}",
+        f"{peak:.0f}",
+    ]
 
 
 def _at_rest(folder: Path, nodes: int = 9) -> list[str]:
@@ -78,8 +97,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         header = ["mean share of a core", "largest", "memory (MB)"]
         table("A settled process with eight neighbors", header, [_at_rest(Path(folder) / "few")])
-        header = ["nodes", "all settled", "time (s)", "worst from central (m)", "memory (MB)"]
-        table("wsn run", header, [_many(Path(folder) / "many")])
+        header = ["checkout", "all settled", "time (s)", "worst from central (m)", "memory (MB)"]
+        checkouts = [Path(__file__).resolve().parents[1], *map(Path, sys.argv[1:])]
+        rows = (_many(Path(folder) / str(i), checkout) for i, checkout in enumerate(checkouts))
+        table("wsn run with 200 nodes", header, rows)
 
 
 if __name__ == "__main__":

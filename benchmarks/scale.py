@@ -9,12 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import distances, save, table, timed
+from common import deviations, save, table, timed
 
 from wsn_localization import load, simulate, solve
 from wsn_localization.core.network.estimate import solve_graph
 from wsn_localization.core.network.problem import fit_graph, prepare
-from wsn_localization.report.scores import score
 
 SIZES = (1_000, 10_000, 100_000)
 
@@ -57,20 +56,20 @@ def _against_gtsam(paths: Path, python: str) -> Iterator[list[str]]:
     ]
 
 
-def _rounds(folder: Path) -> Iterator[list[object]]:
-    for seed in range(5):
-        case = simulate("random", nodes=SIZES[0], seed=seed)
-        central = solve(case.paths, case.network, "central").estimates
-        early, settled = (solve(case.paths, case.network, rounds=n) for n in (500, None))
-        apart = np.sqrt(np.mean(distances(early.estimates, central) ** 2))
-        paths = save(folder / f"seed{seed}", case)["paths"]
-        yield [
-            seed,
-            f"{apart / score(central, case.truth).rmse:.2f}",
-            len(settled.steps),
-            f"{distances(settled.estimates, central).max():.3f}",
-            f"{_solve(paths, 'bp', 1)[0] / _solve(paths, 'central')[0]:.1f}",
-        ]
+def _rounds(folder: Path) -> Iterator[list[str]]:
+    for scene, nodes in (("room", 11), ("random", 100), ("random", SIZES[0])):
+        figures = []
+        for seed in range(3):
+            case = simulate(scene, nodes=nodes, seed=seed)
+            central = solve(case.paths, case.network, "central").estimates
+            settled = solve(case.paths, case.network)
+            paths = save(folder / f"{nodes}-{seed}", case)["paths"]
+            ratio = _solve(paths, "bp", 1)[0] / _solve(paths, "central", 1)[0]
+            figures.append(
+                (len(settled.steps), deviations(settled.estimates.position, central), ratio)
+            )
+        spans = zip(np.min(figures, axis=0), np.max(figures, axis=0), (0, 3, 1), strict=True)
+        yield [f"{scene}, {nodes:,} nodes", *(f"{a:.{n}f} to {b:.{n}f}" for a, b, n in spans)]
 
 
 def main() -> None:
@@ -82,9 +81,8 @@ def main() -> None:
         table("wsn solve --method central, the whole process", header, _growth(files))
         header = ["central (s)", "GTSAM (s)", "ratio", "means differ (m)", "covariances (m²)"]
         table("10,000 nodes against GTSAM", header, _against_gtsam(files[10_000], sys.argv[1]))
-        header = ["seed", "after 500 rounds, over central's error", "rounds to settle"]
-        header += ["then from central, worst (m)", "time over central's"]
-        table("bp at 1,000 nodes", header, _rounds(folder))
+        header = ["scene", "rounds to settle", "then from central (sd)", "time over central's"]
+        table("bp, on three networks each", header, _rounds(folder))
 
 
 if __name__ == "__main__":

@@ -48,11 +48,11 @@ def _for_gtsam(inputs: Inputs, start: Tracks, file: Path) -> None:
         steps.append(np.c_[shift.real, shift.imag, turn])
         sd.append(np.outer(np.diff(log.time) ** 0.5, [*[noise.position_sd] * 2, noise.heading_sd]))
         nearest = own[np.searchsorted((log.time[1:] + log.time[:-1]) / 2, paths.time)]
-        ends = np.where(named == paths.ids.index(name), nearest[:, None], ends)
+        ends[:] = np.where(named == paths.ids.index(name), nearest[:, None], ends)
     np.savez(
         file,
         start=pose,
-        anchors=[nodes[name].anchor for name in anchors],
+        anchors=np.array([nodes[name].anchor for name in anchors]),
         keys=np.concatenate(keys),
         steps=np.concatenate(steps),
         sd=np.concatenate(sd),

@@ -12,6 +12,15 @@ TARGETS = {
     "nist-outdoor": 1.0,
     "random-100": 0.60,
 }
+# The RMSE, and how many nodes may be unlocalized.
+PARTIAL = {
+    "uwb-phones": (1.45, 0),
+    "uwb-factory": (0.25, 0),
+    "bluetooth": (1.1, 0),
+    "uwb-rings": (0.55, 1),
+    "uwb-rings-folded": (0.40, 2),
+    "nist-room-folded": (0.10, 0),
+}
 
 
 def summary(wsn, folder, *words):
@@ -27,6 +36,14 @@ def test_the_default_method_meets_its_target(wsn, shared_data, case):
     text = summary(wsn, shared_data / case)
     assert "warning" not in text
     assert figure("RMSE", text) <= TARGETS[case]
+
+
+@pytest.mark.parametrize("case", PARTIAL)
+def test_radios_that_give_less_are_accurate_and_inside_their_ellipses(wsn, shared_data, case):
+    text, (rmse, unlocalized) = summary(wsn, shared_data / case), PARTIAL[case]
+    assert figure("RMSE", text) <= rmse
+    assert int(re.search(r"(\d+)% inside", text)[1]) >= 80
+    assert sum(map(int, re.findall(r"(\d+) more unlocalized", text))) <= unlocalized
 
 
 def test_the_papers_method_is_metres_off_on_measured_data(wsn, shared_data):
