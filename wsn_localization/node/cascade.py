@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from wsn_localization.core.algebra import apart
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network import momentum, probes, settling, stages
 from wsn_localization.core.network.edges import Edges
@@ -35,6 +36,7 @@ class Cascade:
         self.floating = True
         self._velocity, self._residual, self._base = np.zeros((3, 3, LAG + 1))
         self._norm, self._weighings = 2.0, 0
+        self._outlook = 1.0
         self._trail: Floats = np.zeros((1, 3))
         self._sharp: Floats = np.zeros((1, 3, 3))
 
@@ -155,7 +157,8 @@ class Cascade:
         )
         if norm < 1:
             growth = None if self._free else self._residual[None, :, LAG:]
-            drift = settling.drift_norm(self._sharp, self._pose(), self._trail, lag, growth)
+            ahead = apart(self._pose(), self._trail) * self._outlook
+            drift = settling.drift_norm(self._sharp, ahead, lag, growth)
             norm = max(norm, float(drift[0]) / settling.WAKE)
         if norm < 1 and self.floating:
             shift = self._displacement()[:, 0] - self.state[0, :2, DISPLACEMENT.start]
@@ -174,4 +177,6 @@ class Cascade:
             own, velocity, self._residual, np.array(age), friction
         )
         self._displace()
-        self._trail = settling.follow(self._trail, self._pose(), lag, friction, self._free)
+        window = settling.window(lag, friction, self._free)
+        self._trail = settling.follow(self._trail, self._pose(), window)
+        self._outlook = float(settling.outlook(window, age)[0])

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from wsn_localization.core.algebra import quadratic
+from wsn_localization.core.algebra import apart, quadratic
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import momentum, probes, settling, stages
 from wsn_localization.core.network.linear_maps import LinearMaps
@@ -40,7 +40,7 @@ class Rounds:
         self._lag_push = settling.lag_push(graph.priors, graph.size)
         self._lag, self._lag_velocity = np.zeros((2, count, graph.size, 1))
         self._weighings = 0
-        self._trail = np.zeros((count, graph.size))
+        self._trail, self._outlook = np.zeros((count, graph.size)), np.ones(count)
         self._anchor, self._floating = int(anchors.argmax()), False
         self._join(anchors)
         self._moorings = self.state[self._anchor, :2, _LAST].copy()
@@ -85,9 +85,8 @@ class Rounds:
         state = self._reported()
         cov = probes.covariance(stages.probes_of(state))
         sharp = settling.sharpness(cov, information[:, stages.FINAL])
-        drift = settling.drift_norm(
-            sharp, stages.pose(state), self._trail, self._lag, None if self._free else growth
-        )
+        ahead = apart(stages.pose(state), self._trail) * self._outlook[:, None]
+        drift = settling.drift_norm(sharp, ahead, self._lag, None if self._free else growth)
         return bool(drift[self.active].max() < 1)
 
     def step(self) -> None:
@@ -112,7 +111,9 @@ class Rounds:
             self._displacements[0] = self.state[self._anchor, :2, _LAST] - self._moorings
         pose = stages.pose(self.state)
         pose[:, :2] = self.position
-        self._trail = settling.follow(self._trail, pose, self._lag, friction, self._free)
+        window = settling.window(self._lag, friction, self._free)
+        self._trail = settling.follow(self._trail, pose, window)
+        self._outlook = settling.outlook(window, self._age)
         self._age += self.active
         self.count += 1
         if not complete:

@@ -23,6 +23,8 @@ class Settling:
     """Residuals are in standard deviations of where a node's neighbors put it."""
 
     drift: float = 0.1  # of the reported standard deviation, within the window
+    persistence: float = 0.2  # the share of its age for which a drift is expected to go on
+    oldest: int = 400  # rounds of age that count
     residual: float = 0.6  # over the root of the lag, that wakes a node
     twist: float = 0.6  # rad that go with that residual of 1 m, as a network can also turn slowly
     lags: tuple[float, float] = (100.0, 4000.0)  # that count, at least and at most
@@ -71,24 +73,35 @@ def sharpness(cov: Floats, information: Floats) -> Floats:
     return inverse(cov + floor / 4)
 
 
-def follow(trail: Floats, pose: Floats, lag: Floats, friction: Floats, free: bool) -> Floats:
-    """Return the running means (nodes, size) of the reported poses, one round later.
+def window(lag: Floats, friction: Floats, free: bool) -> Floats:
+    """Return the rounds by which each node's running mean trails a steady drift.
 
     A `free` network floats, and has no headings by which to turn slowly about its anchor.
     """
     length = lag_length(lag)
-    window = np.sqrt(length) if free else np.maximum(np.sqrt(length), friction * length)
-    return trail + apart(pose, trail) / (1 + window / 2)[:, None]
+    return (np.sqrt(length) if free else np.maximum(np.sqrt(length), friction * length)) / 2
 
 
-def drift_norm(
-    sharp: Floats, pose: Floats, trail: Floats, lag: Floats, growth: Floats | None
-) -> Floats:
-    """Return how far each node has moved lately over its tolerance, so that under 1 is quiet.
+def follow(trail: Floats, pose: Floats, rounds: Floats) -> Floats:
+    """Return the running means (nodes, size) of the reported poses, one round later."""
+    return trail + apart(pose, trail) / (1 + rounds)[:, None]
+
+
+def outlook(rounds: Floats, age: Floats | float) -> Floats:
+    """Return how many windows of so many `rounds` a drift is expected to last yet.
+
+    The lag misses some slow modes, such as a turn about the anchor where angles say far less than
+    ranges. But a drift that has outlived many rounds is likely to go on for a share of them.
+    """
+    return np.maximum(1, SETTLING.persistence * np.minimum(age, SETTLING.oldest) / (1 + rounds))
+
+
+def drift_norm(sharp: Floats, drift: Floats, lag: Floats, growth: Floats | None) -> Floats:
+    """Return each node's expected `drift` (nodes, size) over its tolerance; under 1 is quiet.
 
     Unless the network is free, the window may be too short while the lag has this much `growth`.
     """
-    norm = np.sqrt(np.abs(quadratic(sharp, apart(pose, trail)))) / SETTLING.drift
+    norm = np.sqrt(np.abs(quadratic(sharp, drift))) / SETTLING.drift
     if growth is None:
         return norm
     unknown = lag_length(growth) * (lag_length(lag) < SETTLING.lags[1]) / SETTLING.lag_residual
