@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -75,9 +76,13 @@ class Central:
         state = np.zeros((len(placed), graph.size, stages.COLUMNS))
         links = None
         for stage in stages.stage_range(graph.size):
-            links = link_terms(stage, graph.edges, state, placed, links)
+            # The last stage's probes only stand in for the marginals.
+            links = link_terms(stage, graph.edges, state, placed, links, stage != stages.FINAL)
+            columns = links.offset.shape[-1]
             nodes = node_terms(stage, graph.priors, state, placed)
-            state[..., stages.SPANS[stage]] = _solve(*_equations(self._adjacency, links, nodes))
+            nodes = replace(nodes, target=nodes.target[..., :columns])
+            solved = _solve(*_equations(self._adjacency, links, nodes))
+            state[..., stages.SPANS[stage]][..., :columns] = solved
         assert links is not None
         pose = stages.pose(state)
         return Optimum(

@@ -45,6 +45,9 @@ class LinkTerms:
 
         Each has the axes (2, links, size, ...): the first end's rows, then the second's.
         """
+        if self.weight.shape[-1] == 2:  # with no headings, the jacobian is the identity
+            weights, pull = np.stack([self.weight] * 2), self.weight @ self.offset
+            return weights, weights, np.stack([-pull, pull])
         back = transposed(self.jacobian) @ self.weight
         return (
             np.stack([back @ self.jacobian, self.weight]),
@@ -150,7 +153,12 @@ def _factors(stage: int, edges: Edges, state: Floats, placed: Floats) -> LinkFac
 
 
 def link_terms(
-    stage: int, edges: Edges, state: Floats, placed: Floats, before: LinkTerms | None
+    stage: int,
+    edges: Edges,
+    state: Floats,
+    placed: Floats,
+    before: LinkTerms | None,
+    probed: bool = True,
 ) -> LinkTerms:
     """Return the links' terms for a stage. `before` are their terms for the stage before.
 
@@ -163,5 +171,5 @@ def link_terms(
     else:
         factors = _factors(stage, edges, state, placed)
     extra = state[:, -1, stages.MEANS[stage - 1]] * (stage > stages.START)
-    probes = stages.SPANS[stage].stop - stages.SPANS[stage].start - 1
+    probes = probed * (stages.SPANS[stage].stop - stages.SPANS[stage].start - 1)
     return linearized(edges, edges.held(factors), stages.bearing(state) + extra, extra, probes)
