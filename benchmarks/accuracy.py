@@ -26,14 +26,14 @@ METHODS = ("bp", "central", "paper", "pairwise")
 SCENES: dict[str, tuple[int, dict[str, Any]]] = {
     "random, 5 nodes": (300, {"scene": "random", "nodes": 5}),
     "random, 20 nodes": (150, {"scene": "random", "nodes": 20}),
-    "random, 100 nodes": (50, {"scene": "random", "nodes": 100}),
-    "random, 1,000 nodes": (12, {"scene": "random", "nodes": 1000}),
-    "random, 5 nodes, 1 path in 4 false": (300, {"scene": "random", "nodes": 5, "false": 0.25}),
-    "random, 20 nodes, likewise": (150, {"scene": "random", "nodes": 20, "false": 0.25}),
-    "random, 100 nodes, likewise": (50, {"scene": "random", "nodes": 100, "false": 0.25}),
-    "random, 1,000 nodes, likewise": (12, {"scene": "random", "nodes": 1000, "false": 0.25}),
-    "room, 10 nodes, no direct path": (60, {"scene": "room", "direct": False}),
-    "floor plan, 30 nodes": (30, {"scene": "floor-plan"}),
+    "random, 100 nodes": (20, {"scene": "random", "nodes": 100}),
+    "random, 1,000 nodes": (4, {"scene": "random", "nodes": 1000}),
+    "random, 5 nodes, 1 path in 4 false": (100, {"scene": "random", "nodes": 5, "false": 0.25}),
+    "random, 20 nodes, likewise": (40, {"scene": "random", "nodes": 20, "false": 0.25}),
+    "random, 100 nodes, likewise": (20, {"scene": "random", "nodes": 100, "false": 0.25}),
+    "random, 1,000 nodes, likewise": (8, {"scene": "random", "nodes": 1000, "false": 0.25}),
+    "room, 10 nodes, no direct path": (30, {"scene": "room", "direct": False}),
+    "floor plan, 30 nodes": (12, {"scene": "floor-plan"}),
 }
 RADIOS = ("range-angle", "range", "bearing", "mixed")
 HEADINGS: dict[str, dict[str, Any]] = {
@@ -86,7 +86,7 @@ def _coverage() -> Iterator[list[object]]:
         yield [name, count, *map(_pooled, scores)]
 
 
-def _headings(count: int = 40) -> Iterator[list[object]]:
+def _headings(count: int = 12) -> Iterator[list[object]]:
     for name, settings in HEADINGS.items():
         cases = [simulate(seed=1000 + s, unknown_headings=True, **settings) for s in range(count)]
         scores = [score(solve(c.paths, c.network).estimates, c.truth) for c in cases]

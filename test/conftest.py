@@ -17,8 +17,23 @@ from hypothesis import HealthCheck, settings
 
 TESTS = Path(__file__).resolve().parent
 SHARED_DATA = TESTS.parent.parent / "shared" / "data"
-# Folders, files and tests that start processes or build the package.
-SLOW = ("install/", "ros/", "cli/test_docs.py::test_the_commands_run")
+# Folders, files and tests that start processes, build the package or solve many networks.
+SLOW = (
+    "install/",
+    "ros/",
+    "cli/test_docs.py::test_the_commands_run",
+    "core/test_wild_numbers.py",
+    "core/network/test_headings.py::test_floor_plans_are_accurate",
+    "core/network/test_network.py::test_bp_settles_soon",
+    "core/network/test_network.py::test_the_ellipses_hold",
+    "node/test_health.py::test_a_still_network",
+    "node/test_sensor.py::test_floods",
+    "node/test_sensor.py::test_on_any_channel",
+    "node/test_tracked.py::test_a_fixed_node_behind_robots",
+    "node/test_warnings.py::test_twins",
+    "report/test_page.py::test_a_hundred_thousand",
+    "sim/test_experiments.py::test_bp_beats",
+)
 
 # Helper modules in this folder can be imported by name.
 sys.path.insert(0, str(TESTS))

@@ -55,13 +55,12 @@ def test_parallel_arrays_never_pick_a_side():
         assert not mahalanobis(estimates, "b", side) > CHI2_95  # NaN if it is unlocalized
 
 
-@pytest.mark.parametrize(("heading", "two_sided"), [(0.0, True), (0.9, False)])
-def test_only_a_two_sided_link_follows_where_its_node_was_placed(heading, two_sided):
+@pytest.mark.parametrize(("heading", "side"), [(0.0, -1), (0.0, 1), (0.9, 1)])
+def test_a_link_of_linear_arrays_follows_where_its_node_was_placed(heading, side):
     rows = link("a", "b", PLACES, direct=True, headings={"b": heading})
     fits = fit_links(prepare(*folded(rows, heading, FINE)).links.paths, np.zeros(1), 2)[0]
-    assert fits.two_sided[0] == two_sided
-    factors = placed_factors(fits, None, np.array([[-3.8, 1.1]]))
-    assert factors.pose[0] == pytest.approx((-4 if two_sided else 4, 1), abs=0.05)
+    factors = placed_factors(fits, None, np.array([[3.8 * side, 1.1]]))
+    assert factors.pose[0] == pytest.approx((4 * side, 1), abs=0.05)
 
 
 @pytest.mark.parametrize(("heading_sd", "anchors", "rooms"), [(0.0, 1, 8), (math.inf, 3, 4)])

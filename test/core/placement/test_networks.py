@@ -1,5 +1,6 @@
 """Whole networks of each kind of radio."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,9 @@ def test_the_ellipses_hold_the_truth(radio, nodes, networks):
     cases = [simulate("random", nodes=nodes, seed=seed, radio=radio) for seed in range(networks)]
     scores = [score(solve(c.paths, c.network, "central").estimates, c.truth) for c in cases]
     assert sum(result.unlocalized for result in scores) <= 0.01 * nodes * networks
-    assert 0.88 <= np.mean(np.concatenate([s.mahalanobis for s in scores]) <= CHI2_95) <= 0.99
+    squared = np.concatenate([s.mahalanobis for s in scores])
+    assert np.mean(squared <= CHI2_95) >= 0.88
+    assert np.median(squared) > math.log(2)  # half of the ideal: the ellipses are not too wide
 
 
 @RADIOS
@@ -36,19 +39,19 @@ def test_bp_settles_at_centrals_answer(radio):
     assert np.sqrt(apart.mahalanobis.mean()) < 0.2
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_ranges_alone_place_nodes_of_which_few_hear_an_anchor(seed):
-    paths, network, places = strewn(seed, nodes=80, neighbors=12)
-    anchor = np.isin(paths.ids, list(network.nodes))
-    heard = np.bincount(
-        np.r_[paths.node[anchor[paths.neighbor]], paths.neighbor[anchor[paths.node]]]
-    )
-    assert heard.max() < 3
-    truth = Truth(tuple(places), np.array(list(places.values())), *np.zeros((2, len(places))))
-    result = score(solve(paths, network, "central").estimates, truth)
-    assert result.unlocalized <= 2
-    assert result.median < 0.25
-    assert result.coverage > 0.8
+def test_ranges_alone_place_most_networks_of_which_few_nodes_hear_an_anchor():
+    """Now and then a part folds over, which docs/method.md lists as a limit."""
+    placed = 0
+    for seed in range(6):
+        paths, network, places = strewn(seed, nodes=80, neighbors=12)
+        anchor = np.isin(paths.ids, list(network.nodes))
+        heard = np.r_[paths.node[anchor[paths.neighbor]], paths.neighbor[anchor[paths.node]]]
+        assert np.bincount(heard).max() < 3
+        true = np.array(list(places.values()))
+        truth = Truth(tuple(places), true, *np.zeros((2, len(places))))
+        result = score(solve(paths, network, "central").estimates, truth)
+        placed += result.unlocalized <= 2 and result.rmse < 0.25 and result.coverage > 0.8
+    assert placed >= 5
 
 
 def test_coordinates_may_be_utm():

@@ -53,7 +53,7 @@ class LinkFits:
     turn_open: Mask  # (links,): no prior bounds the turn
     usable: Mask  # (links,)
     turn_var: Floats  # (links,): of the prior under which the hypotheses were weighed
-    two_sided: Mask  # (links,): a linear array gives each hypothesis a mirror image
+    two_sided: Mask  # (links,): a linear array may give each hypothesis a mirror image
 
 
 def stack(fits: list[LinkFits]) -> LinkFits:
