@@ -44,7 +44,7 @@ def _news(case: Case) -> Iterator[list[object]]:
     central = solve(case.paths, case.network, "central").estimates
     sd = np.sqrt(np.trace(central.covariance, axis1=1, axis2=2))
     for event, news in events.items():
-        before, sent, woken = swarm.positions(central.ids), swarm.broadcasts.total(), set()
+        before, sent, woken = swarm.positions(central.ids), swarm.broadcasts.total(), set[str]()
         for measurement in news:
             swarm.measure(measurement)
         while not swarm.settle(0.1, 0.09) or not woken:
