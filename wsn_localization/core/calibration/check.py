@@ -16,6 +16,7 @@ from wsn_localization.core.calibration.restart import solved_again
 from wsn_localization.core.calibration.selection import diagnose
 from wsn_localization.core.calibration.widening import widening
 from wsn_localization.core.calibration.wording import warning
+from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network.estimate import Run
 from wsn_localization.core.network.problem import Problem
@@ -65,5 +66,5 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
     root = np.sqrt(np.where(np.c_[anchors, anchors, facing], 1, factor[:, None]))
     added[anchors, :2] = added[anchors, :, :2] = 0
     cov = cov * root[:, None] * root[..., None] + added
-    cov[:, 2, 2] = np.minimum(cov[:, 2, 2], math.pi**2 / 3)
+    cov[:, 2, 2] = np.minimum(cov[:, 2, 2], ANY_ANGLE_VAR)
     return replace(run, marginals=replace(run.marginals, covariance=cov)), message

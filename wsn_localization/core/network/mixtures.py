@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +11,9 @@ from wsn_localization.core.algebra import (
     conditioned,
 )
 from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, Indices
 
-ANY_TURN_VAR = math.pi**2 / 3  # of a uniform angle
 WEAKEST = 100.0  # the widest that a link is made, in squares of its scale
 
 
@@ -50,7 +49,7 @@ def uninformed_covariance(fits: LinkFits) -> Floats:
     """Return the covariance (links, size, size) of a pose of which nothing is known."""
     size = fits.pose.shape[-1]
     variances = np.stack(
-        [fits.scale**2 / 2] * 2 + [np.full(len(fits.scale), ANY_TURN_VAR)], axis=-1
+        [fits.scale**2 / 2] * 2 + [np.full(len(fits.scale), ANY_ANGLE_VAR)], axis=-1
     )
     return variances[:, :size, None] * np.eye(size)
 
