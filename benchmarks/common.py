@@ -51,13 +51,6 @@ def distances(one: Estimates, other: Estimates) -> Floats:
     return np.where(neither, 0.0, np.nan_to_num(apart, nan=np.inf))
 
 
-def deviations(position: Floats, central: Estimates) -> float:
-    """Return the RMS distance from the localized nodes of `central`, in its standard deviations."""
-    rows = np.array([status == "localized" for status in central.status])
-    apart = (position - central.position)[rows, :, None]
-    return float(np.sqrt((apart * np.linalg.solve(central.covariance[rows], apart)).sum(1).mean()))
-
-
 def stay_on_loopback(domain: int) -> None:
     """Keep this benchmark's ROS traffic on this host, and apart from other nodes."""
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from common import deviations, table
+from common import table
 
 from wsn_localization import Case, simulate, solve
 from wsn_localization.node.messages import split_measurements
+from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Channel, Swarm
 
 _PATIENCE = 600  # simulated s

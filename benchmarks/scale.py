@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import deviations, save, table, timed
+from common import save, table, timed
 
 from wsn_localization import load, simulate, solve
 from wsn_localization.core.network.estimate import solve_graph
 from wsn_localization.core.network.problem import fit_graph, prepare
+from wsn_localization.report.scores import deviations
 
 SIZES = (1_000, 10_000, 100_000)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -207,11 +207,12 @@ class BpEstimator:
             norm = max(norm, 2.0 * self._health.update(fits, beliefs, *self._cascade.marginals()))
         return norm
 
-    def advance(self, age: int, hops: int) -> None:
+    def advance(self, age: int, hops: int, behind: Mapping[str, int]) -> None:
         """Move toward there, with momentum that grows with `age`."""
-        self._cascade.advance(age, hops)
+        rounds = np.array([behind.get(name, 0) for name in self._names or ()], float)
+        self._cascade.advance(age, hops, rounds)
         if placer := self._placing:
-            placer.advance(age, hops)
+            placer.advance(age, hops, rounds)
 
     def payload(self, neighbors: int) -> Payload:
         """Return what to broadcast."""

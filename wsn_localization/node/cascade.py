@@ -10,6 +10,7 @@ from wsn_localization.core.network import momentum, probes, settling, stages
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.priors import Priors, node_terms
 from wsn_localization.core.network.terms import LinkTerms, link_terms
+from wsn_localization.node.inertia import Inertia, implied
 from wsn_localization.node.local_system import local_system
 from wsn_localization.node.wire import DISPLACEMENT, LAG, WIDTH
 
@@ -34,7 +35,8 @@ class Cascade:
         self.information = np.zeros((1, _STAGES, 3, 3))
         self.terms: list[LinkTerms | None] = [None] * _STAGES
         self.floating = True
-        self._velocity, self._residual, self._base = np.zeros((3, 3, LAG + 1))
+        self._residual, self._base = np.zeros((2, 3, LAG + 1))
+        self._inertia = Inertia()
         self._norm, self._weighings = 2.0, 0
         self._outlook = 1.0
         self._trail: Floats = np.zeros((1, 3))
@@ -116,7 +118,7 @@ class Cascade:
             self.state[0, :, LAG] = (
                 self._base[:, LAG] + self._linear[LAG] @ self.state[1:, :, LAG].ravel()
             )
-            self._velocity[:] = 0
+            self._inertia.halt()
             self._displace()
             self._trail = self.marginal()[0]
         self._sharp = settling.sharpness(self.marginal()[1], self.information[:, stages.FINAL])
@@ -148,8 +150,8 @@ class Cascade:
 
     def examine(self) -> float:
         """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
-        heard, own = self.state[1:, :, _MOVING].reshape(-1, LAG + 1), self.state[0, :, _MOVING]
-        self._residual = self._base + np.einsum("cik,kc->ic", self._linear, heard) - own
+        moving = self.state[..., _MOVING]
+        self._residual = self._base + implied(self._linear, moving[1:]) - moving[0]
         lag = self.state[:1, :, LAG : LAG + 1]
         norm = (
             float(settling.residual_norm(self.information, self._residual[None], lag)[0])
@@ -166,17 +168,17 @@ class Cascade:
         self._norm = norm
         return norm
 
-    def advance(self, age: int, hops: int) -> None:
+    def advance(self, age: int, hops: int, behind: Floats) -> None:
         """Move toward there, with momentum that grows with `age`."""
         lag = self.state[:1, :, LAG : LAG + 1]
         friction = momentum.friction(
             np.array(hops), None if self._free else settling.lag_length(lag)[0]
         )
-        own, velocity = self.state[0, :, _MOVING], self._velocity * (age > 0)
-        own[:], self._velocity = momentum.advance(
-            own, velocity, self._residual, np.array(age), friction
+        moving = self.state[..., _MOVING]
+        moving[0] = self._inertia.advance(
+            moving, self._linear, self._residual, age, friction, behind
         )
         self._displace()
-        window = settling.window(lag, friction, self._free)
+        window = settling.window(lag, friction, self._free) / self._inertia.pace
         self._trail = settling.follow(self._trail, self._pose(), window)
         self._outlook = float(settling.outlook(window, age)[0])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -64,8 +64,8 @@ class Estimator(Protocol):
     def examine(self, beliefs: Sequence[Belief], reweigh: bool) -> float:
         """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
 
-    def advance(self, age: int, hops: int) -> None:
-        """Move toward there."""
+    def advance(self, age: int, hops: int, behind: Mapping[str, int]) -> None:
+        """Move toward there. Some neighbors' beliefs were so many rounds `behind`."""
 
     def payload(self, neighbors: int) -> Payload:
         """Return what to broadcast."""

@@ -11,8 +11,6 @@ from wsn_localization.node.twins import TwinWatch
 BELIEFS_PER_SECOND = 1000
 _REORDERING = 1.0  # s for which messages of a neighbor's former life are ignored
 _ANCHORS_REMEMBERED = 16
-_LOSS_MEMORY = 12  # messages
-_FADE = 1 - 1 / _LOSS_MEMORY
 
 
 def _news(belief: Belief) -> tuple[int, ...]:
@@ -27,7 +25,6 @@ class Neighbor:
         self.latest: Belief | None = None
         self.heard_at = self.pulsed_at = -math.inf
         self.lost_at = -math.inf  # when a gap in its sequence was last seen
-        self.loss = 0.0  # the share of its recent messages that never came
         self.lagging = False  # it fell silent in mid-round, so nobody waits for it
         self.twins = TwinWatch()
         self._previous: Belief | None = None
@@ -43,20 +40,14 @@ class Neighbor:
             if belief.incarnation == self._former[0] and now < self._former[1]:
                 return False
             self._former, self._previous, held = (held.incarnation, now + _REORDERING), None, None
-        if held is not None and belief.sequence <= held.sequence:
-            late = belief.anchor and belief.round == held.round - 1
-            if late and self.of_round(belief.round) is None:
-                self._previous = belief
-                return True
-            # A sequence that went back for good belongs to a node that is still alive.
-            if now - self.heard_at < _REORDERING or belief.sequence == held.sequence:
-                return False
+        step = belief.sequence - held.sequence if held else 1
+        # A sequence that went back for good belongs to a node that is still alive.
+        if step == 0 or (step < 0 and now - self.heard_at < _REORDERING):
+            return False
         if held is not None and belief.round != held.round:
             self._previous = held if held.anchor else None
-        gap = 0 if held is None else min(max(belief.sequence - held.sequence - 1, 0), _LOSS_MEMORY)
-        if gap:
+        if step > 1:
             self.lost_at = now
-        self.loss = (1 - (1 - self.loss) * _FADE**gap) * _FADE
         self.latest, self.heard_at, self.lagging = belief, now, False
         if belief.anchor and belief.pulse > self._pulses.get(belief.anchor, -1):
             self._pulses.pop(belief.anchor, None)
@@ -66,16 +57,14 @@ class Neighbor:
         return held is None or _news(belief) != _news(held)
 
     def of_round(self, number: int) -> Belief | None:
-        """Return the belief of that round, or of a later one if the neighbor has skipped it.
+        """Return the belief of that round, or failing that of a later one.
 
         It always has a route, and so a state to step from.
         """
         latest, previous = self.latest, self._previous
-        if previous is not None and previous.round == number:
-            return previous
         if latest is None or not latest.anchor or latest.round < number:
             return None
-        return latest if latest.round == number or not latest.follows else None
+        return previous if previous and number <= previous.round < latest.round else latest
 
     def alive(self, now: float, timeout: float) -> bool:
         """Say whether it has been heard lately."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -78,7 +78,7 @@ class PaperEstimator:
     def start(self, beliefs: Sequence[Belief]) -> None:
         """Take the first round."""
         self.examine(beliefs, reweigh=True)
-        self.advance(0, 0)
+        self.advance(0, 0, {})
 
     def examine(self, beliefs: Sequence[Belief], reweigh: bool) -> float:
         """Find the next belief. Returns how far it is; under 1 is quiet."""
@@ -96,7 +96,7 @@ class PaperEstimator:
             float(np.abs(mean - self._belief[0]).max()) / paper.TOLERANCE if self._belief else 2.0
         )
 
-    def advance(self, age: int, hops: int) -> None:
+    def advance(self, age: int, hops: int, behind: Mapping[str, int]) -> None:
         """Take the next belief as it is."""
         self._belief = self._next
 

@@ -23,6 +23,7 @@ from wsn_localization.core.placement.neighborhood import Neighborhood, Places
 from wsn_localization.core.placement.refinement import SCHEDULE
 from wsn_localization.core.placement.wavefront import WAVEFRONT, anchor_places, place
 from wsn_localization.node import placement_row as layout
+from wsn_localization.node.inertia import Inertia, implied
 from wsn_localization.node.local_system import local_system
 
 _SELF = np.zeros(1, int)
@@ -40,7 +41,7 @@ class Placer:
         self.rows: Floats = layout.unplaced(np.zeros(3))[None]
         self.rivals = Ambiguity.none(1)
         self.leapt = False  # the pose that the solver starts from has jumped; its owner clears this
-        self._velocity = self._residual = np.zeros(_COLUMNS.shape)
+        self._inertia, self._residual = Inertia(), np.zeros(_COLUMNS.shape)
         self._inputs: dict[str, Floats] = {}
 
     @property
@@ -86,7 +87,8 @@ class Placer:
         if np.hypot(jump[0], jump[1]) > _LEAP * self._length() or abs(jump[2]) > 3 * _LEAP:
             for later in range(number + 1, len(SCHEDULE)):
                 self.rows[0, layout.step_columns(later)] = pose
-            self._velocity, self.leapt = self._velocity * 0, True
+            self._inertia.halt()
+            self.leapt = True
 
     def _wavefront(self, places: Places, solved: Places | None) -> Floats:
         """Return this node's place: at the lowest level at which it is sure, or at its deadline."""
@@ -153,20 +155,16 @@ class Placer:
         changed = self._spread()
         if reweigh or changed:
             changed |= self._refine(starting)
-        heard = self.rows[1:, _COLUMNS].reshape(-1, len(_NETWORK_STEPS))
-        implied = self._base + np.einsum("cik,kc->ic", self._linear, heard)
-        self._residual = implied - self.rows[0, _COLUMNS]
+        pulled = implied(self._linear, self.rows[1:, _COLUMNS])
+        self._residual = self._base + pulled - self.rows[0, _COLUMNS]
         squared = float(np.abs(quadratic(self._information, self._residual.T)).max())
         return max(2.0 * changed, squared**0.5 / SETTLING.rough)
 
-    def advance(self, age: int, hops: int) -> None:
+    def advance(self, age: int, hops: int, behind: Floats) -> None:
         """Move the network's steps toward where the neighbors put them."""
-        self.rows[0, _COLUMNS], self._velocity = momentum.advance(
-            self.rows[0, _COLUMNS],
-            self._velocity * (age > 0),
-            self._residual,
-            np.array(age),
-            momentum.friction(np.array(hops), np.zeros(())),
+        friction = momentum.friction(np.array(hops), np.zeros(()))
+        self.rows[0, _COLUMNS] = self._inertia.advance(
+            self.rows[:, _COLUMNS], self._linear, self._residual, age, friction, behind
         )
 
     def levels_changed(self) -> bool:

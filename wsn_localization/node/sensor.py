@@ -129,8 +129,9 @@ class Sensor:
             self._intake.check_belief(belief, self._stepper.estimator)
             self._look_for_twins(link.neighbor.twins, belief, steady)
             if link.neighbor.hear(belief, steady):
-                self._pacer.notice(belief)
-                if not self._pacer.awaited:
+                self._pacer.notice(belief, steady)
+                self.wake_at = min(self.wake_at, self._pacer.lockstep.goes_on_at)
+                if not self.awaited:
                     self._wake()
             if self.rover and link.neighbor.latest is belief:
                 self.rover.hear(belief, self._now.clock)
@@ -194,7 +195,7 @@ class Sensor:
             stepped |= rover.advance(links, now)
             belief = rover.belief(belief, request=self._dependent * (belief.mobile_hops != 1))
         # A newcomer, such as a robot that passes by, must not wait for the next heartbeat.
-        greeting, self._hailed = self._hailed and self._pacer.resting, False
+        greeting, self._hailed = self._hailed and not self._pacer.working, False
         beliefs, pause = self._broadcaster.offer(belief, stepped or greeting, now.steady)
         self.wake_at = now.steady + pause
         if rover:
@@ -226,7 +227,7 @@ class Sensor:
     @property
     def awaited(self) -> set[str]:
         """Return the neighbors whose beliefs the next round waits for."""
-        return self._pacer.awaited
+        return self._pacer.lockstep.awaited
 
     @property
     def rejected_paths(self) -> int:

@@ -68,6 +68,19 @@ def _rms(values: Floats) -> float:
     return math.sqrt(np.mean(values**2)) if len(values) else math.nan
 
 
+def _mahalanobis(offsets: Floats, covariance: Floats) -> Floats:
+    sd, axes = principal_axes(covariance)
+    squared: Floats = ((np.einsum("ni,nij->nj", offsets, axes) / sd) ** 2).sum(axis=1)
+    return squared
+
+
+def deviations(position: Floats, reference: Estimates) -> float:
+    """Return the RMS distance from the localized nodes of a solution, in its deviations."""
+    rows = np.array([status == LOCALIZED for status in reference.status])
+    apart = (position - reference.position)[rows]
+    return math.sqrt(_mahalanobis(apart, reference.covariance[rows]).mean())
+
+
 def score(estimates: Estimates, truth: Truth) -> Score:
     """Compare estimates with the truth, matching nodes by id."""
     position, heading = true_poses(estimates.ids, truth)
@@ -75,8 +88,7 @@ def score(estimates: Estimates, truth: Truth) -> Score:
     rows = np.flatnonzero(localized & np.isfinite(position).all(axis=1))
     offsets = (estimates.position - position)[rows]
     errors = np.hypot(offsets[:, 0], offsets[:, 1])
-    deviations, axes = principal_axes(estimates.covariance[rows])
-    mahalanobis = ((np.einsum("ni,nij->nj", offsets, axes) / deviations) ** 2).sum(axis=1)
+    mahalanobis = _mahalanobis(offsets, estimates.covariance[rows])
     turned = localized & estimated_headings(estimates) & np.isfinite(heading)
     scored = len(rows) > 0
     return Score(

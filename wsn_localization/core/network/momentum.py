@@ -24,11 +24,15 @@ from wsn_localization.core.network.robust import initial_factors
 class Momentum:
     """The constants of a round."""
 
-    step: float = 0.9  # below 1, the limit for a network with no odd loop
+    pull: float = 1.1  # half of it plus the damping is a plain step, which must be below 1
     damping: float = 0.35  # on the residual's change; stills the fast modes, as Nesterov's does
     friction: float = 0.35  # at an anchor; slow modes live far from it, so it falls with the hops
     floating_friction: float = 0.55  # likewise, where the anchor floats and no mode is as slow
     critical: float = 1.2  # over the root of the lag; with more friction, the slowest mode creeps
+    stale_cost: float = (
+        2.0  # how much old beliefs slow the pace; with less, regular losses resonate
+    )
+    stale_memory: float = 10.0  # rounds for which they do
     reweigh_every: int = 5  # rounds
     caution: float = 15.0  # rounds before a node starts from a link as wide as it is long
 
@@ -46,17 +50,32 @@ def friction(hops: Floats, lag: Floats | None) -> Floats:
     return np.minimum(MOMENTUM.friction / (hops + 1), MOMENTUM.critical / np.sqrt(lag + 1))
 
 
+def _kept(age: Floats, friction: Floats, pace: float) -> Floats:
+    return np.minimum(age / (age + 3), 1 - pace * friction)[..., None, None]
+
+
+def impulse(residual: Floats, age: Floats, friction: Floats, pace: float) -> Floats:
+    """Return what a residual in an earlier round would have left of itself in the velocity."""
+    return MOMENTUM.pull * pace**2 * _kept(age, friction, pace) * residual
+
+
 def advance(
-    state: Floats, velocity: Floats, residual: Floats, age: Floats, friction: Floats
+    state: Floats,
+    velocity: Floats,
+    residual: Floats,
+    age: Floats,
+    friction: Floats,
+    pace: float = 1.0,
 ) -> tuple[Floats, Floats]:
     """Return the next state and its velocity.
 
     `residual` is what the neighbors imply, less the state. `age` counts rounds since a restart.
+    A `pace` below 1 makes the same motion in more rounds.
     """
-    keep = np.minimum(age / (age + 3), 1 - friction)[..., None, None]
-    move = (MOMENTUM.step + (MOMENTUM.step - MOMENTUM.damping) * keep) * residual
+    keep, damping = _kept(age, friction, pace), MOMENTUM.damping * pace
+    move = (damping + MOMENTUM.pull * pace**2 * (1 + keep) / 2) * residual
     move += velocity
-    velocity = residual * -MOMENTUM.damping
+    velocity = residual * -damping
     velocity += move
     velocity *= keep
     move += state
