@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import subprocess
-import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -31,16 +30,17 @@ def save(folder: Path, case: Case) -> dict[str, Path]:
 
 def timed(*command: object) -> tuple[float, float]:
     """Run a process, and return its wall time in s and its peak memory in MB."""
-    began = time.perf_counter()
     # A child inherits its parent's peak, so a small go-between starts it and reports on it.
     script = (
-        "import resource, subprocess, sys\n"
+        "import resource, subprocess, sys, time\n"
+        "began = time.perf_counter()\n"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)\n"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     words = ["python3", "-S", "-c", script, *map(str, command)]
     result = subprocess.run(words, check=True, capture_output=True, text=True)
-    return time.perf_counter() - began, int(result.stdout) / 1024
+    seconds, kilobytes = map(float, result.stdout.split())
+    return seconds, kilobytes / 1024
 
 
 def distances(one: Estimates, other: Estimates) -> Floats:

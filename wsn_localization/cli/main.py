@@ -10,6 +10,7 @@ from importlib import import_module
 
 from wsn_localization.cli.arguments import build_parser
 from wsn_localization.core.errors import InputError, InputWarning
+from wsn_localization.launching.garbage import collect_seldom
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -20,6 +21,7 @@ def main(words: Sequence[str] | None = None) -> int:
         parser.error("--alpha needs --method paper")
     # The matrices are small or sparse, and BLAS threads would only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collect_seldom()
     warned: list[str] = []
 
     def show(message: Warning | str, *_: object, **__: object) -> None:

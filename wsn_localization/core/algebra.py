@@ -10,6 +10,7 @@ from wsn_localization.core.model import Floats, Indices
 
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
 _JITTER = 1e-7
+_FEW = 32  # matrices, up to which the cost of a call outweighs that of the arithmetic
 
 
 def wrap(angle: Floats) -> Floats:
@@ -40,7 +41,7 @@ def determinant(m: Floats) -> Floats:
 def inverse(m: Floats) -> Floats:
     """Invert symmetric matrices. For 2 x 2, the closed form is many times faster."""
     if m.shape[-1] != 2:
-        return np.linalg.inv(m)
+        return by_entry(np.linalg.inv(m)) if m.flags.fnc else np.linalg.inv(m)
     return m[..., ::-1, ::-1] * _COFACTOR_SIGNS / determinant(m)[..., None, None]
 
 
@@ -48,19 +49,39 @@ def conditioned(m: Floats) -> Floats:
     """Return matrices that should be positive definite, made so despite rounding."""
     diagonal = np.abs(np.einsum("...ii->...i", m))
     diagonal[..., :2] = diagonal[..., :2].sum(axis=-1, keepdims=True)
-    return (m + transposed(m)) / 2 + (_JITTER * diagonal + 1e-30)[..., None] * np.eye(m.shape[-1])
+    result = (m + transposed(m)) / 2
+    np.einsum("...ii->...i", result)[...] += _JITTER * diagonal + 1e-30
+    return result
 
 
 def dot(u: Floats, v: Floats) -> Floats:
     """Return the dot products along the last axis."""
-    product: Floats = np.einsum("...i,...i->...", u, v)
-    return product
+    result: Floats = np.einsum("...i,...i->...", u, v)
+    return result
 
 
 def apply(matrix: Floats, vector: Floats) -> Floats:
     """Multiply matrices by vectors."""
-    product: Floats = np.einsum("...ij,...j->...i", matrix, vector)
-    return product
+    result: Floats = np.einsum("...ij,...j->...i", matrix, vector)
+    return result
+
+
+def by_entry(batch: Floats) -> Floats:
+    """Return the same array with its first axis fastest in memory.
+
+    NumPy then loops over the batch, not over two or three entries, and is several times faster.
+    Results keep that order, except those of `@`: use `product`.
+    """
+    return np.asfortranarray(batch)
+
+
+def product(*matrices: Floats) -> Floats:
+    """Multiply matrices, and keep them `by_entry` if they are."""
+    result = matrices[0]
+    for matrix in matrices[1:]:
+        across = result.strides[0] == result.itemsize and len(result) > _FEW
+        result = np.einsum("...ij,...jk->...ik", result, matrix) if across else result @ matrix
+    return result
 
 
 def quadratic(matrix: Floats, vector: Floats) -> Floats:

@@ -5,6 +5,7 @@ import re
 from wsn_localization.core.limits import MAX_ID_BYTES
 
 _ROS_TOKEN = re.compile(r"(?!id_)(?!.*__)[A-Za-z][A-Za-z0-9_]*")
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 _KEPT = re.compile(rb"[A-Za-wyz0-9]")
 
 
@@ -12,7 +13,7 @@ def id_problem(node_id: str) -> str | None:
     """Say why `node_id` cannot name a node, or return None if it can."""
     if not node_id.strip():
         return "is empty"
-    if any(ord(c) < 32 or 127 <= ord(c) < 160 or 0xD800 <= ord(c) < 0xE000 for c in node_id):
+    if _CONTROL.search(node_id):
         return "holds a control character"
     if len(node_id.encode()) > MAX_ID_BYTES:
         return f"is longer than {MAX_ID_BYTES} bytes"

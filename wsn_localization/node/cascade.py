@@ -8,7 +8,7 @@ from wsn_localization.core.algebra import apart
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network import momentum, probes, settling, stages
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import Priors, node_terms
+from wsn_localization.core.network.priors import Priors, node_terms, terms_by_stage
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 from wsn_localization.node.inertia import Inertia, implied
 from wsn_localization.node.local_system import local_system
@@ -93,9 +93,9 @@ class Cascade:
         """Set up the stages that are stale. If `starting`, solve each before the next."""
         first, edges = 0 if starting else self._first_stale(placed), self._edges
         floating = self.floating and edges is not None
-        for stage in range(first, _STAGES):
+        own = self.state[:1]
+        for stage, nodes in terms_by_stage(self._priors, lambda: own, placed[:1], floating, first):
             span, links = stages.SPANS[stage], None
-            nodes = node_terms(stage, self._priors, self.state[:1], placed[:1], floating)
             if edges and not (stage < stages.START and nodes.fixed.all()):
                 links = link_terms(stage, edges, self.state, placed, self.terms[stage - 1])
             system, self.terms[stage] = local_system(links, self._end, nodes), links

@@ -21,6 +21,7 @@ from rclpy.parameter import Parameter as RosParameter
 from rclpy.signals import SignalHandlerOptions
 
 from wsn_localization.core.errors import InputError, InputWarning
+from wsn_localization.launching.garbage import collect_seldom
 from wsn_localization.launching.parameters import FIRM, Parameter
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -131,6 +132,7 @@ def run(build: Callable[[Session], list[Node]]) -> int:
     if "WSN_PARENT_PID" in os.environ:  # which has read the same files, and has warned
         warnings.simplefilter("ignore", InputWarning)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    collect_seldom()
     try:
         _end_with_parent()
         with ros_session() as session:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -15,8 +16,9 @@ from wsn_localization.core.links.seeds import seed_count
 from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials
 from wsn_localization.core.links.turns import turn_prior, turn_spread
 from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
+from wsn_localization.core.threads import for_each
 
-_BATCH = 40_000  # array elements; small enough for the processor's cache
+_BATCH = 80_000  # array elements; few enough for the cache, and enough for threads to pay
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,16 @@ def _scale(batch: Batch, trials: Trials) -> Floats:
     return (normalized(trials.log_weight) * scale).sum(axis=1)
 
 
+def _batches(kinds: Indices, links: Indices) -> Iterator[list[Indices]]:
+    """Yield some links by their row of `kinds`, each kind in batches of a good size."""
+    while len(links):
+        count, folds, untimed, turning = kind = kinds[links[0]].tolist()
+        same = (kinds[links] == kind).all(axis=1)
+        alike, links = links[same], links[~same]
+        elements = len(alike) * count * seed_count(count, folds, 2 + bool(turning) + untimed)
+        yield np.array_split(alike, min(len(alike), elements // _BATCH + 1))
+
+
 def fit_links(
     paths: LinkPaths,
     turn_var: Floats,
@@ -114,20 +126,20 @@ def fit_links(
     sides = _sides(take(paths, complete), links)
     turn_kind = (turn_var > 0) * 1 + np.isinf(turn_var)
     kinds = np.c_[np.minimum(counts, SEARCH.candidates), sides, clock, turn_kind]
+
+    def fit(index: Indices) -> None:
+        count, folds, untimed, turning = kinds[index[0]].tolist()
+        rows, known = complete[starts[index] + np.arange(count)[:, None]], 2 + bool(turning)
+        group = take(paths, rows[..., None])
+        batch = Batch.of(group, turn_var[index, None], folds, bool(untimed), path_loss)
+        trials = search(batch)
+        pose[index, :, :known], information[index, :, :known, :known] = _poses(trials, known)
+        evidence[index], scale[index] = trials.log_weight, _scale(batch, trials)
+        uses[rows] = trials.used.transpose(2, 0, 1)
+
     # With an unknown clock, a lone path gives its angles and nothing more.
-    for kind in sorted(set(map(tuple, kinds[counts > clock * sides].tolist()))):
-        count, folds, untimed, turning = kind
-        alike, known = np.flatnonzero((kinds == kind).all(axis=1)), 2 + bool(turning)
-        step = max(1, _BATCH // (count * seed_count(count, folds, known + untimed)))
-        for start in range(0, len(alike), step):
-            index = alike[start : start + step]
-            rows = complete[starts[index] + np.arange(count)[:, None]]
-            group = take(paths, rows[..., None])
-            batch = Batch.of(group, turn_var[index, None], folds, bool(untimed), path_loss)
-            trials = search(batch)
-            pose[index, :, :known], information[index, :, :known, :known] = _poses(trials, known)
-            evidence[index], scale[index] = trials.log_weight, _scale(batch, trials)
-            uses[rows] = trials.used.transpose(2, 0, 1)
+    for batches in _batches(kinds, np.flatnonzero(counts > clock * sides)):
+        for_each(fit, batches)
 
     log_weight = np.log(normalized(evidence) + 1e-300)
     log_odds = evidence[:, 0] - log_weight[:, 0]

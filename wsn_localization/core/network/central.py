@@ -3,58 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.linalg import splu
 
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import stages
+from wsn_localization.core.network.elimination import Elimination
 from wsn_localization.core.network.marginals import marginals
 from wsn_localization.core.network.priors import NodeTerms, node_terms
 from wsn_localization.core.network.problem import Graph
-from wsn_localization.core.network.system import Adjacency, Optimum, block_diagonal
+from wsn_localization.core.network.system import Adjacency, Optimum, Sums, block_diagonal
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 
 
-def _equations(
-    adjacency: Adjacency, links: LinkTerms, nodes: NodeTerms
-) -> tuple[csr_matrix, Floats]:
-    """Return the information matrix and right-hand sides, with fixed coordinates set aside."""
-    own, couplings, rhs = adjacency.sums(links)
+def _equations(adjacency: Adjacency, sums: Sums, nodes: NodeTerms) -> Sums:
+    """Add the nodes' own terms to those of their links, with fixed coordinates set aside."""
+    own, couplings, rhs = sums
     size, free = own.shape[-1], ~nodes.fixed
-    held = nodes.target * nodes.fixed[..., None]
-    rhs += nodes.weight[..., None] * nodes.target - own @ held
-    beside = np.flatnonzero(nodes.fixed[adjacency.other].any(axis=1))
-    np.add.at(rhs, adjacency.own[beside], couplings[beside] @ held[adjacency.other[beside]])
-    own += nodes.weight[..., None] * np.eye(size)
+    held, fixed = nodes.target * nodes.fixed[..., None], nodes.fixed.any(axis=1)
+    rhs = rhs + nodes.weight[..., None] * nodes.target - own @ held
+    near = np.flatnonzero(fixed[adjacency.own] | fixed[adjacency.other])
+    rows, columns = adjacency.own[near], adjacency.other[near]
+    np.add.at(rhs, rows, couplings[near] @ held[columns])
+    own, couplings = own + nodes.weight[..., None] * np.eye(size), couplings.copy()
     own = np.where(free[:, :, None] & free[:, None, :], own, np.eye(size))
-    couplings *= free[adjacency.own, :, None] & free[adjacency.other, None, :]
-    return block_diagonal(own) - adjacency.matrix(couplings), np.where(free[..., None], rhs, held)
-
-
-def _solve(matrix: csr_matrix, sides: Floats) -> Floats:
-    # No pivoting: the matrix is block triangular by mobile hops, with definite diagonal blocks.
-    options = {"diag_pivot_thresh": 0.0, "options": {"SymmetricMode": True}}
-    try:
-        factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", **options)
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(error) from None
-    return np.asarray(factor.solve(sides.reshape(matrix.shape[0], -1))).reshape(sides.shape)
-
-
-def _covariances(graph: Graph, links: LinkTerms, nodes: NodeTerms, position: Floats) -> Floats:
-    """Return each node's marginal, given the links among nodes with no more mobile hops."""
-    edges, mobile_hops = graph.edges, graph.routes.mobile_hops
-    result = np.zeros((len(mobile_hops), graph.size, graph.size))
-    for level in np.unique(mobile_hops[np.isfinite(mobile_hops)]):
-        within = np.maximum(mobile_hops[edges.first], mobile_hops[edges.second]) <= level
-        matrix = _equations(
-            Adjacency(edges, np.stack([within] * 2), len(mobile_hops)), links, nodes
-        )[0]
-        result[mobile_hops == level] = marginals(matrix, position)[mobile_hops == level]
-    return result * (~nodes.fixed[:, :, None] & ~nodes.fixed[:, None, :])
+    couplings[near] *= free[rows, :, None] & free[columns, None, :]
+    return own, couplings, np.where(free[..., None], rhs, held)
 
 
 class Central:
@@ -62,13 +36,37 @@ class Central:
 
     def __init__(self, graph: Graph) -> None:
         """Prepare the sparse structure that all stages share."""
-        self._graph = graph
-        self._adjacency = Adjacency(graph.edges, graph.routes.listens, len(graph.rank))
+        self._graph, count = graph, len(graph.rank)
+        self._adjacency = Adjacency(graph.edges, graph.routes.listens, count)
+        self._eliminations: dict[int, Elimination] = {}  # by the size of a pose
+
+    def _solve(self, sums: Sums, nodes: NodeTerms) -> Floats:
+        adjacency, size = self._adjacency, nodes.fixed.shape[1]
+        if size not in self._eliminations:
+            self._eliminations[size] = Elimination(
+                adjacency.own, adjacency.other, adjacency.nodes, size
+            )
+        return self._eliminations[size].solve(*_equations(adjacency, sums, nodes))
 
     def relax(self, links: LinkTerms, nodes: NodeTerms, poses: Floats) -> Iterator[None]:
         """Solve a stage of placement into `poses`, in no rounds."""
-        poses[:] = _solve(*_equations(self._adjacency, links, nodes))[..., 0]
+        poses[:] = self._solve(self._adjacency.sums(links), nodes)[..., 0]
         yield from ()
+
+    def _covariances(self, links: LinkTerms, sums: Sums, nodes: NodeTerms, pose: Floats) -> Floats:
+        """Return each node's marginal, given the links among nodes with no more mobile hops."""
+        edges, hops = self._graph.edges, self._graph.routes.mobile_hops
+        result, levels = np.zeros_like(sums[0]), np.unique(hops[np.isfinite(hops)])
+        for level in levels:
+            adjacency = self._adjacency
+            if len(levels) > 1:
+                within = np.maximum(hops[edges.first], hops[edges.second]) <= level
+                adjacency = Adjacency(edges, np.stack([within] * 2), len(hops))
+                sums = adjacency.sums(links)
+            own, couplings, _ = _equations(adjacency, sums, nodes)
+            matrix = block_diagonal(own) - adjacency.matrix(couplings)
+            result[hops == level] = marginals(matrix, pose[:, :2])[hops == level]
+        return result * (~nodes.fixed[:, :, None] & ~nodes.fixed[:, None, :])
 
     def solve(self, placed: Floats) -> Optimum:
         """Solve the stages in turn, from the poses (nodes, size) that placement has found."""
@@ -78,17 +76,15 @@ class Central:
         for stage in stages.stage_range(graph.size):
             # The last stage's probes only stand in for the marginals.
             links = link_terms(stage, graph.edges, state, placed, links, stage != stages.FINAL)
-            columns = links.offset.shape[-1]
-            nodes = node_terms(stage, graph.priors, state, placed)
-            nodes = replace(nodes, target=nodes.target[..., :columns])
-            solved = _solve(*_equations(self._adjacency, links, nodes))
-            state[..., stages.SPANS[stage]][..., :columns] = solved
+            columns, sums = links.offset.shape[-1], self._adjacency.sums(links)
+            nodes = node_terms(stage, graph.priors, state, placed).first(columns)
+            state[..., stages.SPANS[stage]][..., :columns] = self._solve(sums, nodes)
         assert links is not None
         pose = stages.pose(state)
         return Optimum(
             pose=pose,
-            covariance=_covariances(graph, links, nodes, pose[:, :2]),
-            information=self._adjacency.sums(links)[0],
+            covariance=self._covariances(links, sums, nodes, pose),
+            information=sums[0],
             judged=np.arange(len(graph.index)),
             terms=links,
         )

@@ -14,6 +14,7 @@ from wsn_localization.core.algebra import (
     inverse,
     normalized,
     outer,
+    product,
     quadratic,
     transposed,
 )
@@ -79,8 +80,8 @@ def leave_one_out(check: CheckStage, uninformed: Floats) -> tuple[Floats, Floats
     """
     own, left = inverse(check.used.covariance), check.left_cov
     seen = conditioned(check.seen_cov) + _FINEST * uninformed
-    resisted = own @ left @ inverse(conditioned(seen + left)) @ check.used.covariance
-    information = resisted @ inverse(seen) @ transposed(resisted) + own @ left @ own
+    resisted = product(own, left, inverse(conditioned(seen + left)), check.used.covariance)
+    information = product(resisted, inverse(seen), transposed(resisted)) + product(own, left, own)
     cov = inverse(information + inverse(CHECK.vaguest * uninformed))
     # A pull in an unchecked direction is an error of linearization; `cov @ information` drops it.
     pull = apply(own, apart(check.used.pose, check.seen))
@@ -123,10 +124,10 @@ def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
     joint = fits.covariance + others_cov[:, None]
     squared = quadratic(inverse(joint), residuals(fits, others))
     # Others that know nothing of the pose say nothing against the link either.
-    vague = determinant(np.eye(others.shape[1]) + others_cov @ inverse(uninformed)).clip(1)
+    vague = determinant(np.eye(others.shape[1]) + product(others_cov, inverse(uninformed))).clip(1)
     log_density = (
         fits.log_peak_density
-        - np.log(np.maximum(determinant(joint @ fits.information), 1) / vague[:, None]) / 2
+        - np.log(np.maximum(determinant(product(joint, fits.information)), 1) / vague[:, None]) / 2
     )
     share, inlier_weight = responsibilities(
         log_density + log_kernel(fits, squared, CHECK.tail), fits.log_outlier_density
@@ -134,7 +135,7 @@ def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
     chi_square = (share * squared).sum(axis=1)
 
     # The mean follows the leading hypothesis, and the spread covers all but the rare ones.
-    kept = share**3 / (share**2 + CHECK.rare**2)
+    kept = share * share**2 / (share**2 + CHECK.rare**2)
     lead = normalized(CHECK.lead_power * np.log(share + 1e-300))
     pose, spread = moment_match(fits, kept / kept.sum(axis=1, keepdims=True), lead)
     spread += _conflict_covariance(check, pose, spread, redundancy, chi_square)

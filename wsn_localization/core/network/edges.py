@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, rotation, wrap
+from wsn_localization.core.algebra import apply, by_entry, rotation, wrap
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.links.readings import Readings
@@ -37,7 +37,8 @@ class Edges:
     @cached_property
     def fits(self) -> LinkFits:
         """Return the hypotheses of the links that have some."""
-        return take(self.models.fits, self.kinds[0]) if len(self.kinds[1]) else self.models.fits
+        fits = take(self.models.fits, self.kinds[0]) if len(self.kinds[1]) else self.models.fits
+        return LinkFits(*(by_entry(getattr(fits, field.name)) for field in fields(fits)))
 
     @cached_property
     def readings(self) -> Readings:
@@ -58,7 +59,7 @@ class Edges:
 
         Such a link then draws the same noise whether or not other nodes' headings are estimated.
         """
-        index = np.flatnonzero(~self.turning & self.models.pooled)
+        index = self.kinds[1][~self.turning[self.kinds[1]]]
         if factors.pose.shape[1] == 2 or not len(index):
             return factors
         pose, cov = factors.pose.copy(), factors.covariance.copy()
@@ -70,7 +71,7 @@ class Edges:
 
     def relative(self, poses: Floats) -> Floats:
         """Return each link's second end in the frame of its first, given poses (nodes, size)."""
-        difference = poses[self.second] - poses[self.first]
-        if poses.shape[1] == 2:
-            return difference
-        return apply(rotation(-poses[self.first, 2], 3), difference)
+        difference = poses.take(self.second, 0) - poses.take(self.first, 0)
+        if poses.shape[1] == 3:
+            difference = apply(rotation(-poses[self.first, 2], 3), difference)
+        return by_entry(difference)

@@ -9,7 +9,7 @@ import numpy as np
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network import settling, stages
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import local_solution, node_terms
+from wsn_localization.core.network.priors import local_solution, terms_by_stage
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.system import Adjacency
 from wsn_localization.core.network.terms import link_terms
@@ -43,16 +43,14 @@ class LinearMaps:
             edges.select(index) if len(index) < len(edges.first) else edges,
         )
 
-    def _inputs(self, state: Floats, links: Mask) -> Floats:
-        return settling.weighed_at(state, self._all.own[links], self._all.other[links])
-
     def stale(self, state: Floats, active: Mask, strict: bool) -> Mask:
         """Mark the active nodes that hear a new neighbor, or one of whose links has moved."""
-        own = self._all.own
-        links = active[own] & active[self._all.other]
-        tolerance = settling.staleness(self.information[:, stages.FINAL], strict)[own[links]]
-        moved = np.abs(self._inputs(state, links) - self._seen[links]) > tolerance
-        return np.bincount(own[links], moved.any(axis=(1, 2)), len(active)) > 0
+        own, other = self._all.own, self._all.other
+        tolerance = settling.staleness(self.information[:, stages.FINAL], strict).take(own, 0)
+        change = settling.weighed_at(state, own, other)
+        change -= self._seen
+        moved = (np.abs(change, out=change) > tolerance).any(axis=(1, 2))
+        return np.bincount(own, moved & active[own] & active[other], len(active)) > 0
 
     def weigh(self, wanted: Mask, active: Mask, state: Floats, floating: bool) -> Iterator[int]:
         """Set up the `wanted` nodes' equations, and yield each stage when it is ready."""
@@ -61,17 +59,17 @@ class LinearMaps:
         heard = wanted[self._all.own] & active[self._all.other]
         slots, rows = self._slots[heard], np.flatnonzero(wanted)
         priors, place = take(self._graph.priors, rows), np.searchsorted(rows, adjacency.own)
-        for stage, matrix in self.matrices.items():
+        first, placed = min(self.matrices), self._placed[rows]
+        for stage, nodes in terms_by_stage(priors, lambda: state[rows], placed, floating, first):
             links = link_terms(stage, edges, state, self._placed, links)
             information, couplings, rhs = adjacency.sums(links)
-            nodes = node_terms(stage, priors, state[rows], self._placed[rows], floating)
             gain, self.base[rows, :, stages.SPANS[stage]] = local_solution(
                 information[rows], rhs[rows], nodes
             )
-            matrix.data[slots] = gain[place] @ couplings
+            self.matrices[stage].data[slots] = gain.take(place, 0) @ couplings
             self.information[rows, stage] = information[rows]
             yield stage
-        self._seen[heard] = self._inputs(state, heard)
+        self._seen[heard] = settling.weighed_at(state, self._all.own[heard], self._all.other[heard])
 
     def apply(self, stage: int, columns: Floats) -> Floats:
         """Multiply columns (nodes, size, any) by a stage's matrix."""

@@ -16,7 +16,7 @@ from scipy.sparse import bsr_matrix, csr_matrix
 from wsn_localization.core.algebra import ranks
 from wsn_localization.core.model import Floats, Indices
 
-_LEAF = 48  # nodes
+_LEAF = 64  # nodes
 
 
 @dataclass
@@ -36,8 +36,8 @@ def _invert(matrix: Floats) -> Floats:
     factor, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
         raise np.linalg.LinAlgError("the information is not positive definite")
-    lower = lapack.dpotri(factor, lower=True)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
+    root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+    return np.asarray(root.T @ root)
 
 
 class _Dissection:
@@ -56,8 +56,8 @@ class _Dissection:
     def split(self, nodes: Indices) -> tuple[Indices, list[Indices]]:
         """Return a separator and the two parts that it leaves."""
         position = self.position[nodes]
-        order = np.argpartition(position[:, position.std(axis=0).argmax()], len(nodes) // 2)
-        halves = np.split(nodes[order], [len(nodes) // 2])
+        order = np.argpartition(position[:, position.var(axis=0).argmax()], len(nodes) // 2)
+        halves = nodes[order[: len(nodes) // 2]], nodes[order[len(nodes) // 2 :]]
         options = []
         for near, far in (halves, halves[::-1]):
             self.mark[far] = True
@@ -82,14 +82,14 @@ class _Dissection:
         border = np.unique(np.concatenate([column, *(child.border for child, _ in below)]))
         border = border[~self.done[border]]
         total, own = len(nodes) + len(border), len(nodes) * self.size
-        self.place[np.r_[nodes, border]] = np.arange(total)
+        self.place[np.concatenate([nodes, border])] = np.arange(total)
 
         blocks = np.zeros((total, self.size, total, self.size))
         blocks[row, :, self.place[column], :] = self.matrix.data[stored]
         dense = blocks.reshape(total * self.size, total * self.size)
         children = [(child, self.scalars(self.place[child.border])) for child, _ in below]
         for (_, places), (_, update) in zip(children, below, strict=True):
-            dense[np.ix_(places, places)] += update
+            dense.reshape(-1)[(places[:, None] * len(dense) + places).ravel()] += update.ravel()
         cov = _invert(dense[:own, :own])
         gain = -cov @ dense[:own, own:]
         return _Front(nodes, border, cov, gain, children), dense[own:, own:] + (
@@ -106,7 +106,7 @@ class _Dissection:
         if front.children:
             joint = np.block([[cov, cross], [cross.T, border_cov]])
             for child, places in front.children:
-                self.descend(child, joint[np.ix_(places, places)], result)
+                self.descend(child, joint.take(places, 0).take(places, 1), result)
 
 
 def marginals(information: csr_matrix, position: Floats) -> Floats:

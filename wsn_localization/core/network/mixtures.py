@@ -8,7 +8,10 @@ import numpy as np
 
 from wsn_localization.core.algebra import (
     apart,
+    by_entry,
     conditioned,
+    product,
+    transposed,
 )
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
@@ -37,21 +40,21 @@ def moment_match(fits: LinkFits, share: Floats, lead: Floats) -> tuple[Floats, F
 
     Shares are (links, hypotheses).
     """
-    top = fits.pose[np.arange(len(share)), share.argmax(axis=1)]
+    top = by_entry(fits.pose[np.arange(len(share)), share.argmax(axis=1)])
     miss = residuals(fits, top)
-    shift = (lead[:, None] @ miss)[:, 0]
+    shift = np.einsum("lh,lhi->li", lead, miss)
     miss -= shift[:, None]
     spread = np.einsum("lh,lhij->lij", share, fits.covariance)
-    return top + shift, spread + (miss * share[..., None]).swapaxes(1, 2) @ miss
+    return top + shift, spread + product(transposed(miss * share[..., None]), miss)
 
 
 def uninformed_covariance(fits: LinkFits) -> Floats:
     """Return the covariance (links, size, size) of a pose of which nothing is known."""
     size = fits.pose.shape[-1]
-    variances = np.stack(
-        [fits.scale**2 / 2] * 2 + [np.full(len(fits.scale), ANY_ANGLE_VAR)], axis=-1
-    )
-    return variances[:, :size, None] * np.eye(size)
+    cov = np.zeros((len(fits.scale), size, size), order="F")
+    cov[:, 0, 0] = cov[:, 1, 1] = fits.scale**2 / 2
+    cov[:, 2:, 2:] = ANY_ANGLE_VAR
+    return cov
 
 
 def outlier_covariance(fits: LinkFits) -> Floats:

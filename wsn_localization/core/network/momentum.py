@@ -29,9 +29,7 @@ class Momentum:
     friction: float = 0.35  # at an anchor; slow modes live far from it, so it falls with the hops
     floating_friction: float = 0.55  # likewise, where the anchor floats and no mode is as slow
     critical: float = 1.2  # over the root of the lag; with more friction, the slowest mode creeps
-    stale_cost: float = (
-        2.0  # how much old beliefs slow the pace; with less, regular losses resonate
-    )
+    stale_cost: float = 2.0  # how much old beliefs slow the pace; with less, losses can resonate
     stale_memory: float = 10.0  # rounds for which they do
     reweigh_every: int = 5  # rounds
     caution: float = 15.0  # rounds before a node starts from a link as wide as it is long

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,6 +58,10 @@ class NodeTerms:
     weight: Floats
     target: Floats  # (nodes, size, the stage's columns)
 
+    def first(self, columns: int) -> NodeTerms:
+        """Keep so many columns. Of the last stage's terms, that leaves those of any pose stage."""
+        return NodeTerms(self.fixed, self.weight, self.target[..., :columns])
+
 
 def _variances(priors: Priors, size: int) -> Floats:
     """Return the prior variances (nodes, size); infinite where there is no prior."""
@@ -100,6 +104,18 @@ def node_terms(
     start = placed[:, 2] * priors.loose_anchors
     target = np.stack([np.cos(start), np.sin(start), np.zeros(len(start))], axis=1)
     return _terms(np.repeat(_variances(priors, 3)[:, 2:], 3, axis=1), target[..., None])
+
+
+def terms_by_stage(
+    priors: Priors, own: Callable[[], Floats], placed: Floats, floating: bool, first: int
+) -> Iterator[tuple[int, NodeTerms]]:
+    """Yield each stage from the `first`, and its `node_terms` at the nodes' `own` states then."""
+    for stage in range(first, stages.START):
+        yield stage, node_terms(stage, priors, own(), placed)
+    if first <= stages.FINAL:
+        terms = node_terms(stages.FINAL, priors, own(), placed, floating)
+        for stage in range(max(first, stages.START), stages.FINAL + 1):
+            yield stage, terms.first(stages.WIDTHS[stage])
 
 
 def local_solution(own: Floats, rhs: Floats, nodes: NodeTerms) -> tuple[Floats, Floats]:

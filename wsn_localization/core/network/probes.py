@@ -26,7 +26,7 @@ _PATTERNS: Floats = np.tile([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]], PROB
 
 def draws(names: Iterable[str], size: int) -> Indices:
     """Return unit noise (names, size, PROBES) that depends on the names alone."""
-    digests = (hashlib.blake2s(name.encode(), digest_size=PROBES // 8).digest() for name in names)
+    digests = [hashlib.blake2s(name.encode(), digest_size=PROBES // 8).digest() for name in names]
     bits = np.unpackbits(np.frombuffer(b"".join(digests), np.uint8)).astype(np.int8)
     return (2 * bits - 1).reshape(-1, 1, PROBES) * _PATTERNS[:size]
 

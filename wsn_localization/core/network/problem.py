@@ -138,9 +138,7 @@ def fit_graph(problem: Problem) -> Graph:
     if models.guessed.any():
         oriented = _oriented(ends[index], routes, ~models.pooled, priors)
         models = models.between(oriented[ends[index]].all(axis=1))
-    noise = draws(
-        (link_name(problem.ids[a], problem.ids[b]) for a, b in ends[index].tolist()), size
-    )
+    noise = draws(map(link_name, *np.array(problem.ids, object)[ends[index].T]), size)
     return Graph(
         edges=Edges(links.first[index], links.second[index], models, noise, turn_var[index] > 0),
         routes=routes,

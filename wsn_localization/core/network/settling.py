@@ -51,7 +51,7 @@ def lag_push(priors: Priors, size: int) -> Floats:
 
 def lag_length(lag: Floats) -> Floats:
     """Return how long each node's lag (nodes, size, 1) counts as."""
-    return np.minimum(np.abs(lag[:, :2, 0]).max(axis=1), SETTLING.lags[1])
+    return np.minimum(np.maximum(np.abs(lag[:, 0, 0]), np.abs(lag[:, 1, 0])), SETTLING.lags[1])
 
 
 def residual_norm(information: Floats, residual: Floats, lag: Floats) -> Floats:
@@ -113,9 +113,11 @@ def weighed_at(state: Floats, own: Indices, other: Indices) -> Floats:
 
     That is the offset between their ends and, where headings are estimated, those of both.
     """
-    columns = state[..., WATCHED]
+    columns = state[..., : len(WATCHED)].copy()
     if state.shape[1] == 2:
-        return columns[other] - columns[own]
+        offsets: Floats = columns.take(other, 0)
+        offsets -= columns.take(own, 0)
+        return offsets
     bearings = columns[..., : stages.START]
     bearings[:, 2] = np.arctan2(bearings[:, 1], bearings[:, 0])
     bearings[:, :2] = 0

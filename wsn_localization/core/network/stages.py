@@ -26,13 +26,13 @@ START = 3  # the first pose stage; the bearing stages come before it
 CHECK = START + 4  # its probes tell how far the other links confirm each one
 FINAL = CHECK + 1
 
-_WIDTHS = [1] * CHECK + [1 + PROBES // 2, 1 + PROBES]
-_ENDS = list(accumulate(_WIDTHS))
+WIDTHS = [1] * CHECK + [1 + PROBES // 2, 1 + PROBES]
+_ENDS = list(accumulate(WIDTHS))
 COLUMNS = _ENDS[-1]
-SPANS = [slice(end - width, end) for end, width in zip(_ENDS, _WIDTHS, strict=True)]
+SPANS = [slice(end - width, end) for end, width in zip(_ENDS, WIDTHS, strict=True)]
 MEANS: Indices = np.array([span.start for span in SPANS])
 PROBE_COLUMNS: Indices = np.setdiff1d(np.arange(COLUMNS), MEANS)
-STAGE_OF_COLUMN: Indices = np.repeat(np.arange(len(_WIDTHS)), _WIDTHS)
+STAGE_OF_COLUMN: Indices = np.repeat(np.arange(len(WIDTHS)), WIDTHS)
 
 
 def stage_range(size: int) -> range:

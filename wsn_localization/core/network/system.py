@@ -11,6 +11,8 @@ from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.terms import LinkTerms
 
+Sums = tuple[Floats, Floats, Floats]
+
 
 @dataclass(frozen=True)
 class Optimum:
@@ -30,7 +32,7 @@ class Adjacency:
         """Take `listens` (2, links): whether the first end uses the second, and the reverse."""
         own, other = np.r_[edges.first, edges.second], np.r_[edges.second, edges.first]
         heard = np.flatnonzero(listens.ravel())
-        self.order = heard[np.lexsort((other[heard], own[heard]))]
+        self.order = heard[np.argsort(own[heard] * np.int64(nodes) + other[heard])]
         self.own, self.other, self.nodes = own[self.order], other[self.order], nodes
         self._starts = np.searchsorted(self.own, np.arange(nodes + 1))
         self._adder = csr_matrix((np.ones(len(heard)), self.order, self._starts), (nodes, len(own)))
@@ -40,12 +42,12 @@ class Adjacency:
         flat = blocks.reshape(2 * blocks.shape[1], blocks.shape[2] * blocks.shape[3])
         return np.asarray(self._adder @ flat).reshape(self.nodes, *blocks.shape[2:])
 
-    def sums(self, terms: LinkTerms) -> tuple[Floats, Floats, Floats]:
+    def sums(self, terms: LinkTerms) -> Sums:
         """Return each node's own block, the couplings (ordered as `own`) and right-hand side."""
         own, coupling, rhs = terms.blocks()
         own = self._total(own)
         own[self.deaf] = np.eye(own.shape[-1])
-        return own, coupling.reshape(-1, *own.shape[1:])[self.order], self._total(rhs)
+        return own, coupling.reshape(-1, *own.shape[1:]).take(self.order, 0), self._total(rhs)
 
     def matrix(self, couplings: Floats) -> csr_matrix:
         """Place blocks that are in the order of `own`."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, inverse, rotation, transposed, wrap
+from wsn_localization.core.algebra import apply, by_entry, inverse, rotation, transposed, wrap
 from wsn_localization.core.model import Floats, Indices, take
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.cross_validation import CheckStage, cross_validated_factors
@@ -46,8 +46,9 @@ class LinkTerms:
         Each has the axes (2, links, size, ...): the first end's rows, then the second's.
         """
         if self.weight.shape[-1] == 2:  # with no headings, the jacobian is the identity
-            weights, pull = np.stack([self.weight] * 2), self.weight @ self.offset
-            return weights, weights, np.stack([-pull, pull])
+            weights, pulls = np.stack([self.weight] * 2), np.empty((2, *self.offset.shape))
+            np.negative(np.matmul(self.weight, self.offset, out=pulls[1]), out=pulls[0])
+            return weights, weights, pulls
         back = transposed(self.jacobian) @ self.weight
         return (
             np.stack([back @ self.jacobian, self.weight]),
@@ -76,7 +77,8 @@ def linearized(
         offset -= jacobian[:, :, 2] * extra[edges.first, None]
         offset[:, 2] += extra[edges.second]
     offset = np.concatenate([offset[..., None], noise], -1)
-    return LinkTerms(jacobian=jacobian, offset=offset, weight=inverse(cov), factors=factors)
+    weight = np.ascontiguousarray(inverse(cov))
+    return LinkTerms(jacobian=jacobian, offset=offset, weight=weight, factors=factors)
 
 
 def _turn(edges: Edges, state: Floats, stage: int) -> Floats | None:
@@ -115,10 +117,11 @@ def by_kind(
 
 def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
     poses, probes = stages.pose(state, stages.CHECK), stages.probes_of(state, stages.CHECK)
-    moved = probes[edges.second] - before.jacobian @ probes[edges.first]
+    own, other = probes[edges.first], probes[edges.second]
+    moved = other - (before.jacobian @ own if poses.shape[1] == 3 else own)
     covs = [scatter(moved), scatter(moved - before.offset[..., 1:])]
     if len(edges.kinds[1]):
-        covs.append(scatter(probes[edges.second] - probes[edges.first]))
+        covs.append(scatter(other - own))
     if poses.shape[1] == 3:
         to_map = rotation(poses[edges.first, 2], 3)
         covs = [transposed(to_map) @ cov @ to_map for cov in covs]
@@ -126,7 +129,9 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
             cov[~edges.turning, 2, :2] = cov[~edges.turning, :2, 2] = 0
     assert before.factors is not None
     first_seen = edges.relative(stages.pose(state, stages.START))
-    whole = CheckStage(before.factors, edges.relative(poses), covs[0], covs[1], first_seen)
+    whole = CheckStage(
+        before.factors, edges.relative(poses), by_entry(covs[0]), by_entry(covs[1]), first_seen
+    )
 
     def check(index: Indices) -> CheckStage:
         if len(index) == len(edges.first):
@@ -147,7 +152,7 @@ def _factors(stage: int, edges: Edges, state: Floats, placed: Floats) -> LinkFac
     def fitted(index: Indices) -> LinkFactors:
         if stage == stages.START:
             return placed_factors(edges.fits, _turn(edges, state, stage - 1), seen[index])
-        return robust_factors(edges.fits, seen[index])
+        return robust_factors(edges.fits, seen if len(index) == len(seen) else seen[index])
 
     return by_kind(edges, fitted, lambda index: pooled_factors(edges.readings, seen[index], step))
 

@@ -35,6 +35,7 @@ _NODE_KEYS = (
     "odometry_noise",
 )
 _MAX_TIMEOUT = 1e9  # s
+_PLAIN = NodeConfig()
 
 
 def read_network(path: Path | str) -> Network:
@@ -102,6 +103,8 @@ def _node(listed: Section, node_id: str, noise: Noise) -> NodeConfig:
     name = f"node {shown(node_id)}"
     if problem := id_problem(node_id):
         raise listed.error(f"the id of {name} {problem}", node_id)
+    if listed.items[node_id].value == {}:  # as most nodes of a large network are
+        return _PLAIN
     given = listed.section(node_id, _NODE_KEYS, name)
     anchor, mobile = given.position("anchor"), given.flag("mobile")
     if mobile and anchor is not None:
