@@ -13,7 +13,7 @@ from wsn_localization.core.network import outcome, stages, status
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.pooled import fitting_readings
 from wsn_localization.core.network.priors import Priors
-from wsn_localization.core.network.settling import WAKE
+from wsn_localization.core.network.settling import WAKE, unfinished
 from wsn_localization.core.placement.ambiguity import Ambiguity
 from wsn_localization.core.placement.search import OPEN_HEADING_VAR
 from wsn_localization.core.placement.wavefront import solved_places
@@ -225,6 +225,8 @@ class BpEstimator:
             rivals = placer.rivals if placer else Ambiguity.none(1)
             found = status.marginals(pose, cov, self._stated, self._has_angles, reach, rivals)
             pose, cov, reason = found.pose, found.covariance, found.reasons.get(0, "")
+        if not (cascade.quiet or self._priors.anchors[0]):
+            cov[:, :2, :2] += unfinished(cascade.drift())
         own = cascade.information[0, stages.FINAL]
         layout, fine, coarse = wire.pack(
             self._radio,

@@ -70,6 +70,11 @@ class Cascade:
         return self.floating and not self._priors.heading_var[0]
 
     @property
+    def quiet(self) -> bool:
+        """Say whether the node was found so still that it could rest."""
+        return self._norm < 1 / settling.WAKE
+
+    @property
     def adrift(self) -> bool:
         """Say whether any column has floated absurdly far, as after a wild belief."""
         own, state = self.information[0, stages.FINAL], self.state[0, :2].copy()
@@ -137,6 +142,10 @@ class Cascade:
         pose[0, :2] -= self.state[0, :2, DISPLACEMENT.start]
         return pose
 
+    def drift(self) -> Floats:
+        """Return how far the pose (1, 3) is expected to move yet."""
+        return apart(self._pose(), self._trail) * self._outlook
+
     def marginal(self) -> tuple[Floats, Floats]:
         """Return the last stage's pose (1, 3) and its covariance (1, 3, 3)."""
         noise = stages.probes_of(self.state[:1]) - self.state[:1, :, DISPLACEMENT][..., 1:]
@@ -159,8 +168,7 @@ class Cascade:
         )
         if norm < 1:
             growth = None if self._free else self._residual[None, :, LAG:]
-            ahead = apart(self._pose(), self._trail) * self._outlook
-            drift = settling.drift_norm(self._sharp, ahead, lag, growth)
+            drift = settling.drift_norm(self._sharp, self.drift(), lag, growth)
             norm = max(norm, float(drift[0]) / settling.WAKE)
         if norm < 1 and self.floating:
             shift = self._displacement()[:, 0] - self.state[0, :2, DISPLACEMENT.start]

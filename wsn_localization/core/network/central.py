@@ -20,7 +20,7 @@ def _equations(adjacency: Adjacency, sums: Sums, nodes: NodeTerms) -> Sums:
     """Add the nodes' own terms to those of their links, with fixed coordinates set aside."""
     own, couplings, rhs = sums
     size, free = own.shape[-1], ~nodes.fixed
-    held, fixed = nodes.target * nodes.fixed[..., None], nodes.fixed.any(axis=1)
+    held, fixed = nodes.target * nodes.fixed[..., None], nodes.fixed.sum(axis=1) > 0
     rhs = rhs + nodes.weight[..., None] * nodes.target - own @ held
     near = np.flatnonzero(fixed[adjacency.own] | fixed[adjacency.other])
     rows, columns = adjacency.own[near], adjacency.other[near]

@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from wsn_localization.core.model import Floats, Mask
-from wsn_localization.core.network import outcome, status
+from wsn_localization.core.network import outcome, settling, status
 from wsn_localization.core.network.central import Central
 from wsn_localization.core.network.problem import Graph, Problem, fit_graph
 from wsn_localization.core.network.rounds import Rounds, relaxation
@@ -108,6 +108,7 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     graph = fit_graph(problem)
     placement = Placement(graph) if graph.needs_placement else None
     active = routed = np.isfinite(graph.routes.hops)
+    solver = None
     if log is None:
         optimum, settled = solve_graph(graph, placement), True
     else:
@@ -125,10 +126,14 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, factors)
     outcome.accept_pooled(accepted, graph.edges, pose)
     reach = status.longest_links(graph.edges, pose)
+    found = status.marginals(
+        pose, optimum.covariance, problem.priors, graph.has_angles, reach, rivals
+    )
+    if solver and not settled:
+        moving = active & ~problem.priors.anchors
+        found.covariance[moving, :2, :2] += settling.unfinished(solver.drift()[moving])
     return Run(
-        marginals=status.marginals(
-            pose, optimum.covariance, problem.priors, graph.has_angles, reach, rivals
-        ),
+        marginals=found,
         routed=routed,
         active=active,
         accepted=accepted,

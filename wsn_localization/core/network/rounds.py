@@ -78,15 +78,22 @@ class Rounds:
         lag[~self.active | self.graph.priors.anchors] = 0
         return residual, lag
 
+    def _pose(self) -> Floats:
+        pose = stages.pose(self.state)
+        pose[:, :2] = self.position
+        return pose
+
+    def drift(self) -> Floats:
+        """Return how far the poses (nodes, size) are expected to move yet."""
+        return apart(self._pose(), self._trail) * self._outlook[:, None]
+
     def _is_quiet(self, residual: Floats, growth: Floats) -> bool:
         information = self._maps.information
         if settling.residual_norm(information, residual, self._lag).max() >= 1:
             return False
-        state = self._reported()
-        cov = probes.covariance(stages.probes_of(state))
+        cov = probes.covariance(stages.probes_of(self._reported()))
         sharp = settling.sharpness(cov, information[:, stages.FINAL])
-        ahead = apart(stages.pose(state), self._trail) * self._outlook[:, None]
-        drift = settling.drift_norm(sharp, ahead, self._lag, None if self._free else growth)
+        drift = settling.drift_norm(sharp, self.drift(), self._lag, None if self._free else growth)
         return bool(drift[self.active].max() < 1)
 
     def step(self) -> None:
@@ -109,10 +116,8 @@ class Rounds:
         if self._floating:
             self._displacements = np.roll(self._displacements, 1, axis=0)
             self._displacements[0] = self.state[self._anchor, :2, _LAST] - self._moorings
-        pose = stages.pose(self.state)
-        pose[:, :2] = self.position
         window = settling.window(self._lag, friction, self._free)
-        self._trail = settling.follow(self._trail, pose, window)
+        self._trail = settling.follow(self._trail, self._pose(), window)
         self._outlook = settling.outlook(window, self._age)
         self._age += self.active
         self.count += 1

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, inverse, quadratic, transposed
+from wsn_localization.core.algebra import apart, conditioned, inverse, outer, quadratic, transposed
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.priors import Priors
@@ -25,6 +25,7 @@ class Settling:
     drift: float = 0.1  # of the reported standard deviation, within the window
     persistence: float = 0.2  # the share of its age for which a drift is expected to go on
     oldest: int = 400  # rounds of age that count
+    unfinished: float = 3.0  # times the expected drift, by which an ellipse is widened meanwhile
     residual: float = 0.6  # over the root of the lag, that wakes a node
     twist: float = 0.6  # rad that go with that residual of 1 m, as a network can also turn slowly
     lags: tuple[float, float] = (100.0, 4000.0)  # that count, at least and at most
@@ -94,6 +95,14 @@ def outlook(rounds: Floats, age: Floats | float) -> Floats:
     ranges. But a drift that has outlived many rounds is likely to go on for a share of them.
     """
     return np.maximum(1, SETTLING.persistence * np.minimum(age, SETTLING.oldest) / (1 + rounds))
+
+
+def unfinished(drift: Floats) -> Floats:
+    """Return what the expected `drift` (nodes, size) adds to the covariances of the positions.
+
+    The probes carry the noise that a round has not yet averaged out, but not a false link's pull.
+    """
+    return conditioned(outer(SETTLING.unfinished * drift[:, :2]))
 
 
 def drift_norm(sharp: Floats, drift: Floats, lag: Floats, growth: Floats | None) -> Floats:
