@@ -23,6 +23,11 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
+def span(values: Floats | Sequence[float], decimals: int) -> str:
+    """Return the least and the greatest of some figures."""
+    return " to ".join(dict.fromkeys(f"{end(values):.{decimals}f}" for end in (np.min, np.max)))
+
+
 def save(folder: Path, case: Case) -> dict[str, Path]:
     """Write a case's files."""
     return write_case(folder, case.paths, case.network, case.truth)

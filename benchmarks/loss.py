@@ -4,68 +4,94 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-from common import table
+from common import span, table
 
 from wsn_localization import Case, simulate, solve
-from wsn_localization.node.messages import split_measurements
+from wsn_localization.node.messages import Measurement, split_measurements
 from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Channel, Swarm
 
+NETWORKS = 5
+LOSSES = (0.0, 0.1, 0.3)
 _PATIENCE = 600  # simulated s
 _HOLD = 0.5  # s for which all nodes must say that they have settled
+_MOVED = 0.04  # standard deviations
 
 
-def _losses(case: Case) -> Iterator[list[str]]:
+def _settle(case: Case, loss: float) -> tuple[float, float, float]:
+    """Return the broadcasts of a node, the simulated time, and the distance from `central`."""
     central = solve(case.paths, case.network, "central").estimates
-    for loss in (0.0, 0.3):
-        swarm = Swarm(case.network, Channel(loss, delay=0.005))
-        swarm.feed(case.paths)
-        swarm.settle(_PATIENCE, _HOLD)
-        rounds = max(sensor.belief.round for sensor in swarm.sensors.values() if sensor.belief)
-        sent = swarm.broadcasts.total() / len(central.ids)
-        apart = deviations(swarm.positions(central.ids), central)
-        yield [f"{loss:.0%}", str(rounds), f"{sent:.0f}", f"{swarm.time:.0f}", f"{apart:.2f}"]
+    swarm = Swarm(case.network, Channel(loss, delay=0.005))
+    swarm.feed(case.paths)
+    if not swarm.settle(_PATIENCE, _HOLD):
+        raise RuntimeError(f"the nodes have not settled after {_PATIENCE} s")
+    apart = deviations(swarm.positions(central.ids), central)
+    return swarm.broadcasts.total() / len(central.ids), swarm.time - _HOLD, apart
 
 
-def _news(case: Case) -> Iterator[list[object]]:
-    """Settle without the last node, let it join, and then lengthen one of its links."""
-    ids, swarm = case.paths.ids, Swarm(case.network)
+def _losses(pool: ProcessPoolExecutor, cases: list[Case]) -> Iterator[list[str]]:
+    sound = None
+    for loss in LOSSES:
+        sent, seconds, apart = np.array(list(pool.map(_settle, cases, [loss] * len(cases)))).T
+        sound = sent if sound is None else sound
+        cells = span(sent, 0), span(sent / sound, 1), span(seconds, 1), f"{apart.max():.2f}"
+        yield [f"{loss:.0%}", *cells]
+
+
+def _events(case: Case) -> dict[str, list[Measurement]]:
+    """Return all but the last node's links, then those, and then one of them changed."""
+    joiner = case.paths.ids[-1]
     measurements = [replace(m, stamp=0.0) for m in split_measurements(case.paths)]
-    late = [m for m in measurements if ids[-1] in (m.node, m.neighbor)]
-    early = [m for m in measurements if ids[-1] not in (m.node, m.neighbor)]
+    late = [m for m in measurements if joiner in (m.node, m.neighbor)]
+    early = [m for m in measurements if joiner not in (m.node, m.neighbor)]
     longer = late[0].paths + case.network.noise.range_sd * np.eye(1, late[0].paths.shape[1])
-    events = {
-        "the start": early,
-        "a late joiner": late,
-        "one link grows by its noise": [replace(late[0], paths=longer)],
-    }
+    changed = [replace(late[0], paths=longer)]
+    return {"": early, "a late joiner": late, "one link grows by its noise": changed}
+
+
+def _wakes(case: Case) -> dict[str, tuple[int, int, float]]:
+    """Return for each event how many nodes woke, how many moved, and the broadcasts of a node."""
     central = solve(case.paths, case.network, "central").estimates
-    sd = np.sqrt(np.trace(central.covariance, axis1=1, axis2=2))
-    for event, news in events.items():
-        before, sent, woken = swarm.positions(central.ids), swarm.broadcasts.total(), set[str]()
+    swarm, ids, result = Swarm(case.network), central.ids, {}
+    information = np.linalg.pinv(central.covariance)
+
+    def rounds() -> list[int]:
+        return [sensor.belief.round if sensor.belief else 0 for sensor in swarm.sensors.values()]
+
+    for event, news in _events(case).items():
+        before, numbers, sent = swarm.positions(ids), rounds(), swarm.broadcasts.total()
         for measurement in news:
             swarm.measure(measurement)
-        while not swarm.settle(0.1, 0.09) or not woken:
-            woken |= {n for n, s in swarm.sensors.items() if not (s.belief and s.belief.settled)}
-            if swarm.time > _PATIENCE:
-                break
-        each = (swarm.broadcasts.total() - sent) / len(ids)
-        moved = ~(np.linalg.norm(swarm.positions(central.ids) - before, axis=1) <= 0.1 * sd)
-        yield [event, len(woken), int(moved.sum()), f"{each:.0f}"]
+        swarm.settle(_PATIENCE, _HOLD)
+        moves = swarm.positions(ids) - before
+        still = np.einsum("ni,nij,nj->n", moves, information, moves) <= _MOVED**2
+        woken = int(np.not_equal(rounds(), numbers).sum())
+        result[event] = woken, int((~still).sum()), (swarm.broadcasts.total() - sent) / len(ids)
         swarm.run(2.0)
+    return result
+
+
+def _news(pool: ProcessPoolExecutor, cases: list[Case]) -> Iterator[list[str]]:
+    results = list(pool.map(_wakes, cases))
+    for event in filter(None, results[0]):
+        columns = zip(*(result[event] for result in results), strict=True)
+        yield [event, *(", ".join(f"{value:.0f}" for value in column) for column in columns)]
 
 
 def main() -> None:
     """Print the tables."""
     nodes = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    case = simulate("random", nodes=nodes)
-    header = ["loss", "rounds", "broadcasts a node", "simulated s", "from central (sd)"]
-    table(f"{nodes:,} state machines, until all have settled", header, _losses(case))
-    header = ["event", "nodes that woke", "that moved by 0.1 sd", "broadcasts a node"]
-    table("What news costs", header, _news(case))
+    cases = [simulate("random", nodes=nodes, seed=seed) for seed in range(NETWORKS)]
+    with ProcessPoolExecutor() as pool:
+        header = ["loss", "broadcasts a node", "over none", "simulated s", "from central (sd)"]
+        title = f"{NETWORKS} networks of {nodes:,} state machines, until all have settled"
+        table(title, header, _losses(pool, cases))
+        header = ["event", "nodes that woke", f"that moved by {_MOVED} sd", "broadcasts a node"]
+        table("What news costs, on each network", header, _news(pool, cases))
 
 
 if __name__ == "__main__":

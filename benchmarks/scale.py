@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import save, table, timed
+from common import save, span, table, timed
 
 from wsn_localization import load, simulate, solve
 from wsn_localization.core.network.estimate import solve_graph
@@ -17,6 +17,7 @@ from wsn_localization.core.network.problem import fit_graph, prepare
 from wsn_localization.report.scores import deviations
 
 SIZES = (1_000, 10_000, 100_000)
+NETWORKS = 9
 
 
 def _solve(paths: Path, method: str, repeats: int = 3) -> tuple[float, float]:
@@ -46,12 +47,12 @@ def _against_gtsam(paths: Path, python: str) -> Iterator[list[str]]:
         weight=terms.weight,
     )
     script, seconds = Path(__file__).with_name("gtsam_reference.py"), []
-    for _ in range(3):
+    for _ in range(7):  # in turns, since a machine's speed wanders
         subprocess.run([python, script, links, result], check=True, env={})
-        seconds.append(float(np.load(result)["seconds"]))
-    theirs, own = np.load(result), _solve(paths, "central")[0]
+        seconds.append((_solve(paths, "central", 1)[0], float(np.load(result)["seconds"])))
+    theirs, (own, reference) = np.load(result), np.median(seconds, axis=0)
     yield [
-        *(f"{value:.2f}" for value in (own, min(seconds), own / min(seconds))),
+        *(f"{value:.2f}" for value in (own, reference, own / reference)),
         f"{np.abs(theirs['position'] - ours.pose).max():.0e}",
         f"{np.abs(theirs['cov'] - ours.covariance).max():.0e}",
     ]
@@ -60,17 +61,19 @@ def _against_gtsam(paths: Path, python: str) -> Iterator[list[str]]:
 def _rounds(folder: Path) -> Iterator[list[str]]:
     for scene, nodes in (("room", 11), ("random", 100), ("random", SIZES[0])):
         figures = []
-        for seed in range(3):
+        for seed in range(NETWORKS):
             case = simulate(scene, nodes=nodes, seed=seed)
             central = solve(case.paths, case.network, "central").estimates
             settled = solve(case.paths, case.network)
             paths = save(folder / f"{nodes}-{seed}", case)["paths"]
-            ratio = _solve(paths, "bp", 1)[0] / _solve(paths, "central", 1)[0]
+            turns = [[_solve(paths, m, 1)[0] for m in ("bp", "central")] for _ in range(2)]
+            ratio = np.divide(*np.min(turns, axis=0))
             figures.append(
                 (len(settled.steps), deviations(settled.estimates.position, central), ratio)
             )
-        spans = zip(np.min(figures, axis=0), np.max(figures, axis=0), (0, 3, 1), strict=True)
-        yield [f"{scene}, {nodes:,} nodes", *(f"{a:.{n}f} to {b:.{n}f}" for a, b, n in spans)]
+        columns = zip(np.transpose(figures), (0, 3, 1), strict=True)
+        cells = (f"{np.median(column):.{n}f} ({span(column, n)})" for column, n in columns)
+        yield [f"{scene}, {nodes:,} nodes", *cells]
 
 
 def main() -> None:
@@ -83,7 +86,7 @@ def main() -> None:
         header = ["central (s)", "GTSAM (s)", "ratio", "means differ (m)", "covariances (m²)"]
         table("10,000 nodes against GTSAM", header, _against_gtsam(files[10_000], sys.argv[1]))
         header = ["scene", "rounds to settle", "then from central (sd)", "time over central's"]
-        table("bp, on three networks each", header, _rounds(folder))
+        table(f"bp, the median and the span of {NETWORKS} networks", header, _rounds(folder))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,13 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+from wsn_localization import simulate
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Network, NodeConfig
+from wsn_localization.files.cases import write_case
 from wsn_localization.files.inputs import read_inputs
 from wsn_localization.launching import parameters
 from wsn_localization.launching.node_settings import sensor_settings
@@ -118,3 +121,13 @@ def test_discovery_stays_local_unless_the_user_has_chosen(before, added):
     environment = dict(before)
     stay_local(environment)
     assert environment == before | added
+
+
+def test_hosts_keep_neighbors_together(tmp_path):
+    case = simulate("random", nodes=200)
+    source = write_case(tmp_path, case.paths, case.network, case.truth)["paths"]
+    hosts = [p for p in planned(source, processes=4).values() if p.executable == "host_node"]
+    host_of = {name: i for i, host in enumerate(hosts) for name in host.parameters["ids"]}
+    assert [len(host.parameters["ids"]) for host in hosts] == [50] * 4
+    ends = np.array([host_of[name] for name in case.paths.ids])
+    assert (ends[case.paths.node] == ends[case.paths.neighbor]).mean() > 0.7

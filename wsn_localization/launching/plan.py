@@ -11,8 +11,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig
+from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig, Paths
 from wsn_localization.core.names import ros_name
 from wsn_localization.core.paper.algorithm import require_exact_heading
 from wsn_localization.files.bags.writer import already_exists
@@ -98,7 +100,20 @@ def device(name: str, namespace: str, values: Mapping[str, Any], file: str = "")
     return Process(f"{kind}_node", kind, place, {**values, "node_id": name}, file)
 
 
-def _devices(ids: list[str], network: Network, file: Path, options: Options) -> list[Process]:
+def _by_neighborhood(ids: list[str], paths: Paths) -> list[str]:
+    """Put neighbors near each other. A belief costs far less if it stays within its process."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    shape, ends = (len(paths.ids),) * 2, (paths.node, paths.neighbor)
+    order = reverse_cuthill_mckee(csr_matrix((np.ones(len(paths)), ends), shape))
+    place = {paths.ids[node]: i for i, node in enumerate(order)}
+    return sorted(ids, key=lambda name: place.get(name, -1))
+
+
+def _devices(
+    ids: list[str], network: Network, file: Path, options: Options, inputs: Inputs | None
+) -> list[Process]:
     shared = {**options.tuning, **({"method": options.method} if options.method else {})}
     if options.method not in ("", *LIVE_METHODS):
         raise InputError(
@@ -117,15 +132,17 @@ def _devices(ids: list[str], network: Network, file: Path, options: Options) -> 
         values = ((name, {**node_values(name, network, stated), **shared}) for name in ids)
         return [device(n, options.namespace, v, options.parameter_file) for n, v in values]
     root = root_namespace(options.namespace) or "/"
+    ids = _by_neighborhood(ids, inputs.paths) if inputs else ids
+    shares = (ids[len(ids) * i // count : len(ids) * (i + 1) // count] for i in range(count))
     return [
         Process(
             "host_node",
-            f"host_of_{ros_name(ids[i])}",
+            f"host_of_{ros_name(share[0])}",
             root,
-            {"network": str(file), "ids": ids[i::count], **shared},
+            {"network": str(file), "ids": share, **shared},
             options.parameter_file,
         )
-        for i in range(count)
+        for share in shares
     ]
 
 
@@ -145,7 +162,7 @@ def plan_network(
         raise already_exists(options.record)
     network_file = network_file.absolute()
     ids = chosen_ids(network, inputs.paths.ids if inputs else (), options.only)
-    plan = _devices(ids, network, network_file, options)
+    plan = _devices(ids, network, network_file, options, inputs)
     root = root_namespace(options.namespace) or "/"
     suffix = f"_of_{ros_name(ids[0])}" if options.only else ""
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +15,9 @@ from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import conversions, topics
 
 _BELIEFS_HELD = 64
-_COUNT_EVERY = 1.0  # s
+# Counting publishers goes through the whole ROS graph, so a large one is asked less often.
+_COUNT_EVERY = 1.0, 10.0  # s, at least and at most
+_COUNT_SHARE = 1e-4  # of a core
 
 
 class NeighborTopics:
@@ -25,7 +28,7 @@ class NeighborTopics:
         self._beliefs: dict[str, topics.Mailbox] = {}
         self._reports: dict[str, Any] = {}
         self._twin: topics.Mailbox | None = None
-        self._counted_at = 0.0
+        self._count_at = 0.0
 
     def check_name(self, neighbor: str) -> None:
         """Refuse a new neighbor whose topics could not be created."""
@@ -80,9 +83,11 @@ class NeighborTopics:
         The count alone proves nothing, since DDS keeps a killed node's publisher for a while.
         """
         name = self._sensor.settings.name
-        if now.steady - self._counted_at >= _COUNT_EVERY:
-            self._counted_at = now.steady
+        if now.steady >= self._count_at:
+            began = time.thread_time()
             shared = self._node.count_publishers(own_beliefs.topic_name) > 1
+            pause = (time.thread_time() - began) / _COUNT_SHARE
+            self._count_at = now.steady + min(max(pause, _COUNT_EVERY[0]), _COUNT_EVERY[1])
             if shared and self._twin is None:
                 self._twin = self._mailbox(name)
             elif self._twin and not shared:

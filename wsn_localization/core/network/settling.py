@@ -25,7 +25,7 @@ class Settling:
     drift: float = 0.1  # of the reported standard deviation, within the window
     persistence: float = 0.2  # the share of its age for which a drift is expected to go on
     oldest: int = 400  # rounds of age that count
-    unfinished: float = 3.0  # times the expected drift, by which an ellipse is widened meanwhile
+    unfinished: float = 5.0  # times the expected drift, by which an ellipse is widened meanwhile
     residual: float = 0.6  # over the root of the lag, that wakes a node
     twist: float = 0.6  # rad that go with that residual of 1 m, as a network can also turn slowly
     lags: tuple[float, float] = (100.0, 4000.0)  # that count, at least and at most
