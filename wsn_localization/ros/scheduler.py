@@ -16,6 +16,8 @@ from wsn_localization.ros.wiring import EARLY, WiredSensor
 _SHORTEST = 0.001  # s
 # Every wake-up costs the executor time for each sensor, so many sensors are woken in batches.
 _BATCH_PER_SENSOR = 0.0001  # s
+# A process that kept looking for beliefs would take the time of the one that it waits for.
+_POLL_PER_SENSOR = 0.002  # s
 
 
 class Scheduler:
@@ -41,8 +43,9 @@ class Scheduler:
                 self._timer.reset()
 
     def _tick(self) -> None:
+        next_poll = time.monotonic() + _POLL_PER_SENSOR * len(self._sensors)
         for sensor in self._sensors:
             if sensor.wake_at <= time.monotonic() + EARLY:
-                sensor.tick()
+                sensor.tick(next_poll)
         self._due = math.inf
         self._wake_by(min((sensor.wake_at for sensor in self._sensors), default=math.inf))

@@ -24,6 +24,7 @@ from wsn_localization.ros.robot import RobotOutputs
 EARLY = 0.001  # s by which a sensor may be ticked before its time
 _IDLE_POLL = 0.15  # s
 _ESTIMATE_EVERY = 0.5  # s
+_BELIEFS_PER_ESTIMATE = 4
 _ESTIMATE_AGAIN = 1.5  # s; observers need not know the heartbeat to tell that a node is alive
 
 
@@ -49,7 +50,7 @@ class WiredSensor:
         self._neighbors = NeighborTopics(node, self.sensor, partial(topics.topic, root))
         self._diagnostics = diagnostics.Diagnostics(node, self.sensor, own("")[:-1], self._frame)
         self._announced: Belief | None = None
-        self.wake_at = self._announced_at = -math.inf
+        self.wake_at = self._announced_at = self._next_poll = -math.inf
         self._last_stamp = 0.0
 
         # Beliefs go out reliably, for tools that ask for it. Neighbors take them best-effort.
@@ -123,7 +124,9 @@ class WiredSensor:
         """Tell observers, who need no working state and no more than a few messages a second."""
         last = self._announced
         urgent = last is None or (last.status, last.settled) != (belief.status, belief.settled)
-        pause = _ESTIMATE_AGAIN if belief is last else _ESTIMATE_EVERY
+        # On a busy host or a slow link, these would otherwise cost as much as the rounds.
+        fresh = last is not None and belief.sequence - last.sequence >= _BELIEFS_PER_ESTIMATE
+        pause = _ESTIMATE_EVERY if fresh else _ESTIMATE_AGAIN
         if urgent or now.steady - self._announced_at >= pause:
             self._announced, self._announced_at = belief, now.steady
             self._estimates.publish(
@@ -151,11 +154,15 @@ class WiredSensor:
         output_at = self._robot.publish(now)
         self._announce(latest, now)
         pause = min(_IDLE_POLL, settings.heartbeat / 4) if latest.settled else 1 / settings.rate
-        self.wake_at = min(self.wake_at, sensor.wake_at, output_at, now.steady + pause)
+        poll_at = max(now.steady + pause, self._next_poll)
+        self.wake_at = min(self.wake_at, sensor.wake_at, output_at, poll_at)
 
-    def tick(self) -> None:
-        """Take beliefs, step the sensor if it is due, and publish what it says."""
-        now = self._now()
+    def tick(self, next_poll: float) -> None:
+        """Take beliefs, step the sensor if it is due, and publish what it says.
+
+        It will not ask for a tick before `next_poll` only to look for beliefs.
+        """
+        now, self._next_poll = self._now(), next_poll
         self.wake_at = now.steady + diagnostics.PERIOD / 4
         for job in (self._work, self._diagnostics.log, self._diagnostics.publish):
             self._guarded(job, now)
