@@ -254,6 +254,11 @@ class BpEstimator:
         """Return the deviation that the heading deserves, if the links contradict it."""
         return self._health.heading_doubt
 
+    @property
+    def quiet_needed(self) -> int:
+        """Return for how many rounds, and so hops, all must be quiet before the node rests."""
+        return self._cascade.quiet_needed
+
     def rejected(self) -> int:
         """Return how many paths of the links in use are left out."""
         last = self._cascade.terms[stages.FINAL]

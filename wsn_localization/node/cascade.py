@@ -75,6 +75,11 @@ class Cascade:
         return self._norm < 1 / settling.WAKE
 
     @property
+    def quiet_needed(self) -> int:
+        """Return for how many rounds and hops all must be quiet."""
+        return settling.quiet_needed(self.state[..., LAG : LAG + 1])
+
+    @property
     def adrift(self) -> bool:
         """Say whether any column has floated absurdly far, as after a wild belief."""
         own, state = self.information[0, stages.FINAL], self.state[0, :2].copy()

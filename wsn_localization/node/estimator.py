@@ -46,6 +46,10 @@ class Estimator(Protocol):
     def heading_doubt(self) -> float:
         """Return the deviation that the heading deserves if its links contradict it, or 0."""
 
+    @property
+    def quiet_needed(self) -> int:
+        """Return for how many rounds, and so hops, all must be quiet before the node rests."""
+
     def configure(self, config: NodeConfig) -> None:
         """Take what the node knows by itself."""
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
-from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.node.link_table import LinkTable, Support
 from wsn_localization.node.messages import Belief
 from wsn_localization.node.settings import Settings
 
+AT_REST = 255  # the quiet rounds of a node that takes no more
 MOST_BEHIND = 5  # rounds that a neighbor's belief may lag, where messages are being lost
 _ROUND_TIMEOUT = 1.0  # s that a round waits for a silent neighbor
 _LOSS_REMEMBERED = 2.0  # heartbeats
@@ -62,7 +62,7 @@ class Lockstep:
         """Take note that a neighbor has sent news."""
         if belief.round > own_round + 1 or not belief.anchor:
             self.release()
-        elif belief.round >= own_round or belief.quiet_rounds >= SETTLING.rounds:
+        elif belief.round >= own_round or belief.quiet_rounds >= AT_REST:
             self.awaited.discard(belief.node)
         if own_round - MOST_BEHIND <= belief.round <= own_round:
             self._arrived_at = now
@@ -75,12 +75,14 @@ class Lockstep:
             name: belief
             for name, belief in support.beliefs.items()
             if belief.anchor
-            and belief.quiet_rounds < SETTLING.rounds
+            and belief.quiet_rounds < AT_REST
             and belief.mobile_hops == support.route.mobile_hops
             and not self._link_table.links[name].neighbor.lagging
         }
 
-    def gather(self, support: Support, number: int, since: float, now: float) -> Gathered | None:
+    def gather(
+        self, support: Support, number: int, since: float, now: float, quiet_needed: int
+    ) -> Gathered | None:
         """Return what follows round `number`, which was taken at `since`, or None to wait."""
         peers, chosen = self.peers(support), dict(support.beliefs)
         if any(b.round > number + 1 + MOST_BEHIND * b.follows for b in peers.values()):
@@ -93,7 +95,7 @@ class Lockstep:
             neighbor = self._link_table.links[name].neighbor
             if belief := neighbor.of_round(number):
                 chosen[name] = belief
-            elif lossy and _quiet_by(peers[name], number) > SETTLING.rounds:
+            elif lossy and _quiet_by(peers[name], number) > quiet_needed:
                 del peers[name]  # its last word before it came to rest has been lost
             elif now - since < _ROUND_TIMEOUT * (3 if neighbor.alive(now, _ROUND_TIMEOUT) else 1):
                 missing.add(name)
@@ -108,5 +110,5 @@ class Lockstep:
             if now < due and in_step:
                 self.awaited, self.goes_on_at = missing, due
                 return None
-        quiet = min((_quiet_by(b, number) for b in peers.values()), default=SETTLING.rounds)
+        quiet = min((_quiet_by(b, number) for b in peers.values()), default=AT_REST)
         return Gathered(list(chosen.values()), number + 1, in_step, quiet, behind)

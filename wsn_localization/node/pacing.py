@@ -5,14 +5,13 @@ from __future__ import annotations
 import math
 
 from wsn_localization.core.network.momentum import MOMENTUM
-from wsn_localization.core.network.settling import SETTLING, WAKE
+from wsn_localization.core.network.settling import WAKE
 from wsn_localization.node.estimator import Estimator
 from wsn_localization.node.link_table import LinkTable, Support
-from wsn_localization.node.lockstep import Lockstep
+from wsn_localization.node.lockstep import AT_REST, Lockstep
 from wsn_localization.node.messages import Belief
 from wsn_localization.node.settings import Settings
 
-SETTLED_AFTER = SETTLING.rounds
 _REWEIGH_AT_REST = 0.2  # s
 _WARINESS = 3.0  # slows the start under loss, which may hold up the neighbors with sharper links
 _MOST_ROUNDS = 2**62
@@ -103,7 +102,8 @@ class Pacer:
         if self.resting:
             self._signature = support.signature
             return self._resume(support, now, changed)
-        gathered = self.lockstep.gather(support, self.round, self.stepped_at, now)
+        needed = self._estimator.quiet_needed
+        gathered = self.lockstep.gather(support, self.round, self.stepped_at, now, needed)
         if gathered is None:
             return False
         self._signature = support.signature
@@ -114,6 +114,7 @@ class Pacer:
         self._estimator.advance(self._age, support.route.hops, gathered.behind)
         self._age += 1
         quiet = min(self.quiet_rounds, gathered.quiet_rounds) + 1
-        self.quiet_rounds = quiet if residual_norm < 1 / WAKE else 0
-        self.resting, self.news = self.quiet_rounds >= SETTLED_AFTER, True
+        quiet *= residual_norm < 1 / WAKE
+        self.resting, self.news = quiet >= needed, True
+        self.quiet_rounds = AT_REST if self.resting else quiet
         return self._finish(gathered.number, now)

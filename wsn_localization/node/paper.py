@@ -8,6 +8,7 @@ import numpy as np
 
 from wsn_localization.core.limits import MAX_COORDINATE
 from wsn_localization.core.model import Floats, NodeConfig
+from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.paper import algorithm as paper
 from wsn_localization.node import wire
 from wsn_localization.node.alerts import Alert
@@ -23,7 +24,7 @@ _LAYOUT = 2
 class PaperEstimator:
     """Algorithm 1. The working state is the mean and covariance, the prior included."""
 
-    heading_doubt = 0.0
+    heading_doubt, quiet_needed = 0.0, SETTLING.rounds
 
     def __init__(self, settings: Settings) -> None:
         """Start at the prior."""

@@ -31,7 +31,8 @@ class Settling:
     lags: tuple[float, float] = (100.0, 4000.0)  # that count, at least and at most
     probes: float = 0.03  # the weight of a probe's squared residual beside a mean's
     lag_residual: float = 0.3  # up to which the lag counts as found
-    rounds: int = 6  # and so hops, that must be quiet; more than between two reweighings
+    rounds: int = 6  # and so hops, that must be quiet at least; more than between two reweighings
+    breadth: float = 0.75  # times the root of the lag: about the hops across a network
     stale: float = 0.05  # by which a link's pose may move before the link is weighed again
     strict_every: int = 6  # reweighings, at the last of which it may not move at all
     rough: float = 0.02  # the tolerance in placement, which only finds a start
@@ -53,6 +54,15 @@ def lag_push(priors: Priors, size: int) -> Floats:
 def lag_length(lag: Floats) -> Floats:
     """Return how long each node's lag (nodes, size, 1) counts as."""
     return np.minimum(np.maximum(np.abs(lag[:, 0, 0]), np.abs(lag[:, 1, 0])), SETTLING.lags[1])
+
+
+def quiet_needed(lag: Floats) -> int:
+    """Return for how many rounds and hops all must be quiet, given the lags of a neighborhood.
+
+    A node that rested while a far part of the network still drifts would hold that part back, until
+    it seemed still too.
+    """
+    return max(SETTLING.rounds, round(SETTLING.breadth * float(lag_length(lag).max()) ** 0.5))
 
 
 def residual_norm(information: Floats, residual: Floats, lag: Floats) -> Floats:
