@@ -13,7 +13,7 @@ from wsn_localization.node.messages import Belief
 from wsn_localization.node.settings import Settings
 
 _REWEIGH_AT_REST = 0.2  # s
-_WARINESS = 3.0  # slows the start under loss, which may hold up the neighbors with sharper links
+_WARINESS = 6.0  # slows the start under loss, which may hold up the neighbors with sharper links
 _MOST_ROUNDS = 2**62
 
 
