@@ -23,9 +23,10 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
         print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
-def span(values: Floats | Sequence[float], decimals: int) -> str:
-    """Return the least and the greatest of some figures."""
-    return " to ".join(dict.fromkeys(f"{end(values):.{decimals}f}" for end in (np.min, np.max)))
+def spread(values: Floats, decimals: int) -> str:
+    """Return the median of some figures, and the least and the greatest if they differ."""
+    median, low, high = (f"{value:.{decimals}f}" for value in np.percentile(values, [50, 0, 100]))
+    return median if low == high else f"{median} ({low} to {high})"
 
 
 def save(folder: Path, case: Case) -> dict[str, Path]:

@@ -21,6 +21,7 @@ from wsn_localization import simulate, solve
 from wsn_localization.files.inputs import read_inputs
 from wsn_localization.launching.plan import Options, plan_network
 from wsn_localization.launching.processes import running
+from wsn_localization.report.scores import deviations
 from wsn_localization.ros.observer import Observer
 from wsn_localization.ros.program import ros_session
 
@@ -64,13 +65,12 @@ def _many(folder: Path, checkout: Path, nodes: int = 200) -> list[object]:
     seconds = time.monotonic() - began
     rows = csv.DictReader(out.read_text().splitlines())
     found = np.array([[float(row[axis] or "inf") for axis in ("x_m", "y_m")] for row in rows])
-    central = solve(case.paths, case.network, "central").estimates.position
-    worst = np.linalg.norm(found - central, axis=1).max()
+    central = solve(case.paths, case.network, "central").estimates
     return [
         checkout.name,
         "yes" if settled else "no",
         f"{seconds:.0f}",
-        f"{worst:.3f}",
+        f"{deviations(found, central):.2f}",
         f"{peak:.0f}",
     ]
 
@@ -97,7 +97,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         header = ["mean share of a core", "largest", "memory (MB)"]
         table("A settled process with eight neighbors", header, [_at_rest(Path(folder) / "few")])
-        header = ["checkout", "all settled", "time (s)", "worst from central (m)", "memory (MB)"]
+        header = ["checkout", "all settled", "time (s)", "from central (sd)", "memory (MB)"]
         checkouts = [Path(__file__).resolve().parents[1], *map(Path, sys.argv[1:])]
         rows = (_many(Path(folder) / str(i), checkout) for i, checkout in enumerate(checkouts))
         table("wsn run with 200 nodes", header, rows)

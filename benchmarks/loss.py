@@ -1,4 +1,7 @@
-"""The sensors' state machines on a simulated channel: loss, and news. Usage: loss.py [NODES]."""
+"""The sensors' state machines on a simulated channel: loss, and news.
+
+Usage: loss.py [NODES [NETWORKS]].
+"""
 
 from __future__ import annotations
 
@@ -8,15 +11,14 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 
 import numpy as np
-from common import span, table
+from common import spread, table
 
 from wsn_localization import Case, simulate, solve
 from wsn_localization.node.messages import Measurement, split_measurements
 from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Channel, Swarm
 
-NETWORKS = 5
-LOSSES = (0.0, 0.1, 0.3)
+LOSSES = (0.0, 0.3)
 _PATIENCE = 600  # simulated s
 _HOLD = 0.5  # s for which all nodes must say that they have settled
 _MOVED = 0.04  # standard deviations
@@ -33,12 +35,12 @@ def _settle(case: Case, loss: float) -> tuple[float, float, float]:
     return swarm.broadcasts.total() / len(central.ids), swarm.time - _HOLD, apart
 
 
-def _losses(pool: ProcessPoolExecutor, cases: list[Case]) -> Iterator[list[str]]:
+def _losses(runs: dict[float, Iterator[tuple[float, float, float]]]) -> Iterator[list[str]]:
     sound = None
-    for loss in LOSSES:
-        sent, seconds, apart = np.array(list(pool.map(_settle, cases, [loss] * len(cases)))).T
+    for loss, results in runs.items():
+        sent, seconds, apart = np.array(list(results)).T
         sound = sent if sound is None else sound
-        cells = span(sent, 0), span(sent / sound, 1), span(seconds, 1), f"{apart.max():.2f}"
+        cells = spread(sent, 0), spread(sent / sound, 1), spread(seconds, 1), f"{apart.max():.2f}"
         yield [f"{loss:.0%}", *cells]
 
 
@@ -75,8 +77,7 @@ def _wakes(case: Case) -> dict[str, tuple[int, int, float]]:
     return result
 
 
-def _news(pool: ProcessPoolExecutor, cases: list[Case]) -> Iterator[list[str]]:
-    results = list(pool.map(_wakes, cases))
+def _news(results: list[dict[str, tuple[int, int, float]]]) -> Iterator[list[str]]:
     for event in filter(None, results[0]):
         columns = zip(*(result[event] for result in results), strict=True)
         yield [event, *(", ".join(f"{value:.0f}" for value in column) for column in columns)]
@@ -84,14 +85,16 @@ def _news(pool: ProcessPoolExecutor, cases: list[Case]) -> Iterator[list[str]]:
 
 def main() -> None:
     """Print the tables."""
-    nodes = int(sys.argv[1]) if len(sys.argv) > 1 else 100
-    cases = [simulate("random", nodes=nodes, seed=seed) for seed in range(NETWORKS)]
+    nodes, count = map(int, [*sys.argv[1:], *(100, 7)[len(sys.argv) - 1 :]])
+    cases = [simulate("random", nodes=nodes, seed=seed) for seed in range(count)]
     with ProcessPoolExecutor() as pool:
+        runs = {loss: pool.map(_settle, cases, [loss] * count) for loss in LOSSES}
+        wakes = pool.map(_wakes, cases)
         header = ["loss", "broadcasts a node", "over none", "simulated s", "from central (sd)"]
-        title = f"{NETWORKS} networks of {nodes:,} state machines, until all have settled"
-        table(title, header, _losses(pool, cases))
+        title = f"{count} networks of {nodes:,} state machines, until all have settled"
+        table(title, header, _losses(runs))
         header = ["event", "nodes that woke", f"that moved by {_MOVED} sd", "broadcasts a node"]
-        table("What news costs, on each network", header, _news(pool, cases))
+        table("What news costs, on each network", header, _news(list(wakes)))
 
 
 if __name__ == "__main__":

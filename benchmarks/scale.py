@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from common import save, span, table, timed
+from common import save, spread, table, timed
 
 from wsn_localization import load, simulate, solve
 from wsn_localization.core.network.estimate import solve_graph
@@ -72,7 +72,7 @@ def _rounds(folder: Path) -> Iterator[list[str]]:
                 (len(settled.steps), deviations(settled.estimates.position, central), ratio)
             )
         columns = zip(np.transpose(figures), (0, 3, 1), strict=True)
-        cells = (f"{np.median(column):.{n}f} ({span(column, n)})" for column, n in columns)
+        cells = (spread(column, decimals) for column, decimals in columns)
         yield [f"{scene}, {nodes:,} nodes", *cells]
 
 

@@ -11,7 +11,7 @@ from wsn_localization.node.settings import Settings
 
 AT_REST = 255  # the quiet rounds of a node that takes no more
 MOST_BEHIND = 5  # rounds that a neighbor's belief may lag, where messages are being lost
-_ROUND_TIMEOUT = 1.0  # s that a round waits for a silent neighbor
+_ROUND_TIMEOUT = 1.0, 4  # s, and at least so many periods, that a round waits for a silent neighbor
 _LOSS_REMEMBERED = 2.0  # heartbeats
 
 
@@ -46,6 +46,7 @@ class Lockstep:
         self.goes_on_at = math.inf  # when it stops waiting for them
         self._link_table, self._period = link_table, 1 / settings.rate
         self._heartbeat = settings.heartbeat
+        self._timeout = max(_ROUND_TIMEOUT[0], _ROUND_TIMEOUT[1] * self._period)
         self._arrived_at = -math.inf
 
     def lossy(self, now: float) -> bool:
@@ -97,7 +98,7 @@ class Lockstep:
                 chosen[name] = belief
             elif lossy and _quiet_by(peers[name], number) > quiet_needed:
                 del peers[name]  # its last word before it came to rest has been lost
-            elif now - since < _ROUND_TIMEOUT * (3 if neighbor.alive(now, _ROUND_TIMEOUT) else 1):
+            elif now - since < self._timeout * (3 if neighbor.alive(now, self._timeout) else 1):
                 missing.add(name)
             else:
                 neighbor.lagging, in_step = True, False
