@@ -7,6 +7,7 @@ import pytest
 
 from wsn_localization import simulate, solve
 from wsn_localization.node.messages import split_measurements
+from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Swarm
 
 pytestmark = pytest.mark.slow
@@ -28,16 +29,22 @@ def test_no_node_rests_while_a_far_part_of_the_network_still_drifts():
     assert np.einsum("ni,nij,nj->n", apart, information, apart).mean() < 0.2**2
 
 
-def test_a_link_that_changes_a_little_wakes_few():
-    case = simulate("random", nodes=40)
-    swarm = Swarm(case.network)
-    swarm.feed(case.paths)
+def test_a_late_joiner_wakes_those_that_it_moves_and_few_others():
+    case = simulate("random", nodes=40, seed=1)
+    central = solve(case.paths, case.network, "central").estimates
+    joiner = central.ids[np.argmax(np.hypot(*central.position.T))]
+    swarm, late = Swarm(case.network), []
+    for measurement in split_measurements(case.paths):
+        take = late.append if joiner in (measurement.node, measurement.neighbor) else swarm.measure
+        take(replace(measurement, stamp=0.0))
     assert swarm.settle(30, hold=0.5)
     before = [sensor.belief.round for sensor in swarm.sensors.values()]
-    last = split_measurements(case.paths)[-1]
-    paths = last.paths.copy()
-    paths[0, 0] += 2 * case.network.noise.range_sd
-    swarm.measure(replace(last, stamp=0.0, paths=paths))
+    places = swarm.positions(central.ids)
+    for measurement in late:
+        swarm.measure(measurement)
     assert swarm.settle(30, hold=0.5)
     after = [sensor.belief.round for sensor in swarm.sensors.values()]
-    assert 2 <= np.not_equal(before, after).sum() <= 20
+    moves, information = swarm.positions(central.ids) - places, np.linalg.pinv(central.covariance)
+    moved = (np.einsum("ni,nij,nj->n", moves, information, moves) > 0.1**2).sum()
+    assert 10 < moved < np.not_equal(before, after).sum() < 1.4 * moved
+    assert deviations(swarm.positions(central.ids), central) < 0.2

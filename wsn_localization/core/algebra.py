@@ -45,12 +45,12 @@ def inverse(m: Floats) -> Floats:
     return m[..., ::-1, ::-1] * _COFACTOR_SIGNS / determinant(m)[..., None, None]
 
 
-def conditioned(m: Floats) -> Floats:
+def conditioned(m: Floats, jitter: float = _JITTER) -> Floats:
     """Return matrices that should be positive definite, made so despite rounding."""
     diagonal = np.abs(np.einsum("...ii->...i", m))
     diagonal[..., :2] = diagonal[..., :2].sum(axis=-1, keepdims=True)
     result = (m + transposed(m)) / 2
-    np.einsum("...ii->...i", result)[...] += _JITTER * diagonal + 1e-30
+    np.einsum("...ii->...i", result)[...] += jitter * diagonal + 1e-30
     return result
 
 

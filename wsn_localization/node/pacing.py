@@ -113,8 +113,7 @@ class Pacer:
         residual_norm = self._estimator.examine(gathered.beliefs, reweigh)
         self._estimator.advance(self._age, support.route.hops, gathered.behind)
         self._age += 1
-        quiet = min(self.quiet_rounds, gathered.quiet_rounds) + 1
-        quiet *= residual_norm < 1 / WAKE
+        quiet = min(self.quiet_rounds, gathered.quiet_rounds) + 1 if residual_norm < 1 / WAKE else 0
         self.resting, self.news = quiet >= needed, True
         self.quiet_rounds = AT_REST if self.resting else quiet
         return self._finish(gathered.number, now)

@@ -148,11 +148,10 @@ def from_belief(message: Any) -> Belief:
 
 def to_belief(belief: Belief, header: Any, working_state: bool = True) -> Any:
     """Write a belief, or without its `working_state` only the estimate."""
-    message = msg.Belief(
-        header=header,
-        status=_STATUSES.index(belief.status),
-        **{theirs: getattr(belief, ours) for ours, theirs in _PLAIN.items()},
-    )
+    # A NumPy scalar in a message would abort the process.
+    values = {theirs: getattr(belief, ours) for ours, theirs in _PLAIN.items()}
+    plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
+    message = msg.Belief(header=header, status=_STATUSES.index(belief.status), **plain)
     message.mean[:], message.covariance[:] = belief.mean, belief.covariance.ravel()
     if working_state:
         message.stages = array("d", belief.stages.tobytes())

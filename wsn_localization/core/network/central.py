@@ -15,6 +15,9 @@ from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.system import Adjacency, Optimum, Sums, block_diagonal
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 
+# A variance over what it would be with exact neighbors; beyond it, a double has no digits left.
+_MOST_INFLATED = 1e15
+
 
 def _equations(adjacency: Adjacency, sums: Sums, nodes: NodeTerms) -> Sums:
     """Add the nodes' own terms to those of their links, with fixed coordinates set aside."""
@@ -65,7 +68,10 @@ class Central:
                 sums = adjacency.sums(links)
             own, couplings, _ = _equations(adjacency, sums, nodes)
             matrix = block_diagonal(own) - adjacency.matrix(couplings)
-            result[hops == level] = marginals(matrix, pose[:, :2])[hops == level]
+            cov = marginals(matrix, pose[:, :2])
+            if np.einsum("nii,nii->ni", cov, own).max() > _MOST_INFLATED:
+                raise np.linalg.LinAlgError("rounding has swamped the covariances")
+            result[hops == level] = cov[hops == level]
         return result * (~nodes.fixed[:, :, None] & ~nodes.fixed[:, None, :])
 
     def solve(self, placed: Floats) -> Optimum:

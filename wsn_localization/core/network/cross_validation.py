@@ -32,6 +32,7 @@ from wsn_localization.core.network.mixtures import (
     uninformed_covariance,
 )
 
+_ROUNDING = 1e-14  # of the others' knowledge; any more would pass for knowledge where there is none
 _FINEST = 1e-9  # of the variance of knowing nothing; bounds the condition of the others' knowledge
 
 
@@ -82,12 +83,13 @@ def leave_one_out(check: CheckStage, uninformed: Floats) -> tuple[Floats, Floats
     seen = conditioned(check.seen_cov) + _FINEST * uninformed
     resisted = product(own, left, inverse(conditioned(seen + left)), check.used.covariance)
     information = product(resisted, inverse(seen), transposed(resisted)) + product(own, left, own)
-    cov = inverse(information + inverse(CHECK.vaguest * uninformed))
+    cov = inverse(conditioned(information + inverse(CHECK.vaguest * uninformed), _ROUNDING))
     # A pull in an unchecked direction is an error of linearization; `cov @ information` drops it.
     pull = apply(own, apart(check.used.pose, check.seen))
     shift = apply(cov, apply(information, apply(cov, pull)))
     position = information[:, :2, :2]
-    redundancy = np.einsum("lij,lji->l", inverse(position + own[:, :2, :2]), position)
+    together = conditioned(position + own[:, :2, :2])
+    redundancy = np.einsum("lij,lji->l", inverse(together), position)
     return check.seen - shift, CHECK.few_probes * conditioned(cov), redundancy
 
 
