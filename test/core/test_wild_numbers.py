@@ -56,6 +56,8 @@ def wild_case(seed, headings):
 @given(seed=st.integers(0, 10**6), headings=st.booleans())
 @example(seed=125, headings=True)
 @example(seed=185, headings=True)
+@example(seed=431, headings=True)
+@example(seed=8619, headings=True)
 def test_wild_measurements_give_finite_estimates(method, seed, headings):
     case = wild_case(seed, headings and method in ("bp", "central"))
     if case[0].range.max() > 1e3 or case[0].range_sd.max() > 1e3 or case[0].range.min() < 1e-6:

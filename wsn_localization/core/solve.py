@@ -125,7 +125,8 @@ def solve(
     log = Log(MAX_ROUNDS if rounds is None else rounds, progress)
     try:
         if method in ("bp", "central"):
-            run = estimate(problem, log if method == "bp" else None)
+            with np.errstate(over="raise"):
+                run = estimate(problem, log if method == "bp" else None)
             residuals, message = node_residuals(problem, run), None
             if run.settled:
                 run, message = checked(problem, run, residuals)
@@ -133,7 +134,7 @@ def solve(
                 warnings.warn(message, InputWarning, stacklevel=2)
         else:
             run, residuals = _as_published(problem, method, alpha, log), None
-    except np.linalg.LinAlgError:
+    except (np.linalg.LinAlgError, FloatingPointError):
         raise InputError(
             "the links' precisions span too many orders of magnitude to be solved together: "
             "check the ranges, their units and the standard deviations"

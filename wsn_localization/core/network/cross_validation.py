@@ -124,7 +124,7 @@ def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
     uninformed = uninformed_covariance(fits)
     others, others_cov, redundancy = leave_one_out(check, uninformed)
     joint = fits.covariance + others_cov[:, None]
-    squared = quadratic(inverse(joint), residuals(fits, others))
+    squared = np.abs(quadratic(inverse(joint), residuals(fits, others)))  # rounding can turn it
     # Others that know nothing of the pose say nothing against the link either.
     vague = determinant(np.eye(others.shape[1]) + product(others_cov, inverse(uninformed))).clip(1)
     log_density = (
