@@ -12,7 +12,7 @@ from wsn_localization.node.messages import Measurement, split_measurements
 
 _LONGEST_GAP = 10.0  # s; the rest of a longer silence is skipped
 _REPEAT = 2.0  # s between repeats of a small network's measurements
-_REPEATS_PER_SECOND = 100
+_REPEATS_PER_SECOND = 40  # at most; the nodes pay as much for a repeat as for a round
 _TRACKED = 0.25  # s between repeats of a still scene to trackers, which soon doubt an old place
 _EARLIEST = 1e-6  # s; a stamp of zero would mean now
 

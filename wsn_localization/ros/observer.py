@@ -47,13 +47,19 @@ class Observer:
 class Reasons:
     """Reads from /diagnostics why the nodes under a namespace are unlocalized.
 
-    It subscribes only at the first `update`, since every node then starts to publish there.
+    It subscribes only from an `update` to the next `rest`, since every node then publishes there.
     """
 
     def __init__(self, node: Node) -> None:
         self.reasons: dict[str, str] = {}
         self._node = node
         self._mailbox: topics.Mailbox | None = None
+
+    def rest(self) -> None:
+        """Stop listening."""
+        if self._mailbox:
+            self._mailbox.close()
+            self._mailbox = None
 
     def update(self) -> None:
         """Take what has arrived."""

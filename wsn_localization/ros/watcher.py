@@ -28,7 +28,7 @@ from wsn_localization.ros.program import ros_session, starting, steady_timer
 
 _POLL = 0.25  # s
 _HOLD = 1.5  # s for which all must be settled: more than a heartbeat, so none is between messages
-_START = 1.0  # s after the last measurement
+_START = 1.0  # s after the last measurement, and after the last new link
 _GRACE = 15.0  # s to wait for neighbors that are measured but were never heard
 _SILENCE = 30.0  # s after which a node of another host is no longer waited for
 
@@ -63,7 +63,8 @@ class Watcher(Node):
             reasons=self._reasons.reasons,
         )
         self.fed_at: float | None = None
-        self._restless_at = self._incomplete_at = time.monotonic()
+        self._restless_at = self._incomplete_at = self._grew_at = time.monotonic()
+        self._most_links = 0
         self._before: dict[str, Belief] = {}
         if feeder:
             fed = f"{feeder.name}/{topics.FED}"
@@ -84,8 +85,13 @@ class Watcher(Node):
             poses.append(pose)
 
     def _explained(self, lost: list[str], now: float) -> bool:
-        """Ask why nodes are unlocalized, once they have had time to start. Say if all have told."""
-        if lost and (self._endless or now - (self.fed_at or now) > _START):
+        """Ask why nodes are unlocalized, once the start has ended. Say if all have told."""
+        links = sum(belief.neighbors + belief.heard for belief in self._observer.beliefs.values())
+        if links > self._most_links or not self.fed_at:
+            self._most_links, self._grew_at = links, now
+        if not lost:
+            self._reasons.rest()
+        elif self._endless or now - self._grew_at > _START:
             self._reasons.update()
         return all(name in self._reasons.reasons for name in lost)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from wsn_localization.core.algebra import conditioned, determinant, inverse, normalized
+from wsn_localization.core.algebra import by_entry, conditioned, determinant, inverse, normalized
 from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.clock import without_length
 from wsn_localization.core.links.pairing import LinkPaths
@@ -56,6 +56,10 @@ class LinkFits:
     usable: Mask  # (links,)
     turn_var: Floats  # (links,): of the prior under which the hypotheses were weighed
     two_sided: Mask  # (links,): a linear array may give each hypothesis a mirror image
+
+    def by_entry(self) -> LinkFits:
+        """Return the same fits, laid out in memory as `algebra.by_entry` does."""
+        return LinkFits(*(by_entry(getattr(self, field.name)) for field in fields(self)))
 
 
 def stack(fits: list[LinkFits]) -> LinkFits:

@@ -38,7 +38,7 @@ class Edges:
     def fits(self) -> LinkFits:
         """Return the hypotheses of the links that have some."""
         fits = take(self.models.fits, self.kinds[0]) if len(self.kinds[1]) else self.models.fits
-        return LinkFits(*(by_entry(getattr(fits, field.name)) for field in fields(fits)))
+        return fits.by_entry()
 
     @cached_property
     def readings(self) -> Readings:

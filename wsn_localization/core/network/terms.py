@@ -117,11 +117,12 @@ def by_kind(
 
 def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
     poses, probes = stages.pose(state, stages.CHECK), stages.probes_of(state, stages.CHECK)
-    own, other = probes[edges.first], probes[edges.second]
-    moved = other - (before.jacobian @ own if poses.shape[1] == 3 else own)
-    covs = [scatter(moved), scatter(moved - before.offset[..., 1:])]
+    moved = probes[edges.second]
+    moved -= before.jacobian @ probes[edges.first] if poses.shape[1] == 3 else probes[edges.first]
+    covs = [scatter(moved), scatter(np.subtract(moved, before.offset[..., 1:], out=moved))]
+    del moved
     if len(edges.kinds[1]):
-        covs.append(scatter(other - own))
+        covs.append(scatter(probes[edges.second] - probes[edges.first]))
     if poses.shape[1] == 3:
         to_map = rotation(poses[edges.first, 2], 3)
         covs = [transposed(to_map) @ cov @ to_map for cov in covs]
