@@ -85,7 +85,8 @@ def _news(results: list[dict[str, tuple[int, int, float]]]) -> Iterator[list[str
 
 def main() -> None:
     """Print the tables."""
-    nodes, count = map(int, [*sys.argv[1:], *(100, 7)[len(sys.argv) - 1 :]])
+    nodes = int(sys.argv[1]) if len(sys.argv) > 1 else 100
+    count = int(sys.argv[2]) if len(sys.argv) > 2 else 7
     cases = [simulate("random", nodes=nodes, seed=seed) for seed in range(count)]
     with ProcessPoolExecutor() as pool:
         runs = {loss: pool.map(_settle, cases, [loss] * count) for loss in LOSSES}
