@@ -17,7 +17,7 @@ def test_no_node_rests_while_a_far_part_of_the_network_still_drifts():
     """A sixth of this network hangs on weak links, and is the last to come to rest."""
     case = simulate("random", nodes=200)
     central = solve(case.paths, case.network, "central").estimates
-    information, swarm = np.linalg.pinv(central.covariance), Swarm(case.network)
+    swarm = Swarm(case.network)
     swarm.feed(case.paths)
 
     def any_rests():
@@ -25,8 +25,7 @@ def test_no_node_rests_while_a_far_part_of_the_network_still_drifts():
         return any(b and b.settled and b.status == "localized" for b in beliefs)
 
     assert swarm.run(10, any_rests)
-    apart = swarm.positions(central.ids) - central.position
-    assert np.einsum("ni,nij,nj->n", apart, information, apart).mean() < 0.2**2
+    assert deviations(swarm.positions(central.ids), central) < 0.2
 
 
 def test_a_late_joiner_wakes_those_that_it_moves_and_few_others():
