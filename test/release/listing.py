@@ -1,6 +1,6 @@
 """List the public interface of whichever `wsn_localization` is imported, as JSON.
 
-`released.json` is the output of this script with release 0.1.0 on the Python path.
+`41cd65b/interface.json` is the output of this script with release 0.1.0 on the Python path.
 """
 
 import dataclasses

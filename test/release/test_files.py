@@ -1,6 +1,6 @@
 """What the release wrote opens whole.
 
-Release 0.1.0 wrote everything in `files/`: the three text files with its writers, `mcap` and
+Release 0.1.0 wrote everything in `41cd65b/files`: the three text files with its writers, `mcap` and
 `sqlite3` with `wsn convert`, and `recorded` with its recorder, while its feeder played the table
 and a robot's odometry was published. Never write them again with later code.
 """
@@ -17,7 +17,7 @@ from wsn_localization.files.tables.results import read_truth
 
 pytestmark = pytest.mark.filterwarnings("error::wsn_localization.core.errors.InputWarning")
 
-FILES = Path(__file__).with_name("files")
+FILES = Path(__file__).with_name("41cd65b") / "files"
 FIELDS = ("time", "range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
 ROWS = [
     ("=AP-1", "007", 10.0, 5.0, -2.25, 0.875, 0.0, 0.0, 0.0, 0.0, -41.5),

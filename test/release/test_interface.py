@@ -10,7 +10,8 @@ from release.listing import listing
 from wsn_localization import simulate
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "released.json").read_text())
+FOLDER = HERE / "41cd65b"
+RELEASED = json.loads((FOLDER / "interface.json").read_text())
 # Defaults that now depend on the radio. The simulations below hold them for the released one.
 BY_RADIO = {"range_sd", "angle_sd", "--range-sd", "--angle-sd-deg"}
 
@@ -66,7 +67,7 @@ def test_the_executables_are_there_and_the_messages_unchanged(now):
     assert now["messages"].items() >= RELEASED["messages"].items()
 
 
-@pytest.mark.parametrize(("settings", "sums"), json.loads((HERE / "simulated.json").read_text()))
+@pytest.mark.parametrize(("settings", "sums"), json.loads((FOLDER / "simulated.json").read_text()))
 def test_a_seed_gives_the_released_case(settings, sums):
     case = simulate(**settings)
     paths = case.paths
