@@ -1,6 +1,7 @@
 """List the public interface of whichever `wsn_localization` is imported, as JSON.
 
-`41cd65b/interface.json` is the output of this script with release 0.1.0 on the Python path.
+A release's `interface.json` is the output of this script under that release's `scripts/ros`. With
+a list of `simulate`'s settings in JSON as its argument, it prints the release's `simulated.json`.
 """
 
 import dataclasses
@@ -8,7 +9,10 @@ import hashlib
 import inspect
 import json
 import re
+import sys
 from pathlib import Path
+
+import numpy as np
 
 import wsn_localization
 from wsn_localization.cli.arguments import build_parser
@@ -16,9 +20,17 @@ from wsn_localization.launching import parameters
 from wsn_localization.launching.arguments import ARGUMENTS
 
 
+def _default(value):
+    if value is inspect.Parameter.empty:
+        return "required"
+    if dataclasses.is_dataclass(value) and value == type(value)():  # it may gain fields
+        return f"{type(value).__name__}()"
+    return repr(value)
+
+
 def _signature(function):
     return [
-        [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
+        [p.name, p.kind.name, _default(p.default)]
         for p in inspect.signature(function).parameters.values()
     ]
 
@@ -53,13 +65,13 @@ def commands():
 
 
 def ros_parameters():
-    """Return each node's parameters, with their defaults and the values that they allow."""
+    """Return the parameters of each node and of `--param`, with their defaults and ranges."""
     return {
         table.lower(): {
             p.name: {"default": p.default, "limits": p.limits, "words": p.words}
             for p in getattr(parameters, table)
         }
-        for table in ("SENSOR", "ANCHOR", "HOST", "FEEDER", "MARKERS", "RECORDER")
+        for table in ("SENSOR", "ANCHOR", "HOST", "FEEDER", "MARKERS", "RECORDER", "TUNING")
     }
 
 
@@ -85,6 +97,44 @@ def listing(root):
     return json.loads(json.dumps(found))
 
 
+def documented(root):
+    """Return what only running nodes show, as the ROS reference at `root` promises it."""
+    page = (root / "docs" / "ros.md").read_text(encoding="utf-8")
+
+    def rows(first_column):
+        table = page.split(f"\n| {first_column} |")[1].split("\n\n")[0]
+        for line in table.splitlines()[2:]:
+            names, *cells = line.strip("| ").split(" | ")
+            for name in re.findall("`(.+?)`", names):
+                yield name, *(cell.strip("`") for cell in cells)
+
+    return {
+        "topics": {
+            name: {"type": kind, "reliable": qos.startswith("reliable"), "in": use.startswith("in")}
+            for name, kind, qos, use in rows("topic")
+        },
+        "services": {name: kind for name, kind, _ in rows("service")},
+        "diagnostics": [key for key, value in rows("key") if "; only " not in value],
+        "markers": [name for name, _ in rows("namespace")],
+    }
+
+
+def sums(settings):
+    """Return a fingerprint of a simulated case."""
+    case = wsn_localization.simulate(**settings)
+    paths = case.paths
+    columns = [paths.neighbor, paths.range, paths.aoa, paths.aod, paths.power_db]
+    columns.append(case.truth.position)
+    for log in getattr(case, "odometry", {}).values():
+        columns += [log.time, *log.pose.T]
+    return [float(np.nansum(column)) for column in columns]
+
+
 if __name__ == "__main__":
-    text = json.dumps(listing(Path(wsn_localization.__file__).parents[1]), indent=1)
-    print(re.sub(r"\n {4,}|\n {3}(?=[\]}])", " ", text))  # one line for each entry
+    if sys.argv[1:]:
+        cases = (json.dumps([settings, sums(settings)]) for settings in json.loads(sys.argv[1]))
+        print("[", ",\n".join(cases), "]", sep="\n")
+    else:
+        checkout = Path(wsn_localization.__file__).resolve().parents[1]
+        text = json.dumps(listing(checkout) | documented(checkout), indent=1)
+        print(re.sub(r"\n {4,}|\n {3}(?=[\]}])", " ", text))  # one line for each entry
