@@ -22,14 +22,13 @@ _MOST_INFLATED = 1e15
 def _equations(adjacency: Adjacency, sums: Sums, nodes: NodeTerms) -> Sums:
     """Add the nodes' own terms to those of their links, with fixed coordinates set aside."""
     own, couplings, rhs = sums
-    size, free = own.shape[-1], ~nodes.fixed
+    free = ~nodes.fixed
     held, fixed = nodes.target * nodes.fixed[..., None], nodes.fixed.sum(axis=1) > 0
     rhs = rhs + nodes.weight[..., None] * nodes.target - own @ held
     near = np.flatnonzero(fixed[adjacency.own] | fixed[adjacency.other])
     rows, columns = adjacency.own[near], adjacency.other[near]
     np.add.at(rhs, rows, couplings[near] @ held[columns])
-    own, couplings = own + nodes.weight[..., None] * np.eye(size), couplings.copy()
-    own = np.where(free[:, :, None] & free[:, None, :], own, np.eye(size))
+    own, couplings = nodes.added_to(own), couplings.copy()
     couplings[near] *= free[rows, :, None] & free[columns, None, :]
     return own, couplings, np.where(free[..., None], rhs, held)
 

@@ -62,6 +62,17 @@ class NodeTerms:
         """Keep so many columns. Of the last stage's terms, that leaves those of any pose stage."""
         return NodeTerms(self.fixed, self.weight, self.target[..., :columns])
 
+    def added_to(self, own: Floats) -> Floats:
+        """Return each node's block (nodes, size, size), given the sum of its links' blocks.
+
+        A coordinate that is fixed, or of which neither a link nor a prior says anything, gets a
+        unit row, which only keeps the block regular.
+        """
+        unit = np.eye(own.shape[-1])
+        block = own + self.weight[..., None] * unit
+        free = ~self.fixed & (np.einsum("nii->ni", block) != 0)
+        return np.where(free[:, :, None] & free[:, None, :], block, unit)
+
 
 def _variances(priors: Priors, size: int) -> Floats:
     """Return the prior variances (nodes, size); infinite where there is no prior."""
@@ -123,11 +134,6 @@ def local_solution(own: Floats, rhs: Floats, nodes: NodeTerms) -> tuple[Floats, 
 
     Returns `gain` and `base`: state = base + gain @ (the sum of coupling @ neighbor's state).
     """
-    size = own.shape[-1]
-    free = ~nodes.fixed
-    both = free[:, :, None] & free[:, None, :]
-    held = nodes.target * nodes.fixed[..., None]
-    gain = (
-        inverse(np.where(both, own + nodes.weight[..., None] * np.eye(size), np.eye(size))) * both
-    )
+    free, held = ~nodes.fixed, nodes.target * nodes.fixed[..., None]
+    gain = inverse(nodes.added_to(own)) * (free[:, :, None] & free[:, None, :])
     return gain, held + gain @ (rhs + nodes.weight[..., None] * nodes.target - own @ held)

@@ -36,7 +36,6 @@ class Adjacency:
         self.own, self.other, self.nodes = own[self.order], other[self.order], nodes
         self._starts = np.searchsorted(self.own, np.arange(nodes + 1))
         self._adder = csr_matrix((np.ones(len(heard)), self.order, self._starts), (nodes, len(own)))
-        self.deaf: Mask = np.diff(self._starts) == 0
 
     def _total(self, blocks: Floats) -> Floats:
         flat = blocks.reshape(2 * blocks.shape[1], blocks.shape[2] * blocks.shape[3])
@@ -45,9 +44,8 @@ class Adjacency:
     def sums(self, terms: LinkTerms) -> Sums:
         """Return each node's own block, the couplings (ordered as `own`) and right-hand side."""
         own, coupling, rhs = terms.blocks()
-        own = self._total(own)
-        own[self.deaf] = np.eye(own.shape[-1])
-        return own, coupling.reshape(-1, *own.shape[1:]).take(self.order, 0), self._total(rhs)
+        couplings = coupling.reshape(-1, *own.shape[2:]).take(self.order, 0)
+        return self._total(own), couplings, self._total(rhs)
 
     def matrix(self, couplings: Floats) -> csr_matrix:
         """Place blocks that are in the order of `own`."""

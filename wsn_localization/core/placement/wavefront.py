@@ -54,6 +54,7 @@ def solved_places(pose: Floats, cov: Floats, information: Floats) -> Places:
     What the neighbors share of their errors, which `cov` includes, moves no rival.
     """
     full = np.zeros((len(pose), 3))
+    information = information + 1e-12 * np.eye(pose.shape[1])  # a node may listen to no link
     heading_var: Floats = np.zeros(len(pose))
     full[:, : pose.shape[1]] = pose
     full[:, 2] = wrap(full[:, 2])

@@ -91,12 +91,17 @@ def moved(bank: Bank, step: Step, span: float, fading: float) -> Bank:
     return Bank(mean, covariance, slope @ bank.common, bank.log_weight, bank.born)
 
 
+def _best_first(log_weight: Floats) -> Indices:
+    """Rank hypotheses. Those of a ring weigh the same, and rounding errors must not order them."""
+    return np.argsort(-log_weight.round(3), kind="stable")
+
+
 def pruned(bank: Bank) -> Bank:
     """Put the hypotheses in order, drop the unlikely ones, and merge those that are alike."""
     if len(bank.born) == 1:
         return bank._replace(log_weight=np.zeros(1))
     log_weight = bank.log_weight - bank.log_weight.max()
-    order = np.argsort(-log_weight, kind="stable")[: RIVALS.most]
+    order = _best_first(log_weight)[: RIVALS.most]
     order = order[log_weight[order] > RIVALS.log_least]
     pose, best = bank.mean[order, :3], order[:_MERGED]
     information = np.linalg.inv(conditioned(bank.covariance[best, :3, :3]))
@@ -106,8 +111,10 @@ def pruned(bank: Bank) -> Bank:
     into = np.where(alike.any(axis=0), alike.argmax(axis=0), own)
     into = np.where(into[into] == into, into, own)
     weight = np.bincount(into, np.exp(log_weight[order]), len(order))
-    left = np.argsort(-weight, kind="stable")[: np.count_nonzero(weight)]
-    return bank.pick(order[left])._replace(log_weight=np.log(weight[left] / weight.max()))
+    left = np.flatnonzero(weight)
+    log_weight = np.log(weight[left] / weight.max())
+    ranking = _best_first(log_weight)
+    return bank.pick(order[left[ranking]])._replace(log_weight=log_weight[ranking])
 
 
 class Summary(NamedTuple):
