@@ -1,7 +1,7 @@
 """Robots that drive among anchors, made with plain trigonometry and not with `sim`."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -56,6 +56,19 @@ def wandering(seed):
         place = place + 0.01 * velocity
         places.append([*place, 0.0])
     return lambda time: np.array(places[round(100 * time)])
+
+
+def parking(track, stop):
+    """Return a track that ends where it is at the time `stop`."""
+    return lambda time: track(min(time, stop))
+
+
+def repeating(paths, old, columns=("range", "aoa", "aod")):
+    """Give the rows that are `old` the numbers of their link's row before, as drivers do."""
+    source, last = np.arange(len(paths)), {}
+    for row, link in enumerate(zip(paths.node, paths.neighbor, strict=True)):
+        source[row] = last[link] = last.get(link, row) if old[row] else row
+    return replace(paths, **{name: getattr(paths, name)[source] for name in columns})
 
 
 def seen(pose, other):

@@ -20,6 +20,7 @@ from wsn_localization.core.model import (
     Paths,
     take,
 )
+from wsn_localization.core.repeats import without_outdated
 
 MOTION_WINDOW = 0.25  # s; a mobile node's links that are older than its newest by more are stale
 _MOBILE_LIFETIME = 2.0  # s
@@ -91,6 +92,7 @@ def latest(paths: Paths, network: Network, *, average: bool = True) -> Paths:
     """
     if not len(paths) or paths.time.min() == paths.time.max():
         return paths
+    paths = without_outdated(paths, network)
     link = np.unique(paths.node * len(paths.ids) + paths.neighbor, return_inverse=True)[1]
     keep = _newest(paths, network, link)
     mobile = np.array([name in network.nodes and network.nodes[name].mobile for name in paths.ids])

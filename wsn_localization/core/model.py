@@ -92,6 +92,13 @@ class Network:
     link_timeout: float = 0.0  # s without a new measurement until a link expires; 0: never
     path_loss: PathLoss | None = None
 
+    def config(self, name: str) -> NodeConfig:
+        """Return a node's settings, whether or not it is listed."""
+        return self.nodes.get(name, _UNLISTED)
+
+
+_UNLISTED = NodeConfig()
+
 
 @dataclass(frozen=True)
 class Paths:

@@ -27,11 +27,24 @@ class Estimates:
 
 
 @dataclass(frozen=True)
+class TrackLink:
+    """What became of the paths between a mobile node and one neighbor, over a whole log."""
+
+    node: str
+    neighbor: str
+    paths: int  # that were news
+    accepted: int  # of those, the ones that fit the track
+    repeats: int  # that were left out
+    frozen: str  # the warning, if it has kept repeating while it should have changed
+
+
+@dataclass(frozen=True)
 class Tracks:
     """Mobile nodes' poses over time. A node's rows are together, and in order of time."""
 
     time: Floats
     estimates: Estimates  # one row for each time, so ids repeat
+    links: tuple[TrackLink, ...] = ()
 
 
 @dataclass(frozen=True)

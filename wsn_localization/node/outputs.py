@@ -185,6 +185,6 @@ def tracked_outputs(
         if settings.tf == ("odom" if fix.covariance is None else "fixed"):
             stamp = fix.stamp + settings.transform_tolerance
             transforms.append(Transform(stamp=stamp, pose=fix.pose))
-    for alert in rover.inbox.evidence.alerts():
+    for alert in rover.alerts():
         alerts.add(alert)
     return poses, transforms

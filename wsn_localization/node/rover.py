@@ -15,6 +15,7 @@ from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import EARLY, LATE, Tracker
 from wsn_localization.node import wire
+from wsn_localization.node.alerts import Alert
 from wsn_localization.node.fixes import Fixes
 from wsn_localization.node.inbox import IMU, ODOMETRY, RADIO, Inbox, Input
 from wsn_localization.node.link import Link
@@ -135,6 +136,14 @@ class Rover:
         if self.estimate.reason or now.clock - self.estimate.time > _STALE:
             self.estimate = self.tracker.estimate(now.clock)
         return False
+
+    def alerts(self) -> list[Alert]:
+        """Return the warnings since this was last called."""
+        frozen, self.tracker.frozen = self.tracker.frozen, {}
+        return self.inbox.evidence.alerts() + [
+            Alert(summary=f"the link to {name!r} is frozen", detail=link.words(self._settings.name))
+            for name, link in frozen.items()
+        ]
 
     def belief(self, snapshot: Belief, request: int) -> Belief:
         """Put the tracker's estimate into a belief, whose working state stays the snapshot's."""

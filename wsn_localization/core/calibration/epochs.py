@@ -9,6 +9,7 @@ import numpy as np
 
 from wsn_localization.core.measurements import MOTION_WINDOW, latest, with_logged_headings
 from wsn_localization.core.model import HeadingLog, Indices, Network, NodeConfig, Paths, take
+from wsn_localization.core.repeats import without_outdated
 
 _POSES = 80  # of all mobile nodes together,
 _FEWEST = 4  # but at least so many of each
@@ -51,7 +52,7 @@ def as_still(
     """Take the fixed nodes' links as `solve` does, and add some moments of the mobile nodes."""
     mobile = np.array([network.nodes.get(name, NodeConfig()).mobile for name in paths.ids])
     fixed_imus = {n: imus[n] for n, m in zip(paths.ids, mobile, strict=True) if n in imus and not m}
-    paths, network = with_logged_headings(paths, network, fixed_imus)
+    paths, network = with_logged_headings(without_outdated(paths, network), network, fixed_imus)
     moving = mobile[paths.node].astype(int) + mobile[paths.neighbor]
     parts = [latest(take(paths, moving == 0), network, average=average)]
     ids, nodes, owners = list(paths.ids), dict(network.nodes), {}

@@ -38,9 +38,9 @@ class Chain:
     blind: Floats
 
     @classmethod
-    def of(cls, mover: Mover, reckoning: Reckoning) -> Chain:
+    def of(cls, mover: Mover) -> Chain:
         """Lay out a node's poses."""
-        wanted = mover.times
+        wanted, reckoning = mover.times, mover.reckoning
         strides = np.unique(wanted // MOTION.stride, return_index=True)[1]
         stamps = np.array([sighting.stamp for sighting in mover.sightings])
         # Where odometry begins, ends or jumps, the velocity takes over for just that long.

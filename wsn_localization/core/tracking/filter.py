@@ -93,10 +93,7 @@ class Filter:
         before = self.advanced(state, sighting.stamp)
         if not neighbor.heading_known:
             readings = without_first_heading(readings)
-        name, made = sighting.neighbor, sighting.first_made
-        if state.stale.get(name) == made or sighting.stale(self.reckoning):
-            return before._replace(stale={**state.stale, name: made})
-        if not len(readings.link):
+        if sighting.stale or not len(readings.link):
             return before
         if imu := self.reckoning.imu_at(sighting.stamp):
             readings = replace(readings, var=readings.var + np.array([0, 0, imu[1]]))

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import run_starts
+from wsn_localization.core.averaging import COLUMNS
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import (
@@ -20,9 +20,11 @@ from wsn_localization.core.model import (
     Paths,
     take,
 )
+from wsn_localization.core.repeats import measurements_of
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tracks
 from wsn_localization.core.tracking.neighbors import Neighbor
-from wsn_localization.core.tracking.sightings import COLUMNS, Gatherer, Sighting, read
+from wsn_localization.core.tracking.reckoning import Reckoning
+from wsn_localization.core.tracking.sightings import Gatherer, Sighting, read
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Mover:
     config: NodeConfig
     odometry: OdometryLog | None
     imu: HeadingLog | None
+    reckoning: Reckoning  # of those two
     sightings: list[Sighting]  # in order of time
     readings: Readings  # whose links are the sightings
     starts: Indices  # where each sighting's readings begin, and the last one's end
@@ -73,20 +76,11 @@ def movers(
     """Return the nodes of `mobile_ids`."""
     table, found = np.stack([getattr(paths, name) for name in COLUMNS], axis=1), []
     for name in mobile_ids(paths, network):
-        index = paths.ids.index(name)
-        rows = np.flatnonzero((paths.node == index) | (paths.neighbor == index))
-        own, time = paths.node[rows] == index, paths.time[rows]
-        other = np.where(own, paths.neighbor[rows], paths.node[rows])
-        order = np.lexsort((own, other, time))
-        keys, values = np.c_[time, other, own][order], table[rows[order]]
-        starts = np.unique(np.concatenate([run_starts(key) for key in keys.T]))
-        gatherer, gathered = Gatherer(), {}
-        ends = [*starts[1:].tolist(), len(rows)]
-        for (stamp, node, ours), start, end in zip(
-            keys[starts].tolist(), starts, ends, strict=False
-        ):
-            neighbor = paths.ids[int(node)]
-            gathered[stamp, neighbor] = gatherer.add(stamp, neighbor, values[start:end], ours > 0)
+        reckoning = Reckoning.of(network.nodes[name], odometry.get(name), imus.get(name))
+        gatherer, gathered = Gatherer(reckoning, network.noise), {}
+        for stamp, neighbor, own, rows in measurements_of(paths, paths.ids.index(name)):
+            radio = network.config(neighbor)
+            gathered[stamp, neighbor] = gatherer.add(stamp, neighbor, radio, table[rows], own)
         sightings = [gathered[key] for key in sorted(gathered)]
         readings = read(name, sightings, network)
         mover = Mover(
@@ -94,6 +88,7 @@ def movers(
             config=network.nodes[name],
             odometry=odometry.get(name),
             imu=imus.get(name),
+            reckoning=reckoning,
             sightings=sightings,
             readings=readings,
             starts=np.searchsorted(readings.link, np.arange(len(sightings) + 1)),

@@ -28,6 +28,11 @@ class Neighbor:
         """Say whether angles that are measured from its heading are of any use."""
         return bool(self.covariance[2, 2] <= RIVALS.heading_limit**2)
 
+    @property
+    def known(self) -> Floats:
+        """Return the mean, with NaN for a heading that is not known."""
+        return self.mean if self.heading_known else self.mean * [1, 1, np.nan]
+
     @cached_property
     def root(self) -> Floats:
         """Return the covariance's symmetric square root, without a heading that is not known."""

@@ -124,6 +124,11 @@ class Reckoning:
         share = (time - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
         return Sample(p + share * (q - p), h + share * (k - h), c + share * (d - c))
 
+    def last_pose(self, time: float) -> tuple[complex, float] | None:
+        """Return the place and heading of the last sample up to a time, if there is one."""
+        after = bisect_right(self.times, time)
+        return self.samples[after - 1][:2] if after else None
+
     def imu_at(self, time: float) -> tuple[float, float] | None:
         """Return the IMU's heading and its variance. The last one holds, if nothing else tells."""
         times, after = self.imu_times, bisect_left(self.imu_times, time)

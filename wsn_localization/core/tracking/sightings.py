@@ -2,64 +2,97 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from wsn_localization.core.averaging import COLUMNS
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.links.readings import Readings, read_paths
 from wsn_localization.core.measurements import MOTION_WINDOW
-from wsn_localization.core.model import Floats, Network, NodeConfig, Paths, take
+from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, Paths, take
+from wsn_localization.core.repeats import Repeat, Repeats, without
 from wsn_localization.core.tracking.reckoning import Reckoning
 
-COLUMNS = ("range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
 _NO_PATHS = np.zeros((0, len(COLUMNS)))
 
 
 @dataclass(frozen=True)
 class Sighting:
-    """What the two ends measured of one link at one time, as arrays (paths, COLUMNS)."""
+    """What the two ends measured of one link at one time, as arrays (paths, COLUMNS).
+
+    Stale repeats are left out of those, unless there is nothing else.
+    """
 
     stamp: float
     neighbor: str
     own: Floats
     theirs: Floats
-    first_made: float  # earlier than the stamp, if these very numbers were reported before
+    repeats: tuple[Repeat, ...] = ()
+    stale: bool = False  # there is nothing else
+    repeated: bool = False  # what is not stale is a repeat too, and so has no new scatter
 
-    def stale(self, reckoning: Reckoning) -> bool:
-        """Say whether this repeats numbers that were measured somewhere else."""
-        if self.first_made == self.stamp:
-            return False
-        step = reckoning.step(self.first_made, self.stamp)
-        return abs(step.shift) > 0.02 or abs(step.turn) > 0.01
+
+class _End(NamedTuple):
+    """One end's measurement."""
+
+    stamp: float = -math.inf
+    paths: Floats = _NO_PATHS
+    repeats: tuple[Repeat, ...] = ()
+
+
+def _joined(stamp: float, neighbor: str, own: _End, theirs: _End) -> Sighting:
+    """Put the measurements of the two ends together."""
+    ends, repeats = (own, theirs), own.repeats + theirs.repeats
+    if not repeats:
+        return Sighting(stamp, neighbor, own.paths, theirs.paths)
+    left = [without(end.paths, [r for r in end.repeats if r.stale]) for end in ends]
+    if not any(map(len, left)):
+        return Sighting(stamp, neighbor, own.paths, theirs.paths, repeats, stale=True)
+    repeated = not any(len(without(end.paths, list(end.repeats))) for end in ends)
+    return Sighting(stamp, neighbor, left[0], left[1], repeats, repeated=repeated)
 
 
 class Gatherer:
-    """Turns one node's measurements into sightings. It keeps the last of each end of each link."""
+    """Turns one node's measurements into sightings. It keeps the recent ones of each link."""
 
-    def __init__(self) -> None:
+    def __init__(self, reckoning: Reckoning, noise: Noise) -> None:
         """Start with none."""
-        self._last: dict[tuple[str, bool], tuple[float, Floats, float]] = {}
+        self._reckoning, self._repeats = reckoning, Repeats(reckoning.config, noise)
+        self._ends: dict[tuple[str, bool, float], _End] = {}
+        self._last: dict[tuple[str, bool], _End] = {}
 
-    def add(self, stamp: float, neighbor: str, paths: Floats, own: bool) -> Sighting:
+    def has(self, stamp: float, neighbor: str, own: bool) -> bool:
+        """Say whether that end's measurement of that time has been added."""
+        return (neighbor, own, stamp) in self._ends
+
+    def add(
+        self, stamp: float, neighbor: str, radio: NodeConfig, paths: Floats, own: bool
+    ) -> Sighting:
         """Return the sighting, which replaces an earlier one of the same stamp and neighbor."""
-        newest, before, made = self._last.get((neighbor, own), (-np.inf, _NO_PATHS, stamp))
-        made = min(made, stamp) if before.tobytes() == paths.tobytes() else stamp
-        if stamp >= newest:
-            self._last[neighbor, own] = stamp, paths, made
-        then, other, _ = self._last.get((neighbor, not own), (-np.inf, _NO_PATHS, stamp))
+        reckoned = self._reckoning.last_pose(stamp)
+        repeats = self._repeats.add(stamp, neighbor, radio, paths, own, reckoned)
+        end = self._ends[neighbor, own, stamp] = _End(stamp, paths, tuple(repeats))
+        if stamp >= self._last.get((neighbor, own), end).stamp:
+            self._last[neighbor, own] = end
+        other, last = (
+            self._ends.get((neighbor, not own, stamp)),
+            self._last.get((neighbor, not own)),
+        )
         # Lists with no angle of departure tell much more in pairs, even from moments apart.
-        wanting = len(paths) > 1 and stamp - then <= MOTION_WINDOW and np.isnan(paths[:, 2]).all()
-        if not (then == stamp or (wanting and then < stamp)):
-            other = _NO_PATHS
-        ours, theirs = (paths, other) if own else (other, paths)
-        return Sighting(stamp=stamp, neighbor=neighbor, own=ours, theirs=theirs, first_made=made)
+        if not other and last and len(paths) > 1 and np.isnan(paths[:, 2]).all():
+            other = last if 0 < stamp - last.stamp <= MOTION_WINDOW else None
+        other = other or _End()
+        return _joined(stamp, neighbor, *((end, other) if own else (other, end)))
 
     def forget(self, time: float) -> None:
         """Drop what was measured before `time`."""
-        self._last = {key: last for key, last in self._last.items() if last[0] >= time}
+        self._ends = {key: end for key, end in self._ends.items() if end.stamp >= time}
+        self._last = {key: end for key, end in self._last.items() if end.stamp >= time}
 
 
 def links_of(name: str, sightings: Sequence[Sighting], network: Network) -> Links:

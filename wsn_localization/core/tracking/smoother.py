@@ -14,7 +14,6 @@ from wsn_localization.core.tracking.estimate import TOO_UNCERTAIN
 from wsn_localization.core.tracking.least_squares import LeastSquares
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
 from wsn_localization.core.tracking.neighbors import Neighbor
-from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RIVALS, Limits
 from wsn_localization.core.tracking.start import Start, filtered, reason_of, start
 from wsn_localization.core.tracking.ties import Ties
@@ -78,11 +77,10 @@ def smooth(
 ) -> Tracked:
     """Return tracks in which every pose uses the whole log. `progress` is told the share done."""
     limits = limits or Limits()
-    reckonings = [Reckoning.of(mover.config, mover.odometry, mover.imu) for mover in movers]
-    all_fixes = filtered(movers, reckonings, fixed, network, limits)
+    all_fixes = filtered(movers, fixed, network, limits)
     found, reasons, tracks = [], {}, {}
-    for mover, reckoning, fixes in zip(movers, reckonings, all_fixes, strict=True):
-        chain, count = Chain.of(mover, reckoning), len(mover.times)
+    for mover, fixes in zip(movers, all_fixes, strict=True):
+        chain, count = Chain.of(mover), len(mover.times)
         if guess := start(mover, fixes, fixed, chain.times, chain.reckoned):
             found.append((mover, chain, guess))
         reasons[mover.name] = reason_of(fixes) or TOO_UNCERTAIN

@@ -15,6 +15,7 @@ from wsn_localization.core.results import Solution, Tracks
 from wsn_localization.core.tracking.log import Tracked, fixed_beliefs, mobile_ids, movers
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.online import track_online
+from wsn_localization.core.tracking.review import reviewed
 from wsn_localization.core.tracking.smoother import smooth
 
 Solver = Callable[[Paths, Network], Solution]
@@ -101,4 +102,4 @@ def track(
                 "the precisions of odometry and links span too many orders of magnitude to be "
                 "smoothed together: check their units and the standard deviations"
             ) from None
-    return with_last_poses(solution, tracked), tracked.tracks
+    return with_last_poses(solution, tracked), reviewed(tracked.tracks, found, fixed)

@@ -15,7 +15,6 @@ from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, Estimate, estim
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import Neighbor, linearize
-from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.state import State
 
@@ -45,19 +44,18 @@ class Start(NamedTuple):
 
 
 def filtered(
-    movers: Sequence[Mover],
-    reckonings: Sequence[Reckoning],
-    fixed: Mapping[str, Neighbor],
-    network: Network,
-    limits: Limits,
+    movers: Sequence[Mover], fixed: Mapping[str, Neighbor], network: Network, limits: Limits
 ) -> list[list[Fix]]:
     """Run the nodes' filters together, on fewer sightings while they are sure of their place."""
-    models = [Filter(m.name, network, r, limits) for m, r in zip(movers, reckonings, strict=True)]
+    models = [Filter(mover.name, network, mover.reckoning, limits) for mover in movers]
     place, states = {m.name: node for node, m in enumerate(movers)}, [State()] * len(movers)
     fixes: list[list[Fix]] = [[] for _ in movers]
     used: dict[tuple[int, str], float] = {}
     events = [
-        (s.stamp, node, i) for node, m in enumerate(movers) for i, s in enumerate(m.sightings)
+        (sighting.stamp, node, index)
+        for node, mover in enumerate(movers)
+        for index, sighting in enumerate(mover.sightings)
+        if not sighting.stale
     ]
     for time, node, index in sorted(events):
         mover, state, sighting = movers[node], states[node], movers[node].sightings[index]
@@ -98,7 +96,7 @@ def interpolated(times: Floats, known: Floats, values: Floats) -> Floats:
 
 def _evidence(mover: Mover, fixed: Mapping[str, Neighbor], times: Floats, poses: Floats) -> Floats:
     """Return how well the sightings up to each of the `times` fit tracks (tracks, times, 3)."""
-    heard = [s.neighbor in fixed for s in mover.sightings]
+    heard = [s.neighbor in fixed and not s.stale for s in mover.sightings]
     readings = take(mover.readings, np.array(heard)[mover.readings.link])
     if not len(readings.link):
         return np.zeros(poses.shape[:2])

@@ -39,7 +39,6 @@ class State(NamedTuple):
     fading: float = 0.0  # so far; see `Step`
     misfit: float = 0.0  # the share of the last few measurements that the best hypothesis rejects
     heard: Mapping[str, float] = {}  # when each neighbor last counted as evidence
-    stale: Mapping[str, float] = {}  # when the numbers were made that a link keeps repeating
     accepted_at: float = -math.inf
     searched_at: float = -math.inf
 
@@ -78,8 +77,7 @@ def applied(state: State, sighting: Sighting, readings: Readings, neighbor: Neig
     assert bank is not None
     # A link that is wrong stays wrong for a while, so hearing it often proves no more.
     novelty = min((state.time - state.heard.get(name, -math.inf)) / RIVALS.renewal, 1)
-    repeated = sighting.first_made < sighting.stamp  # and then with no new scatter
-    independent = not (neighbor.config.mobile or repeated)
+    independent = not (neighbor.config.mobile or sighting.repeated)
     of_neighbor = [(name, axis) for axis in "xyh"] if neighbor.root.any() else []
     bounds = [0, 1] if len(readings.link) == 1 else [*readings.group_starts, len(readings.link)]
     scatter, fit, biases = list(state.scatter), 0.0, None
@@ -94,7 +92,7 @@ def applied(state: State, sighting: Sighting, readings: Readings, neighbor: Neig
                 fading={equation: faded - known[key].faded for equation, key in keys.items()},
                 of_neighbor=[known[key].place for key in of_neighbor],
             )
-        shares = [0.0] * 3 if repeated else scatter
+        shares = [0.0] * 3 if sighting.repeated else scatter
         bank, fitted, errors = updated(bank, path, neighbor, biases, shares, novelty)
         fit = max(fit, fitted)
         for equation, (error, left) in errors.items() if independent else ():

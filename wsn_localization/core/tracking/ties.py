@@ -40,7 +40,7 @@ class Ties:
             stamp = on_grid(np.array([s.stamp for s in mover.sightings]))
             # A link between two mobile nodes is in the lists of both, and counts once.
             other = np.array([place.get(s.neighbor, -1) for s in mover.sightings])
-            other[[s.stale(chain.reckoning) for s in mover.sightings]] = -1
+            other[[s.stale for s in mover.sightings]] = -1
             first = offsets[-1] + other - len(movers)
             for peer in np.unique(other[(other > node) & (other < len(movers))]):
                 theirs = np.searchsorted(chains[peer].times, stamp[other == peer])

@@ -16,6 +16,7 @@ from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, PathLoss
 from wsn_localization.core.tracking.estimate import Estimate, estimate
 from wsn_localization.core.tracking.filter import Filter
+from wsn_localization.core.tracking.frozen import Frozen, FrozenWatch
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import MOTION, Limits
@@ -48,9 +49,11 @@ class Tracker:
         self._reckoning = Reckoning(replace(config, mobile=True), antenna)
         self._network = Network(nodes={}, noise=noise, path_loss=path_loss)
         self._filter = Filter("", self._network, self._reckoning, self.limits)
-        self._timeline, self._gatherer = Timeline(self._apply), Gatherer()
+        self._timeline, self._gatherer = Timeline(self._apply), Gatherer(self._reckoning, noise)
         self._beliefs: dict[str, list[Neighbor]] = {}
         self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
+        self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
+        self._frozen_watch, self._newest = FrozenWatch(), np.full(3, np.nan)  # the antenna's pose
         self._tidied = -math.inf
         self._odometry: tuple[float, Floats] | None = None  # the newest
         self._shown: tuple[float, Floats] | None = None  # the last map -> odom
@@ -157,15 +160,16 @@ class Tracker:
         self._timeline.redo_sightings(name, since)
 
     def measure(self, stamp: float, neighbor: str, paths: Floats, now: float, own: bool) -> str:
-        """Take checked paths (paths, `sightings.COLUMNS`), the node's `own` or the neighbor's."""
+        """Take checked paths (paths, `COLUMNS`), the node's `own` or the neighbor's."""
         if (reason := self._admit(stamp, now)) or not len(paths):
             return reason
-        sighting = self._gatherer.add(stamp, neighbor, np.asarray(paths, float), own)
-        if (event := self._timeline.find((stamp, neighbor))) and (known := event.sighting):
-            other = known.theirs if own else known.own
-            if len(known.own if own else known.theirs):
-                return REPEATED
-            sighting = replace(sighting, theirs=other) if own else replace(sighting, own=other)
+        if self._gatherer.has(stamp, neighbor, own):
+            return REPEATED
+        belief = next(reversed(self._beliefs.get(neighbor, [])), None)
+        radio = belief.config if belief else NodeConfig()
+        sighting = self._gatherer.add(stamp, neighbor, radio, np.asarray(paths, float), own)
+        if belief and (frozen := self._frozen_watch.see(sighting, belief.known, self._newest)):
+            self.frozen[neighbor] = frozen
         return self.add_sighting(sighting, None, now)
 
     def add_sighting(self, sighting: Sighting, readings: Readings | None, now: float) -> str:
@@ -177,7 +181,9 @@ class Tracker:
     def estimate(self, time: float) -> Estimate:
         """Return the estimate from the data up to `time`, which may be a few seconds ago."""
         time = max(time, self._timeline.start)
-        return estimate(self._filter, self._timeline.state(time), time, self._antenna)
+        found = estimate(self._filter, self._timeline.state(time), time, self._antenna)
+        self._newest = found.belief.known if found.belief else found.pose
+        return found
 
     def map_to_odom(self, newest: Estimate) -> Floats | None:
         """Return the odometry frame's pose in the map, given the estimate at its newest stamp.

@@ -1,0 +1,96 @@
+"""What finished tracks say of the links that they rest on."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import apply, rotation
+from wsn_localization.core.errors import InputWarning
+from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
+from wsn_localization.core.model import Floats, take
+from wsn_localization.core.network.pooled import fitting_readings
+from wsn_localization.core.results import TrackLink, Tracks
+from wsn_localization.core.tracking.frozen import Frozen, FrozenWatch
+from wsn_localization.core.tracking.log import Mover
+from wsn_localization.core.tracking.neighbors import Neighbor
+
+_NEAR = 0.25  # s within which a track's pose stands for a sighting's
+_MOST_WARNINGS = 5
+
+
+def _poses_at(times: Floats, name: str, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> Floats:
+    """Return a node's poses (times, 3); NaN where it has no place, or no heading."""
+    if node := fixed.get(name):
+        return np.tile(node.known, (len(times), 1))
+    found = tracks.estimates
+    rows = np.flatnonzero(np.array(found.ids) == name)
+    if not len(rows):
+        return np.full((len(times), 3), np.nan)
+    known = tracks.time[rows]
+    facing = np.where(found.heading_var[rows] < ANY_ANGLE_VAR, found.heading[rows], np.nan)
+    x, y, cos, sin = (
+        np.interp(times, known, column)
+        for column in (*found.position[rows].T, np.cos(facing), np.sin(facing))
+    )
+    beyond = (times < known[0] - _NEAR) | (times > known[-1] + _NEAR)
+    return np.where(beyond[:, None], np.nan, np.c_[x, y, np.arctan2(sin, cos)])
+
+
+def _accepted(mover: Mover, theirs: Floats, ours: Floats) -> Floats:
+    """Count the paths of each sighting that fit the poses (sightings, 3) of its two ends."""
+    readings, count = mover.readings, len(ours)
+    measurable = np.isfinite(np.c_[theirs[:, 0] + ours[:, 0], theirs[:, 2], ours[:, 2]])
+    value = np.where((measurable & measurable[:, :1])[readings.link], readings.value, np.nan)
+    kept = np.where(readings.bounce, np.isfinite(value).all(1), np.isfinite(value).any(1))
+    readings = take(replace(readings, value=value), kept)
+    if not kept.any():
+        return np.zeros(count)
+    heard = np.unique(readings.link)
+    theirs, ours = np.nan_to_num(theirs[heard]), np.nan_to_num(ours[heard])
+    seen = apply(rotation(-theirs[:, 2], 3), ours - theirs)
+    return np.bincount(
+        readings.link, fitting_readings(readings.of_links(heard, count), seen), count
+    )
+
+
+def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> list[TrackLink]:
+    sightings, readings = mover.sightings, mover.readings
+    times = np.array([sighting.stamp for sighting in sightings])
+    names, link = np.unique([sighting.neighbor for sighting in sightings], return_inverse=True)
+    ours, theirs = _poses_at(times, mover.name, tracks, {}), np.empty((len(times), 3))
+    for index, name in enumerate(names.tolist()):
+        theirs[link == index] = _poses_at(times[link == index], name, tracks, fixed)
+
+    watch, frozen = FrozenWatch(), dict[str, Frozen]()
+    for row in [row for row, sighting in enumerate(sightings) if sighting.repeats]:
+        if found := watch.see(sightings[row], theirs[row], ours[row]):
+            frozen[found.neighbor] = max(found, frozen.get(found.neighbor, found))
+    stale = np.array([sighting.stale for sighting in sightings])
+    paths = np.bincount(readings.link[readings.group_starts], minlength=len(times))
+    counts = [
+        np.bincount(link, column, len(names)).astype(int).tolist()
+        for column in (paths * ~stale, _accepted(mover, theirs, ours) * ~stale, paths * stale)
+    ]
+    said = {name: found.words(mover.name) for name, found in frozen.items()}
+    return [
+        TrackLink(mover.name, name, new, accepted, repeated, said.get(name, ""))
+        for name, new, accepted, repeated in zip(names.tolist(), *counts, strict=True)
+    ]
+
+
+def reviewed(tracks: Tracks, movers: Sequence[Mover], fixed: Mapping[str, Neighbor]) -> Tracks:
+    """Add the links to the tracks, and warn with `InputWarning` of those that are frozen."""
+    links: dict[frozenset[str], TrackLink] = {}
+    for link in (link for mover in movers for link in _links(mover, tracks, fixed)):
+        ends = frozenset((link.node, link.neighbor))  # two mobile nodes both list theirs
+        links[ends] = max(links.get(ends, link), link, key=lambda link: bool(link.frozen))
+    messages = [link.frozen for link in links.values() if link.frozen]
+    if len(messages) > _MOST_WARNINGS:
+        messages[_MOST_WARNINGS:] = [f"{len(messages) - _MOST_WARNINGS:,} more links are frozen"]
+    for message in messages:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return replace(tracks, links=tuple(links.values()))
