@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import pytest
+import yaml
 from ament_index_python.packages import get_package_share_directory
 from rcl_interfaces.srv import GetParameters
 
@@ -131,6 +132,57 @@ def test_a_value_that_is_handed_on_stays_the_parents_unless_it_is_one_files_own(
         assert numbers(rig, "/c/sensor", "rate") == [2]
 
 
+@pytest.mark.parametrize("passed", ["true", "false"])
+def test_the_parents_values_outlast_an_include_that_passes_literals(language, folder, passed):
+    (folder / "params.yaml").write_text("/**: {ros__parameters: {pose_rate: 3.0}}")
+    shared = {"namespace": "site", "method": "paper", "use_sim_time": "true"}
+    shared |= {"network": folder / "network.yaml", "params_file": folder / "params.yaml"}
+    with Rig() as rig:
+        launch(
+            rig,
+            language,
+            *(language.declare.format(name, str(value)) for name, value in shared.items()),
+            language.declare.format("link_timeout", "7"),
+            language.include("sensor", id="a", **shared | {"use_sim_time": passed}, link_timeout=3),
+            language.include("sensor", id="b"),
+        )
+        assert numbers(rig, "/site/b/sensor", "link_timeout", "pose_rate", "range_sd") == [
+            7,
+            3,
+            0.05,
+        ]
+        names = ["use_sim_time", "method"]
+        for node, sim_time in ("a/anchor", passed == "true"), ("b/sensor", True):
+            clock, method = rig.call(
+                GetParameters, f"/site/{node}/get_parameters", names=names
+            ).values
+            assert (clock.bool_value, method.string_value) == (sim_time, "paper")
+
+
+def test_a_slash_leaves_a_pushed_namespace(language, folder):
+    with Rig() as rig:
+        inside = language.include(
+            "network", network=folder / "network.yaml", only="a", namespace="/"
+        )
+        launch(
+            rig, language, language.push.format("site"), inside, language.include("sensor", id="b")
+        )
+        rig.wait(lambda: rig.nodes() >= {"/a/anchor", "/markers_of_a", "/site/b/sensor"})
+
+
+def test_the_parents_parameters_and_arguments_for_its_robots_spare_the_rest(folder):
+    with Rig() as rig:
+        launch(
+            rig,
+            Xml,
+            Xml.parameter.format("rate", 100.0),
+            Xml.declare.format("mobile", "true"),
+            Xml.include("network", network=folder / "network.yaml", only="a"),
+            Xml.include("sensor", id="b", anchor="1,0"),
+        )
+        assert numbers(rig, "/b/anchor", "rate") + numbers(rig, "/markers_of_a", "rate") == [100, 2]
+
+
 def test_a_remap_may_be_typed_as_an_argument():
     with Rig() as rig:
         rig.launch("wsn_localization", "sensor.launch.py", "id:=robot", "robot/imu:=/imu")
@@ -153,7 +205,9 @@ def test_a_failing_include_leaves_no_process_of_an_earlier_one(language, wrong, 
             os.killpg(launcher.pid, 0)  # its process group is empty
 
 
-def test_rviz_and_its_frame_start_within_the_pushed_namespace(tmp_path):
+@pytest.fixture
+def tools(tmp_path):
+    """A search path with programs that note their arguments, in `tmp_path`."""
     index = tmp_path / "share/ament_index/resource_index/packages"
     index.mkdir(parents=True)
     for package, name in ("rviz2", "rviz2"), ("tf2_ros", "static_transform_publisher"):
@@ -162,8 +216,28 @@ def test_rviz_and_its_frame_start_within_the_pushed_namespace(tmp_path):
         program.parent.mkdir(parents=True)
         program.write_text('#!/bin/sh\necho "$@" >"$0.part" && mv "$0.part" "$0.words"\n')
         program.chmod(0o755)
+    return f"{tmp_path}:{os.environ['AMENT_PREFIX_PATH']}"
+
+
+@pytest.mark.parametrize("source", ["set_parameter", "params_file"])
+def test_rviz_follows_the_nodes_clock(tmp_path, tools, source):
+    (tmp_path / "params.yaml").write_text("/a/sensor: {ros__parameters: {use_sim_time: true}}")
+    given = {source: tmp_path / "params.yaml"} if source == "params_file" else {}
+    before = "" if given else Xml.parameter.format("use_sim_time", "true")
     with Rig() as rig:
-        rig.environment["AMENT_PREFIX_PATH"] = f"{tmp_path}:{os.environ['AMENT_PREFIX_PATH']}"
+        rig.environment["AMENT_PREFIX_PATH"] = tools
+        launch(rig, Xml, before, Xml.include("sensor", id="a", rviz="true", **given))
+        (noted,) = rig.wait(lambda: list(tmp_path.glob("lib/*/*.words")))
+    *_, flag, file = noted.read_text().split()  # the last word counts
+    assert flag == "--params-file"
+    assert yaml.safe_load(Path(file).read_text())["/**"]["ros__parameters"] == {
+        "use_sim_time": True
+    }
+
+
+def test_rviz_and_its_frame_start_within_the_pushed_namespace(tmp_path, tools):
+    with Rig() as rig:
+        rig.environment["AMENT_PREFIX_PATH"] = tools
         anchor = Xml.include("sensor", id="a", anchor="500000,6800000", rviz="true")
         launch(rig, Xml, Xml.push.format("site"), anchor)
         rig.wait(lambda: len(list(tmp_path.glob("lib/*/*.words"))) == 2)
@@ -175,9 +249,22 @@ def test_rviz_and_its_frame_start_within_the_pushed_namespace(tmp_path):
     assert "--x 500000.0 --y 6800000.0 --frame-id map --child-frame-id site/wsn_view" in frame
 
 
-def test_the_parent_in_the_docs_runs(tmp_path):
+def example(number):
     page = (Path(__file__).parents[2] / "docs/ros.md").read_text(encoding="utf-8")
-    (tmp_path / "parent.launch.xml").write_text(page.split("```xml\n")[1].split("```")[0])
+    return page.split("```xml\n")[number].split("```")[0]
+
+
+def test_a_wrapper_in_groups_as_in_the_docs_makes_one_anchor():
+    declared = Xml.declare.format("id", "") + Xml.declare.format("anchor", "")
+    inside = Xml.include("sensor", id="$(var id)", anchor="$(var anchor)")
+    with Rig() as rig:
+        (rig.folder / "radio.launch.xml").write_text(Xml.whole.format(declared + inside))
+        launch(rig, Xml, example(2).replace("$(find-pkg-share my_robot)/launch", str(rig.folder)))
+        rig.wait(lambda: rig.nodes() >= {"/base/anchor", "/robot/sensor"})
+
+
+def test_the_parent_in_the_docs_runs(tmp_path):
+    (tmp_path / "parent.launch.xml").write_text(example(1))
     with Rig("/site") as rig:
         rig.launch(tmp_path / "parent.launch.xml")
         Radios(rig, {"base": (0, 0), "robot": (4, 3)}, [("robot", "base")])

@@ -83,6 +83,11 @@ def test_an_argument_replaces_or_removes_a_height(tmp_path, text, height):
     assert settings_of(process).config.height == height
 
 
+def test_a_deviation_of_nothing_is_ignored():
+    settings = settings_of(sensor(id="b", anchor_sd=1, heading_deg="unknown", heading_sd_deg=3))
+    assert settings.config == NodeConfig(heading_sd=math.inf)
+
+
 def test_a_part_of_a_path_loss_is_refused():
     with pytest.raises(InputError, match="lacks parameter path_loss_at_1m_db and path_loss_sd_db"):
         settings_of(sensor(id="b", path_loss_exponent=2))

@@ -3,15 +3,15 @@
 import pytest
 
 from launching.startups import network, sensor, values
-from wsn_localization.core.errors import InputError
 from wsn_localization.files.convert import convert
-from wsn_localization.launching.parent import Parent, file_values, take_arguments
+from wsn_localization.launching.parent import Parent, take_arguments
 from wsn_localization.launching.startup import replay_startup
 
 
-def include(scope, handed_on=(), **given):
+def include(scope, **given):
+    before = dict(scope)
     scope.update(given)
-    return take_arguments(scope, given, handed_on)
+    return take_arguments(scope, given, before)
 
 
 def test_an_argument_is_for_its_own_include_and_the_parents_values_are_for_all():
@@ -23,9 +23,24 @@ def test_an_argument_is_for_its_own_include_and_the_parents_values_are_for_all()
 
 
 def test_a_parent_keeps_what_it_hands_on_if_that_means_the_same_in_every_file():
-    scope = {}
-    include(scope, ["rate", "use_sim_time"], rate="2", use_sim_time="true", namespace="one")
+    scope = {"rate": "2", "use_sim_time": "true"}
+    include(scope, rate="2", use_sim_time="true", namespace="one")
     assert include(scope) == {"use_sim_time": "true"}
+
+
+@pytest.mark.parametrize("name", ["namespace", "network", "params_file", "method", "use_sim_time"])
+@pytest.mark.parametrize("passed", ["its own", "another", ""])
+def test_a_parent_keeps_a_shared_value_whatever_it_passes(name, passed):
+    scope = {name: "its own"}
+    for _ in range(2):
+        assert include(scope, **{name: passed}) == {name: passed}
+        assert include(scope) == {name: "its own"}
+
+
+def test_an_exception_for_one_include_leaves_the_parents_value_to_the_next():
+    scope = {"link_timeout": "7"}
+    assert include(scope, link_timeout="3") == {"link_timeout": "3"}
+    assert include(scope) == {"link_timeout": "7"}
 
 
 @pytest.mark.parametrize(
@@ -34,6 +49,7 @@ def test_a_parent_keeps_what_it_hands_on_if_that_means_the_same_in_every_file():
         ("/site", "", "/site"),
         ("/site", "hall", "/site/hall"),
         ("/site", "/hall", "/hall"),
+        ("/site", "/", ""),
         ("/site", "site", "/site"),
         ("/offsite", "site", "/offsite/site"),
         ("/", "", ""),
@@ -85,9 +101,3 @@ def test_the_markers_and_rviz_take_the_anchors_frame(folder, section, frame):
         markers = startup.processes[-1]
         assert (markers.parameters["map_frame"], startup.rviz.fixed_frame) == (frame, frame)
         assert not markers.parameter_file  # its rate is not the sensors'
-
-
-def test_a_broken_parameter_file_gets_one_line(tmp_path):
-    (tmp_path / "params.yaml").write_text("/**: {ros__parameters: [")
-    with pytest.raises(InputError, match=r"params\.yaml: no parameter file: [^\n]+$"):
-        file_values(str(tmp_path / "params.yaml"), "/a/sensor")

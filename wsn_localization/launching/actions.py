@@ -6,11 +6,13 @@ import atexit
 import inspect
 import tempfile
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from ament_index_python.packages import get_package_prefix, get_package_share_directory
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     ExecuteProcess,
@@ -22,14 +24,14 @@ from launch.actions import (
     TimerAction,
 )
 from launch.event_handlers import OnProcessExit
-from launch.substitutions import LaunchConfiguration
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.launching.arguments import ARGUMENTS
+from wsn_localization.launching.parameters import LAUNCHED, REFUSED
 from wsn_localization.launching.parent import Parent, take_arguments
-from wsn_localization.launching.plan import PACKAGE
+from wsn_localization.launching.plan import PACKAGE, Process
 from wsn_localization.launching.startup import Startup
 from wsn_localization.launching.view import View
 
@@ -42,16 +44,27 @@ def _tool(package: str, executable: str, view: View, **options: Any) -> Any:
     return Node(package=package, executable=executable, namespace=view.root or "/", **options)
 
 
-def _rviz(view: View, sim_time: bool, remaps: list[tuple[str, str]]) -> list[Any]:
+def _rviz(view: View, sim_time: bool | None, remaps: list[tuple[str, str]]) -> list[Any]:
     template = Path(get_package_share_directory(PACKAGE), "config", "wsn.rviz").read_text("utf-8")
     with tempfile.NamedTemporaryFile("w", prefix="wsn-", suffix=".rviz", delete=False) as file:
         atexit.register(Path(file.name).unlink, missing_ok=True)
         file.write(view.config(template))
-    options = {"parameters": [{"use_sim_time": sim_time}], "remappings": remaps}
+    clock = [] if sim_time is None else [{"use_sim_time": sim_time}]
+    options = {"parameters": clock, "remappings": remaps}
     tools = [_tool("rviz2", "rviz2", view, arguments=["-d", file.name], **options)]
     if words := view.transform():
         tools.append(_tool("tf2_ros", "static_transform_publisher", view, arguments=words))
     return tools
+
+
+def _on_exit(process: Process, player: list[str], event: Any, context: Any) -> list[Any]:
+    """End the launch if a node has refused its input. Play once the feeder has seen all listen."""
+    if context.is_shutdown:
+        return []
+    if event.returncode == REFUSED:
+        return [_fail(InputError(f"{process.node} cannot start; its error is above"))]
+    ready = player and process.executable == "feeder_node" and event.returncode == 0
+    return [ExecuteProcess(cmd=player, output="screen")] if ready else []
 
 
 def _actions(startup: Startup) -> list[Any]:
@@ -65,49 +78,51 @@ def _actions(startup: Startup) -> list[Any]:
             name=process.name,
             namespace=process.namespace,
             ros_arguments=[*process.arguments(), *remaps],
+            additional_env={LAUNCHED: "1"},
             output="screen",
         )
-        actions.append(node)
-        if startup.player and process.executable == "feeder_node":
-
-            def play(event: Any, context: Any) -> list[Any]:
-                ready = event.returncode == 0 and not context.is_shutdown
-                return [ExecuteProcess(cmd=startup.player, output="screen")] if ready else []
-
-            actions.append(RegisterEventHandler(OnProcessExit(target_action=node, on_exit=play)))
+        on_exit = partial(_on_exit, process, startup.player)
+        actions += [node, RegisterEventHandler(OnProcessExit(target_action=node, on_exit=on_exit))]
     if startup.rviz:
-        sim_time = any(process.parameters.get("use_sim_time") for process in startup.processes)
-        actions += _rviz(startup.rviz, sim_time, startup.remaps)
+        actions += _rviz(startup.rviz, startup.sim_time, startup.remaps)
     return actions
 
 
-def _include_arguments() -> Any:
-    """Return the arguments of the include that is being carried out.
+def _nearest(kind: Any) -> Any:
+    """Return the nearest object of a class on the call stack, or None.
 
-    `launch` does not tell a file which of the configurations were passed to it. It does visit
-    actions recursively, so the include is the nearest one on the call stack.
+    `launch` tells a file neither which of the configurations were passed to it, nor what they have
+    overwritten. It does visit actions recursively, so the include and its context are on the stack.
     """
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         for value in frame.f_locals.values():
-            if isinstance(value, IncludeLaunchDescription):
-                return value.launch_arguments
-    return ()
+            if isinstance(value, kind):
+                return value
+    return None
 
 
-def _take_arguments(context: Any) -> dict[str, str]:
-    def text(value: Any) -> str:
-        return perform_substitutions(context, normalize_to_list_of_substitutions(value))
+def _passed(context: Any) -> list[str]:
+    """Return the names of the arguments of the include that is being carried out."""
+    include = _nearest(IncludeLaunchDescription)
+    names = [name for name, _ in include.launch_arguments] if include else []
+    return [perform_substitutions(context, normalize_to_list_of_substitutions(n)) for n in names]
 
-    def variables(value: Any) -> list[str | None]:
-        parts = normalize_to_list_of_substitutions(value)
-        return [
-            text(p.variable_name) if isinstance(p, LaunchConfiguration) else None for p in parts
-        ]
 
-    given = {text(name): value for name, value in _include_arguments()}
-    handed_on = [name for name, value in given.items() if variables(value) == [name]]
-    return take_arguments(context.launch_configurations, given, handed_on)
+class _Description(LaunchDescription):  # type: ignore[misc, unused-ignore]
+    """Notes the parent's configurations, `before` an include writes its arguments over them."""
+
+    before: Mapping[str, Any] = MappingProxyType({})
+
+    def get_launch_arguments_with_include_launch_description_actions(
+        self, *arguments: Any, **options: Any
+    ) -> Any:
+        """List the arguments. Each include asks for them just before it sets its own."""
+        if context := _nearest(LaunchContext):
+            self.before = dict(context.launch_configurations)
+        return super().get_launch_arguments_with_include_launch_description_actions(
+            *arguments, **options
+        )
 
 
 def _fail(error: InputError) -> Any:
@@ -127,10 +142,11 @@ def describe(file: str, startup: Callable[[Mapping[str, str], Parent], Startup])
     arguments = ARGUMENTS[file]
 
     def expand(context: Any) -> list[Any]:
-        given = _take_arguments(context)
+        scope, passed = context.launch_configurations, _passed(context)
+        given = take_arguments(scope, passed, whole.before)
         values = {name: given.get(name, default or "") for name, (default, _) in arguments.items()}
         try:
-            return _actions(startup(values, Parent.of(context.launch_configurations, given)))
+            return _actions(startup(values, Parent.of(scope, given, passed)))
         except InputError as error:
             return [_fail(error)]
 
@@ -140,4 +156,5 @@ def describe(file: str, startup: Callable[[Mapping[str, str], Parent], Startup])
     ]
     # In a scope of their own, or the defaults would become those of every later include.
     scoped = PushLaunchConfigurations(), *declared, PopLaunchConfigurations()
-    return LaunchDescription([*scoped, OpaqueFunction(function=expand)])
+    whole = _Description([*scoped, OpaqueFunction(function=expand)])
+    return whole

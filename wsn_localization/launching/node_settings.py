@@ -79,9 +79,14 @@ def sensor_settings(values: Mapping[str, Any]) -> Settings:
     """Return the settings that a sensor's or an anchor's parameters stand for."""
     if values["neighbor_timeout"] < 2 * values["heartbeat"]:
         raise InputError("parameter neighbor_timeout must be at least twice the heartbeat")
+    is_anchor = "anchor_x" in values
+    if is_anchor and values["mobile"]:
+        raise InputError("an anchor cannot be mobile")
+    if not is_anchor:  # a section for all nodes may hold it
+        values = {**values, "anchor_sd": 0.0}
     known = values["heading_deg"] != UNKNOWN
     config = NodeConfig(
-        anchor=(values["anchor_x"], values["anchor_y"]) if "anchor_x" in values else None,
+        anchor=(values["anchor_x"], values["anchor_y"]) if is_anchor else None,
         heading=math.radians(values["heading_deg"]) if known else 0.0,
         heading_sd=math.radians(values["heading_sd_deg"]) if known else math.inf,
         height=None if values["height"] == NONE else values["height"],

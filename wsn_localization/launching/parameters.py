@@ -16,6 +16,9 @@ from wsn_localization.node.settings import Settings
 
 # A parameter under this prefix beats the plain one, whichever section or file that comes from.
 FIRM = "launch."
+# A launch file sets this variable. A node that refuses its input at start then ends with this
+# status, which tells it from one that fails later.
+LAUNCHED, REFUSED = "WSN_LAUNCHED", 78
 SPEEDS = (0.01, 1000.0)  # of playback
 
 
@@ -57,6 +60,7 @@ _DEFAULTS = Settings("")
 _PLACE = (-MAX_COORDINATE, MAX_COORDINATE)
 _LENGTH, _SPREAD = (-MAX_RANGE, MAX_RANGE), (0.0, MAX_RANGE)
 MAP_FRAME = Parameter("map_frame", "map", "The frame of poses and markers.")
+DRAWING_RATE = Parameter("rate", 2.0, "Drawings in a second.", (0.1, 30.0))
 NETWORK = Parameter("network", "", "The network file.")
 
 TUNING = (
@@ -180,7 +184,7 @@ FEEDER = (
 MARKERS = (
     NETWORK,
     Parameter("truth", "", "A truth file to draw."),
-    Parameter("rate", 2.0, "Drawings in a second.", (0.1, 30.0)),
+    DRAWING_RATE,
     Parameter("lifetime", 4.0, "Seconds until a silent node vanishes.", (0.1, 3600.0)),
     MAP_FRAME,
 )

@@ -40,6 +40,16 @@ class Process:
     parameters: Mapping[str, Any]
     parameter_file: str = ""  # `parameters` override it
 
+    @property
+    def node(self) -> str:
+        """Return the full name of its node."""
+        return f"{self.namespace.rstrip('/')}/{self.name}"
+
+    @property
+    def is_helper(self) -> bool:
+        """Say whether it runs no sensor and no anchor."""
+        return self.executable not in ("sensor_node", "anchor_node", "host_node")
+
     def arguments(self) -> list[str]:
         """Return its ROS arguments, without name and namespace. Texts stay texts."""
         words = ["--params-file", self.parameter_file] if self.parameter_file else []
@@ -57,7 +67,6 @@ class Options:
     only: tuple[str, ...] = ()
     processes: int = 0  # 0: chosen by the network's size
     markers: bool = True
-    markers_frame: str = ""  # by default the `map_frame` of `tuning`
     truth: Path | None = None
     odometry: Path | None = None  # by default the feeder finds it
     record: Path | None = None
@@ -174,9 +183,7 @@ def plan_network(
     first_anchor = next(name for name, config in network.nodes.items() if config.anchor)
     markers = options.markers and first_anchor in ids
     if markers:
-        frame = options.markers_frame or options.tuning.get(
-            "map_frame", parameters.MAP_FRAME.default
-        )
+        frame = options.tuning.get("map_frame", parameters.MAP_FRAME.default)
         truth = str(options.truth.absolute()) if options.truth else ""
         helper("markers", truth=truth, map_frame=frame)
     if options.record:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
+from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Network, NodeConfig
 from wsn_localization.core.names import ros_name
 from wsn_localization.files.bags.recordings import is_bag, read_messages
@@ -14,8 +16,10 @@ from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.network.stated import read_stated
 from wsn_localization.launching import arguments, parameters
 from wsn_localization.launching.node_settings import node_values
+from wsn_localization.launching.overrides import Overrides
 from wsn_localization.launching.parent import Parent
 from wsn_localization.launching.plan import Options, Process, chosen_ids, device, plan_network
+from wsn_localization.launching.preflight import checked_values, overrides_of
 from wsn_localization.launching.view import View, expected_places
 
 CLOCK_RATE = 20  # Hz; a fast clock would cost every node its idle time
@@ -31,14 +35,22 @@ class Startup:
     processes: list[Process]
     remaps: list[tuple[str, str]]  # of full topic names
     rviz: View | None
+    sim_time: bool | None  # of the nodes, for RViz; None if nothing sets it
     player: list[str] = field(default_factory=list)  # a command to run once the feeder has exited
 
 
-def _map_frame(process: Process, parent: Parent) -> str:
-    """Return the frame in which a sensor or an anchor will publish."""
-    values = parent.values_for(f"{process.namespace}/{process.name}", process.parameter_file)
-    frame = {**values, **process.parameters}.get("map_frame", parameters.MAP_FRAME.default)
-    return str(frame)
+def _following(helper: Process, lead: Mapping[str, Any], parent: Parent) -> Process:
+    """Give a helper the clock and the frame of a node, whose parameter file it does not read."""
+    values = dict(helper.parameters)
+    if "use_sim_time" in lead:
+        values["use_sim_time"] = lead["use_sim_time"]
+    if helper.executable == "markers_node":
+        values["map_frame"], rate = lead["map_frame"], parameters.DRAWING_RATE
+        try:
+            rate.check(Overrides(parent.parameters).of(helper.node).get(rate.name, rate.default))
+        except InputError:  # the parent has set it for the sensors, whose rate goes higher
+            values[rate.name] = rate.default
+    return replace(helper, parameters=values)
 
 
 def _network(
@@ -49,17 +61,20 @@ def _network(
     network = inputs.network if inputs else read_network(file)
     root = parent.root(values["namespace"])
     options = replace(arguments.options(values), namespace=root)
-    # The drawing is in the frame of the first anchor, or of the first node of a part without one.
-    ids = chosen_ids(network, inputs.paths.ids if inputs else (), options.only)
-    first = min(ids, key=lambda name: network.nodes.get(name, NodeConfig()).anchor is None)
-    its_values = node_values(first, network, read_stated(file))
-    frame = _map_frame(device(first, root, its_values, options.parameter_file), parent)
-    options = replace(options, markers_frame=frame)
     plan = plan_network(network, file, options, source, inputs, external_player)
+    ids, stated = (
+        chosen_ids(network, inputs.paths.ids if inputs else (), options.only),
+        read_stated(file),
+    )
+    listed = {name: node_values(name, network, stated) for name in ids}
+    # The rest follows the first anchor, or the first node of a part without one.
+    first = min(ids, key=lambda name: "anchor_x" not in listed[name])
+    lead = checked_values(plan, listed, parent.parameters)[first]
+    plan = [_following(p, lead, parent) if p.is_helper else p for p in plan]
     view = None
     if arguments.flag(values, "rviz"):
-        view = View(expected_places(network, inputs, options.truth), frame, root)
-    return Startup(plan, parent.remaps_under(root), view), options, inputs
+        view = View(expected_places(network, inputs, options.truth), lead["map_frame"], root)
+    return Startup(plan, parent.remaps_under(root), view, lead.get("use_sim_time")), options, inputs
 
 
 def network_startup(values: Mapping[str, str], parent: Parent = _NO_PARENT) -> Startup:
@@ -112,10 +127,16 @@ def sensor_startup(values: Mapping[str, str], parent: Parent = _NO_PARENT) -> St
     given |= arguments.device_values(values)
     root = parent.root(values["namespace"])
     process = device(name, root, given, values["params_file"])
-    frame, view = _map_frame(process, parent), None
+    # A place beats a `mobile` from a weaker source. The node refuses one that is as strong.
+    outranked = "mobile" in parent.inherited and "anchor" not in parent.inherited
+    if "anchor_x" in given and (outranked or not values["mobile"]):
+        merged = overrides_of(process, parent.parameters).of(process.node) | given
+        if merged.get("mobile"):
+            process = replace(process, parameters={**process.parameters, "mobile": False})
+    lead, view = checked_values([process], {}, parent.parameters)[name], None
     if arguments.flag(values, "rviz"):
         if "anchor_x" in given:
             placed = NodeConfig(anchor=(given["anchor_x"], given["anchor_y"]))
             network = replace(network, nodes={**network.nodes, name: placed})
-        view = View(expected_places(network, None, None), frame, root)
-    return Startup([process], parent.remaps_under(root), view)
+        view = View(expected_places(network, None, None), lead["map_frame"], root)
+    return Startup([process], parent.remaps_under(root), view, lead.get("use_sim_time"))

@@ -14,7 +14,7 @@ from typing import Any
 import rclpy
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import NameValidationException
+from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter as RosParameter
@@ -22,7 +22,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.launching.garbage import collect_seldom
-from wsn_localization.launching.parameters import FIRM, Parameter
+from wsn_localization.launching.parameters import FIRM, LAUNCHED, REFUSED, Parameter
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -96,7 +96,7 @@ def starting() -> Iterator[None]:
     """Turn what ROS refuses at start-up, such as a name that is too long, into one line."""
     try:
         yield
-    except (RuntimeError, NameValidationException) as error:
+    except (RuntimeError, NameValidationException, ParameterException) as error:
         cause = " ".join(str(error).split()).rstrip(" ^")
         raise InputError(f"ROS cannot start: {cause}") from None
 
@@ -133,16 +133,18 @@ def run(build: Callable[[Session], list[Node]]) -> int:
         warnings.simplefilter("ignore", InputWarning)
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     collect_seldom()
+    failure = REFUSED if LAUNCHED in os.environ else 1
     try:
         _end_with_parent()
         with ros_session() as session:
             with starting():
                 for node in build(session):
                     session.executor.add_node(node)
+            failure = 1
             session.spin()
     except (KeyboardInterrupt, ExternalShutdownException):
         pass
     except InputError as error:
         print(f"{os.path.basename(sys.argv[0])}: error: {error}", file=sys.stderr)
-        return 1
+        return failure
     return 0
