@@ -1,4 +1,5 @@
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,16 +19,15 @@ from wsn_localization.report.scores import score
 ANCHORS = np.array([[0.0, 0.0], [10.0, 0.0], [10.0, 8.0], [0.0, 8.0], [5.0, 9.0]])
 
 
-def run(wsn, case, status=0):
+def run(wsn, case, **expected):
     write_case(Path("case"), case.paths, case.network, case.truth)
-    return wsn("calibrate", "case/paths.csv", "--out", "new.yaml", status=status)
+    return wsn("calibrate", "case/paths.csv", "--out", "new.yaml", **expected)
 
 
 def accuracy(case, network):
     return score(solve(case.paths, network, "central").estimates, case.truth)
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("flaw", "radio", "rmse"),
     [("all three", "multipath", 0.2), ("raw ranges", "range", 0.25), ("turned", "bearing", 1.0)],
@@ -79,8 +79,17 @@ def test_an_input_is_never_written_over(wsn, target):
 
 def test_what_only_the_user_can_mend_is_said_and_left(wsn):
     case, name = flawed("anchor moved", "range", seed=0)
-    assert "not corrected: the anchors disagree" in run(wsn, case).err
+    assert "not corrected: the anchors disagree" in run(wsn, case, warns=True).err
     assert read_network("new.yaml").nodes[name].anchor == case.network.nodes[name].anchor
+
+
+@pytest.mark.parametrize("flaw", ["heights", "anchor moved"])
+def test_the_fit_afterwards_is_that_of_the_file_that_is_written(wsn, flaw):
+    said = run(wsn, flawed(flaw, "range", seed=0)[0], warns=True).out
+    assert read_network("new.yaml") == read_network("case/network.yaml")
+    before, after = re.search(r"paths that fit +(\d+)% +(\d+)%", said).groups()
+    assert before == after
+    assert "the log calls for no other setting" not in said
 
 
 def test_a_mistake_in_the_table_is_refused(wsn):
@@ -146,7 +155,6 @@ def test_the_noise_of_many_epochs_is_that_of_one():
     assert (noise.range_sd, noise.angle_sd) == pytest.approx((0.1, 0.035), rel=0.3)
 
 
-@pytest.mark.filterwarnings("error")
 def test_a_large_network_is_calibrated_by_what_a_patch_shows(monkeypatch):
     monkeypatch.setattr(patches, "PATCH", patches.PatchModel(whole=30, size=25))
     case = simulate("random", nodes=60, seed=1, direct=True, delays=(0.4, 0.15))

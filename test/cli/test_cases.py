@@ -23,8 +23,9 @@ PARTIAL = {
 }
 
 
-def summary(wsn, folder, *words):
-    return wsn("solve", folder / "paths.csv", "--truth", folder / "truth.csv", *words).err
+def summary(wsn, folder, *words, warns=False):
+    truth = folder / "truth.csv"
+    return wsn("solve", folder / "paths.csv", "--truth", truth, *words, warns=warns).err
 
 
 def figure(name, text):
@@ -34,13 +35,13 @@ def figure(name, text):
 @pytest.mark.parametrize("case", TARGETS)
 def test_the_default_method_meets_its_target(wsn, shared_data, case):
     text = summary(wsn, shared_data / case)
-    assert "warning" not in text
     assert figure("RMSE", text) <= TARGETS[case]
 
 
 @pytest.mark.parametrize("case", PARTIAL)
 def test_radios_that_give_less_are_accurate_and_inside_their_ellipses(wsn, shared_data, case):
-    text, (rmse, unlocalized) = summary(wsn, shared_data / case), PARTIAL[case]
+    rmse, unlocalized = PARTIAL[case]
+    text = summary(wsn, shared_data / case, warns=unlocalized > 0)
     assert figure("RMSE", text) <= rmse
     assert int(re.search(r"(\d+)% inside", text)[1]) >= 80
     assert sum(map(int, re.findall(r"(\d+) more unlocalized", text))) <= unlocalized

@@ -34,7 +34,7 @@ def test_the_parsers_choices_are_the_librarys():
 
 def test_a_pipe_gets_csv_and_nothing_else(wsn):
     write(COLUMNS + "a,007,5,90,270\nc,d,5,0,180\n")
-    result = wsn("solve", "paths.csv")
+    result = wsn("solve", "paths.csv", warns=True)
     assert result.out.splitlines()[0] == HEADER
     assert [float(rows(result.out)["007"][k]) for k in ("x_m", "y_m")] == pytest.approx([1, 7])
     assert "c,unlocalized,,,,,,," in result.out.splitlines()
@@ -76,7 +76,7 @@ def test_a_bag_gives_the_tables_estimates(wsn, storage):
 
 def test_pictures_are_written_and_hold_the_warnings(wsn):
     write(COLUMNS + "a,<b>,5,90,270\na,<b>,-1,0,0\n")
-    wsn("solve", "paths.csv", "--report", "r.html", "--plot", "p.png")
+    wsn("solve", "paths.csv", "--report", "r.html", "--plot", "p.png", warns=True)
     page = Path("r.html").read_text()
     assert "&lt;b&gt;" in page
     assert "skipped" in page

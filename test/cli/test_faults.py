@@ -56,8 +56,9 @@ def room(network=HUB, longer=0.0, angle=lambda name, degrees: degrees):
     )
 
 
-def solved(wsn, *more):
-    return wsn("solve", "paths.csv", "--truth", "truth.csv", "--out", "found.csv", *more).err
+def solved(wsn, *more, warns=False):
+    words = "solve", "paths.csv", "--truth", "truth.csv", "--out", "found.csv", *more
+    return wsn(*words, warns=warns).err
 
 
 def error(name):
@@ -88,7 +89,7 @@ def test_a_sound_room_gets_no_warning(wsn):
 )
 def test_a_mistake_is_named_and_calibrated_away(wsn, flaw, words, mended):
     room(**flaw)
-    said = solved(wsn)
+    said = solved(wsn, warns=True)
     assert said.count("likely cause") == 1
     assert all(word in said for word in words), said
     if mended:
@@ -104,7 +105,7 @@ def test_ceiling_anchors_need_their_heights(wsn):
     table = rows([("tag", name) for name in CORNERS], CORNERS | tag, 1)
     table = [[n, m, math.hypot(d, 2.5), a, b] for n, m, d, a, b in table]
     write(table, ANCHORS, tag)
-    said = solved(wsn)
+    said = solved(wsn, warns=True)
     assert "`height_m`" in said
     assert "100% inside" in said
     write(table, ANCHORS.replace("]}", "], height_m: 3}") + "  tag: {height_m: 0.5}\n", tag)

@@ -47,6 +47,35 @@ def test_a_track_has_a_row_for_each_odometry_time_and_ends_in_the_estimate(wsn, 
     assert "hint" not in result.err
 
 
+def test_a_log_of_a_robot_alone_leads_with_its_track(wsn):
+    drive = Drive(duration=12)
+    drive.paths.range[[10, 20]] += 5
+    save(drive)
+    said = wsn(*TRACK, "t.csv", "--truth", "truth.csv", "--report", "r.html").err
+    rmse = re.match(rf"track of robot: {SCORE}", said)[1]
+    facts = re.findall(r"<dt>(.*?)<dd>(.*?)</div>", Path("r.html").read_text())
+    assert facts[0] == ("track RMSE", f"{rmse} m")
+    assert (dict(facts)["links"], dict(facts)["paths accepted"]) == ("4", "38 of 40")
+    assert [name for name, _ in facts if "RMSE" in name] == ["track RMSE"]
+
+
+def test_poses_after_the_truth_has_ended_do_not_count_as_unlocalized(wsn):
+    drive = Drive(duration=12)
+    drive.duration = 6
+    save(drive)
+    result = wsn(*TRACK, "t.csv", "--truth", "truth.csv")
+    assert "over 58 poses" in result.err
+    assert scored(result)[2] == 100
+
+
+def test_a_fixed_node_that_only_a_robot_measures_is_not_said_to_have_no_measurements(wsn):
+    drive = Drive(duration=6)
+    drive.network.nodes["d"] = NodeConfig()
+    save(drive)
+    said = wsn(*TRACK, "t.csv", warns=True).err
+    assert "'d': its only way to an anchor is over a mobile node" in said
+
+
 def test_without_odometry_a_track_has_a_row_for_each_measurement(wsn):
     drive = Drive(duration=4, period=0.1, wheels={})
     save(drive)
@@ -73,7 +102,8 @@ def test_each_robot_gets_a_tum_file_and_a_score(wsn):
 
 def test_a_robot_that_is_never_placed_has_a_reason(wsn):
     save(Drive(duration=4, anchors={"a": (0.0, 0.0)}))
-    result = wsn(*TRACK, "t.csv", "--truth", "truth.csv", "--report", "r.html", "--plot", "p.png")
+    pictures = "--report", "r.html", "--plot", "p.png"
+    result = wsn(*TRACK, "t.csv", "--truth", "truth.csv", *pictures, warns=True)
     assert "several places fit" in result.err
     assert "never localized" in result.err
     assert {row["status"] for row in rows("t.csv")} == {"unlocalized"}
@@ -94,7 +124,8 @@ def test_a_moving_node_gets_a_hint_whether_it_is_declared_or_not(wsn):
     assert "--online needs --track" in wsn("solve", "paths.csv", "--online", status=1).err
     drive.network.nodes["robot"] = replace(drive.network.nodes["robot"], mobile=False)
     save(drive)
-    assert "'robot' seems to move: give it 'mobile: true'" in wsn("solve", "paths.csv").err
+    said = wsn("solve", "paths.csv", warns=True).err
+    assert "'robot' seems to move: give it 'mobile: true'" in said
     assert "'robot' seems to move" in wsn(*TRACK, "t.csv", status=1).err
 
 

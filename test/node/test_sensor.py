@@ -57,7 +57,6 @@ def lost(swarm):
         ]
     ),
 )
-@pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
 def test_on_any_channel_bp_stays_bounded_and_ends_at_central(seed, loss, delay, scene):
     case = simulate(seed=seed, **scene)
     central = solve(case.paths, case.network, "central").estimates

@@ -57,6 +57,8 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     if changes := _changes(inputs.network, result.network):
         print_table(["node", "changed", "from", "to"], changes[:_MOST_ROWS], texts=2)
         print(f"and {len(changes) - _MOST_ROWS:,} more\n" * (len(changes) > _MOST_ROWS))
+    elif result.left:
+        print("no setting of the radios corrects what is wrong: see the warnings\n")
     else:
         print("nothing changed: the log calls for no other setting of the radios\n")
     if result.fit:

@@ -74,10 +74,10 @@ def deliver(
     remarks = _remarks(solution, network, truth)
     for remark in remarks:
         warn(remark)
-    if result:
-        say(f"{solution.method}: {result.summary()}")
     if tracks and truth:
         say_scores(tracks, truth)
+    if result and (result.ids or not tracks):
+        say(f"{solution.method}: {result.summary()}{', at the end of the log' * bool(tracks)}")
     if arguments.plot:
         from wsn_localization.report.plot import render_map
 

@@ -18,7 +18,8 @@ from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.measurements import with_logged_headings
 from wsn_localization.core.model import Floats, Network, Paths
 from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
-from wsn_localization.core.tracking.log import mobile_ids
+from wsn_localization.core.tracking.log import fixed_beliefs, mobile_ids, movers, without_nodes
+from wsn_localization.core.tracking.review import frozen_links, reviewed
 from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.inputs import Inputs, read_inputs
@@ -88,7 +89,8 @@ def _solution(
 ) -> Solution:
     paths = Paths.from_columns((), [], [])
     if inputs:
-        paths, network = with_logged_headings(inputs.paths, network, inputs.headings)
+        paths = without_nodes(inputs.paths, outcome.poses)  # their links are those of the tracks
+        paths, network = with_logged_headings(paths, network, inputs.headings)
     estimates = estimates_of(tuple(ids), outcome.beliefs)
     lost = {name for name, belief in outcome.beliefs.items() if belief.status == UNLOCALIZED}
     reasons = {name: why for name, why in outcome.reasons.items() if name in lost and name in ids}
@@ -131,6 +133,15 @@ def _tracks(outcome: Outcome, inputs: Inputs | None, options: Options) -> Tracks
             expected = {name: _pose_times(inputs, name, options.method) for name in outcome.poses}
     period = 1 / options.tuning.get("pose_rate", Settings.pose_rate)
     return published_tracks(outcome.poses, expected, shift, period)
+
+
+def _reviewed(tracks: Tracks, inputs: Inputs, solution: Solution) -> Tracks:
+    found = movers(inputs.paths, inputs.network, inputs.odometry, inputs.headings)
+    found = [mover for mover in found if mover.name in tracks.estimates.ids]
+    tracks = reviewed(tracks, found, fixed_beliefs(solution.estimates, inputs.network))
+    for message in frozen_links(tracks):
+        warnings.warn(message, InputWarning, stacklevel=1)
+    return tracks
 
 
 def execute(arguments: Namespace, warned: list[str]) -> int:
@@ -177,5 +188,7 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     if outcome.settled:
         say(f"settled after {time.monotonic() - began:.1f} s")
     solution = _solution(outcome, ids, inputs, network, options.method)
-    outputs.deliver(arguments, solution, network, truth, warned, _tracks(outcome, inputs, options))
+    if (tracks := _tracks(outcome, inputs, options)) and inputs:
+        tracks = _reviewed(tracks, inputs, solution)
+    outputs.deliver(arguments, solution, network, truth, warned, tracks)
     return 0

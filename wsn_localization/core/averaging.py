@@ -50,6 +50,8 @@ class Means:
     count: Indices  # (links,): measurements since the start
     strikes: Indices  # odd ones since the last that agreed
     agreed: Floats  # the time of that one
+    # (links, COLUMNS + 1): the last mean that was given up and its `agreed`, if it had one path
+    earlier: Floats
 
     @classmethod
     def empty(cls, links: int, paths: int) -> Means:
@@ -65,6 +67,7 @@ class Means:
             count=np.zeros(links, int),
             strikes=np.zeros(links, int),
             agreed=np.full(links, -np.inf),
+            earlier=np.full((links, len(COLUMNS) + 1), np.nan),
         )
 
     def variance(self, noise: Floats) -> Floats:
@@ -76,6 +79,13 @@ class Means:
     def table(self) -> Floats:
         """Return the means (links, slots, COLUMNS), of which those that are `shown` count."""
         return np.concatenate([self.mean[..., :3], np.nan_to_num(self.mean[..., 3:])], axis=-1)
+
+    def remember(self, links: Mask) -> None:
+        """Take the means of some links for their `earlier` ones, if they rest on enough."""
+        if len(index := np.flatnonzero(links & (self.count >= AVERAGING.established))):
+            shown = self.shown[index]
+            rows = np.c_[self.table()[index, shown.argmax(axis=1)], self.agreed[index]]
+            self.earlier[index] = np.where(shown.sum(axis=1, keepdims=True) == 1, rows, np.nan)
 
     def overruled(self, time: Floats) -> Mask:
         """Mark the links whose newest measurement, of this time, stands in for the mean."""
@@ -108,6 +118,7 @@ class Means:
 
         kept = ~(odd | anew)[link]
         self._blend((link[kept], at[1][kept]), rows[link[kept], row[kept]], step[kept])
+        self.remember(anew)
         self._clear(anew)
         slot[anew] = -1
         counted: Mask = np.asarray(anew | ~odd)
@@ -247,11 +258,12 @@ class LinkAverage:
 
 def replay(
     rows: Floats, time: Floats, counts: Indices, noise: Floats, lifetime: float
-) -> tuple[Floats, Mask]:
+) -> tuple[Floats, Mask, Floats]:
     """Average the logs of many links, as `LinkAverage` would.
 
     `rows` (measurements, paths, COLUMNS) and `time` run link by link, each link has `counts`
-    measurements, and these fall. Returns tables (links, slots, COLUMNS), and the rows that count.
+    measurements, and these fall. Returns tables (links, slots, COLUMNS), the rows that count,
+    and `Means.earlier`.
     """
     means, starts = Means.empty(len(counts), rows.shape[1]), np.cumsum(counts) - counts
     for step in range(counts[0]):
@@ -260,7 +272,8 @@ def replay(
         take(means, busy).add(rows[now], time[now], noise[busy], lifetime)
     table, shown, last = means.table(), means.shown, starts + counts - 1
     overruled = means.overruled(time[last])
+    means.remember(overruled)
     table[overruled] = np.nan
     table[overruled, : rows.shape[1]] = rows[last[overruled]]
     shown[overruled] = ~np.isnan(table[overruled, :, 3])
-    return table, shown
+    return table, shown, means.earlier

@@ -49,10 +49,11 @@ def _newest(paths: Paths, network: Network, link: Indices) -> Mask:
     return keep
 
 
-def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, Floats]:
+def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, Floats, Floats]:
     """Average rows that are ordered by link and time.
 
-    Returns a table (rows, COLUMNS), and for each of its rows the last input row of that link.
+    Returns, for each row of the result, the last input row of its link, its COLUMNS, and the
+    link's `Means.earlier` if it has only this row.
     """
     radios = Radios.of([network.nodes.get(name, NodeConfig()) for name in paths.ids], network.noise)
     values = np.stack([getattr(paths, name) for name in COLUMNS], axis=1)
@@ -64,7 +65,7 @@ def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, F
     pair = np.c_[paths.node[last], paths.neighbor[last]]
     noise = np.c_[radios.range_sd[pair].max(axis=1), radios.angle_sd[pair]]
     unknown_clock: Mask = radios.unknown_clock[pair].sum(axis=1) > 0
-    sources, tables = [], []
+    sources, tables, earliers = [], [], []
     for width in np.unique(widths).tolist():
         alike = np.flatnonzero(widths == width)
         alike = alike[np.argsort(-counts[alike], kind="stable")]
@@ -78,20 +79,21 @@ def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, F
             offset = np.fmin.reduce(rows[np.cumsum(count) - 1, :, 0], axis=1)
             rows[np.repeat(clock, count)] = without_clock(rows[np.repeat(clock, count)])
             time, lifetime = paths.time[starts[measured]], network.link_timeout or math.inf
-            table, shown = replay(rows, time, count, noise[batch], lifetime)
+            table, shown, earlier = replay(rows, time, count, noise[batch], lifetime)
             table[clock, :, 0] += offset[clock, None]
+            earlier[(shown.sum(axis=1) > 1) | (earlier[:, -1] < paths.time.max() - lifetime)] = (
+                np.nan
+            )
+            earliers.append(earlier[np.nonzero(shown)[0]])
             sources.append(last[batch][np.nonzero(shown)[0]])
             tables.append(table[shown])
-    return np.concatenate(sources), np.concatenate(tables)
+    return np.concatenate(sources), np.concatenate(tables), np.concatenate(earliers)
 
 
-def latest(paths: Paths, network: Network, *, average: bool = True) -> Paths:
-    """Keep what the nodes would hold at the end of the log.
-
-    That is each link's last measurement, or between fixed nodes the mean since they last moved.
-    """
+def latest_and_earlier(paths: Paths, network: Network, average: bool = True) -> tuple[Paths, Paths]:
+    """Return `latest`, and its rows as they were before a link of one path last changed."""
     if not len(paths) or paths.time.min() == paths.time.max():
-        return paths
+        return paths, paths
     paths = without_outdated(paths, network)
     link = np.unique(paths.node * len(paths.ids) + paths.neighbor, return_inverse=True)[1]
     keep = _newest(paths, network, link)
@@ -99,15 +101,23 @@ def latest(paths: Paths, network: Network, *, average: bool = True) -> Paths:
     repeated = ((np.bincount(link, keep) > 0) & (np.bincount(link, ~keep) > 0))[link]
     repeated &= ~(mobile[paths.node] | mobile[paths.neighbor])
     if not (average and repeated.any()):
-        return take(paths, keep)
+        return (take(paths, keep),) * 2
     rows = np.flatnonzero(repeated)
     rows = rows[np.lexsort((paths.time[rows], link[rows]))]
-    source, table = _averages(take(paths, rows), link[rows], network)
+    source, table, before = _averages(take(paths, rows), link[rows], network)
     index = np.r_[np.flatnonzero(keep & ~repeated), rows[source]]
-    held = take(paths, index)
-    for name, column in zip(COLUMNS, table.T, strict=True):
-        getattr(held, name)[len(index) - len(table) :] = column
-    return take(held, np.argsort(index, kind="stable"))
+    held, earlier, averaged = take(paths, index), take(paths, index), len(index) - len(table)
+    before = np.where(np.isnan(before[:, -1:]), np.c_[table, held.time[averaged:]], before)
+    for column, name in enumerate(COLUMNS):
+        getattr(held, name)[averaged:] = table[:, column]
+        getattr(earlier, name)[averaged:] = before[:, column]
+    earlier.time[averaged:], order = before[:, -1], np.argsort(index, kind="stable")
+    return take(held, order), take(earlier, order)
+
+
+def latest(paths: Paths, network: Network, *, average: bool = True) -> Paths:
+    """Keep each link's last measurement, or between fixed nodes the mean since it last changed."""
+    return latest_and_earlier(paths, network, average)[0]
 
 
 def with_logged_headings(

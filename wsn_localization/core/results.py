@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from wsn_localization.core.model import Floats, Indices, Mask
 
@@ -24,6 +26,18 @@ class Estimates:
     heading: Floats
     covariance: Floats  # (nodes, 2, 2); zero for an anchor
     heading_var: Floats
+
+    def without_positions(self) -> Estimates:
+        """Return these estimates with all nodes but the anchors unlocalized."""
+        kept = np.array([1.0 if status == ANCHOR else np.nan for status in self.status])
+        return Estimates(
+            ids=self.ids,
+            status=tuple(ANCHOR if status == ANCHOR else UNLOCALIZED for status in self.status),
+            position=self.position * kept[:, None],
+            heading=self.heading * kept,
+            covariance=self.covariance * kept[:, None, None],
+            heading_var=self.heading_var * kept,
+        )
 
 
 @dataclass(frozen=True)
@@ -82,3 +96,17 @@ class Solution:
     settled: bool
     reasons: dict[str, str] = field(default_factory=dict)  # why each unlocalized node is so
     residuals: Residuals | None = None  # of `bp` and `central` in one process
+
+    def without_positions(self, reason: str) -> Solution:
+        """Return this solution with all nodes but the anchors unlocalized."""
+        estimates, paths = self.estimates.without_positions(), self.paths
+        states = zip(estimates.ids, estimates.status, strict=True)
+        return replace(
+            self,
+            estimates=estimates,
+            paths=replace(
+                paths, accepted=paths.accepted & False, reflection=paths.reflection * np.nan
+            ),
+            reasons={name: reason for name, status in states if status == UNLOCALIZED},
+            residuals=None,
+        )

@@ -9,9 +9,11 @@ import numpy as np
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.calibration.check import checked
 from wsn_localization.core.calibration.residuals import node_residuals
+from wsn_localization.core.calibration.units import WRONG_UNIT, wrong_unit
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import METHODS, Indices, Mask, Network, Paths
 from wsn_localization.core.network import outcome, status
+from wsn_localization.core.network.current import current
 from wsn_localization.core.network.estimate import Log, Progress, Run, estimate
 from wsn_localization.core.network.problem import Problem, prepare
 from wsn_localization.core.paper.rounds import PaperRounds
@@ -42,7 +44,7 @@ def _as_published(problem: Problem, method: str, alpha: float | None, log: Log) 
         marginals=status.marginals(
             solver.position, solver.covariance, problem.priors, no_angles, reach, rivals
         ),
-        routed=np.isfinite(solver.hops),
+        hops=solver.hops,
         active=solver.active,
         accepted=solver.fits.used,
         steps=np.array(log.steps),
@@ -50,27 +52,36 @@ def _as_published(problem: Problem, method: str, alpha: float | None, log: Log) 
     )
 
 
-def _reasons(problem: Problem, method: str, run: Run) -> dict[int, str]:
-    """Say why each unlocalized node is so."""
-    links, count = problem.links, len(problem.ids)
+def _reasons(paths: Paths, problem: Problem, method: str, run: Run) -> dict[int, str]:
+    """Say why each unlocalized node is so. `paths` are all that were measured."""
+    links, count, found = problem.links, len(problem.ids), run.marginals
 
     def touched(link: Indices) -> Mask:
         return np.bincount(np.r_[links.first[link], links.second[link]], minlength=count) > 0
 
     as_published = method in ("paper", "pairwise")
+    measured = {paths.ids[node] for node in np.union1d(paths.node, paths.neighbor).tolist()}
     causes = {
-        status.NO_LINKS: ~touched(links.paths.link),
+        status.NO_LINKS: np.array([name not in measured for name in problem.ids]),
+        status.EXPIRED: ~touched(links.paths.link),
         status.NO_PATHS: ~touched(links.paths.link[links.paths.complete]) & as_published,
-        status.NO_ROUTE: ~run.routed,
+        status.NO_ROUTE: np.isinf(run.hops),
         status.NOT_YET: ~run.active,
     }
     unreached = np.flatnonzero(~run.active).tolist()
     first = {i: next(text for text, applies in causes.items() if applies[i]) for i in unreached}
-    return dict(sorted((run.marginals.reasons | first).items()))
+    vague, hops = np.zeros(count, bool), np.nan_to_num(run.hops, posinf=0)
+    if run.edges:
+        vague = status.too_uncertain(found.covariance, hops, run.edges, found.pose)
+    vague &= ~problem.priors.anchors
+    last = dict.fromkeys(np.flatnonzero(vague).tolist(), status.TOO_UNCERTAIN)
+    return dict(sorted((last | found.reasons | first).items()))
 
 
-def _assemble(problem: Problem, method: str, run: Run, residuals: Residuals | None) -> Solution:
-    reasons, lost = _reasons(problem, method, run), np.zeros(len(problem.ids), bool)
+def _assemble(
+    problem: Problem, method: str, run: Run, reasons: dict[int, str], residuals: Residuals | None
+) -> Solution:
+    lost = np.zeros(len(problem.ids), bool)
     lost[list(reasons)] = True
     pose, cov = run.marginals.pose.copy(), run.marginals.covariance.copy()
     pose[lost] = cov[lost] = np.nan
@@ -121,22 +132,28 @@ def solve(
         raise InputError(f"alpha belongs to method paper, not to {method}")
     if rounds is not None and rounds < 0:
         raise InputError(f"rounds cannot be negative, and is {rounds}")
-    problem = prepare(paths, network)
-    log = Log(MAX_ROUNDS if rounds is None else rounds, progress)
+    log, said = Log(MAX_ROUNDS if rounds is None else rounds, progress), None
     try:
         if method in ("bp", "central"):
             with np.errstate(over="raise"):
+                held, jumped = current(paths, network)
+                problem = prepare(held, network)
                 run = estimate(problem, log if method == "bp" else None)
-            residuals, message = node_residuals(problem, run), None
+            residuals = node_residuals(problem, run)
             if run.settled:
-                run, message = checked(problem, run, residuals)
-            if message:
-                warnings.warn(message, InputWarning, stacklevel=2)
+                run, said = checked(problem, run, residuals)
         else:
+            problem, jumped = prepare(paths, network), None
             run, residuals = _as_published(problem, method, alpha, log), None
     except (np.linalg.LinAlgError, FloatingPointError):
         raise InputError(
-            "the links' precisions span too many orders of magnitude to be solved together: "
+            wrong_unit(paths, network, {}, misfit=True)
+            or "the links' precisions span too many orders of magnitude to be solved together: "
             "check the ranges, their units and the standard deviations"
         ) from None
-    return _assemble(problem, method, run, residuals)
+    solution = _assemble(problem, method, run, _reasons(paths, problem, method, run), residuals)
+    if unit := wrong_unit(paths, network, {}, misfit=said is not None):
+        solution, said = solution.without_positions(WRONG_UNIT), unit
+    for message in filter(None, (jumped, said)):
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return solution

@@ -80,7 +80,7 @@ class BpEstimator:
         self._cascade = Cascade()
         self._placer: Placer | None = None
         self._flags: tuple[list[bool], list[bool]] = [], []
-        self._fitted_hops, self._recounted = math.inf, False
+        self._hops, self._fitted_hops, self._recounted = 0, math.inf, False
         self._names = None
 
     def _connect(self, names: list[str], oriented: list[bool], turning: list[bool]) -> None:
@@ -111,8 +111,8 @@ class BpEstimator:
         heard, before = [wire.fitted_hops(belief) for belief in beliefs], self._fitted_hops
         over = [hops for hops, model in zip(heard, models, strict=True) if not model.pooled[0]]
         own, anchor = min(over, default=math.inf) + 1, self._settings.config.anchor is not None
-        route = 0 if anchor else min((belief.hops for belief in beliefs), default=0) + 1
-        self._fitted_hops = own if own <= route + LONGEST_DETOUR else math.inf
+        self._hops = 0 if anchor else min((belief.hops for belief in beliefs), default=0) + 1
+        self._fitted_hops = own if own <= self._hops + LONGEST_DETOUR else math.inf
         if anchor and not self._stated.loose_anchors[0]:
             self._fitted_hops = 0
         self._recounted = self._fitted_hops != before
@@ -219,13 +219,20 @@ class BpEstimator:
         cascade, placer = self._cascade, self._placing
         (pose, cov), reason = cascade.marginal(), ""
         plain = self._has_angles[0] and cov[0, 2, 2] < OPEN_HEADING_VAR
-        if placer or not plain or self._priors.anchors[0]:
-            positions = cascade.state[:, :2, stages.MEANS[stages.FINAL]]
+        positions, anchor = (
+            cascade.state[:, :2, stages.MEANS[stages.FINAL]],
+            self._priors.anchors[0],
+        )
+        if placer or not plain or anchor:
             reach = np.hypot(*(positions - positions[0]).T).max(keepdims=True)
             rivals = placer.rivals if placer else Ambiguity.none(1)
             found = status.marginals(pose, cov, self._stated, self._has_angles, reach, rivals)
             pose, cov, reason = found.pose, found.covariance, found.reasons.get(0, "")
-        if not (cascade.quiet or self._priors.anchors[0]):
+        cov = self._health.widened(cov[0])[None]
+        if self._edges and not (reason or anchor):
+            vague = status.too_uncertain(cov, self._hops, self._edges, positions)[0]
+            reason = status.TOO_UNCERTAIN if vague else ""
+        if not (cascade.quiet or anchor):
             cov[:, :2, :2] += unfinished(cascade.drift())
         own = cascade.information[0, stages.FINAL]
         layout, fine, coarse = wire.pack(
@@ -238,7 +245,7 @@ class BpEstimator:
         )
         return Payload(
             pose=pose[0],
-            covariance=self._health.widened(cov[0]),
+            covariance=cov[0],
             layout=wire.with_fitted_hops(layout, self._fitted_hops),
             stages=fine,
             probes=coarse,

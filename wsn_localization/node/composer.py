@@ -109,7 +109,7 @@ class Composer:
         links = stepper.link_table.links.values()
         lists = [link.measurements for link in links if link.measurements]
         if not lists:
-            return status.NO_LINKS
+            return status.EXPIRED if stepper.link_table.ever_measured else status.NO_LINKS
         partial = (len(both) == 1 and np.isnan(both[0].paths[:, :3]).any(1).all() for both in lists)
         if stepper.settings.method != "bp" and all(partial):
             return status.NO_PATHS

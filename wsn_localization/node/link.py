@@ -55,6 +55,7 @@ class Link:
         self._own_at = self._peer_at = -math.inf  # on the data clock
         self._measured_at = self._sent_at = -math.inf  # on the steady one
         self._peer_expired = self._repeated = False
+        self._kept: list[Measurement] | None = None  # in place of the newest
         self._outdated: str | None = None  # the end whose measurement is left out
         self._throttle = Throttle(MEASUREMENTS_PER_SECOND)
         self._peer_throttle = Throttle(2 * MEASUREMENTS_PER_SECOND)
@@ -178,15 +179,32 @@ class Link:
         theirs = [] if self.peer is None or self._peer_expired else [self.peer.measurement]
         return [m for m in (self.own, *theirs) if len(m.paths)]
 
+    def keep(self, earlier: list[Measurement] | None) -> None:
+        """Go on with earlier measurements in place of the newest, or with None cease to."""
+        if earlier is not self._kept:
+            self._kept = earlier
+            self.revision += 1
+
+    @property
+    def newest(self) -> list[Measurement]:
+        """Return the newest measurements of either end."""
+        return [m for m in self._held() if m.node != self._outdated]
+
     @property
     def measurements(self) -> list[Measurement]:
-        """Return the current measurements of either end."""
-        return [m for m in self._held() if m.node != self._outdated]
+        """Return those that the link is fitted from."""
+        return self._kept or self.newest
+
+    @property
+    def facing(self) -> tuple[float, float]:
+        """Return the headings of this end and the other, as they were when it was measured."""
+        return self.heading[0], self.peer.heading if self.peer else math.inf
 
     @property
     def dates(self) -> list[Date]:
         """Return the dates of those measurements."""
-        return [self._own_date if m is self.own else self._peer_date for m in self.measurements]
+        own = self.own.node
+        return [self._own_date if m.node == own else self._peer_date for m in self.measurements]
 
     @property
     def introduced(self) -> bool:

@@ -50,6 +50,7 @@ class LinkTable:
     def __init__(self, settings: Settings, estimator: Estimator) -> None:
         """Start with no links."""
         self.links: dict[str, Link] = {}
+        self.ever_measured = False
         self._settings, self._estimator = settings, estimator
         self._versions = itertools.count(1)
         self._fitted: dict[str, Fitted] = {}
@@ -94,6 +95,7 @@ class LinkTable:
         settings, reports = self._settings, []
         lifetime = link_lifetime(settings.config, settings.link_timeout)
         for name, link in list(self.links.items()):
+            self.ever_measured = self.ever_measured or bool(link.newest)
             link.check_dates(now)
             if lifetime < math.inf:
                 link.expire(lifetime, now)

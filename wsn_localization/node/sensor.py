@@ -18,6 +18,7 @@ from wsn_localization.node.compass import Compass
 from wsn_localization.node.composer import Composer, Estimate
 from wsn_localization.node.inbox import IMU, ODOMETRY, Input
 from wsn_localization.node.intake import Intake
+from wsn_localization.node.jumps import JumpWatch
 from wsn_localization.node.link_table import Support
 from wsn_localization.node.messages import (
     Belief,
@@ -68,6 +69,8 @@ class Sensor:
         self._failed_at = self.wake_at = -math.inf
         self._forwarder, self._dependent, self._hailed = Forwarder(), 0, False
         self.rover = Rover(self.settings) if self.settings.tracked else None
+        still = self.settings.method == "bp" and not self.config.mobile
+        self._jumps = JumpWatch(self.settings) if still else None
         self.estimate: Estimate | None = None  # None while unlocalized, and with a rover
 
     def recover(self, error: Exception) -> None:
@@ -188,8 +191,9 @@ class Sensor:
         reports = self._forwarder.reports(reports, links, incarnation, now) + reports
         if rover:
             self._dependent = nearest_dependent(links, now, self.settings.neighbor_timeout)
+        jumped = self._jumps.update(links, self.config, self.belief, now) if self._jumps else []
         stepped, belief = self._advance(now)
-        for alert in self._stepper.estimator.alerts():
+        for alert in jumped + self._stepper.estimator.alerts():
             self.warnings.add(alert)
         if rover:
             stepped |= rover.advance(links, now)

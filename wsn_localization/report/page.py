@@ -17,9 +17,10 @@ from wsn_localization.report.layers import MAX_DETAILED_NODES, draw
 from wsn_localization.report.links import Links, group_links
 from wsn_localization.report.plot import render_map
 from wsn_localization.report.residuals import residual_section
-from wsn_localization.report.scores import Score, score
+from wsn_localization.report.scores import Score
 from wsn_localization.report.svg_map import svg_map
-from wsn_localization.report.track_section import describe_tracks
+from wsn_localization.report.track_scores import score_untracked
+from wsn_localization.report.track_section import describe_tracks, track_facts, track_links
 
 
 def _base64(data: bytes) -> str:
@@ -31,18 +32,27 @@ def _figure(png: bytes, name: str, caption: str) -> str:
     return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
 
 
-def _facts(solution: Solution, links: Links, result: Score | None) -> str:
-    status = solution.estimates.status
-    localized, accepted = status.count(LOCALIZED), links.accepted.sum()
-    facts = {
+def _facts(
+    solution: Solution,
+    links: Links,
+    result: Score | None,
+    tracks: Tracks | None,
+    truth: Truth | None,
+) -> str:
+    status, moving = solution.estimates.status, tracks.links if tracks else ()
+    localized = status.count(LOCALIZED)
+    accepted = links.accepted.sum() + sum(link.accepted for link in moving)
+    paths = len(links.of_path) + sum(link.paths for link in moving)
+    facts = (track_facts(tracks, truth) if tracks else {}) | {
         "method": solution.method,
         "sensors localized": f"{localized:,} of {localized + status.count(UNLOCALIZED):,}",
         "anchors": f"{status.count(ANCHOR):,}",
-        "links": f"{len(links.ends):,}",
-        "paths accepted": f"{accepted:,} of {len(links.of_path):,}",
+        "links": f"{len(links.ends) + len(moving):,}",
+        "paths accepted": f"{accepted:,} of {paths:,}",
     }
     if result is not None and result.ids:
-        facts["RMSE"] = f"{result.rmse:.3f} m"
+        of = " of the other nodes" * ("track RMSE" in facts)
+        facts[f"RMSE{of}"] = f"{result.rmse:.3f} m"
         facts["inside their 95% ellipse"] = f"{result.coverage:.0%}"
     items = "".join(f"<div><dt>{name}<dd>{escape(value)}</div>" for name, value in facts.items())
     return f"<dl>{items}</dl>"
@@ -75,7 +85,8 @@ def _accuracy(result: Score) -> str:
 def _tracks(tracks: Tracks, truth: Truth | None) -> str:
     listing, pictures = describe_tracks(tracks, truth)
     figures = "".join(_figure(png, "Track", escape(name)) for name, png in pictures.items())
-    return f'{listing}<div class="charts">{figures}</div>'
+    links = f"<h2>Links of the tracks</h2>{track_links(tracks)}" if tracks.links else ""
+    return f'{listing}<div class="charts">{figures}</div>{links}'
 
 
 def _convergence(solution: Solution) -> str:
@@ -96,8 +107,8 @@ def _sections(
     solution: Solution, truth: Truth | None, warnings: Sequence[str], tracks: Tracks | None
 ) -> list[str]:
     links = group_links(solution)
-    result = None if truth is None else score(solution.estimates, truth)
-    parts = [_facts(solution, links, result)]
+    result = None if truth is None else score_untracked(solution.estimates, truth, tracks)
+    parts = [_facts(solution, links, result, tracks, truth)]
     if warnings:
         items = "".join(f"<li>{escape(warning)}" for warning in warnings)
         parts += ["<h2>Warnings</h2>", f'<ul class="warnings">{items}</ul>']
@@ -108,15 +119,20 @@ def _sections(
         parts += ["<h2>Unlocalized nodes</h2>", tables.unlocalized_table(solution)]
     if result is not None:
         parts += ["<h2>Against the truth</h2>", _accuracy(result)]
-    order = "ellipse" if result is None else "error"
-    return [
-        *parts,
-        "<h2>Convergence</h2>",
-        _convergence(solution),
+    order, nothing_fixed = "ellipse" if result is None else "error", tracks and not len(links.ends)
+    nodes = [
         "<h2>Nodes</h2>",
         f'<p class="note">The largest {order} comes first. The half-axis is the longer one of the '
         "95% ellipse; an estimated heading has ± one standard deviation.</p>",
         tables.node_table(solution.estimates, result),
+    ]
+    if nothing_fixed:
+        return parts + nodes
+    return [
+        *parts,
+        "<h2>Convergence</h2>",
+        _convergence(solution),
+        *nodes,
         *residual_section(solution),
         "<h2>Links</h2>",
         '<p class="note">The links with the largest share of rejected paths come first. Angles '

@@ -17,8 +17,7 @@ from wsn_localization.core.model import Truth
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Solution, Tracks
 from wsn_localization.report.canvas import render_png
 from wsn_localization.report.layers import INK, NODES, Drawing, Layer, draw, ellipse_radii
-from wsn_localization.report.scores import score
-from wsn_localization.report.track_scores import score_tracks
+from wsn_localization.report.track_scores import score_tracks, score_untracked
 
 _MAX_LABELS = 60
 _MAX_LABEL_LENGTH = 20
@@ -80,10 +79,10 @@ def _title(solution: Solution, truth: Truth | None, tracks: Tracks | None) -> st
     localized = status.count(LOCALIZED)
     sensors = localized + status.count(UNLOCALIZED)
     lines = [f"{localized:,} of {sensors:,} sensors localized by {solution.method}"]
-    if truth:
-        lines.append(score(solution.estimates, truth).summary())
     if truth and tracks and (result := score_tracks(tracks, truth)[1]):
         lines.append(f"tracks: {result.summary()}")
+    if truth and (others := score_untracked(solution.estimates, truth, tracks)):
+        lines.append(others.summary())
     return "\n".join(lines)
 
 

@@ -82,10 +82,11 @@ def deviations(position: Floats, reference: Estimates) -> float:
 
 
 def score(estimates: Estimates, truth: Truth) -> Score:
-    """Compare estimates with the truth, matching nodes by id."""
+    """Compare estimates with the truth, matching nodes by id. One with no truth does not count."""
     position, heading = true_poses(estimates.ids, truth)
+    known = np.isfinite(position).all(axis=1)
     localized = np.array([status == LOCALIZED for status in estimates.status], dtype=bool)
-    rows = np.flatnonzero(localized & np.isfinite(position).all(axis=1))
+    rows = np.flatnonzero(localized & known)
     offsets = (estimates.position - position)[rows]
     errors = np.hypot(offsets[:, 0], offsets[:, 1])
     mahalanobis = _mahalanobis(offsets, estimates.covariance[rows])
@@ -100,7 +101,7 @@ def score(estimates: Estimates, truth: Truth) -> Score:
         worst=float(errors.max()) if scored else math.nan,
         coverage=float(np.mean(mahalanobis <= CHI2_95)) if scored else math.nan,
         heading_rmse=_rms(wrap((estimates.heading - heading)[turned])),
-        unlocalized=estimates.status.count(UNLOCALIZED),
+        unlocalized=int((known & (np.array(estimates.status) == UNLOCALIZED)).sum()),
     )
 
 

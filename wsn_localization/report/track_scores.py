@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.model import Floats, Indices, Truth
-from wsn_localization.core.results import CHI2_95, Tracks
-from wsn_localization.report.scores import principal_axes
+from wsn_localization.core.model import Floats, Indices, Truth, take
+from wsn_localization.core.results import CHI2_95, Estimates, Tracks
+from wsn_localization.report.scores import Score, principal_axes, score
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,8 @@ def score_tracks(tracks: Tracks, truth: Truth) -> tuple[dict[str, TrackScore], T
     """Score each node's poses within the times of its true track, and then all those together."""
     estimates, true_rows, scores = tracks.estimates, rows_by_node(truth.ids), {}
     for name, rows in rows_by_node(estimates.ids).items():
-        if len(true := true_rows.get(name, rows[:0])) < 2:
+        true = true_rows.get(name, rows[:0])
+        if len(true := true[np.isfinite(truth.position[true, 0])]) < 2:
             continue
         known = truth.time[true]
         rows = rows[(tracks.time[rows] >= known[0]) & (tracks.time[rows] <= known[-1])]
@@ -94,3 +95,13 @@ def score_tracks(tracks: Tracks, truth: Truth) -> tuple[dict[str, TrackScore], T
     names = "time", "errors", "mahalanobis"
     joined = {name: np.concatenate([getattr(s, name) for s in scores.values()]) for name in names}
     return scores, TrackScore(**joined)
+
+
+def score_untracked(estimates: Estimates, truth: Truth, tracks: Tracks | None) -> Score | None:
+    """Score the nodes whose tracks are not scored, if there are any. A last pose says little."""
+    if not (tracked := score_tracks(tracks, truth)[0] if tracks else {}):
+        return score(estimates, truth)
+    kept = np.array([name not in tracked for name in truth.ids])
+    ids = tuple(name for name in truth.ids if name not in tracked)
+    result = score(estimates, replace(take(truth, kept), ids=ids))
+    return result if result.ids or result.unlocalized else None

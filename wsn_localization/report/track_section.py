@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from wsn_localization.core.model import Floats, Truth
-from wsn_localization.core.results import Tracks
+from wsn_localization.core.results import LOCALIZED, Tracks
 from wsn_localization.report.canvas import render_png
 from wsn_localization.report.layers import BLUE, INK, ellipse_radii
 from wsn_localization.report.tables import MAX_ROWS, listing, number, table
@@ -24,6 +24,27 @@ def _chart(time: Floats, radii: Floats, result: TrackScore | None) -> bytes:
         axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=2)
 
     return render_png(paint, 4.2, 2.4)
+
+
+def track_facts(tracks: Tracks, truth: Truth | None) -> dict[str, str]:
+    """Return the page's leading figures."""
+    status, result = tracks.estimates.status, score_tracks(tracks, truth)[1] if truth else None
+    facts = {}
+    if result and result.poses:
+        facts["track RMSE"] = f"{result.rmse:.3f} m"
+        facts["poses inside their 95% ellipse"] = f"{result.coverage:.0%}"
+    return facts | {"poses localized": f"{status.count(LOCALIZED):,} of {len(status):,}"}
+
+
+def track_links(tracks: Tracks) -> str:
+    """List the mobile nodes' links, those with the smallest share of accepted paths first."""
+    links = sorted(tracks.links, key=lambda link: link.accepted / (link.paths + link.repeats or 1))
+    header = "node", "neighbor", "paths", "accepted", "repeats left out"
+    rows = [
+        (link.node, link.neighbor, *(f"{n:,}" for n in (link.paths, link.accepted, link.repeats)))
+        for link in links[:MAX_ROWS]
+    ]
+    return listing(table("numbers", header, rows), len(rows), len(links), "links")
 
 
 def describe_tracks(tracks: Tracks, truth: Truth | None) -> tuple[str, dict[str, bytes]]:

@@ -86,7 +86,8 @@ def test_the_residuals_show_a_nodes_bias_and_its_id_stays_text():
     ids = tuple("<b>" if other == name else other for other in solution.estimates.ids)
     html = residual_section(replace(solution, estimates=replace(solution.estimates, ids=ids)))[-1]
     assert "<tbody><tr><td>&lt;b&gt;" in html
-    assert residual_section(solve(case.paths, case.network, "pairwise", rounds=0)) == []
+    with pytest.warns(InputWarning, match="pairwise skips"):
+        assert residual_section(solve(case.paths, case.network, "pairwise", rounds=0)) == []
 
 
 @pytest.mark.parametrize("seed", [2, 3, 6])

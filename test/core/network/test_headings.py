@@ -47,7 +47,6 @@ def test_too_few_paths_leave_the_node_unlocalized_or_wide(method, bounces, direc
         assert np.trace(of(solution.estimates, "b", "covariance")) > 1
 
 
-@pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
 def test_a_link_too_noisy_to_give_any_turn_still_gives_a_position():
     estimates = solve(
         table([("b", "a", 9.0, -2.0, -1.0)], aoa_sd=[2.0]), network(b=UNKNOWN)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from geometry_by_hand import SCATTERERS, link, mahalanobis, network, of, table
-from wsn_localization import InputError, Network, NodeConfig, simulate, solve
+from wsn_localization import InputError, InputWarning, Network, NodeConfig, simulate, solve
 from wsn_localization.core.model import METHODS
 from wsn_localization.core.network.estimate import solve_graph
 from wsn_localization.core.network.problem import fit_graph, prepare
@@ -92,7 +92,8 @@ def test_loops_overrule_a_link_that_prefers_the_wrong_paths(method):
 def test_two_equally_good_stories_widen_the_node_and_those_beyond(method):
     rows = link("a", "b", PLACES, SCATTERERS[:3])
     rows += link("a", "b", {"a": (0, 0), "b": (-4, -1)}, [(-x, -y) for x, y in SCATTERERS[:3]])
-    estimates = solve(table(rows + links(["bc"])), network(), method).estimates
+    with pytest.warns(InputWarning, match="fit no geometry.*no cause was found"):
+        estimates = solve(table(rows + links(["bc"])), network(), method).estimates
     for b in ((4, 1), (-4, -1)):
         assert mahalanobis(estimates, "b", b) < CHI2_95
         assert mahalanobis(estimates, "c", np.add(b, (-2, -4))) < CHI2_95
@@ -100,7 +101,6 @@ def test_two_equally_good_stories_widen_the_node_and_those_beyond(method):
 
 @ROBUST
 @pytest.mark.parametrize("false", ["ab", "ac", "bc"])
-@pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
 def test_a_lone_loop_that_does_not_close_is_wide(method, false):
     rows = links(sorted({"ab", "ac", "bc"} - {false}))
     rows += links([false], {**PLACES, false[1]: np.add(PLACES[false[1]], (3, 2))})
@@ -192,8 +192,7 @@ def test_bp_settles_soon_but_not_while_the_network_drifts(settings, most):
 
 
 @pytest.mark.parametrize("factor", [1e-5, 1e4])
-@pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
-@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore:.*; the likely cause is that the noise is set far too low")
 @pytest.mark.parametrize("unknown", [False, True])
 def test_absurd_noise_settings_give_finite_answers(factor, unknown):
     case = simulate("room", nodes=5, unknown_headings=unknown)

@@ -5,7 +5,6 @@ from wsn_localization import simulate, solve
 from wsn_localization.report.scores import deviations, score
 
 
-@pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
 def test_a_network_that_slowly_turns_about_its_anchor_has_not_settled():
     """Its ranges say far more than its angles, so the turn is slower than any slide."""
     case = simulate("random", nodes=16, range_sd=0.01, direct=True)

@@ -64,6 +64,7 @@ def test_tags_that_hear_each_other_cannot_vouch_for_their_side_of_anchors_in_lin
         assert_no_side(solution, name, (x, y), (x, -y))
 
 
+@pytest.mark.filterwarnings("ignore:other places fit the paths better")
 @pytest.mark.parametrize("seed", range(12))
 def test_a_part_that_hinges_on_two_nodes_could_be_mirrored(seed):
     paths, places = cluster(seed, {"p": (0, 0), "q": (10, 0)})

@@ -13,7 +13,6 @@ from wsn_localization.core.results import CHI2_95
 from wsn_localization.report.scores import score
 
 RADIOS = pytest.mark.parametrize("radio", ["range", "range-angle", "bearing", "mixed"])
-pytestmark = pytest.mark.filterwarnings("ignore::wsn_localization.InputWarning")
 
 
 @pytest.mark.slow

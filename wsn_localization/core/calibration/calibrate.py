@@ -11,11 +11,21 @@ import numpy as np
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust, weigh
 from wsn_localization.core.calibration.epochs import Still, as_still
-from wsn_localization.core.calibration.examination import examine
+from wsn_localization.core.calibration.examination import as_stated, examine
 from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, TURN
-from wsn_localization.core.calibration.limits import FEW, unrevealed
+from wsn_localization.core.calibration.limits import unrevealed
+from wsn_localization.core.calibration.selection import Diagnosis
 from wsn_localization.core.calibration.symptoms import Symptoms
-from wsn_localization.core.calibration.wording import causes, correctable, hopeless
+from wsn_localization.core.calibration.units import wrong_unit
+from wsn_localization.core.calibration.wording import (
+    FEW,
+    causes,
+    correctable,
+    explaining,
+    hopeless,
+    unexplained,
+    warning,
+)
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Floats, HeadingLog, Network, NodeConfig, Noise, Paths, take
 
@@ -107,10 +117,69 @@ def _revised(network: Network, fit: Adjustment, imus: Mapping[str, HeadingLog]) 
     return replace(network, nodes=nodes)
 
 
-def _quality(fit: Adjustment, scale: Floats) -> Quality:
-    """Judge a fit by settings whose noise is `scale` times the stated one."""
-    share = Symptoms(weigh(replace(fit.model, scale=scale))).share
+def _quality(model: Model, single: Still) -> Quality:
+    """Judge the settings of a model that suspects nothing."""
+    fit = _single(model, single)
+    share = Symptoms(weigh(replace(fit.model, scale=np.ones(2)))).share
     return Quality(share, fit.model.scale * fit.model.survey.typical)
+
+
+def _refuse(stated: Model, diagnosis: Diagnosis) -> None:
+    """Refuse a log from which no setting can be learned."""
+    findings = explaining(diagnosis)
+    guessed = not findings and any(correctable(f[0].suspicion.flaw) for f in diagnosis.findings)
+    if guessed or hopeless(diagnosis):
+        raise InputError(f"cannot calibrate, as {warning(diagnosis, stated)}")
+    if wrong := [f for f in findings if f[0].suspicion.flaw.undo]:
+        cause = causes(diagnosis, wrong)[0]
+        raise InputError(f"no setting corrects this, so correct the log first: {cause}")
+
+
+def _left(diagnosis: Diagnosis, imus: Mapping[str, HeadingLog], own_noise: Floats) -> list[str]:
+    """Return what only the user can correct. The rows' own deviations lack `own_noise` (2,)."""
+    findings, model = explaining(diagnosis), diagnosis.fit.model
+    left = causes(diagnosis, [f for f in findings if not correctable(f[0].suspicion.flaw)])
+    if len(findings) < len(diagnosis.findings):
+        left.append(f"some paths fit no geometry: {unexplained(model.survey)}")
+    for kind, factor in zip(("ranges", "angles"), own_noise, strict=True):
+        if factor != 1:
+            left.append(f"the noise of the {kind} is {factor:.2g} times what their rows state")
+    for suspicion in model.suspicions:
+        for node in suspicion.nodes if suspicion.flaw is flaws.TURNED else ():
+            if (name := model.survey.paths.ids[node]) in imus:
+                turn = math.degrees(model.poses[node, TURN])
+                left.append(f"the IMU of {name!r} needs {turn:.0f} degrees added to its heading")
+    return left
+
+
+def _calibrated(paths: Paths, network: Network, imus: Mapping[str, HeadingLog]) -> Calibration:
+    examined = examine(as_still(paths, network, imus))
+    if unit := wrong_unit(paths, network, imus, bool(examined and warning(*examined[::-1]))):
+        raise InputError(f"cannot calibrate, as {unit}")
+    if not examined:
+        return Calibration(network=network, fit=None, found=[], left=[], unrevealed=[_NOTHING])
+    _refuse(*examined)
+    (stated, diagnosis), single = examined, as_still(paths, network, imus, average=False)
+    scale = _noise_scale(_single(diagnosis.fit.model, single), bool(single.owners))
+
+    # A row's own deviation overrules the network's.
+    own = np.array([np.mean(sd > 0) > 0.5 for sd in (paths.range_sd, paths.aoa_sd)])
+    written, revised = np.where(own, 1.0, scale), _revised(network, diagnosis.fit, imus)
+    nodes = {
+        name: replace(config, noise=_scaled(config.noise, written)) if config.noise else config
+        for name, config in revised.nodes.items()
+    }
+    revised = replace(revised, nodes=nodes, noise=_scaled(network.noise, written))
+    # The fit afterwards is that of what is written, without what the user has yet to correct.
+    after = as_stated(as_still(paths, revised, imus)) if revised != network else None
+    found = [f for f in explaining(diagnosis) if correctable(f[0].suspicion.flaw)]
+    return Calibration(
+        network=revised,
+        fit=(_quality(stated, single), _quality(after or stated, single)),
+        found=causes(diagnosis, found),
+        left=_left(diagnosis, imus, np.where(own, scale, 1.0)),
+        unrevealed=unrevealed(diagnosis.fit, tuple(dict.fromkeys((*network.nodes, *paths.ids)))),
+    )
 
 
 @np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
@@ -118,48 +187,7 @@ def calibrate(
     paths: Paths, network: Network, imus: Mapping[str, HeadingLog] | None = None
 ) -> Calibration:
     """Revise a network by a log of its radios. `imus` are headings that replace the network's."""
-    imus = imus or {}
     try:
-        if not (examined := examine(as_still(paths, network, imus))):
-            return Calibration(network=network, fit=None, found=[], left=[], unrevealed=[_NOTHING])
-        stated, diagnosis = examined
-        fit = diagnosis.fit
-        if message := hopeless(diagnosis):
-            raise InputError(f"cannot calibrate, as {message}")
-        if wrong := [f for f in diagnosis.findings if f[0].suspicion.flaw.undo]:
-            cause = causes(diagnosis, wrong)[0]
-            raise InputError(f"no setting corrects this, so correct the log first: {cause}")
-        single = as_still(paths, network, imus, average=False)
-        before, after = _single(stated, single), _single(fit.model, single)
-        scale = _noise_scale(after, bool(single.owners))
+        return _calibrated(paths, network, imus or {})
     except np.linalg.LinAlgError:
         raise InputError("cannot calibrate: check the ranges, their units and the noise") from None
-
-    # A row's own deviation overrules the network's.
-    own = np.array([np.mean(sd > 0) > 0.5 for sd in (paths.range_sd, paths.aoa_sd)])
-    left = causes(
-        diagnosis, [f for f in diagnosis.findings if not correctable(f[0].suspicion.flaw)]
-    )
-    for kind, factor in zip(np.array(["ranges", "angles"])[own], scale[own], strict=True):
-        left += [f"the noise of the {kind} is {factor:.2g} times what their rows state"] * (
-            factor != 1
-        )
-    for suspicion in fit.model.suspicions:
-        for node in suspicion.nodes if suspicion.flaw is flaws.TURNED else ():
-            if (name := fit.model.survey.paths.ids[node]) in imus:
-                turn = math.degrees(fit.model.poses[node, TURN])
-                left.append(f"the IMU of {name!r} needs {turn:.0f} degrees added to its heading")
-    written, revised = np.where(own, 1.0, scale), _revised(network, fit, imus)
-    nodes = {
-        name: replace(config, noise=_scaled(config.noise, written)) if config.noise else config
-        for name, config in revised.nodes.items()
-    }
-    return Calibration(
-        network=replace(revised, nodes=nodes, noise=_scaled(network.noise, written)),
-        fit=(_quality(before, np.ones(2)), _quality(after, scale)),
-        found=causes(
-            diagnosis, [f for f in diagnosis.findings if correctable(f[0].suspicion.flaw)]
-        ),
-        left=left,
-        unrevealed=unrevealed(fit, tuple(dict.fromkeys((*network.nodes, *paths.ids)))),
-    )

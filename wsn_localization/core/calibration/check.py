@@ -23,6 +23,10 @@ from wsn_localization.core.network.problem import Problem
 from wsn_localization.core.results import Residuals
 
 _MOST_FLAWS = 3  # that one warning names
+_MISPLACED = (
+    "other places fit the paths better than those that were found, so the ellipses cover both; "
+    "more links or anchors would help"
+)
 _PROBES = 64  # draws of the antenna delays
 
 
@@ -52,10 +56,13 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
     for model, nodes in patches.parts(problem, run, residuals):
         with suppress(np.linalg.LinAlgError):  # a check that fails must not lose the solution
             diagnosis = diagnose(model, solved_again, _MOST_FLAWS)
-            if found := widening(model, diagnosis):
+            if found := widening(model, diagnosis, cov[nodes]):
                 factor = np.maximum(factor, np.median(found[0]) * (len(nodes) < len(cov)))
                 factor[nodes], added[nodes] = found
-            if message := warning(diagnosis, model):
+            moved = np.einsum("nii->n", (added - cov)[nodes, :2, :2]) > 0
+            moved &= ~np.isin(nodes, list(run.marginals.reasons)) & ~model.survey.anchors
+            rival = _MISPLACED if diagnosis.misplaced and moved.any() else None
+            if message := warning(diagnosis, model) or rival:
                 break
     if problem.radios.range_offset_sd.any() and (part := patches.cut(problem, run, run.active)):
         added[part[1]] += _from_delays(weigh(part[0]))

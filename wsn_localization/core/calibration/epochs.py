@@ -9,6 +9,7 @@ import numpy as np
 
 from wsn_localization.core.measurements import MOTION_WINDOW, latest, with_logged_headings
 from wsn_localization.core.model import HeadingLog, Indices, Network, NodeConfig, Paths, take
+from wsn_localization.core.network.current import current
 from wsn_localization.core.repeats import without_outdated
 
 _POSES = 80  # of all mobile nodes together,
@@ -26,7 +27,7 @@ class Still:
     owners: dict[str, str]
 
 
-def _moments(paths: Paths, rows: Indices, count: int) -> Iterator[Indices]:
+def _moments(paths: Paths, rows: Indices, count: int, window: float) -> Iterator[Indices]:
     """Yield, for moments spread over one node's `rows`, a measurement of each of its links."""
     rows = rows[np.argsort(paths.time[rows], kind="stable")]
     time, link = paths.time[rows], paths.node[rows] * len(paths.ids) + paths.neighbor[rows]
@@ -35,7 +36,7 @@ def _moments(paths: Paths, rows: Indices, count: int) -> Iterator[Indices]:
     for part in np.array_split(starts, min(count, len(starts))):
         options = []
         for start in part[:_TRIED]:
-            span = np.arange(time.searchsorted(start), time.searchsorted(start + MOTION_WINDOW))
+            span = np.arange(time.searchsorted(start), time.searchsorted(start + window))
             _, first, which = np.unique(link[span], return_index=True, return_inverse=True)
             span = span[time[span] == time[span[first]][which]]
             if measured[span].sum() > _UNKNOWNS and span[0] >= unused:
@@ -47,20 +48,26 @@ def _moments(paths: Paths, rows: Indices, count: int) -> Iterator[Indices]:
 
 
 def as_still(
-    paths: Paths, network: Network, imus: Mapping[str, HeadingLog], *, average: bool = True
+    paths: Paths,
+    network: Network,
+    imus: Mapping[str, HeadingLog],
+    *,
+    average: bool = True,
+    window: float = MOTION_WINDOW,
 ) -> Still:
     """Take the fixed nodes' links as `solve` does, and add some moments of the mobile nodes."""
     mobile = np.array([network.nodes.get(name, NodeConfig()).mobile for name in paths.ids])
     fixed_imus = {n: imus[n] for n, m in zip(paths.ids, mobile, strict=True) if n in imus and not m}
     paths, network = with_logged_headings(without_outdated(paths, network), network, fixed_imus)
     moving = mobile[paths.node].astype(int) + mobile[paths.neighbor]
-    parts = [latest(take(paths, moving == 0), network, average=average)]
+    fixed = take(paths, moving == 0)
+    parts = [current(fixed, network)[0] if average else latest(fixed, network, average=False)]
     ids, nodes, owners = list(paths.ids), dict(network.nodes), {}
     for node in np.flatnonzero(mobile):
         name = paths.ids[node]
         rows = np.flatnonzero((moving == 1) & ((paths.node == node) | (paths.neighbor == node)))
         count = max(_POSES // mobile.sum(), _FEWEST)
-        for number, chosen in enumerate(_moments(paths, rows, count) if len(rows) else ()):
+        for number, chosen in enumerate(_moments(paths, rows, count, window) if len(rows) else ()):
             part, config = take(paths, chosen), replace(network.nodes[name], mobile=False)
             if log := imus.get(name):
                 then = max(int(log.time.searchsorted(part.time[0], "right")) - 1, 0)

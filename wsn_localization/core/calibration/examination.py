@@ -59,6 +59,14 @@ def _extended(stated: Model, diagnoses: list[tuple[Diagnosis, Indices]]) -> Diag
     return Diagnosis(fit=fit, findings=findings, likely=fit)
 
 
+def as_stated(still: Still) -> Model | None:
+    """Return the network at the solver's poses, if any path can be checked."""
+    problem = prepare(still.paths, still.network)
+    run = estimate(problem)
+    whole = patches.cut(problem, run, run.active)
+    return _owned(whole[0], still.owners) if whole else None
+
+
 def examine(still: Still) -> tuple[Model, Diagnosis] | None:
     """Return the network as stated and what explains its residuals, if any path can be checked."""
     problem = prepare(still.paths, still.network)

@@ -9,9 +9,8 @@ import numpy as np
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, weigh
 from wsn_localization.core.calibration.flaws import COMMON_DELAY, TURN, Suspicion
-from wsn_localization.core.calibration.wording import listed
+from wsn_localization.core.calibration.wording import FEW, listed
 
-FEW = 10.0  # degrees of freedom that say little of the noise
 _VAGUE = 1.5  # deviations of one measurement, by which a setting is not fixed to any use
 
 

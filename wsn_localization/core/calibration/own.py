@@ -18,7 +18,13 @@ from wsn_localization.core.calibration.flaws import TURN, Suspicion
 from wsn_localization.core.calibration.selection import Diagnosis, Finding, diagnose
 from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.calibration.widening import widening
-from wsn_localization.core.calibration.wording import causes, hopeless, low_noise
+from wsn_localization.core.calibration.wording import (
+    causes,
+    explaining,
+    hopeless,
+    low_noise,
+    unexplained,
+)
 from wsn_localization.core.model import Floats, NodeConfig, Noise, Paths
 
 _MOST_FLAWS = 2
@@ -81,7 +87,8 @@ def _mine(found: list[Finding]) -> list[Finding]:
 
 def _warned(check: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
     """Add the warning, if one is due."""
-    for found in filter(None, map(_mine, diagnosis.findings)):
+    findings = explaining(diagnosis)
+    for found in filter(None, map(_mine, findings)):
         flaw, fit = found[0].suspicion.flaw, found[0].fit
         turned = found[0].suspicion == Suspicion(flaws.TURNED, (0,))
         turn = float(fit.model.poses[0, TURN]) if turned else 0.0
@@ -91,8 +98,9 @@ def _warned(check: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
         imu = "; was it knocked, or is its IMU's zero not the map's x axis?" * turned
         summary = _SUMMARIES.get(flaw, "wrong convention" if flaw.undo else "range offset")
         return replace(check, summary=summary, detail=f"{_OPENING} {words}{imu}", turn=turn)
-    if not diagnosis.findings and (message := hopeless(diagnosis)):
-        return replace(check, summary="paths fit no geometry", detail=message)
+    if not findings and hopeless(diagnosis):
+        detail = f"its paths fit no geometry: {unexplained(diagnosis.fit.model.survey)}"
+        return replace(check, summary="paths fit no geometry", detail=detail)
     if not diagnosis.findings and (noise := low_noise(diagnosis)):
         return replace(check, summary="noise too low", detail=f"{_OPENING} {noise[0]}")
     return check
@@ -124,7 +132,7 @@ def check_own(
     model = replace(Model.at(survey, np.c_[poses[:, :2], turns]), dense=True)
     try:
         diagnosis = diagnose(model, _best_heading, _MOST_FLAWS)
-        found = widening(model, diagnosis)
+        found = widening(model, diagnosis, covariances)
     except np.linalg.LinAlgError:
         return OwnCheck()
     if found is None:

@@ -60,7 +60,7 @@ def cut(
     if not len(paths):
         return None
     survey = Survey.of(paths, configs, problem.noise)
-    poses: Floats = np.nan_to_num(run.marginals.pose[nodes])
+    poses: Floats = np.nan_to_num(run.marginals.solved[nodes])
     crossing = inside[links.first] != inside[links.second]
     rim = np.isin(nodes, np.r_[links.first[crossing], links.second[crossing]]) & ~survey.anchors
     for index in np.flatnonzero(rim & held):

@@ -47,6 +47,7 @@ class Diagnosis:
     fit: Adjustment  # under all that was found
     findings: list[list[Finding]]  # for each flaw that convinces: it, and then its rivals
     likely: Adjustment  # `fit`, or that with one more flaw, which falls short of convincing
+    misplaced: bool = False  # other poses fit far better, with no flaw
 
     @property
     def scale(self) -> Floats:
@@ -127,22 +128,40 @@ def _next(fit: Adjustment, restart: Restart) -> tuple[Adjustment, list[Finding]]
     return fit, _trials(fit, restart)[1]
 
 
+def _without(fit: Adjustment, suspicion: Suspicion) -> Adjustment | None:
+    """Fit again from the same poses with one suspicion less, unless it is what put them there."""
+    if suspicion.flaw.undo or suspicion.flaw is flaws.RAW_RANGES:
+        return None
+    model = fit.model
+    kept = [i for i, other in enumerate(model.suspicions) if other != suspicion]
+    return adjust(
+        replace(
+            model,
+            survey=model.survey.assuming(suspicion),  # which inverts a flag again
+            suspicions=tuple(model.suspicions[i] for i in kept),
+            spreads=tuple(model.spreads[i] for i in kept),
+        )
+    )
+
+
+def _leading(ranked: list[Finding]) -> list[Finding]:
+    """Return the best finding and its rivals."""
+    return [found for found in ranked if found.gain > ranked[0].gain - SELECTION.rival]
+
+
+def _earned(fit: Adjustment, ranked: list[Finding]) -> tuple[Adjustment, list[Finding]]:
+    """Take from the findings what their trials gained only by coming upon better poses."""
+    leading = (found for found in _leading(ranked) if found.gain > SELECTION.likely)
+    best = _best(fit, *filter(None, (_without(f.fit, f.suspicion) for f in leading)))
+    unearned = best.evidence - fit.evidence
+    return best, [replace(found, gain=found.gain - unearned) for found in ranked]
+
+
 def _pruned(fit: Adjustment, findings: list[list[Finding]]) -> Adjustment:
     """Drop from `findings` what later ones explain as well, and return the fit without it."""
     for found in findings[:-1]:
-        suspicion, model = found[0].suspicion, fit.model
-        if suspicion.flaw.undo or suspicion.flaw is flaws.RAW_RANGES:
-            continue
-        kept = [i for i, other in enumerate(model.suspicions) if other != suspicion]
-        without = adjust(
-            replace(
-                model,
-                survey=model.survey.assuming(suspicion),  # which inverts a flag again
-                suspicions=tuple(model.suspicions[i] for i in kept),
-                spreads=tuple(model.spreads[i] for i in kept),
-            )
-        )
-        if fit.evidence - without.evidence - surprise(suspicion, fit) < 0:
+        without = _without(fit, suspicion := found[0].suspicion)
+        if without and fit.evidence - without.evidence - surprise(suspicion, fit) < 0:
             fit = without
             findings[:] = [other for other in findings if other is not found]
     return fit
@@ -152,16 +171,18 @@ def diagnose(model: Model, restart: Restart, most: int) -> Diagnosis:
     """Explain the residuals by at most so many flaws."""
     fit = adjust(model, steps=SELECTION.first_steps)
     findings: list[list[Finding]] = []
-    likely = None
+    likely, misplaced = None, False
     while len(findings) < most:
-        fit, ranked = _next(fit, restart)
+        before, ranked = _next(fit, restart)
+        fit, ranked = _earned(before, ranked)
+        misplaced |= fit.evidence - before.evidence > SELECTION.convincing
         # Radios that share a delay seldom share it exactly.
         delayed = fit.model.prior_var[COMMON_DELAY] > 0
         expected = bool(ranked) and delayed and ranked[0].suspicion.flaw is flaws.EACH_DELAYED
         if not ranked or ranked[0].gain < (0 if expected else SELECTION.convincing):
             likely = ranked[0].fit if ranked and ranked[0].gain > SELECTION.likely else None
             break
-        findings.append([f for f in ranked if f.gain > ranked[0].gain - SELECTION.rival])
+        findings.append(_leading(ranked))
         fit = ranked[0].fit
     fit = _pruned(fit, findings)
-    return Diagnosis(fit=fit, findings=findings, likely=likely or fit)
+    return Diagnosis(fit=fit, findings=findings, likely=likely or fit, misplaced=misplaced)

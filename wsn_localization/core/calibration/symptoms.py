@@ -12,7 +12,7 @@ from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment
 from wsn_localization.core.calibration.flaws import Flaw, Suspicion
-from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.model import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -94,6 +94,7 @@ class Symptoms:
         frontal = len(self._eligible[flaws.FOLDED]) == len(self._eligible[flaws.CLOCKWISE]) > 2
         self.widespread = self.absurd or frontal or bool(max(overall) > SYMPTOMS.lacking)
         self._odd = self._lack > max(SYMPTOMS.lacking, math.sqrt(3 * math.log(count)))
+        self.odd: Mask = np.asarray(self._odd.any(axis=1))  # the nodes whose paths seldom fit
         self.broken = self.widespread or bool(self._odd.any())  # many paths fit nothing
         self.poor = self.widespread or bool(noisy.any())  # the network as a whole is suspect
 

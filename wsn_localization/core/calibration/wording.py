@@ -11,12 +11,16 @@ from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, Model, weigh
 from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, SQUARED_RISE, TURN
 from wsn_localization.core.calibration.selection import Diagnosis, Finding
+from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.calibration.symptoms import Symptoms
+from wsn_localization.core.model import Mask
 
+FEW = 10.0  # degrees of freedom that say little of the noise
 _NAMED = 4  # nodes in one list
 _TOO_NOISY = 1.5, 4.0  # a factor of the noise that deserves a warning, and its standard deviations
 _FAR_TOO_NOISY = 4.0
-_HOPELESS = 0.35  # a share of paths that fit
+_BLINDING = 50.0  # with the noise understated by more, too few paths count to show any other flaw
+_HOPELESS, _MOST = 0.35, 0.6  # shares of the paths that fit
 
 
 def listed(names: Sequence[str]) -> str:
@@ -95,41 +99,71 @@ def causes(diagnosis: Diagnosis, findings: list[list[Finding]]) -> list[str]:
     return said
 
 
+def explaining(diagnosis: Diagnosis) -> list[list[Finding]]:
+    """Return the findings that explain a misfit, and do not just make nonsense a little less so.
+
+    With them undone, most paths must fit without absurd noise, and so must a blamed node's own.
+    """
+    after = Symptoms(diagnosis.fit)
+    too_noisy = diagnosis.scale.max() > (_FAR_TOO_NOISY if after.widespread else _BLINDING)
+    if too_noisy or (after.widespread and after.share < _MOST):
+        return []
+
+    def mends(finding: Finding) -> bool:
+        nodes = finding.suspicion.nodes
+        return len(nodes) != 1 or not Symptoms(finding.fit).odd[nodes[0]] or not after.odd[nodes[0]]
+
+    return [list(filter(mends, found)) for found in diagnosis.findings if mends(found[0])]
+
+
+def _noisy(diagnosis: Diagnosis) -> Mask:
+    factor, sds = _TOO_NOISY
+    return (diagnosis.scale > factor) & (diagnosis.fit.excess > sds)
+
+
 def low_noise(diagnosis: Diagnosis) -> list[str]:
-    """Say that the noise is understated, if it clearly is."""
-    scale, (factor, sds) = diagnosis.scale, _TOO_NOISY
-    if not ((scale > factor) & (diagnosis.fit.excess > sds)).any():
+    """Say that the noise is understated, if enough paths show it and more of it makes them fit."""
+    scale, telling = diagnosis.scale, diagnosis.fit.redundancy > FEW
+    if not (_noisy(diagnosis) & telling).any() or Symptoms(diagnosis.fit).absurd:
         return []
     kinds = zip(scale, ("ranges", "angles"), strict=True)
     amounts = " and ".join(f"{s:.1f} times for {kind}" for s, kind in kinds if s > 1.2)
     return [f"the noise is set {'far ' * bool(scale.max() > _FAR_TOO_NOISY)}too low ({amounts})"]
 
 
-def hopeless(diagnosis: Diagnosis, stated: Model | None = None) -> str | None:
-    """Say that the paths fit nothing, if no flaw that is known explains them."""
+def hopeless(diagnosis: Diagnosis) -> bool:
+    """Say whether the paths fit next to nothing, whatever is undone."""
     after = Symptoms(diagnosis.fit)
-    if not (after.absurd or (after.widespread and after.share < _HOPELESS)):
-        return None
-    found = causes(diagnosis, diagnosis.findings)
-    share = f"{1 - Symptoms(weigh(stated)).share:.0%} of the" if stated else "most"
-    hint = f" (it may be that {', and that '.join(found)})" * bool(found)
-    return f"{share} paths fit no geometry: check the angles' conventions, headings and noise{hint}"
+    return after.absurd or (after.widespread and after.share < _HOPELESS)
+
+
+def unexplained(survey: Survey) -> str:
+    """Say that no cause was found, and which of the things that the log has are worth a look."""
+    ranges, angles = np.isfinite(survey.typical)
+    things = ["the anchors' positions"] * bool(survey.anchors.sum() > 1)
+    things += ["the ranges' unit", "failure values among them"] * bool(ranges)
+    things += ["the angles' conventions", "the headings"] * bool(angles)
+    return f"check {', '.join(things)} and the noise, as no cause was found"
 
 
 def warning(diagnosis: Diagnosis, stated: Model) -> str | None:
     """Return the one warning. `stated` has the solver's poses."""
-    found = causes(diagnosis, diagnosis.findings)
-    if message := hopeless(diagnosis, stated):
-        return message
-    noise = low_noise(diagnosis)
-    if not found + noise:
+    findings, after = explaining(diagnosis), Symptoms(diagnosis.fit)
+    found = causes(diagnosis, findings) + low_noise(diagnosis)
+    lost = after.absurd or (after.widespread and after.share < _MOST)
+    misfit = lost or _noisy(diagnosis).any()
+    if not (misfit or causes(diagnosis, diagnosis.findings)):
         return None
     before = Symptoms(weigh(stated))
     unfit = f"{1 - before.share:.0%} of the paths fit no geometry"
     symptom = unfit if before.broken else "the residuals are more than the stated noise explains"
+    if not found:
+        return f"{symptom}: {unexplained(stated.survey)}"
     kinds = [best.suspicion.flaw for best, *_ in diagnosis.findings]
-    advice = "; `wsn calibrate` corrects that" * all(map(correctable, kinds))
-    return f"{symptom}; the likely cause is that {'; and that '.join(found + noise)}{advice}"
+    corrects = all(map(correctable, kinds)) and len(findings) == len(kinds)
+    advice = "; `wsn calibrate` corrects that" * corrects
+    advice = "; that does not explain all of it" if lost or after.odd.any() else advice
+    return f"{symptom}; the likely cause is that {'; and that '.join(found)}{advice}"
 
 
 def correctable(flaw: flaws.Flaw) -> bool:

@@ -25,6 +25,7 @@ class LinkModels:
     guessed: Mask  # it is pooled because its hypotheses only guess that one path is direct
     readings: Readings
     length: Floats  # of the shortest path; NaN if no range is known
+    detour: Floats  # by which the longest path of a link with hypotheses is longer, or 0
     angles: Mask  # (links, 2): whether an angle was measured at the first end, and at the second
     axis: Floats  # (links, 2): as in `Links`
 
@@ -64,6 +65,7 @@ def stack_models(parts: Sequence[LinkModels]) -> LinkModels:
         guessed=np.concatenate([part.guessed for part in parts]),
         readings=joined(*readings),
         length=np.concatenate([part.length for part in parts]),
+        detour=np.concatenate([part.detour for part in parts]),
         angles=np.concatenate([part.angles for part in parts]),
         axis=np.concatenate([part.axis for part in parts]),
     )
@@ -88,12 +90,16 @@ def model_links(
     readings = read_paths(links, pooled, path_loss)
     length = np.where(pooled, np.nan, np.hypot(fits.pose[:, 0, 0], fits.pose[:, 0, 1]))
     np.fmin.at(length, readings.link, np.abs(readings.value[:, 0]))
+    longest, shortest = (np.full(len(pooled), np.nan) for _ in range(2))
+    np.fmax.at(longest, links.paths.link, links.paths.range)
+    np.fmin.at(shortest, links.paths.link, links.paths.range)
     models = LinkModels(
         fits=fits,
         pooled=pooled,
         guessed=guessed,
         readings=readings,
         length=length,
+        detour=np.nan_to_num(longest - shortest) * ~pooled,
         angles=measured_angles(links),
         axis=links.axis,
     )

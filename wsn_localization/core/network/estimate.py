@@ -11,6 +11,7 @@ import numpy as np
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import outcome, settling, status
 from wsn_localization.core.network.central import Central
+from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.problem import Graph, Problem, fit_graph
 from wsn_localization.core.network.rounds import Rounds, relaxation
 from wsn_localization.core.network.system import Optimum
@@ -26,11 +27,12 @@ class Run:
     """What a method arrived at."""
 
     marginals: status.Marginals
-    routed: Mask  # (nodes,): an anchor can be reached
-    active: Mask  # (nodes,): and has been heard of
+    hops: Floats  # (nodes,): to an anchor; infinite if none can be reached
+    active: Mask  # (nodes,): one has been heard of
     accepted: Mask  # (merged paths,)
     steps: Floats  # the largest move in each round
     settled: bool
+    edges: Edges | None = None  # of `bp` and `central`
 
 
 class Iterative(Protocol):
@@ -107,7 +109,7 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     """Localize by rounds that go into a `log`, or without one exactly."""
     graph = fit_graph(problem)
     placement = Placement(graph) if graph.needs_placement else None
-    active = routed = np.isfinite(graph.routes.hops)
+    active = np.isfinite(graph.routes.hops)
     solver = None
     if log is None:
         optimum, settled = solve_graph(graph, placement), True
@@ -134,9 +136,10 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
         found.covariance[moving, :2, :2] += settling.unfinished(solver.drift()[moving])
     return Run(
         marginals=found,
-        routed=routed,
+        hops=graph.routes.hops,
         active=active,
         accepted=accepted,
         steps=np.array(log.steps if log else []),
         settled=settled,
+        edges=graph.edges,
     )

@@ -46,6 +46,7 @@ class Rounds:
         self._moorings = self.state[self._anchor, :2, _LAST].copy()
         listening = (routes.listens & anchors[self._own]).any()
         self._floating = bool(anchors.sum() == 1 and listening and not graph.needs_placement)
+        self._moorings[:, 1:] *= not self._floating  # see `_covariance`
         self._free = self._floating and graph.size == 2
         # The anchor's displacement as it was 0, 1, ... rounds ago, and so that many hops away.
         self._displacements = np.zeros((self._hops.max() + 1, *self._moorings.shape))
@@ -91,7 +92,7 @@ class Rounds:
         information = self._maps.information
         if settling.residual_norm(information, residual, self._lag).max() >= 1:
             return False
-        cov = probes.covariance(stages.probes_of(self._reported()))
+        cov = self._covariance(self._reported())
         sharp = settling.sharpness(cov, information[:, stages.FINAL])
         drift = settling.drift_norm(sharp, self.drift(), self._lag, None if self._free else growth)
         return bool(drift[self.active].max() < 1)
@@ -139,6 +140,12 @@ class Rounds:
         state[:, :2, _LAST] -= self._displacements[self._hops]
         return state
 
+    def _covariance(self, reported: Floats) -> Floats:
+        """Add a floating anchor's survey error, which shifts all alike and needs no probes."""
+        cov = probes.covariance(stages.probes_of(reported))
+        cov[:, :2, :2] += self._floating * self.graph.priors.anchor_var[self._anchor] * np.eye(2)
+        return cov
+
     def optimum(self) -> Optimum:
         """Return the estimate so far. Its covariance holds at any round."""
         index, listens, edges = self._maps.heard(self.active, self.active)
@@ -147,7 +154,7 @@ class Rounds:
         state = self._reported()
         return Optimum(
             pose=stages.pose(state),
-            covariance=probes.covariance(stages.probes_of(state)),
+            covariance=self._covariance(state),
             information=Adjacency(edges, listens, len(self.active)).sums(terms)[0],
             judged=index,
             terms=terms,

@@ -13,11 +13,15 @@ from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.placement.ambiguity import AMBIGUITY, Ambiguity
 from wsn_localization.core.placement.search import OPEN_HEADING_VAR
 
+USEFUL_SD = 10.0  # m; a deviation below this tells something, however short the node's links are
+
 NO_LINKS = "it has no measurements"
+EXPIRED = "its measurements have all expired, or were withdrawn"
 NO_PATHS = "this method skips its paths, as none has a range and an angle at both ends; use bp"
 NO_ROUTE = "it has no route to an anchor"
 NO_HEADING = "its links cannot fix its heading"
 NOT_YET = "the anchor's information has not reached it yet"
+TOO_UNCERTAIN = "its position is too uncertain"
 MIRRORED = (
     "its links fit two places, which are mirror images; a link to a third anchor or placed node "
     "that is not in line with the others would tell them apart, and so would an angle"
@@ -39,6 +43,7 @@ class Marginals:
     pose: Floats
     covariance: Floats
     reasons: dict[int, str]  # for each node that is unlocalized
+    solved: Floats  # the solver's own poses, from which `pose` may have moved toward a rival
 
 
 def longest_links(edges: Edges, poses: Floats) -> Floats:
@@ -48,6 +53,33 @@ def longest_links(edges: Edges, poses: Floats) -> Floats:
     for end in (edges.first, edges.second):
         np.maximum.at(longest, end, apart)
     return longest
+
+
+def extents(edges: Edges, poses: Floats) -> Floats:
+    """Return how large each node's surroundings are, by its neighbors and its reflections.
+
+    Failure values can put a node far off, but no neighbor is far beyond its shortest range.
+    """
+    own, other = np.r_[edges.first, edges.second], np.r_[edges.second, edges.first]
+    shortest, detour = np.full(len(poses), np.inf), np.zeros(len(poses))
+    low, high = np.full((len(poses), 2), np.inf), np.full((len(poses), 2), -np.inf)
+    np.fmin.at(shortest, own, np.tile(edges.models.length, 2))
+    np.maximum.at(detour, own, np.tile(edges.models.detour, 2))
+    np.minimum.at(low, own, poses[other, :2])
+    np.maximum.at(high, own, poses[other, :2])
+    possible = 2 * (shortest + np.hypot(*(high - low).T))
+    return np.maximum(np.minimum(longest_links(edges, poses), possible), detour)
+
+
+def too_uncertain(cov: Floats, hops: Floats | int, edges: Edges, poses: Floats) -> Mask:
+    """Mark the nodes whose covariance says no more than that they are some hops from an anchor.
+
+    `poses` has the rows of `cov`, and may go on with others that only `edges` lead to.
+    """
+    var = cov[:, 0, 0] + cov[:, 1, 1]
+    if (wide := var > USEFUL_SD**2).any():
+        wide &= var > (AMBIGUITY.widest * extents(edges, poses)[: len(cov)] * hops) ** 2
+    return np.asarray(wide)
 
 
 def marginals(
@@ -60,6 +92,7 @@ def marginals(
     count, size = pose.shape
     full, full_cov = np.zeros((count, 3)), np.zeros((count, 3, 3))
     full[:, :size], full_cov[:, :size, :size] = pose, cov
+    solved = full.copy()
     full[:, :2] += rivals.shift
     full_cov[:, :2, :2] += rivals.spread
     exact = priors.anchors & (priors.anchor_var == 0)
@@ -81,4 +114,4 @@ def marginals(
     }
     lost = np.flatnonzero(np.any(list(causes.values()), axis=0) & ~priors.anchors).tolist()
     reasons = {i: next(text for text, applies in causes.items() if applies[i]) for i in lost}
-    return Marginals(pose=full, covariance=full_cov, reasons=reasons)
+    return Marginals(pose=full, covariance=full_cov, reasons=reasons, solved=solved)

@@ -127,9 +127,10 @@ def find_rivals(
     off = np.hypot(*mean.T) / np.sqrt(2 * planar_var(cov)) / AMBIGUITY.skew
     result.shift[asked] = mean * (np.clip(2 * off - 2, 0, 1) * ~fixed[asked])[:, None]
     about = cov + outer(mean - result.shift[asked])
-    result.spread[asked] = _positive_part(about - inverse(information[asked, :2, :2]))
+    linear = inverse(information[asked, :2, :2] + 1e-12 * np.eye(2))  # it may have heard nobody yet
+    result.spread[asked] = _positive_part(about - linear)
 
-    reach, length = modes.scale.copy(), queries.readings.value[:, 0]
+    reach, length = modes.scale.copy(), queries.lengths
     np.fmax.at(reach, queries.readings.link, np.where(queries.rough, np.nan, length))
     # A node that is neither sure nor where the solver has it lies in a part that does not fit.
     astray = ~(agreeing(modes, queries.guess) & (modes.share > 0)).any(axis=1)

@@ -61,6 +61,7 @@ class Neighborhood:
         own, other = np.r_[edges.first, edges.second], np.r_[edges.second, edges.first]
         heard = np.flatnonzero(listens.ravel())
         heard = heard[np.lexsort((rank[other[heard]], own[heard]))]
+        self.heard, self.shape = heard, listens.shape  # where each of its links is in `listens`
         self.own, self.other, link = own[heard], other[heard], heard % max(links, 1)
         self.pooled = (models.pooled | models.fits.two_sided)[link]  # it fixes nothing alone
         self.turn_open = models.fits.turn_open[link]

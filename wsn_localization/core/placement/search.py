@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -51,6 +52,26 @@ class Queries:
     anchor: Floats  # (queries, 2): a position that is given, or NaN
     guess: Floats  # (queries, 3): a pose that is tried in any case, or NaN
 
+    @cached_property
+    def centre(self) -> Floats:
+        """Return the middle (queries, 2) of each node's neighbors."""
+        starts = run_starts(self.readings.link)
+        return np.add.reduceat(self.origin, starts) / np.bincount(self.readings.link)[:, None]
+
+    @cached_property
+    def diameter(self) -> Floats:
+        """Return how far apart they are."""
+        outward = np.hypot(*(self.origin - self.centre[self.readings.link]).T)
+        return 2 * np.maximum.reduceat(outward, run_starts(self.readings.link))
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """Return the readings' ranges, but no failure value far beyond what the others allow."""
+        readings = self.readings
+        length = np.abs(readings.value[:, 0])
+        farthest = np.fmin.reduceat(length, run_starts(readings.link)) + self.diameter
+        return np.where(readings.bounce, length, np.minimum(length, 2 * farthest[readings.link]))
+
     def select(self, index: Indices) -> Queries:
         """Keep some queries, in rising order."""
         rows = np.isin(self.readings.link, index)
@@ -87,20 +108,17 @@ class _Search:
         self.group_starts = np.searchsorted(self.readings.group_starts, self.starts)
         self.open = queries.heading_var > OPEN_HEADING_VAR
         self.pinned = np.isfinite(queries.anchor[:, 0])
-        self.centre = np.add.reduceat(queries.origin, self.starts) / self.sizes[:, None]
 
-        length = np.abs(self.readings.value[:, 0]) + np.sqrt(self.readings.var[:, 0])
+        length, diameter = queries.lengths + np.sqrt(self.readings.var[:, 0]), queries.diameter
         ranged = np.bincount(self.query, np.isfinite(length))
         typical = np.exp(np.bincount(self.query, np.nan_to_num(np.log(length))) / (ranged + 1e-9))
-        outward = np.hypot(*(queries.origin - self.centre[self.query]).T)
-        diameter = 2 * np.maximum.reduceat(outward, self.starts)
         self.ranged = ranged > 0
         self.scale = np.where(diameter > 1e-3, diameter, SEARCH.lone_scale)
         self.scale[self.ranged] = typical[self.ranged]
 
     def reach(self, pose: Floats) -> Floats:
         """Return the scale at trial poses: with no range, a far node is placed more coarsely."""
-        away = np.linalg.norm(pose[..., :2] - self.centre[:, None], axis=-1)
+        away = np.linalg.norm(pose[..., :2] - self.queries.centre[:, None], axis=-1)
         return np.maximum(self.scale[:, None], away * ~self.ranged[:, None])
 
     def _facing(self, position: Floats, turn: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from wsn_localization.core.frames import base_pose
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats
+from wsn_localization.core.network.status import TOO_UNCERTAIN
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
 from wsn_localization.core.tracking.bank import BIASES, Bank, summarize
 from wsn_localization.core.tracking.filter import Filter
@@ -20,7 +21,6 @@ from wsn_localization.core.tracking.state import State
 
 NO_NEIGHBOR = "it has no usable measurement of a localized neighbor"
 AMBIGUOUS = "several places fit its measurements: it needs another neighbor, or to move and turn"
-TOO_UNCERTAIN = "its position is too uncertain"
 SILENT = "it has neither odometry nor a recent measurement that fits"
 _GLANCE = 0.2  # s over which odometry gives the velocity
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,6 +65,12 @@ def mobile_ids(paths: Paths, network: Network) -> list[str]:
     ends = np.union1d(paths.node, paths.neighbor).tolist() if mobile else []
     measured = {paths.ids[index] for index in ends}
     return [name for name in mobile if name in measured]
+
+
+def without_nodes(paths: Paths, names: Container[str]) -> Paths:
+    """Return the paths that have none of these nodes at an end."""
+    named = np.array([name in names for name in paths.ids], bool)
+    return take(paths, ~(named[paths.node] | named[paths.neighbor]))
 
 
 def movers(

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from wsn_localization.core.algebra import apply, rotation
-from wsn_localization.core.errors import InputWarning
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network.pooled import fitting_readings
@@ -83,14 +81,17 @@ def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> list[
 
 
 def reviewed(tracks: Tracks, movers: Sequence[Mover], fixed: Mapping[str, Neighbor]) -> Tracks:
-    """Add the links to the tracks, and warn with `InputWarning` of those that are frozen."""
+    """Add the links to the tracks."""
     links: dict[frozenset[str], TrackLink] = {}
     for link in (link for mover in movers for link in _links(mover, tracks, fixed)):
         ends = frozenset((link.node, link.neighbor))  # two mobile nodes both list theirs
         links[ends] = max(links.get(ends, link), link, key=lambda link: bool(link.frozen))
-    messages = [link.frozen for link in links.values() if link.frozen]
+    return replace(tracks, links=tuple(links.values()))
+
+
+def frozen_links(tracks: Tracks) -> list[str]:
+    """Return the warnings of tracks that are `reviewed`."""
+    messages = [link.frozen for link in tracks.links if link.frozen]
     if len(messages) > _MOST_WARNINGS:
         messages[_MOST_WARNINGS:] = [f"{len(messages) - _MOST_WARNINGS:,} more links are frozen"]
-    for message in messages:
-        warnings.warn(message, InputWarning, stacklevel=2)
-    return replace(tracks, links=tuple(links.values()))
+    return messages

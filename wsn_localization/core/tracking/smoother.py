@@ -9,8 +9,8 @@ import numpy as np
 from wsn_localization.core.algebra import transposed, wrap
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, Network
+from wsn_localization.core.network.status import TOO_UNCERTAIN
 from wsn_localization.core.tracking.chains import Chain
-from wsn_localization.core.tracking.estimate import TOO_UNCERTAIN
 from wsn_localization.core.tracking.least_squares import LeastSquares
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
 from wsn_localization.core.tracking.neighbors import Neighbor

@@ -8,17 +8,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.errors import InputError
+from wsn_localization.core.calibration.units import WRONG_UNIT, wrong_unit
+from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.measurements import with_logged_headings
 from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths, take
+from wsn_localization.core.network.status import EXPIRED, NO_LINKS, NO_ROUTE
 from wsn_localization.core.results import Solution, Tracks
-from wsn_localization.core.tracking.log import Tracked, fixed_beliefs, mobile_ids, movers
+from wsn_localization.core.tracking.log import (
+    Tracked,
+    fixed_beliefs,
+    mobile_ids,
+    movers,
+    without_nodes,
+)
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.online import track_online
-from wsn_localization.core.tracking.review import reviewed
+from wsn_localization.core.tracking.review import frozen_links, reviewed
 from wsn_localization.core.tracking.smoother import smooth
 
 Solver = Callable[[Paths, Network], Solution]
+_BEHIND_MOBILE = (
+    "its only way to an anchor is over a mobile node, and a track places no fixed node; link it to "
+    "a fixed one, or make it an anchor"
+)
+_FITTING = 0.75  # of the paths; where fewer fit the tracks, a wrong unit is looked for
 _PAUSE, _PAUSE_SHARE = 0.5, 0.25  # s, and share of the log so far, between solutions online
 
 
@@ -68,6 +81,17 @@ def with_last_poses(solution: Solution, tracked: Tracked) -> Solution:
     return replace(solution, estimates=estimates, reasons=reasons | tracked.reasons)
 
 
+def _with_true_reasons(solution: Solution, tracks: Tracks) -> Solution:
+    """Correct what the solver, which saw no link to a mobile node, says of nodes that have some."""
+    heard = {link.neighbor for link in tracks.links}
+    cut_off = NO_LINKS, EXPIRED, NO_ROUTE
+    reasons = {
+        name: _BEHIND_MOBILE if name in heard and why in cut_off else why
+        for name, why in solution.reasons.items()
+    }
+    return replace(solution, reasons=reasons)
+
+
 def track(
     paths: Paths,
     network: Network,
@@ -83,10 +107,11 @@ def track(
     `solver` gets the links among fixed nodes only. `progress` is told the share that is tracked.
     """
     mobile = mobile_ids(paths, network)
-    moves = np.array([name in mobile for name in paths.ids], bool)
-    still = take(paths, ~(moves[paths.node] | moves[paths.neighbor]))
+    still = without_nodes(paths, mobile)
     fixed_imus = {name: log for name, log in imus.items() if name not in mobile}
-    solution = solver(*with_logged_headings(still, network, fixed_imus))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        solution = solver(*with_logged_headings(still, network, fixed_imus))
     found, fixed = (
         movers(paths, network, odometry, imus),
         fixed_beliefs(solution.estimates, network),
@@ -102,4 +127,13 @@ def track(
                 "the precisions of odometry and links span too many orders of magnitude to be "
                 "smoothed together: check their units and the standard deviations"
             ) from None
-    return with_last_poses(solution, tracked), reviewed(tracked.tracks, found, fixed)
+    tracks = reviewed(tracked.tracks, found, fixed)
+    solution = with_last_poses(_with_true_reasons(solution, tracks), tracked)
+    said = [*(warning.message for warning in caught), *map(InputWarning, frozen_links(tracks))]
+    misfit = sum(link.accepted - _FITTING * link.paths for link in tracks.links) < 0
+    if unit := wrong_unit(paths, network, imus, misfit):
+        solution, said = solution.without_positions(WRONG_UNIT), [InputWarning(unit)]
+        tracks = replace(tracks, estimates=tracks.estimates.without_positions())
+    for warning in said:
+        warnings.warn(warning, stacklevel=2)
+    return solution, tracks
