@@ -44,7 +44,7 @@ def test_the_commands_run(commands, tmp_path):
             timeout=400,
         )
         assert result.returncode == 0, result.stderr
-        assert "warning" not in result.stderr
+        assert not re.search(r"warning|\[WARN\]", result.stderr), result.stderr
         for error in re.findall(r"RMSE ([\d.]+) m", result.stderr):
             assert float(error) < 0.3
     assert any(tmp_path.iterdir())

@@ -72,7 +72,8 @@ def _reasons(paths: Paths, problem: Problem, method: str, run: Run) -> dict[int,
     first = {i: next(text for text, applies in causes.items() if applies[i]) for i in unreached}
     vague, hops = np.zeros(count, bool), np.nan_to_num(run.hops, posinf=0)
     if run.edges:
-        vague = status.too_uncertain(found.covariance, hops, run.edges, found.pose)
+        for poses in (found.pose, found.solved):
+            vague |= status.too_uncertain(found.covariance, hops, run.edges, poses)
     vague &= ~problem.priors.anchors
     last = dict.fromkeys(np.flatnonzero(vague).tolist(), status.TOO_UNCERTAIN)
     return dict(sorted((last | found.reasons | first).items()))

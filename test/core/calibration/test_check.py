@@ -23,7 +23,6 @@ def quietly(case, method="central"):
     [
         ("low noise", "bearing"),
         ("delays", "range"),
-        ("raw ranges", "range"),
         ("askew", "multipath"),
         ("turned", "range-angle"),
         ("anchor turned", "bearing"),
@@ -39,6 +38,12 @@ def test_one_warning_names_the_flaw_and_the_ellipses_widen(flaw, radio):
     assert len(caught) == 1
     assert (name or "") in str(caught[0].message)
     assert score(estimates, case.truth).coverage >= 0.75
+
+
+def test_raw_ranges_put_no_node_a_hundred_metres_outside_its_room():
+    case = flawed("raw ranges", "range", seed=0)[0]
+    with pytest.warns(InputWarning, match="range offset makes every range 15[45]"):
+        assert "localized" not in solve(case.paths, case.network, "central").estimates.status
 
 
 @pytest.mark.parametrize("radio", ["multipath", "range-angle", "range", "bearing", "mixed"])

@@ -12,6 +12,7 @@ from wsn_localization.core.calibration.own import check_own
 from wsn_localization.core.model import take
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
+from wsn_localization.core.tracking.log import without_nodes
 
 
 def checks(case, names=None, reported=None):
@@ -63,6 +64,14 @@ def test_a_flaw_of_all_radios_is_seen_from_one(flaw, summary):
     check = checks(flawed(flaw, "multipath", seed=0)[0], ["s8"])["s8"]
     assert check.summary == summary
     assert check.factor > 3 or np.trace(check.added) > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("scene", "seed"), [("robot", 0), ("floor-plan", 0), ("floor-plan", 3)])
+def test_double_bounces_in_a_sound_floor_plan_are_blamed_on_no_radio(scene, seed):
+    case = simulate(scene, seed=seed)
+    case = replace(case, paths=without_nodes(case.paths, ["robot"]))
+    assert warnings_of(checks(case, [name for name in case.paths.ids if name != "robot"])) == {}
 
 
 def test_a_turned_radio_that_doubts_its_heading_drags_nobody_and_still_warns():

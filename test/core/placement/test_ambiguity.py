@@ -13,6 +13,8 @@ from wsn_localization.core.results import CHI2_95
 from wsn_localization.report.scores import score
 
 ROBUST = pytest.mark.parametrize("method", ["bp", "central"])
+# The solver may put a few tags of a cluster on the other side, and then says so.
+FOLDED = pytest.mark.filterwarnings("ignore:other places fit the paths better")
 PLACES = {"a": (0, 0), "b": (6, 0), "c": (3, -9), "t": (3, 7), "u": (8, 6)}
 
 
@@ -54,6 +56,7 @@ def cluster(seed, anchors):
     return paths, places
 
 
+@FOLDED
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("line", [(0, 10), (0, 4, 10), (0, 3, 7, 10)])
 def test_tags_that_hear_each_other_cannot_vouch_for_their_side_of_anchors_in_line(seed, line):
@@ -64,7 +67,7 @@ def test_tags_that_hear_each_other_cannot_vouch_for_their_side_of_anchors_in_lin
         assert_no_side(solution, name, (x, y), (x, -y))
 
 
-@pytest.mark.filterwarnings("ignore:other places fit the paths better")
+@FOLDED
 @pytest.mark.parametrize("seed", range(12))
 def test_a_part_that_hinges_on_two_nodes_could_be_mirrored(seed):
     paths, places = cluster(seed, {"p": (0, 0), "q": (10, 0)})

@@ -52,13 +52,16 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
     """Return the run with covariances that allow for its residuals, and a warning if one is due."""
     cov, message = run.marginals.covariance.copy(), None
     factor: Floats = np.ones(len(cov))
-    added = np.zeros_like(cov)
+    added, solved = np.zeros_like(cov), run.marginals.solved.copy()
     for model, nodes in patches.parts(problem, run, residuals):
         with suppress(np.linalg.LinAlgError):  # a check that fails must not lose the solution
             diagnosis = diagnose(model, solved_again, _MOST_FLAWS)
-            if found := widening(model, diagnosis, cov[nodes]):
+            if found := widening(
+                model, diagnosis, np.nan_to_num(run.marginals.pose[nodes]), cov[nodes]
+            ):
                 factor = np.maximum(factor, np.median(found[0]) * (len(nodes) < len(cov)))
                 factor[nodes], added[nodes] = found
+                solved[nodes] = diagnosis.likely.model.poses
             moved = np.einsum("nii->n", (added - cov)[nodes, :2, :2]) > 0
             moved &= ~np.isin(nodes, list(run.marginals.reasons)) & ~model.survey.anchors
             rival = _MISPLACED if diagnosis.misplaced and moved.any() else None
@@ -74,4 +77,4 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
     added[anchors, :2] = added[anchors, :, :2] = 0
     cov = cov * root[:, None] * root[..., None] + added
     cov[:, 2, 2] = np.minimum(cov[:, 2, 2], ANY_ANGLE_VAR)
-    return replace(run, marginals=replace(run.marginals, covariance=cov)), message
+    return replace(run, marginals=replace(run.marginals, covariance=cov, solved=solved)), message

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import wrap
+from wsn_localization.core.algebra import ranks, wrap
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Model, weigh
 from wsn_localization.core.calibration.flaws import TURN, Suspicion
@@ -25,12 +25,15 @@ from wsn_localization.core.calibration.wording import (
     low_noise,
     unexplained,
 )
-from wsn_localization.core.model import Floats, NodeConfig, Noise, Paths
+from wsn_localization.core.model import Floats, NodeConfig, Noise, Paths, take
 
 _MOST_FLAWS = 2
 _HEADINGS = 12  # that are tried for a radio that may be turned far
 _LEAST_TURN = math.radians(5.0)  # a smaller one may as well be the neighbors' error
 _NOISY = 2.0  # standard deviations by which the noise is above the stated one
+# Any flaw but a turn must show on so many shortest paths of its links too. Longer ones have often
+# bounced twice, and among one node's few, those that nearly fit pass for noise or folded angles.
+_CONFIRMING = 2
 _OPENING = "its paths fit badly; the likely cause is that"
 _SUMMARIES = {
     flaws.TURNED: "radio turned",
@@ -106,16 +109,9 @@ def _warned(check: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
     return check
 
 
-@np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
-def check_own(
+def _check(
     paths: Paths, configs: Sequence[NodeConfig], noise: Noise, poses: Floats, covariances: Floats
 ) -> OwnCheck:
-    """Check the links of the node `paths.ids[0]`, as measured at either end.
-
-    The other arguments run over the ids. `configs` hold the stated headings and the radios'
-    settings; `anchor` marks the anchors. `poses` (nodes, 3) and `covariances` (nodes, 3, 3) are as
-    the solver has them, before any widening, with headings in the map. All are finite.
-    """
     if not len(paths):
         return OwnCheck()
     survey, held = Survey.of(paths, list(configs), noise), list(configs)
@@ -132,7 +128,7 @@ def check_own(
     model = replace(Model.at(survey, np.c_[poses[:, :2], turns]), dense=True)
     try:
         diagnosis = diagnose(model, _best_heading, _MOST_FLAWS)
-        found = widening(model, diagnosis, covariances)
+        found = widening(model, diagnosis, model.poses, covariances)
     except np.linalg.LinAlgError:
         return OwnCheck()
     if found is None:
@@ -144,3 +140,27 @@ def check_own(
     if survey.anchors[0]:
         factor, added[:2], added[:, :2] = 1.0, 0, 0
     return _warned(OwnCheck(factor=factor, added=added), diagnosis)
+
+
+def _shortest(paths: Paths) -> Paths:
+    """Keep the first few paths of each measurement."""
+    link = paths.node * len(paths.ids) + paths.neighbor
+    order = np.lexsort((-paths.power_db, paths.range, link))
+    return take(paths, order[ranks(np.unique(link, return_counts=True)[1]) < _CONFIRMING])
+
+
+@np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
+def check_own(
+    paths: Paths, configs: Sequence[NodeConfig], noise: Noise, poses: Floats, covariances: Floats
+) -> OwnCheck:
+    """Check the links of the node `paths.ids[0]`, as measured at either end.
+
+    The other arguments run over the ids. `configs` hold the stated headings and the radios'
+    settings; `anchor` marks the anchors. `poses` (nodes, 3) and `covariances` (nodes, 3, 3) are as
+    the solver has them, before any widening, with headings in the map. All are finite.
+    """
+    check = _check(paths, configs, noise, poses, covariances)
+    if check.turn or not check.summary or len(short := _shortest(paths)) == len(paths):
+        return check
+    confirmed = _check(short, configs, noise, poses, covariances).summary
+    return check if confirmed else OwnCheck(factor=check.factor, added=check.added)

@@ -16,11 +16,13 @@ _EXCESS = 1.5, 3.0  # standard deviations of excess noise at which it begins to 
 _ROBUST = 9.0  # the solver's variance, which allows for outliers, over that of the noise alone
 
 
-def widening(stated: Model, diagnosis: Diagnosis, cov: Floats) -> tuple[Floats, Floats] | None:
+def widening(
+    stated: Model, diagnosis: Diagnosis, poses: Floats, cov: Floats
+) -> tuple[Floats, Floats] | None:
     """Return a factor (nodes,) and then a term for `cov` (nodes, 3, 3), or nothing if all is well.
 
     The factor is by how much less the paths tell, with the noise found and the flaws unknown. The
-    term reaches from the `stated` poses to where the nodes are with the flaws undone.
+    term reaches from the reported `poses` to where the nodes are with the flaws undone.
     """
     fit = diagnosis.likely
     flawed = diagnosis.misplaced or len(fit.model.suspicions) > len(stated.suspicions)
@@ -36,7 +38,7 @@ def widening(stated: Model, diagnosis: Diagnosis, cov: Floats) -> tuple[Floats, 
     # What a covariance has far beyond the noise spans rival places, which noise does not move.
     noise = _ROBUST * before[places].sum(axis=1) / (cov[:, 0, 0] + cov[:, 1, 1] + 1e-12)
     rivals = [rival.fit for found in diagnosis.findings[-1:] for rival in found[1:]]
-    shifts = np.array([outer(apart(f.model.poses, stated.poses)) for f in (fit, *rivals)])
+    shifts = np.array([outer(apart(f.model.poses, poses)) for f in (fit, *rivals)])
     return 1 + belief * np.maximum(ratio - 1, 0) * np.minimum(noise, 1), belief * shifts.mean(
         axis=0
     )

@@ -43,7 +43,7 @@ class Marginals:
     pose: Floats
     covariance: Floats
     reasons: dict[int, str]  # for each node that is unlocalized
-    solved: Floats  # the solver's own poses, from which `pose` may have moved toward a rival
+    solved: Floats  # the poses that fit best, with no shift toward a rival and known flaws undone
 
 
 def longest_links(edges: Edges, poses: Floats) -> Floats:
@@ -78,7 +78,7 @@ def too_uncertain(cov: Floats, hops: Floats | int, edges: Edges, poses: Floats) 
     """
     var = cov[:, 0, 0] + cov[:, 1, 1]
     if (wide := var > USEFUL_SD**2).any():
-        wide &= var > (AMBIGUITY.widest * extents(edges, poses)[: len(cov)] * hops) ** 2
+        wide &= var > (AMBIGUITY.widest * extents(edges, poses)[: len(cov)]) ** 2 * hops
     return np.asarray(wide)
 
 
