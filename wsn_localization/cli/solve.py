@@ -10,6 +10,7 @@ from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress
 from wsn_localization.cli.tracks import check_movers
 from wsn_localization.core.errors import InputError, InputWarning
+from wsn_localization.core.logged_repeats import surely_frozen
 from wsn_localization.core.measurements import with_logged_headings
 from wsn_localization.core.model import Network, Paths
 from wsn_localization.core.results import Solution
@@ -61,6 +62,8 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
                 progress=lambda share: show(share, "tracking"),
             )
         else:
+            for message in surely_frozen(paths, network):
+                warnings.warn(message, InputWarning, stacklevel=1)
             solution = solver(*with_logged_headings(paths, network, inputs.headings))
     outputs.deliver(arguments, solution, network, truth, warned, tracks)
     return 0

@@ -52,6 +52,7 @@ class Means:
     agreed: Floats  # the time of that one
     # (links, COLUMNS + 1): the last mean that was given up and its `agreed`, if it had one path
     earlier: Floats
+    scattered: Mask  # that one rested on readings that differed
 
     @classmethod
     def empty(cls, links: int, paths: int) -> Means:
@@ -68,6 +69,7 @@ class Means:
             strikes=np.zeros(links, int),
             agreed=np.full(links, -np.inf),
             earlier=np.full((links, len(COLUMNS) + 1), np.nan),
+            scattered=np.zeros(links, bool),
         )
 
     def variance(self, noise: Floats) -> Floats:
@@ -81,9 +83,14 @@ class Means:
         return np.concatenate([self.mean[..., :3], np.nan_to_num(self.mean[..., 3:])], axis=-1)
 
     def remember(self, links: Mask) -> None:
-        """Take the means of some links for their `earlier` ones, if they rest on enough."""
-        if len(index := np.flatnonzero(links & (self.count >= AVERAGING.established))):
-            shown = self.shown[index]
+        """Take the means of some links for their `earlier` ones, if they rest on enough.
+
+        Copies of one number, as a failure value makes, do not displace a mean of true readings.
+        """
+        scattered: Mask = np.asarray(self.scatter.any(axis=(1, 2)))
+        links = links & (self.count >= AVERAGING.established) & (scattered | ~self.scattered)
+        if len(index := np.flatnonzero(links)):
+            shown, self.scattered[index] = self.shown[index], scattered[index]
             rows = np.c_[self.table()[index, shown.argmax(axis=1)], self.agreed[index]]
             self.earlier[index] = np.where(shown.sum(axis=1, keepdims=True) == 1, rows, np.nan)
 

@@ -10,6 +10,7 @@ import numpy as np
 from wsn_localization.core.algebra import ranks, run_starts, wrap
 from wsn_localization.core.averaging import AVERAGING, COLUMNS, replay, without_clock
 from wsn_localization.core.links.radios import Radios
+from wsn_localization.core.logged_repeats import without_outdated
 from wsn_localization.core.model import (
     Floats,
     HeadingLog,
@@ -20,7 +21,6 @@ from wsn_localization.core.model import (
     Paths,
     take,
 )
-from wsn_localization.core.repeats import without_outdated
 
 MOTION_WINDOW = 0.25  # s; a mobile node's links that are older than its newest by more are stale
 _MOBILE_LIFETIME = 2.0  # s
@@ -33,17 +33,17 @@ def link_lifetime(config: NodeConfig, link_timeout: float) -> float:
     return link_timeout or (_MOBILE_LIFETIME if config.mobile else math.inf)
 
 
-def _newest(paths: Paths, network: Network, link: Indices) -> Mask:
-    """Mark each link's last measurement, unless it has expired."""
+def _newest(paths: Paths, network: Network, link: Indices, end: float) -> Mask:
+    """Mark each link's last measurement, unless it has expired by the `end`."""
     newest = np.full(link.max() + 1, -np.inf)
     np.maximum.at(newest, link, paths.time)
     keep = paths.time == newest[link]
     if network.link_timeout > 0:
-        keep &= paths.time >= paths.time.max() - network.link_timeout
+        keep &= paths.time >= end - network.link_timeout
     for index, name in enumerate(paths.ids):
         if name in network.nodes and network.nodes[name].mobile:
             own = (paths.node == index) | (paths.neighbor == index)
-            expiry = paths.time.max() - link_lifetime(network.nodes[name], network.link_timeout)
+            expiry = end - link_lifetime(network.nodes[name], network.link_timeout)
             stale = paths.time[own].max(initial=-np.inf) - MOTION_WINDOW
             keep &= ~own | (paths.time >= max(expiry, stale))
     return keep
@@ -94,9 +94,9 @@ def latest_and_earlier(paths: Paths, network: Network, average: bool = True) -> 
     """Return `latest`, and its rows as they were before a link of one path last changed."""
     if not len(paths) or paths.time.min() == paths.time.max():
         return paths, paths
-    paths = without_outdated(paths, network)
+    paths, end = without_outdated(paths, network), paths.time.max()
     link = np.unique(paths.node * len(paths.ids) + paths.neighbor, return_inverse=True)[1]
-    keep = _newest(paths, network, link)
+    keep = _newest(paths, network, link, end)
     mobile = np.array([name in network.nodes and network.nodes[name].mobile for name in paths.ids])
     repeated = ((np.bincount(link, keep) > 0) & (np.bincount(link, ~keep) > 0))[link]
     repeated &= ~(mobile[paths.node] | mobile[paths.neighbor])

@@ -2,32 +2,27 @@
 
 Drivers repeat a link's last numbers until they have new ones. But a still node's coarse readings
 repeat too, and are all that holds it. So a repeat counts only where it may be a true one: the
-link does not scatter by many of its steps, a new reading has had time to come, and neither
-odometry nor the other links say that the node has moved since.
+node was at rest or the link does not scatter by many of its steps, a new reading has had time to
+come, and neither odometry nor the other links say that the node has moved since.
 """
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import run_starts, wrap
-from wsn_localization.core.averaging import COLUMNS
+from wsn_localization.core.algebra import wrap
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import (
     UNKNOWN_CLOCK,
     Floats,
-    Indices,
-    Network,
     NodeConfig,
     Noise,
-    Paths,
-    take,
 )
 
 # What a link measures, in the order of a reading whose second end is the mobile node.
@@ -42,7 +37,7 @@ class RepeatModel:
 
     wait: float = 1.0  # s for a new reading; less than a tracker's patience with silence
     moved: float = 3.0  # by which odometry or another link shows a move,
-    witnesses: int = 2  # and how many links must, since one may just be blocked
+    witnesses: int = 2  # and how many links must if they leap, since one may just be blocked
     history: tuple[int, int] = (8, 16)  # new readings that show a link's scatter: least, and kept
     steps: float = 1.5  # of its resolution; a link that scatters by more seldom repeats truly,
     least_scatter: float = 0.1  # unless that is too little to be told from the node's motion
@@ -61,6 +56,7 @@ class Repeat(NamedTuple):
     sd: float
     made: float  # the stamp that these numbers first came with
     scatters: bool  # its link's readings do, by too much to repeat truly
+    moved: bool  # the node has since, or was under way then and the link scatters
     stale: bool  # it says nothing of where the node is now
     outdated: bool  # and surely was measured at another time
     overdue: bool  # a new reading should long have come
@@ -69,6 +65,22 @@ class Repeat(NamedTuple):
     def column(self) -> int:
         """Return its place among `COLUMNS`."""
         return _column(self.quantity, self.own)
+
+
+class Frozen(NamedTuple):
+    """A link's stretch of repeats. The longer of two is the greater."""
+
+    seconds: float
+    neighbor: str
+    quantity: int
+
+    def words(self, node: str) -> str:
+        """Return the warning."""
+        return (
+            f"the link between {node!r} and {self.neighbor!r} is frozen: it has repeated one "
+            f"{'range' if self.quantity == RANGE else 'angle'} under new stamps for "
+            f"{self.seconds:.0f} s, which is left out; check that radio and its driver"
+        )
 
 
 def _column(quantity: int, own: bool) -> int:
@@ -87,6 +99,15 @@ def without(paths: Floats, repeats: list[Repeat]) -> Floats:
 _Key = tuple[str, bool, int]  # the neighbor, and `own` and `quantity` as in `Repeat`
 
 
+class _Witness(NamedTuple):
+    """The newest number of a link to a fixed node. Angles are not wrapped."""
+
+    value: float
+    sd: float
+    crept: float  # the sum of its small steps, which a sudden obstacle does not add to
+    changing: bool  # it has gone far within the last wait
+
+
 @dataclass
 class _Series:
     """The successive numbers of one quantity. The other fields are of the last new one."""
@@ -94,27 +115,69 @@ class _Series:
     news: deque[tuple[float, float]] = field(  # the stamp, and the shortest path's number
         default_factory=lambda: deque(maxlen=REPEATS.history[1])
     )
+    resolution: float = math.inf  # the smallest step so far, or difference of two steps
     numbers: bytes = b""
     copies: int = 0
-    others: dict[_Key, tuple[float, float]] = field(default_factory=dict)  # as they were then
+    others: dict[_Key, _Witness] = field(default_factory=dict)  # as they were then
     reckoned: Reckoned | None = None
     habits: tuple[bool, float] | None = None  # see `_habits`
 
 
-def _habits(news: deque[tuple[float, float]], angle: bool, sd: float) -> tuple[bool, float]:
+def _resolution(series: _Series) -> float:
+    """Return the resolution of a series, with its last news taken in."""
+    steps = [b[1] - a[1] for a, b in pairwise(list(series.news)[-3:])]
+    sizes = map(abs, (*steps, *(b - a for a, b in pairwise(steps))))
+    return min([series.resolution, *(size for size in sizes if size > _ROUNDING)])
+
+
+def _habits(series: _Series, angle: bool, sd: float) -> tuple[bool, float]:
     """Say whether a series scatters too much to repeat truly, and return its usual interval."""
+    news, resolution = series.news, series.resolution
     time, value = np.array(news).T
     interval = float(np.median(np.diff(time))) if len(news) > 1 else 0.0
     if len(news) < REPEATS.history[0]:
         return False, interval
     steps = wrap(np.diff(value)) if angle else np.diff(value)
-    sizes = np.abs(np.r_[steps, np.diff(steps)])
-    resolution = sizes[sizes > _ROUNDING].min(initial=math.inf)
     # How far each number is off the line through the two beside it. Smooth motion bends those
     # alike, and noise makes successive ones differ by 1.5 of its deviations in the median.
     share = np.diff(time)[:-1] / (time[2:] - time[:-2])
     scatter = np.median(np.abs(np.diff(steps[:-1] - share * (steps[:-1] + steps[1:])))) / 1.5
     return bool(scatter > max(REPEATS.steps * resolution, REPEATS.least_scatter * sd)), interval
+
+
+def _bears_on(other: _Key, key: _Key) -> bool:
+    """Say whether `other` shows a move that changes `key`. A turn changes only own angles."""
+    return other[2] != OWN_ANGLE or key[2] == OWN_ANGLE
+
+
+def _enough(changed: set[str], asked: set[str]) -> bool:
+    return len(changed) >= max(min(REPEATS.witnesses, len(asked)), 1)
+
+
+def _under_way(key: _Key, series: _Series) -> bool:
+    """Say whether the node was moving when a series' last news came."""
+    others = [other for other in series.others if _bears_on(other, key)]
+    changing = {other[0] for other in others if series.others[other].changing}
+    return _enough(changing, {other[0] for other in others})
+
+
+def _witness(
+    news: deque[tuple[float, float]], angle: bool, sd: float, last: _Witness | None
+) -> _Witness:
+    """Return the witness after the last of `news`."""
+
+    def change(before: float) -> float:
+        return math.remainder(value - before, math.tau) if angle else value - before
+
+    (stamp, value), far = news[-1], REPEATS.moved * sd
+    if last is None:
+        return _Witness(value, sd, 0.0, False)
+    step = change(last.value)
+    earlier = next(
+        (old for time, old in reversed(news) if stamp - time >= REPEATS.wait), news[0][1]
+    )
+    crept = last.crept + step * (abs(step) <= far)
+    return _Witness(last.value + step, sd, crept, abs(change(earlier)) > far)
 
 
 class Repeats:
@@ -124,7 +187,7 @@ class Repeats:
         """Start with none."""
         self._config, self._noise = config, noise
         self._series: dict[_Key, _Series] = {}  # the last heard last
-        self._witnesses: dict[_Key, tuple[float, float]] = {}  # the newest number, and its sd
+        self._witnesses: dict[_Key, _Witness] = {}
 
     def _has_moved(self, key: _Key, series: _Series, sd: float, now: Reckoned | None) -> bool:
         """Say whether the node has moved by enough to change a series, since its last news."""
@@ -134,31 +197,35 @@ class Repeats:
             if abs(now[0] - series.reckoned[0]) / shift_sd + turn / sd > REPEATS.moved:
                 return True
         asked, changed = set(), set()
-        for other, (value, other_sd) in self._witnesses.items():
-            # A turn on the spot changes the node's own angles, and nothing else.
-            if other[0] != key[0] and (other[2] != OWN_ANGLE or key[2] == OWN_ANGLE):
-                change = value - series.others.setdefault(other, (value, other_sd))[0]
-                change = change if other[2] == RANGE else math.remainder(change, math.tau)
+        for other, witness in self._witnesses.items():
+            if other[0] != key[0] and _bears_on(other, key):
+                then, far = series.others.setdefault(other, witness), REPEATS.moved * witness.sd
                 asked.add(other[0])
-                changed.update([other[0]] * (abs(change) > REPEATS.moved * other_sd))
-        return len(changed) >= max(min(REPEATS.witnesses, len(asked)), 1)
+                if abs(witness.value - then.value) > far:
+                    changed.add(other[0])
+                    if abs(witness.crept - then.crept) > far:
+                        return True
+        return _enough(changed, asked)
 
     def _judge(
         self, key: _Key, stamp: float, sd: float, reckoned: Reckoned | None, whole: bool
     ) -> Repeat:
         """Judge a repeat. Beside new numbers, and not `whole`, it is likelier to be a true one."""
         series = self._series[key]
-        series.habits = series.habits or _habits(series.news, key[2] != RANGE, sd)
+        series.habits = series.habits or _habits(series, key[2] != RANGE, sd)
         (scatters, interval), made = series.habits, series.news[-1][0]
         lasting, age = series.copies > REPEATS.chance, stamp - made
-        outdated = (scatters and lasting) or (whole and self._has_moved(key, series, sd, reckoned))
+        since = whole and self._has_moved(key, series, sd, reckoned)
+        then = whole and scatters and _under_way(key, series)
+        outdated = since or (lasting and (then or (scatters and not whole)))
         return Repeat(
             own=key[1],
             quantity=key[2],
             sd=sd,
             made=made,
             scatters=scatters,
-            stale=outdated or (whole and (scatters or age < REPEATS.wait)),
+            moved=since or then,
+            stale=outdated or then or (whole and age < REPEATS.wait),
             outdated=outdated,
             overdue=lasting and age > max(REPEATS.overdue[0], REPEATS.overdue[1] * interval),
         )
@@ -192,43 +259,15 @@ class Repeats:
                 copied.append((key, sd))
                 continue
             whole = False
-            if not other.mobile and (timed or quantity != RANGE):
-                self._witnesses[key] = value, sd
             series.news.append((stamp, value))
-            self._series[key] = _Series(series.news, numbers, 0, dict(self._witnesses), reckoned)
+            if not other.mobile and (timed or quantity != RANGE):
+                last = self._witnesses.get(key)
+                self._witnesses[key] = _witness(series.news, quantity != RANGE, sd, last)
+            self._series[key] = _Series(
+                series.news, _resolution(series), numbers, 0, dict(self._witnesses), reckoned
+            )
         found = [self._judge(key, stamp, sd, reckoned, whole) for key, sd in copied]
         while len(self._series) > 3 * MAX_NEIGHBORS:
             del self._series[oldest := next(iter(self._series))]
             self._witnesses.pop(oldest, None)
         return found
-
-
-def measurements_of(paths: Paths, node: int) -> Iterator[tuple[float, str, bool, Indices]]:
-    """Yield the time, the neighbor, `own` and the rows of a node's measurements, in order."""
-    rows = np.flatnonzero((paths.node == node) | (paths.neighbor == node))
-    own, time = paths.node[rows] == node, paths.time[rows]
-    other = np.where(own, paths.neighbor[rows], paths.node[rows])
-    order = np.lexsort((own, other, time))
-    keys, rows = np.c_[time, other, own][order], rows[order]
-    starts = np.unique(np.concatenate([run_starts(key) for key in keys.T])).tolist()
-    for (stamp, neighbor, ours), start, end in zip(
-        keys[starts].tolist(), starts, [*starts[1:], len(rows)], strict=False
-    ):
-        yield stamp, paths.ids[int(neighbor)], ours > 0, rows[start:end]
-
-
-def without_outdated(paths: Paths, network: Network) -> Paths:
-    """Leave out the numbers of mobile nodes' links that surely are of an earlier time."""
-    mobile = [i for i, name in enumerate(paths.ids) if network.config(name).mobile]
-    if not mobile:
-        return paths
-    table = np.stack([getattr(paths, name) for name in COLUMNS], axis=1)
-    left = table[:, :3].copy()
-    for node in mobile:
-        watch = Repeats(network.config(paths.ids[node]), network.noise)
-        for stamp, neighbor, own, rows in measurements_of(paths, node):
-            repeats = watch.add(stamp, neighbor, network.config(neighbor), table[rows], own)
-            if columns := [repeat.column for repeat in repeats if repeat.outdated]:
-                left[rows[:, None], columns] = np.nan
-    paths = replace(paths, range=left[:, 0], aoa=left[:, 1], aod=left[:, 2])
-    return take(paths, np.isfinite(left).any(axis=1))

@@ -31,8 +31,12 @@ class _InUse:
     revision: int
     measurements: list[Measurement]
     facing: tuple[float, float]  # the headings of its two ends
-    jumped_at: float = math.nan  # on the data's clock
-    theirs: Belief | None = None  # at that time
+    measured_at: float  # when those were last confirmed, on the data's clock
+    theirs: Belief | None = None  # when the link jumped, if it is held
+
+
+def _measured_at(link: Link) -> float:
+    return max((date.arrived for date in link.dates), default=math.nan)
 
 
 def _stands(belief: Belief | None) -> bool:
@@ -74,7 +78,11 @@ class JumpWatch:
 
     def _accept(self, name: str, link: Link) -> None:
         link.keep(None)
-        self._in_use[name] = _InUse(link.revision, link.newest, link.facing)
+        self._in_use[name] = _InUse(link.revision, link.newest, link.facing, _measured_at(link))
+
+    def _age(self, name: str, now: Now) -> float:
+        used = self._in_use[name]
+        return abs(now.clock - used.measured_at) if used.theirs else math.nan
 
     def _refused(
         self, links: Mapping[str, Link], config: NodeConfig, own: Belief, now: Now
@@ -93,9 +101,8 @@ class JumpWatch:
         earlier = join_measurements(ids, [m for name in heard for m in links[name].measurements])
         newest = join_measurements(ids, [m for name in heard for m in links[name].newest])
         other = earlier.node + earlier.neighbor
-        age = np.abs(now.clock - np.array([self._in_use[name].jumped_at for name in heard]))[
-            other - 1
-        ]
+        newest.time[:] = np.array([_measured_at(links[name]) for name in heard])[other - 1]
+        age = np.array([self._age(name, now) for name in heard])[other - 1]
         kept = refused(
             earlier,
             newest,
@@ -117,6 +124,7 @@ class JumpWatch:
         for name, link in links.items():
             used, theirs = self._in_use.get(name), link.neighbor.latest
             if used and used.revision == link.revision and not used.theirs:
+                used.measured_at = _measured_at(link)
                 continue
             known = _stands(own) and _stands(theirs) and link.introduced
             if not (used and theirs and known) or (used.theirs and _has_moved(used.theirs, theirs)):
@@ -125,7 +133,7 @@ class JumpWatch:
                 held.append(name)
             elif self._has_jumped(link, used, config):
                 if not used.theirs:
-                    used.jumped_at, used.theirs = now.clock, theirs
+                    used.theirs = theirs
                     link.keep(used.measurements)
                 used.revision, self._news = link.revision, True
                 held.append(name)
@@ -138,6 +146,6 @@ class JumpWatch:
             kept = self._refused(links, config, own, now)
         for name in set(held) - kept:
             self._accept(name, links[name])
-        notable = sorted(n for n in kept if now.clock - self._in_use[n].jumped_at >= MOVES.notable)
+        notable = sorted(n for n in kept if self._age(n, now) > MOVES.notable)
         summary = "readings jumped with no move"
         return [Alert(summary, refusal([(own.node, name) for name in notable]))] if notable else []

@@ -12,6 +12,8 @@ from geometry_by_hand import table
 from radios_by_hand import anchored, measured
 from wsn_localization import InputError, InputWarning, Network, NodeConfig, simulate, solve
 from wsn_localization.core.calibration.calibrate import calibrate
+from wsn_localization.core.calibration.units import wrong_unit
+from wsn_localization.core.model import take
 from wsn_localization.core.tracking.solve import track
 
 UNITS = {"feet": 0.3048, "inches": 0.0254, "centimetres": 0.01, "millimetres": 0.001}
@@ -83,6 +85,17 @@ def test_a_track_and_a_calibration_name_the_unit_too(unit, online):
     assert set(tracks.estimates.status) == {"unlocalized"}
     with pytest.raises(InputError, match=unit):
         calibrate(drive.paths, network)
+
+
+def test_a_unit_is_named_beside_another_flaw():
+    case = simulate("room", nodes=8, radio="range", delays=(0.6, 0.3))
+    assert "millimetres" in only_warning(case.paths, in_unit(case.network, 0.001))[0]
+
+
+def test_a_robot_that_hears_each_far_anchor_only_when_near_is_in_metres():
+    anchors = {f"a{i}": (40.0 * i, 3.0 * (i % 2)) for i in range(4)}
+    drive = Drive({"robot": lambda t: np.array([t, 1.5, 0])}, anchors=anchors, duration=120)
+    assert wrong_unit(take(drive.paths, drive.paths.range < 6), drive.network, {}, True) is None
 
 
 def test_ranges_in_another_unit_are_named():

@@ -149,6 +149,36 @@ def test_a_move_is_followed_although_one_link_is_blocked_at_the_new_place(live):
 
 
 @ways
+def test_a_move_out_of_an_anchors_reach_is_followed(live):
+    hall = Hall(live)
+    hall.measure(4)
+    hall.places["t"], hall.pairs = (9, 6), hall.pairs[1:]
+    hall.measure(4)
+    assert hall.result()[0] < 0.15
+
+
+@ways
+def test_a_failure_after_a_move_leaves_the_node_at_its_new_place(live):
+    hall = Hall(live)
+    hall.measure(4)
+    hall.places["t"] = 9, 6
+    hall.measure(6)
+    hall.measure(2, "tb tc")
+    assert hall.result()[0] < 0.1
+
+
+@ways
+@pytest.mark.parametrize("between", ["", "tb tc"], ids=["a good reading", "another value"])
+def test_a_failure_that_is_broken_by_something_else_is_still_one(between, live):
+    hall = Hall(live)
+    hall.measure(4)
+    hall.measure(1.6, "tb tc")
+    hall.measure(1.6 if between else PERIOD, between, lambda _: 327.67)
+    hall.measure(1.6, "tb tc")
+    assert hall.result()[0] < 0.1
+
+
+@ways
 def test_nodes_that_are_carried_off_together_are_followed_in_the_end(live):
     hall = Hall(live, "at au tu ut", "range aoa", "a")
     hall.measure(4)

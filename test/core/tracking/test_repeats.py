@@ -8,6 +8,7 @@ import pytest
 
 from drives import ANCHORS, Drive, Errors, circle, parking, repeating
 from wsn_localization import InputWarning, Noise, solve
+from wsn_localization.core.logged_repeats import surely_frozen
 from wsn_localization.core.model import take
 from wsn_localization.core.tracking.log import Tracked
 from wsn_localization.core.tracking.solve import track
@@ -113,6 +114,44 @@ def test_a_still_tag_whose_coarse_readings_truly_repeat_stays_localized(
     assert_true(run, 0.15, after=stop + 2)
 
 
+@both
+def test_a_still_tag_whose_driver_repeats_between_rare_readings_stays_localized(online):
+    drive = tag(parking(circle(), 0), period=0.125, duration=50)
+    drive.paths = repeating(drive.paths, drive.paths.time % 4 > 0.5)
+    assert_true(tracked(drive, online), 0.15)
+
+
+@both
+def test_coarse_links_that_all_freeze_but_one_are_named_and_count_as_absent(online):
+    drive = freeze(tag(noise=0.02, step=0.1), "bcd", 5, 10)
+    with pytest.warns(InputWarning, match="is frozen") as caught:
+        run = tracked(drive, online)
+    assert len(caught) == 3
+    paths = drive.paths
+    drive.paths = take(paths, (paths.neighbor == 0) | (paths.time < 5) | (paths.time > 10))
+    absent = tracked(drive, online)
+    assert run.sd[run.during(8, 9)].mean() == pytest.approx(
+        absent.sd[absent.during(8, 9)].mean(), rel=0.2
+    )
+
+
+@both
+@pytest.mark.xfail(
+    strict=True, reason="a long arc about a lone anchor is taken for a straight line"
+)
+@pytest.mark.filterwarnings("ignore:.* is frozen")
+def test_a_tag_that_is_left_with_one_range_stays_inside_its_ellipse(online):
+    run = tracked(freeze(tag(noise=0.02, step=0.1), "bcd", 5, 17), online)
+    assert run.inside[run.localized].mean() >= 0.8
+
+
+@both
+def test_the_true_repeats_of_very_coarse_ranges_get_no_warning(online):
+    anchors = {name: ANCHORS[name] for name in "abc"}
+    drive = tag(circle(speed=0.6), noise=0.02, step=0.25, anchors=anchors, duration=32)
+    assert_true(tracked(drive, online), 0.3)
+
+
 def test_a_coarse_range_that_is_truly_steady_on_a_circle_gets_no_warning():
     drive = tag(circle(center=ANCHORS["a"]), noise=0.01, step=0.2)
     assert np.ptp(drive.paths.range[drive.paths.neighbor == 0]) == 0
@@ -124,3 +163,9 @@ def test_the_last_pose_without_a_track_rests_on_no_frozen_link():
     solution = solve(drive.paths, drive.network)
     assert len(solution.paths.first) == 3
     assert math.dist(solution.estimates.position[4], circle()(19.8)[:2]) < 0.25
+
+
+def test_without_a_track_a_tag_whose_driver_hangs_has_no_last_pose_and_its_links_are_named():
+    drive = freeze(tag(), ANCHORS, 10, math.inf)
+    assert "expired" in solve(drive.paths, drive.network).reasons["robot"]
+    assert sum("is frozen" in said for said in surely_frozen(drive.paths, drive.network)) == 4

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsn_localization.core.logged_repeats import without_outdated
 from wsn_localization.core.measurements import MOTION_WINDOW, latest, with_logged_headings
 from wsn_localization.core.model import HeadingLog, Indices, Network, NodeConfig, Paths, take
 from wsn_localization.core.network.current import current
-from wsn_localization.core.repeats import without_outdated
 
 _POSES = 80  # of all mobile nodes together,
 _FEWEST = 4  # but at least so many of each

@@ -11,24 +11,22 @@ from scipy.sparse.csgraph import dijkstra
 
 from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.calibration.epochs import Still, as_still
-from wsn_localization.core.model import UNKNOWN_CLOCK, Floats, HeadingLog, Network, Paths
+from wsn_localization.core.model import UNKNOWN_CLOCK, Floats, HeadingLog, Network, Paths, take
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
 
 WRONG_UNIT = "the anchors' positions and the ranges are not both in metres"
-_TYPED = "the anchors' positions seem to be in {}, as the ranges fit them so; type them in metres"
-_LOGGED = (
-    "the ranges seem to be in {0}s ({1}), as the anchors fit them so; name their column range_{1}, "
-    "or have the driver give metres"
-)
 # What the anchors' coordinates must be multiplied by to fit the ranges.
-_UNITS = {
-    0.3048: _TYPED.format("feet (ft)"),
-    0.0254: _TYPED.format("inches"),
-    0.01: _TYPED.format("centimetres (cm)"),
-    0.001: _TYPED.format("millimetres (mm)"),
-    100.0: _LOGGED.format("centimetre", "cm"),
-    1000.0: _LOGGED.format("millimetre", "mm"),
+_TYPED = {
+    0.3048: "feet (ft)",
+    0.0254: "inches",
+    0.01: "centimetres (cm)",
+    0.001: "millimetres (mm)",
+}
+_LOGGED = {
+    100.0: "the ranges seem to be in centimetres (cm); name their column range_cm, or send metres",
+    1000.0: "the ranges seem to be in millimetres (mm), or the anchors' positions in kilometres; "
+    "name the column range_mm, or use metres",
 }
 _DEGREES = (
     "the anchors' positions seem to be latitude and longitude; type them as [x, y] in metres, east "
@@ -41,6 +39,9 @@ class UnitModel:
     """A stretch is the distance between two anchors over the shortest way along measured links."""
 
     stretch: tuple[float, float] = (0.02, 1.15)  # the least that is likely, and the most possible
+    misplaced: float = 10.0  # a stretch that a wrong anchor or false ranges can give too
+    usual: float = 0.7  # stretch, as for nodes among the anchors
+    speed: float = 2.0  # m/s at which a mobile node may go from one range to the next
     sources: int = 8  # anchors that it is taken from
     noise: float = 0.03  # of a range; that hides radios' flaws, and units differ by far more
     window: float = 1.0  # s within which a mobile node's links count as those of one place
@@ -52,24 +53,44 @@ class UnitModel:
 UNIT = UnitModel()
 
 
-def _stretch(paths: Paths, network: Network) -> float:
-    """Return the median stretch, or NaN if no ranges join two anchors."""
-    configs, count = [network.config(name) for name in paths.ids], len(paths.ids)
-    anchors = [node for node, config in enumerate(configs) if config.anchor]
-    timed = np.array([config.clock != UNKNOWN_CLOCK for config in configs])
-    rows = np.flatnonzero((paths.range > 0) & timed[paths.node] & timed[paths.neighbor])
-    if len(anchors) < 2 or not len(rows):
-        return np.nan
-    link = paths.node[rows] * count + paths.neighbor[rows]
-    order = np.lexsort((paths.range[rows], link))
+def _by_fixed_links(paths: Paths, places: Floats) -> Floats:
+    """Return the stretches of the shortest ways over each link's median range."""
+    anchors, count = np.flatnonzero(np.isfinite(places[:, 0])), len(places)
+    if not len(paths) or len(anchors) < 2:
+        return np.zeros(0)
+    link = paths.node * count + paths.neighbor
+    order = np.lexsort((paths.range, link))
     starts = run_starts(link[order])
-    rows = rows[order[starts + (np.diff(np.r_[starts, len(rows)]) - 1) // 2]]  # each link's median
-    graph = csr_matrix((paths.range[rows], (paths.node[rows], paths.neighbor[rows])), (count,) * 2)
+    paths = take(paths, order[starts + (np.diff(np.r_[starts, len(link)]) - 1) // 2])
+    graph = csr_matrix((paths.range, (paths.node, paths.neighbor)), (count, count))
     way = dijkstra(graph, directed=False, indices=anchors[: UNIT.sources])[:, anchors]
-    places = np.array([configs[node].anchor for node in anchors])
-    apart = np.linalg.norm(places[: UNIT.sources, None] - places, axis=-1)
-    joined = np.isfinite(way) & (apart > 0)
-    return float(np.median(apart[joined] / way[joined])) if joined.any() else np.nan
+    apart = np.linalg.norm(places[anchors[: UNIT.sources], None] - places[anchors], axis=-1)
+    return (apart / way).ravel()
+
+
+def _by_mobile_nodes(paths: Paths, places: Floats) -> Floats:
+    """Return the stretches over a mobile node's successive ranges, and its way between them."""
+    to_anchor = np.isfinite(places[paths.neighbor, 0])
+    node = np.where(to_anchor, paths.node, paths.neighbor)
+    place = places[np.where(to_anchor, paths.neighbor, paths.node)]
+    order = np.lexsort((paths.time, node))
+    length, pause = paths.range[order], np.diff(paths.time[order])
+    apart = np.linalg.norm(np.diff(place[order], axis=0), axis=-1)
+    return (apart / (length[1:] + length[:-1] + UNIT.speed * pause))[np.diff(node[order]) == 0]
+
+
+def _stretches(paths: Paths, network: Network) -> Floats:
+    """Return the stretches between anchors that ranges join."""
+    configs = [network.config(name) for name in paths.ids]
+    places = np.array([config.anchor or (np.nan, np.nan) for config in configs], float)
+    untimed, mobile = np.array([(c.clock == UNKNOWN_CLOCK, c.mobile) for c in configs]).T
+    ranged = (paths.range > 0) & ~(untimed[paths.node] | untimed[paths.neighbor])
+    moving = mobile[paths.node] | mobile[paths.neighbor]
+    found = np.r_[
+        _by_fixed_links(take(paths, ranged & ~moving), places),
+        _by_mobile_nodes(take(paths, ranged & moving), places),
+    ]
+    return found[found > 0]
 
 
 def _in_degrees(places: Floats, ranges: Floats) -> bool:
@@ -95,6 +116,23 @@ def _misfit(still: Still, factor: float) -> float:
     return float(np.mean(np.bincount(problem.links.paths.link, accepted) == 0))
 
 
+def _fitting_factor(still: Still, stretch: float, span: float) -> float | None:
+    """Return the factor of a unit in which the links fit, and clearly better than in metres."""
+    least, most = UNIT.stretch
+    # Anchors that shrink to a point fit any ranges that are alike, as failure values are.
+    factors = [f for f in (*_TYPED, *_LOGGED) if f * span > still.network.noise.range_sd]
+    factors = [factor for factor in factors if least < stretch * factor < most]
+    if not (factors and len(still.paths) and (stated := _misfit(still, 1.0))):
+        return None
+    left, best = min((_misfit(still, factor), factor) for factor in factors)
+    if left > 1 - UNIT.fitting or 2 * left >= stated:
+        return None
+    if stretch < most and _misfit(still, best * least) <= left:
+        return None
+    beside = (_misfit(still, best * UNIT.beside**power) for power in (-1, 1))
+    return best if all(left <= other for other in beside) else None
+
+
 @np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
 def wrong_unit(
     paths: Paths, network: Network, imus: Mapping[str, HeadingLog], misfit: bool
@@ -108,20 +146,26 @@ def wrong_unit(
         return None
     if _in_degrees(places, paths.range):
         return _DEGREES
-    stretch, (least, most) = _stretch(paths, network), UNIT.stretch
-    # The medians of a node that moves need not be of one place, so its way can seem too short.
-    factors = [factor for factor in _UNITS if least < stretch * factor < 2 * most]
-    if not factors or (least < stretch < most and not misfit):
+    if not len(stretches := _stretches(paths, network)):
+        return None
+    (low, stretch), (least, most) = np.quantile(stretches, [0.25, 0.5]), UNIT.stretch
+    if least < stretch < most and not misfit:
         return None
     still = as_still(paths, network, imus, window=UNIT.window)
-    if not len(still.paths) or not (stated := _misfit(still, 1.0)):
+    if factor := _fitting_factor(still, stretch, np.ptp(places, axis=0).max()):
+        return _LOGGED.get(factor) or (
+            f"the anchors' positions seem to be in {_TYPED[factor]}, as the ranges fit them so; "
+            "type them in metres"
+        )
+    if low < most:
         return None
-    left, best = min((_misfit(still, factor), factor) for factor in factors)
-    if left > 1 - UNIT.fitting or 2 * left >= stated:
+    # Some other flaw keeps the links from fitting, but nearly all are too short in any case.
+    nearest = min(_TYPED, key=lambda factor: abs(np.log(factor * stretch / UNIT.usual)))
+    if low < UNIT.misplaced and not (
+        len(still.paths) and 2 * _misfit(still, nearest) < _misfit(still, 1.0)
+    ):
         return None
-    # Anchors that shrink to a point fit any ranges that are alike, as failure values are.
-    point = np.ptp(places, axis=0).max() * best < network.noise.range_sd
-    if point or (stretch < most and _misfit(still, best * least) <= left):
-        return None
-    beside = (_misfit(still, best * UNIT.beside**power) for power in (-1, 1))
-    return _UNITS[best] if all(left <= other for other in beside) else None
+    return (
+        f"the anchors are about {stretch:,.0f} times as far apart as the ranges allow; if their "
+        f"positions are in {_TYPED[nearest]}, type them in metres"
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from wsn_localization.core.averaging import COLUMNS
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.measurements import latest_and_earlier
-from wsn_localization.core.model import Mask, Network, Paths, take
+from wsn_localization.core.model import Floats, Mask, Network, Paths, take
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
 from wsn_localization.core.placement.moves import MOVES, Standing, jumps, refusal, refused
@@ -30,6 +30,17 @@ def _standing(paths: Paths, network: Network) -> Standing:
     return Standing(pose[rows], run.marginals.covariance[rows])
 
 
+def _refused(earlier: Paths, newest: Paths, age: Floats, network: Network) -> Mask:
+    """Judge the rows that have an `age`."""
+    jumped, judges = np.isfinite(age), np.zeros(len(newest.ids), bool)
+    judges[newest.node[jumped]] = judges[newest.neighbor[jumped]] = True
+    near, kept = judges[newest.node] | judges[newest.neighbor], np.zeros(len(newest), bool)
+    earlier = _mixed(newest, earlier, jumped)
+    tables = take(earlier, near), take(newest, near)
+    kept[near] = refused(*tables, age[near], network, _standing(earlier, network), judges)
+    return kept
+
+
 def current(paths: Paths, network: Network) -> tuple[Paths, str | None]:
     """Return what `latest` does, as live nodes of `bp` hold it, and a warning if one is due."""
     newest, earlier = latest_and_earlier(paths, network)
@@ -38,14 +49,16 @@ def current(paths: Paths, network: Network) -> tuple[Paths, str | None]:
     radios = Radios.of([network.config(name) for name in paths.ids], network.noise)
     if not (jumped := jumps(earlier, newest, radios)).any():
         return newest, None
-    age = np.where(jumped, newest.time - earlier.time, np.nan)
-    earlier, judges = _mixed(newest, earlier, jumped), np.zeros(len(paths.ids), bool)
-    judges[newest.node[jumped]] = judges[newest.neighbor[jumped]] = True
-    near, kept = judges[newest.node] | judges[newest.neighbor], np.zeros(len(newest), bool)
-    standing = _standing(earlier, network)
-    kept[near] = refused(
-        take(earlier, near), take(newest, near), age[near], network, standing, judges
-    )
-    notable = np.sort(np.c_[newest.node, newest.neighbor][kept & (age > MOVES.notable)])
-    ends = [(paths.ids[one], paths.ids[other]) for one, other in np.unique(notable, axis=0)]
-    return _mixed(newest, earlier, kept), refusal(ends) if ends else None
+    age, kept = newest.time - earlier.time, np.zeros(len(newest), bool)
+    # A node may have moved, and its links failed since. So its last jumps are judged last.
+    ends, youngest = np.c_[newest.node, newest.neighbor], np.full(len(paths.ids), np.inf)
+    np.minimum.at(youngest, ends[jumped], age[jumped, None])
+    youngest[[network.config(name).is_source for name in paths.ids]] = np.inf
+    last = jumped & (age <= youngest[ends].min(axis=1) + MOVES.together)
+    for judged, later in ((jumped & ~last, last), (last, np.zeros_like(last))):
+        if (judged := judged | kept).any():
+            ages = np.where(judged, age, np.nan)
+            kept = _refused(earlier, _mixed(newest, earlier, later), ages, network)
+    notable = np.unique(np.sort(ends[kept & (age > MOVES.notable)]), axis=0)
+    names = [(paths.ids[one], paths.ids[other]) for one, other in notable]
+    return _mixed(newest, earlier, kept), refusal(names) if names else None

@@ -34,6 +34,8 @@ class MoveModel:
     fastest: float = 30.0  # m/s; nothing indoors is carried faster
     # s after which only anchors can speak against a move, since other nodes may have moved too
     patience: float = 10.0
+    together: float = 2.0  # s within which links count as measured, or as having jumped, at once
+    silent: float = 0.8  # the share of a jump's age for which a link that still counts is unheard
     notable: float = 1.0  # s; a briefer jump is a mere outlier, and gets no warning
 
 
@@ -104,8 +106,9 @@ def refused(
 ) -> Mask:
     """Mark the rows that should keep their earlier readings.
 
-    The two tables have the same rows. `age` is in s for those that have jumped, and NaN for the
-    others. `judges` (nodes,) marks the nodes all of whose links are there.
+    The two tables have the same rows, and `newest` has the times at which they were last measured.
+    `age` is in s for those that have jumped, and NaN for the others. `judges` (nodes,) marks the
+    nodes all of whose links are there.
     """
     configs, count = [network.config(name) for name in earlier.ids], len(earlier.ids)
     radios, priors = Radios.of(configs, network.noise), Priors.of(earlier.ids, configs)
@@ -113,24 +116,32 @@ def refused(
     own, other = np.stack([links.first, links.second]), np.stack([links.second, links.first])
     number = {pair: link for link, pair in enumerate(map(frozenset, own.T.tolist()))}
     of_row = [number[frozenset(pair)] for pair in np.c_[earlier.node, earlier.neighbor].tolist()]
-    since = np.full(len(number), np.nan)
+    since, heard = np.full((2, len(number)), np.nan)
     np.fmax.at(since, of_row, age)
+    np.fmax.at(heard, of_row, newest.time)
 
     def total(halves: Floats) -> Floats:
         return np.bincount(own.ravel(), halves.ravel(), count)
+
+    def most(halves: Floats) -> Floats:
+        result = np.full(count, -np.inf)
+        np.fmax.at(result, own, np.broadcast_to(halves, own.shape))
+        return result
 
     # A link that did not fit before is no witness, and its earlier reading is not worth keeping.
     pose, placed = np.nan_to_num(standing.pose), np.isfinite(standing.pose[:, 0])
     listens = judges[own] & placed[own] & placed[other]
     staying = _log_densities(_around(links, listens, priors, network), pose, pose)
     jumped = (staying > 0) & np.isfinite(since)
-    lasting = (total(jumped & (since > MOVES.patience)) > 0) & ~priors.anchors
-    witness = (staying > 0) & (~lasting[own] | priors.anchors[other])
+    longest = most(np.where(jumped, since, 0))
+    lasting = (longest > MOVES.patience) & ~priors.anchors
+    # Nor is one that has been silent since the jump: the node may have left its reach.
+    alive = most(heard)[own] - heard < np.maximum(MOVES.together, MOVES.silent * longest[own])
+    witness = (staying > 0) & (alive | jumped) & (~lasting[own] | priors.anchors[other])
 
     around = _around(pair_up(newest, radios), witness, priors, network)
     found = _best_poses(around, np.flatnonzero(total(jumped) * ~priors.anchors), standing)
-    confirming, longest = total(staying * (witness & ~jumped)), np.zeros(count)
-    np.maximum.at(longest, own[jumped], np.broadcast_to(since, own.shape)[jumped])
+    confirming = total(staying * (witness & ~jumped))
     moved = total(_log_densities(around, found, pose)) > confirming
     moved &= np.hypot(*(found - pose)[:, :2].T) < MOVES.fastest * (longest + MOVES.notable)
     moved |= lasting & (confirming == 0)  # a place that nothing confirms is not kept for long

@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats
-from wsn_localization.core.repeats import RANGE, Repeat
+from wsn_localization.core.repeats import RANGE, Frozen, Repeat
 from wsn_localization.core.tracking.neighbors import linearize
 from wsn_localization.core.tracking.sightings import Sighting
 
@@ -21,36 +21,23 @@ _ONE = np.zeros(1, np.int64)
 _BLANK = Readings(_ONE, _ONE, _ONE, _ONE > 0, np.zeros(1), np.zeros((1, 3)), np.ones((1, 3)))
 
 
-class Frozen(NamedTuple):
-    """A link's stretch of repeats. The longer of two is the greater."""
-
-    seconds: float
-    neighbor: str
-    what: str  # range or angle
-
-    def words(self, node: str) -> str:
-        """Return the warning."""
-        return (
-            f"the link between {node!r} and {self.neighbor!r} is frozen: it has repeated one "
-            f"{self.what} under new stamps for {self.seconds:.0f} s, which is left out; check "
-            "that radio and its driver"
-        )
-
-
 class _Expected(NamedTuple):
     made: float  # of the repeat
     value: float  # that the poses give; NaN if they are not known
     offset: Floats  # between the link's ends
+    frozen: bool = False  # it has been found so
 
 
-def _should_have_changed(repeat: Repeat, then: _Expected, now: _Expected) -> bool:
+def _should_have_changed(repeat: Repeat, then: _Expected, now: _Expected, sd: float) -> bool:
     """Compare two moments. Where a pose is missing, any repeat that is surely old counts."""
     if np.isnan(now.value):
         return repeat.outdated
     change = now.value - then.value
     change = change if repeat.quantity == RANGE else math.remainder(change, math.tau)
     moved = math.dist(now.offset, then.offset) > _MOVED
-    return abs(change) > _CHANGED * repeat.sd or (moved and repeat.scatters)
+    # Without this link, the pose may have drifted the very way that changes it.
+    drift = sd if repeat.quantity == RANGE else sd / (math.hypot(*now.offset) + sd + 1e-9)
+    return abs(change) > _CHANGED * repeat.sd + 2 * drift or (moved and repeat.scatters)
 
 
 class FrozenWatch:
@@ -60,8 +47,8 @@ class FrozenWatch:
         """Start with none."""
         self._expected: dict[tuple[str, bool, int], _Expected] = {}  # at the first stale repeat
 
-    def see(self, sighting: Sighting, theirs: Floats, ours: Floats) -> Frozen | None:
-        """Take the poses (3,) of the two ends at that time, NaN for what is not known."""
+    def see(self, sighting: Sighting, theirs: Floats, ours: Floats, sd: float) -> Frozen | None:
+        """Take the two ends' poses (3,), NaN where unknown, and the node's deviation in m."""
         stale, found = [repeat for repeat in sighting.repeats if repeat.stale], None
         if not stale or np.isnan(theirs[0]):
             return None
@@ -72,11 +59,12 @@ class FrozenWatch:
             key = sighting.neighbor, repeat.own, repeat.quantity
             now = _Expected(repeat.made, expected[repeat.quantity], ours[:2] - theirs[:2])
             then = self._expected.pop(key, now)
-            then = then if then.made == now.made and np.isfinite(then.value) else now
-            self._expected[key] = then
-            if repeat.overdue and not found and _should_have_changed(repeat, then, now):
-                what = "range" if repeat.quantity == RANGE else "angle"
-                found = Frozen(sighting.stamp - repeat.made, sighting.neighbor, what)
+            known = then.made == now.made and (then.frozen or np.isfinite(then.value))
+            then = then if known else now
+            frozen = then.frozen or (repeat.overdue and _should_have_changed(repeat, then, now, sd))
+            self._expected[key] = then._replace(frozen=frozen)
+            if frozen and not found:
+                found = Frozen(sighting.stamp - repeat.made, sighting.neighbor, repeat.quantity)
         while len(self._expected) > 3 * MAX_NEIGHBORS:
             del self._expected[next(iter(self._expected))]
         return found

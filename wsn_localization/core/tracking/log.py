@@ -10,6 +10,7 @@ import numpy as np
 from wsn_localization.core.averaging import COLUMNS
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.logged_repeats import measurements_of
 from wsn_localization.core.model import (
     Floats,
     HeadingLog,
@@ -20,7 +21,6 @@ from wsn_localization.core.model import (
     Paths,
     take,
 )
-from wsn_localization.core.repeats import measurements_of
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tracks
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.reckoning import Reckoning

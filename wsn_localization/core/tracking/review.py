@@ -9,15 +9,16 @@ import numpy as np
 
 from wsn_localization.core.algebra import apply, rotation
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
+from wsn_localization.core.logged_repeats import capped
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network.pooled import fitting_readings
+from wsn_localization.core.repeats import Frozen
 from wsn_localization.core.results import TrackLink, Tracks
-from wsn_localization.core.tracking.frozen import Frozen, FrozenWatch
+from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import Neighbor
 
 _NEAR = 0.25  # s within which a track's pose stands for a sighting's
-_MOST_WARNINGS = 5
 
 
 def _poses_at(times: Floats, name: str, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> Floats:
@@ -64,8 +65,11 @@ def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> list[
         theirs[link == index] = _poses_at(times[link == index], name, tracks, fixed)
 
     watch, frozen = FrozenWatch(), dict[str, Frozen]()
+    own = np.array(tracks.estimates.ids) == mover.name
+    sd = np.sqrt(np.trace(tracks.estimates.covariance[own], axis1=1, axis2=2))
+    sd = np.interp(times, tracks.time[own], sd)
     for row in [row for row, sighting in enumerate(sightings) if sighting.repeats]:
-        if found := watch.see(sightings[row], theirs[row], ours[row]):
+        if found := watch.see(sightings[row], theirs[row], ours[row], sd[row]):
             frozen[found.neighbor] = max(found, frozen.get(found.neighbor, found))
     stale = np.array([sighting.stale for sighting in sightings])
     paths = np.bincount(readings.link[readings.group_starts], minlength=len(times))
@@ -91,7 +95,4 @@ def reviewed(tracks: Tracks, movers: Sequence[Mover], fixed: Mapping[str, Neighb
 
 def frozen_links(tracks: Tracks) -> list[str]:
     """Return the warnings of tracks that are `reviewed`."""
-    messages = [link.frozen for link in tracks.links if link.frozen]
-    if len(messages) > _MOST_WARNINGS:
-        messages[_MOST_WARNINGS:] = [f"{len(messages) - _MOST_WARNINGS:,} more links are frozen"]
-    return messages
+    return capped([link.frozen for link in tracks.links if link.frozen])

@@ -14,9 +14,11 @@ from wsn_localization.core.frames import odom_in_map
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, PathLoss
+from wsn_localization.core.repeats import Frozen
+from wsn_localization.core.tracking.bank import longer_sd
 from wsn_localization.core.tracking.estimate import Estimate, estimate
 from wsn_localization.core.tracking.filter import Filter
-from wsn_localization.core.tracking.frozen import Frozen, FrozenWatch
+from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import MOTION, Limits
@@ -53,7 +55,8 @@ class Tracker:
         self._beliefs: dict[str, list[Neighbor]] = {}
         self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
         self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
-        self._frozen_watch, self._newest = FrozenWatch(), np.full(3, np.nan)  # the antenna's pose
+        self._frozen_watch = FrozenWatch()
+        self._newest = np.full(3, np.nan), math.nan  # the antenna's pose, and its deviation
         self._tidied = -math.inf
         self._odometry: tuple[float, Floats] | None = None  # the newest
         self._shown: tuple[float, Floats] | None = None  # the last map -> odom
@@ -168,7 +171,7 @@ class Tracker:
         belief = next(reversed(self._beliefs.get(neighbor, [])), None)
         radio = belief.config if belief else NodeConfig()
         sighting = self._gatherer.add(stamp, neighbor, radio, np.asarray(paths, float), own)
-        if belief and (frozen := self._frozen_watch.see(sighting, belief.known, self._newest)):
+        if belief and (frozen := self._frozen_watch.see(sighting, belief.known, *self._newest)):
             self.frozen[neighbor] = frozen
         return self.add_sighting(sighting, None, now)
 
@@ -182,7 +185,10 @@ class Tracker:
         """Return the estimate from the data up to `time`, which may be a few seconds ago."""
         time = max(time, self._timeline.start)
         found = estimate(self._filter, self._timeline.state(time), time, self._antenna)
-        self._newest = found.belief.known if found.belief else found.pose
+        self._newest = (
+            found.belief.known if found.belief else found.pose,
+            longer_sd(found.covariance),
+        )
         return found
 
     def map_to_odom(self, newest: Estimate) -> Floats | None:
