@@ -19,7 +19,7 @@ def stream(count, paths=PATHS, seed=0, missed=0.0, false=0.0, scale=1.0):
     rng, result = np.random.default_rng(seed), []
     for _ in range(count):
         rows = paths + rng.normal(size=paths.shape) * SD * scale
-        rows[:, 1:] = (rows[:, 1:] + math.pi) % math.tau - math.pi
+        rows[:, 1:] -= math.tau * np.rint(rows[:, 1:] / math.tau)
         wild = rng.random(len(rows)) < false
         rows[wild] = rng.uniform([3, -3, -3], [20, 3, 3], (wild.sum(), 3))
         rows = rng.permutation(rows[(rng.random(len(rows)) >= missed) | (len(rows) == 1)])
@@ -47,7 +47,7 @@ def error(table, paths=PATHS):
     """Return the largest error, in standard deviations of one measurement."""
     assert len(table) == len(paths)
     apart = table[:, None, :3] - paths
-    apart[..., 1:] = (apart[..., 1:] + math.pi) % math.tau - math.pi
+    apart[..., 1:] -= math.tau * np.rint(apart[..., 1:] / math.tau)
     return np.nanmax(np.abs(apart / SD), axis=2).min(axis=0).max()
 
 

@@ -123,12 +123,12 @@ def test_a_still_tag_whose_driver_repeats_between_rare_readings_stays_localized(
 
 @both
 def test_coarse_links_that_all_freeze_but_one_are_named_and_count_as_absent(online):
-    drive = freeze(tag(noise=0.02, step=0.1), "bcd", 5, 10)
+    drive = freeze(tag(noise=0.02, step=0.1), "bcd", 5, 17)
     with pytest.warns(InputWarning, match="is frozen") as caught:
         run = tracked(drive, online)
     assert len(caught) == 3
     paths = drive.paths
-    drive.paths = take(paths, (paths.neighbor == 0) | (paths.time < 5) | (paths.time > 10))
+    drive.paths = take(paths, (paths.neighbor == 0) | (paths.time < 5) | (paths.time > 17))
     absent = tracked(drive, online)
     assert run.sd[run.during(8, 9)].mean() == pytest.approx(
         absent.sd[absent.during(8, 9)].mean(), rel=0.2
