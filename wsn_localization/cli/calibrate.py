@@ -7,7 +7,7 @@ from argparse import Namespace
 
 from wsn_localization.cli.console import print_table, warn
 from wsn_localization.core.calibration.calibrate import Quality, calibrate
-from wsn_localization.core.model import Network, NodeConfig
+from wsn_localization.core.model import Network
 from wsn_localization.files.companions import find_network, find_odometry
 from wsn_localization.files.inputs import read_inputs
 from wsn_localization.files.network.rewrite import rewrite_network
@@ -30,7 +30,7 @@ def _differences(old: Settings, new: Settings, prefix: str = "") -> list[list[st
 def _changes(old: Network, new: Network) -> list[list[str]]:
     rows = [["(all)", *row] for row in _differences(top_settings(old), top_settings(new))]
     for name, config in new.nodes.items():
-        before = node_settings(old.nodes.get(name, NodeConfig()))
+        before = node_settings(old.config(name))
         rows += [[name, *row] for row in _differences(before, node_settings(config))]
     return rows
 

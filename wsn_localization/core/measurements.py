@@ -55,7 +55,7 @@ def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, F
     Returns, for each row of the result, the last input row of its link, its COLUMNS, and the
     link's `Means.earlier` if it has only this row.
     """
-    radios = Radios.of([network.nodes.get(name, NodeConfig()) for name in paths.ids], network.noise)
+    radios = Radios.of([network.config(name) for name in paths.ids], network.noise)
     values = np.stack([getattr(paths, name) for name in COLUMNS], axis=1)
     starts = np.flatnonzero(np.r_[True, (np.diff(link) != 0) | (np.diff(paths.time) != 0)])
     sizes, firsts = np.diff(np.r_[starts, len(link)]), run_starts(link[starts])
@@ -127,7 +127,7 @@ def with_logged_headings(
     aoa, aod, nodes = paths.aoa.copy(), paths.aod.copy(), dict(network.nodes)
     for index, name in enumerate(paths.ids):
         if name in logs:
-            log, config = logs[name], nodes.get(name, NodeConfig())
+            log, config = logs[name], network.config(name)
             turn = (log.heading - log.heading[-1]) * (-1 if config.clockwise else 1)
             for angles, rows in ((aoa, paths.node == index), (aod, paths.neighbor == index)):
                 then = np.maximum(np.searchsorted(log.time, paths.time[rows], "right") - 1, 0)

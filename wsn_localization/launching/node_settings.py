@@ -54,7 +54,7 @@ def _values(config: NodeConfig, network: Network) -> dict[str, Any]:
 
 def node_values(name: str, network: Network, stated: Stated) -> dict[str, Any]:
     """Return the parameters that a network file sets for a node, and none that it leaves open."""
-    config, keys = network.nodes.get(name, NodeConfig()), stated.of(name)
+    config, keys = network.config(name), stated.of(name)
     unset = _values(NodeConfig(), Network({}))
     values = {
         parameter: value

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import LIVE_METHODS, Network, NodeConfig, Paths
+from wsn_localization.core.model import LIVE_METHODS, Network, Paths
 from wsn_localization.core.names import ros_name
 from wsn_localization.core.paper.algorithm import require_exact_heading
 from wsn_localization.files.bags.writer import already_exists
@@ -130,7 +130,7 @@ def _devices(
         )
     if options.method not in ("", "bp"):
         for name in ids:
-            require_exact_heading(options.method, name, network.nodes.get(name, NodeConfig()))
+            require_exact_heading(options.method, name, network.config(name))
     count = options.processes
     if not count and len(ids) > MOST_SEPARATE:
         count = min(

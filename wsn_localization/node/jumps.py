@@ -16,9 +16,9 @@ from wsn_localization.core.placement.moves import MOVES, Standing, jumps, refusa
 from wsn_localization.core.results import ANCHOR, UNLOCALIZED
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.link import Link
+from wsn_localization.node.link_fits import peer_config
 from wsn_localization.node.messages import Belief, Measurement, Now, join_measurements
 from wsn_localization.node.settings import Settings
-from wsn_localization.node.wire import radio_of
 
 _REVIEW = 0.1, 1.0  # s between two judgments: after news, and with none
 _MOVED = 3.0  # standard deviations by which a neighbor's belief shows that it has taken a move
@@ -49,12 +49,11 @@ def _has_moved(before: Belief, after: Belief) -> bool:
 
 
 def _radio(link: Link) -> NodeConfig:
-    """Return the settings of a link's other end, which has been heard."""
-    belief, peer = link.neighbor.latest, link.peer
+    """Return the settings of a link's other end, with its place if it is an anchor."""
+    belief = link.neighbor.latest
     assert belief is not None
-    assert peer is not None
     place = (belief.mean[0], belief.mean[1]) if belief.status == ANCHOR else None
-    return replace(radio_of(belief), anchor=place, heading=peer.heading, heading_sd=peer.heading_sd)
+    return replace(peer_config(link), anchor=place)
 
 
 class JumpWatch:

@@ -46,6 +46,14 @@ class LinkFit:
         return bool(quadratic(inverse(cov), apart(new.pose[0, 0], held.pose[0, 0])) > _JUMP)
 
 
+def peer_config(link: Link) -> NodeConfig:
+    """Return the settings of a link's other end, which has been heard."""
+    belief, peer = link.neighbor.latest, link.peer
+    assert belief is not None
+    assert peer is not None
+    return replace(radio_of(belief), heading=peer.heading, heading_sd=peer.heading_sd)
+
+
 def merge_links(
     settings: Settings, links: dict[str, Link]
 ) -> tuple[Links, list[str], list[tuple[NodeConfig, NodeConfig]]]:
@@ -57,11 +65,8 @@ def merge_links(
     """
     count, own, theirs = len(links), [], []
     for link in links.values():
-        assert link.peer is not None
-        assert link.neighbor.latest is not None
         own.append(replace(settings.config, heading=link.heading[0], heading_sd=link.heading[1]))
-        radio = radio_of(link.neighbor.latest)
-        theirs.append(replace(radio, heading=link.peer.heading, heading_sd=link.peer.heading_sd))
+        theirs.append(peer_config(link))
     measurements = [m for link in links.values() for m in link.measurements]
     paths = join_measurements((settings.name, *links), measurements)
     copy = paths.node + paths.neighbor - 1

@@ -11,7 +11,7 @@ from wsn_localization.core.links.models import model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.measurements import latest
-from wsn_localization.core.model import Mask, Network, NodeConfig, Paths, take
+from wsn_localization.core.model import Mask, Network, Paths, take
 from wsn_localization.core.network import outcome
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.robust import robust_factors
@@ -54,7 +54,7 @@ def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -
         paths, ids=estimates.ids, node=index[paths.node], neighbor=index[paths.neighbor]
     )
     paths = take(paths, np.minimum(paths.node, paths.neighbor) >= 0)
-    radios = Radios.of([network.nodes.get(n, NodeConfig()) for n in estimates.ids], network.noise)
+    radios = Radios.of([network.config(n) for n in estimates.ids], network.noise)
     links = pair_up(paths, replace(radios, heading=np.nan_to_num(estimates.heading)))
     try:
         with np.errstate(all="ignore"):

@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from wsn_localization.core.measurements import link_lifetime
-from wsn_localization.core.model import Floats, HeadingLog, Network, NodeConfig, OdometryLog, Paths
+from wsn_localization.core.model import Floats, HeadingLog, Network, OdometryLog, Paths
 from wsn_localization.node.messages import Measurement, split_measurements
 
 _LONGEST_GAP = 10.0  # s; the rest of a longer silence is skipped
@@ -79,8 +79,7 @@ class Playback:
         self._first, self._last = first + shift, last + shift
         self._mobile = {name for name, config in network.nodes.items() if config.mobile}
         self._lifetimes = {
-            name: link_lifetime(network.nodes.get(name, NodeConfig()), network.link_timeout)
-            for name in paths.ids
+            name: link_lifetime(network.config(name), network.link_timeout) for name in paths.ids
         }
         self.rewind()
 

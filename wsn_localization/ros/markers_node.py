@@ -17,7 +17,7 @@ from visualization_msgs.msg import MarkerArray
 
 from wsn_localization import msg
 from wsn_localization.core.limits import MAX_NEIGHBORS
-from wsn_localization.core.model import Floats, Network, NodeConfig
+from wsn_localization.core.model import Floats, Network
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.tables.results import read_truth
 from wsn_localization.launching.parameters import MARKERS
@@ -79,7 +79,7 @@ class MarkersNode(Node):
         self._measurements[name] = {}
         hear = partial(self._on_measurement, name)
         topics.subscribe_to_any(self, msg.MultipathMeasurement, source, hear)
-        mobile = self._network.nodes.get(name, NodeConfig()).mobile
+        mobile = self._network.config(name).mobile
         if mobile or is_tracked(self._observer.beliefs[name]):
             track = self._tracks[name] = _Track()
             poses = topics.topic(topics.root_of(self), name, "pose")

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from wsn_localization.core.model import Floats, Network, NodeConfig, Paths
+from wsn_localization.core.model import Floats, Network, Paths
 from wsn_localization.node.messages import Belief, Measurement, Now, Report, split_measurements
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.node.settings import Settings
@@ -66,7 +66,7 @@ class Swarm:
         node = twin_of or name
         if twin_of:
             self._twins[twin_of] = name
-        config = self.network.nodes.get(node, NodeConfig())
+        config = self.network.config(node)
         self.sensors[name] = Sensor(replace(self._settings, name=node, config=config), self._rng)
         self._alarms.pop(name, None)
         self._set_alarm(name, self.time + self._rng.uniform(0, 0.1))

@@ -27,7 +27,7 @@ from wsn_localization.core.calibration.wording import (
     warning,
 )
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import Floats, HeadingLog, Network, NodeConfig, Noise, Paths, take
+from wsn_localization.core.model import Floats, HeadingLog, Network, Noise, Paths, take
 
 _LEAST_SCALE = 0.02  # of the stated noise
 # The factors of the noise that are worth writing, and their standard deviations. Lowering takes
@@ -102,7 +102,7 @@ def _revised(network: Network, fit: Adjustment, imus: Mapping[str, HeadingLog]) 
     var, delay_var = fit.variances, fit.delay_variances
     for node in np.unique(survey.radio):
         name, found = survey.paths.ids[node], survey.configs[node]
-        old = network.nodes.get(name, NodeConfig())
+        old = network.config(name)
         new = replace(old, clockwise=found.clockwise, linear_array=found.linear_array)
         turn, delay = survey.columns[node, [TURN, DELAY]]
         if survey.measured[node, 0] and (freed[delay] or freed[COMMON_DELAY]):
@@ -173,9 +173,10 @@ def _calibrated(paths: Paths, network: Network, imus: Mapping[str, HeadingLog]) 
     # The fit afterwards is that of what is written, without what the user has yet to correct.
     after = as_stated(as_still(paths, revised, imus)) if revised != network else None
     found = [f for f in explaining(diagnosis) if correctable(f[0].suspicion.flaw)]
+    before = _quality(stated, single)
     return Calibration(
         network=revised,
-        fit=(_quality(stated, single), _quality(after or stated, single)),
+        fit=(before, _quality(after, single) if after else before),
         found=causes(diagnosis, found),
         left=_left(diagnosis, imus, np.where(own, scale, 1.0)),
         unrevealed=unrevealed(diagnosis.fit, tuple(dict.fromkeys((*network.nodes, *paths.ids)))),

@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.logged_repeats import without_outdated
 from wsn_localization.core.measurements import MOTION_WINDOW, latest, with_logged_headings
-from wsn_localization.core.model import HeadingLog, Indices, Network, NodeConfig, Paths, take
+from wsn_localization.core.model import HeadingLog, Indices, Network, Paths, take
 from wsn_localization.core.network.current import current
 
 _POSES = 80  # of all mobile nodes together,
@@ -56,7 +56,7 @@ def as_still(
     window: float = MOTION_WINDOW,
 ) -> Still:
     """Take the fixed nodes' links as `solve` does, and add some moments of the mobile nodes."""
-    mobile = np.array([network.nodes.get(name, NodeConfig()).mobile for name in paths.ids])
+    mobile = np.array([network.config(name).mobile for name in paths.ids])
     fixed_imus = {n: imus[n] for n, m in zip(paths.ids, mobile, strict=True) if n in imus and not m}
     paths, network = with_logged_headings(without_outdated(paths, network), network, fixed_imus)
     moving = mobile[paths.node].astype(int) + mobile[paths.neighbor]

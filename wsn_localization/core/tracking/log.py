@@ -107,7 +107,7 @@ def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, Neighbor]
     """Return what the fixed nodes that are localized would broadcast."""
     beliefs = {}
     for row, name in enumerate(estimates.ids):
-        config = network.nodes.get(name, NodeConfig())
+        config = network.config(name)
         if estimates.status[row] != UNLOCALIZED and (config.anchor or not config.mobile):
             covariance = np.zeros((3, 3))
             covariance[:2, :2] = estimates.covariance[row]

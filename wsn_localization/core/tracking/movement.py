@@ -12,7 +12,6 @@ from wsn_localization.core.model import (
     UNKNOWN_CLOCK,
     Floats,
     Network,
-    NodeConfig,
     Paths,
     take,
 )
@@ -29,7 +28,7 @@ def _drifts(values: Floats) -> bool:
 
 def _changing_links(paths: Paths, network: Network) -> list[tuple[int, int]]:
     """Return the ends of the links whose first path drifts: its range, or else its angle."""
-    configs = [network.nodes.get(name, NodeConfig()) for name in paths.ids]
+    configs = [network.config(name) for name in paths.ids]
     link = paths.node * len(paths.ids) + paths.neighbor
     order = np.lexsort((-paths.power_db, paths.range, paths.time, link))
     first = np.union1d(run_starts(link[order]), run_starts(paths.time[order]))
@@ -59,7 +58,7 @@ def undeclared_movers(paths: Paths, network: Network) -> list[str]:
     """Return the fewest nodes, none of them an anchor, whose motion explains the changing links."""
     if not len(paths) or paths.time.min() == paths.time.max():
         return []
-    configs = [network.nodes.get(name, NodeConfig()) for name in paths.ids]
+    configs = [network.config(name) for name in paths.ids]
     mobile = np.array([config.mobile for config in configs], bool)
     paths = take(paths, ~(mobile[paths.node] | mobile[paths.neighbor]))
     if not len(paths):

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from wsn_localization.core.model import Network, NodeConfig
+from wsn_localization.core.model import Network
 from wsn_localization.files.limits import MAX_YAML_BYTES
 from wsn_localization.files.network.reader import network_from
 from wsn_localization.files.network.writer import (
@@ -35,7 +35,7 @@ def rewrite_network(source: Path | str, target: Path | str, network: Network) ->
     listed = stated.pop("nodes", {})
     nodes = {}
     for node_id, node in network.nodes.items():
-        typed, before = listed.get(node_id, {}), old.nodes.get(node_id, NodeConfig())
+        typed, before = listed.get(node_id, {}), old.config(node_id)
         if before.noise is not None:  # the key that it leaves out follows the network's
             follows = {"range_m": "range_sd", "angle_deg": "angle_sd"}
             own = {f: getattr(before.noise, f) for k, f in follows.items() if k in typed["noise"]}
