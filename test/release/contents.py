@@ -28,6 +28,7 @@ class Saved:
     network: object
     odometry: dict = field(default_factory=dict)  # by id, rows of POSE
     tolerance: float = 0.0  # of the paths and the network, where an IMU's quaternion enters them
+    in_order: bool = True  # whether the times were saved in the order of `rows`
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,8 @@ def test_paths_and_their_network_open_whole(alone, source, expected):
     ends = [(paths.ids[i], paths.ids[j]) for i, j in zip(paths.node, paths.neighbor, strict=True)]
     columns = np.column_stack([getattr(paths, field) for field in COLUMNS]).tolist()
     found = [(*end, *row) for end, row in zip(ends, columns, strict=True)]
+    if expected.in_order:
+        np.testing.assert_array_equal(paths.time, [row[2] for row in expected.rows])
     # A bag keeps the order within a measurement, but not that of measurements with one time.
     order = (lambda row: 0) if source.suffix == ".csv" else (lambda row: (row[2], row[:2]))
     near = {"abs": expected.tolerance, "nan_ok": True}

@@ -62,8 +62,7 @@ def test_a_node_keeps_its_parameters_with_their_defaults_and_ranges(now, node, r
 @pytest.mark.parametrize("release", RELEASES, ids=str)
 def test_the_executables_are_there_and_the_messages_unchanged(now, release):
     executables, messages = release.interface["executables"], release.interface["messages"]
-    assert len(executables) >= 7
-    assert len(messages) >= 4
+    assert (len(executables), len(messages)) == (7, 4)
     assert set(now["executables"]) >= set(executables)
     assert now["messages"].items() >= messages.items()
 

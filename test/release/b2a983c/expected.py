@@ -94,7 +94,7 @@ def drive(door):
     return tables("drive", Network({"base": BASE, "door": door, "robot": ROBOT}, NOISE))
 
 
-RECORDED = replace(drive(NodeConfig(heading=0.5, heading_sd=0.02)), tolerance=1e-12)
+RECORDED = replace(drive(NodeConfig(heading=0.5, heading_sd=0.02)), tolerance=1e-12, in_order=False)
 FINE = Noise(0.03, radians(0.5))
 
 SAVED = {
