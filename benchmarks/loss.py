@@ -14,7 +14,7 @@ import numpy as np
 from common import spread, table
 
 from wsn_localization import Case, simulate, solve
-from wsn_localization.node.messages import Measurement, split_measurements
+from wsn_localization.node.protocol.messages import Measurement, split_measurements
 from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Channel, Swarm
 

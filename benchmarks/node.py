@@ -16,7 +16,7 @@ from std_msgs.msg import Header
 
 from wsn_localization import msg, simulate
 from wsn_localization.core.limits import MAX_ID_BYTES
-from wsn_localization.node.messages import Belief, Now, split_measurements
+from wsn_localization.node.protocol.messages import Belief, Now, split_measurements
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.node.settings import Settings
 from wsn_localization.ros import conversions, topics

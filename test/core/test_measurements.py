@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from wsn_localization import Network, NodeConfig, Noise, Paths
-from wsn_localization.core.averaging import COLUMNS, LinkAverage
-from wsn_localization.core.measurements import latest, with_logged_headings
+from wsn_localization.core.history.averaging import COLUMNS, LinkAverage
+from wsn_localization.core.history.measurements import latest, with_logged_headings
 from wsn_localization.core.model import HeadingLog
 
 NOISE = Noise()

@@ -21,8 +21,12 @@ from hypothesis.stateful import (
 
 from geometry_by_hand import link, table
 from wsn_localization import Network, NodeConfig, Noise, solve
-from wsn_localization.node.link import NO_PATHS
-from wsn_localization.node.messages import Measurement, join_measurements, split_measurements
+from wsn_localization.node.neighbors.link import NO_PATHS
+from wsn_localization.node.protocol.messages import (
+    Measurement,
+    join_measurements,
+    split_measurements,
+)
 from wsn_localization.sim.swarm import Channel, Swarm
 
 HISTORIES = int(os.environ.get("WSN_HISTORIES", 0))

@@ -10,7 +10,7 @@ from geometry_by_hand import link, network, table
 from radios_by_hand import TAG, anchored, measured
 from wsn_localization import NodeConfig, simulate
 from wsn_localization.core.results import CHI2_95
-from wsn_localization.node.messages import Measurement, split_measurements
+from wsn_localization.node.protocol.messages import Measurement, split_measurements
 from wsn_localization.sim.swarm import Swarm
 
 

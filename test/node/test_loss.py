@@ -7,8 +7,8 @@ import pytest
 
 from geometry_by_hand import link, network, table
 from wsn_localization import NodeConfig, simulate, solve
-from wsn_localization.node.inertia import Inertia, implied
-from wsn_localization.node.lockstep import MOST_BEHIND
+from wsn_localization.node.estimators.heavy_ball import Inertia, implied
+from wsn_localization.node.rounds.lockstep import MOST_BEHIND
 from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Channel, Swarm
 

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from geometry_by_hand import network
-from wsn_localization.node.neighbor import Neighbor
+from wsn_localization.node.neighbors.neighbor import Neighbor
 from wsn_localization.sim.swarm import Swarm
 
 

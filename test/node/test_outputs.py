@@ -8,8 +8,8 @@ import pytest
 
 from geometry_by_hand import link, network, table
 from wsn_localization import NodeConfig
-from wsn_localization.node.messages import split_measurements
-from wsn_localization.node.outputs import Outputs, OutputSettings
+from wsn_localization.node.output.outputs import Outputs, OutputSettings
+from wsn_localization.node.protocol.messages import split_measurements
 from wsn_localization.sim.swarm import Swarm
 
 ANCHORS = {"a": (0, 0), "b": (6, 1)}

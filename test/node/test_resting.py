@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from wsn_localization import simulate, solve
-from wsn_localization.node.messages import split_measurements
+from wsn_localization.node.protocol.messages import split_measurements
 from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Swarm
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from geometry_by_hand import link, network, table
 from wsn_localization import NodeConfig, simulate, solve
 from wsn_localization.core.limits import MAX_NEIGHBORS
-from wsn_localization.node.messages import Now, split_measurements
+from wsn_localization.node.protocol.messages import Now, split_measurements
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.node.settings import Settings
 from wsn_localization.sim.swarm import Channel, Swarm

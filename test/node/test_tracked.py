@@ -9,9 +9,9 @@ import pytest
 from geometry_by_hand import SCATTERERS, link, table
 from wsn_localization import Network, NodeConfig
 from wsn_localization.core.results import CHI2_95
-from wsn_localization.node import wire
-from wsn_localization.node.messages import split_measurements
-from wsn_localization.node.outputs import OutputSettings, tracked_outputs
+from wsn_localization.node.output.outputs import OutputSettings, tracked_outputs
+from wsn_localization.node.protocol import wire
+from wsn_localization.node.protocol.messages import split_measurements
 from wsn_localization.sim.swarm import Swarm
 
 ANCHORS = {"a": (0, 0), "b": (9, 1), "c": (4, 9)}

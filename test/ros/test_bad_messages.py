@@ -11,8 +11,8 @@ from ros.rig import Rig
 from ros.room import Radios, face, measurement
 from wsn_localization.core.limits import MAX_NEIGHBORS, MAX_PATHS
 from wsn_localization.msg import Belief, LinkReport, MultipathMeasurement
-from wsn_localization.node.messages import check_measurement
-from wsn_localization.node.wire import RADIO
+from wsn_localization.node.protocol.messages import check_measurement
+from wsn_localization.node.protocol.wire import RADIO
 from wsn_localization.ros.conversions import from_measurement, to_measurement
 
 PLACES = {"a": (0, 0), "b": (3, 1), "ghost": (1, 4)}

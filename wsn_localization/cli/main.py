@@ -10,7 +10,7 @@ from importlib import import_module
 
 from wsn_localization.cli.arguments import build_parser
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.launching.garbage import collect_seldom
+from wsn_localization.garbage import collect_seldom
 
 
 def main(words: Sequence[str] | None = None) -> int:

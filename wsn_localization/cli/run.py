@@ -15,7 +15,7 @@ from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress, say
 from wsn_localization.cli.tracks import check_movers
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.measurements import with_logged_headings
+from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import Floats, Network, Paths
 from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
 from wsn_localization.core.tracking.log import fixed_beliefs, mobile_ids, movers, without_nodes
@@ -28,10 +28,10 @@ from wsn_localization.files.output import check_outputs
 from wsn_localization.launching import parameters, processes
 from wsn_localization.launching.node_settings import sensor_settings
 from wsn_localization.launching.plan import Options, chosen_ids, plan_network, root_namespace
-from wsn_localization.node.overview import estimates_of, explain
-from wsn_localization.node.playback import time_shift
-from wsn_localization.node.published import published_tracks
 from wsn_localization.node.settings import Settings
+from wsn_localization.report.overview import estimates_of, explain
+from wsn_localization.report.published import published_tracks
+from wsn_localization.sim.playback import time_shift
 
 if TYPE_CHECKING:
     from wsn_localization.ros.watcher import Outcome

@@ -10,8 +10,8 @@ from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress
 from wsn_localization.cli.tracks import check_movers
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.logged_repeats import surely_frozen
-from wsn_localization.core.measurements import with_logged_headings
+from wsn_localization.core.history.logged_repeats import surely_frozen
+from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import Network, Paths
 from wsn_localization.core.results import Solution
 from wsn_localization.core.solve import solve

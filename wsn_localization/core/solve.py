@@ -17,7 +17,6 @@ from wsn_localization.core.network.current import current
 from wsn_localization.core.network.estimate import Log, Progress, Run, estimate
 from wsn_localization.core.network.problem import Problem, prepare
 from wsn_localization.core.paper.rounds import PaperRounds
-from wsn_localization.core.placement.ambiguity import Ambiguity
 from wsn_localization.core.results import (
     ANCHOR,
     LOCALIZED,
@@ -26,6 +25,7 @@ from wsn_localization.core.results import (
     Residuals,
     Solution,
 )
+from wsn_localization.core.search.ambiguity import Ambiguity
 
 MAX_ROUNDS = 20_000
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.measurements import with_logged_headings
+from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths
 from wsn_localization.files.bags.reader import Recording, read_recording
 from wsn_localization.files.bags.storage import is_bag

@@ -11,7 +11,7 @@ import numpy as np
 import yaml
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.measurements import with_logged_headings
+from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import Floats, Network
 from wsn_localization.core.results import LOCALIZED
 from wsn_localization.files.inputs import Inputs

@@ -12,15 +12,14 @@ import numpy as np
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
 from wsn_localization.node.alerts import Alert, Alerts
-from wsn_localization.node.broadcaster import Broadcaster
-from wsn_localization.node.clock import ClockWatch
-from wsn_localization.node.compass import Compass
-from wsn_localization.node.composer import Composer, Estimate
-from wsn_localization.node.inbox import IMU, ODOMETRY, Input
-from wsn_localization.node.intake import Intake
-from wsn_localization.node.jumps import JumpWatch
-from wsn_localization.node.link_table import Support
-from wsn_localization.node.messages import (
+from wsn_localization.node.estimators.compass import Compass
+from wsn_localization.node.estimators.rover import Rover
+from wsn_localization.node.neighbors.jumps import JumpWatch
+from wsn_localization.node.neighbors.link_table import Support
+from wsn_localization.node.output.composer import Composer, Estimate
+from wsn_localization.node.protocol.admission import Intake
+from wsn_localization.node.protocol.broadcaster import Broadcaster
+from wsn_localization.node.protocol.messages import (
     Belief,
     Measurement,
     Now,
@@ -29,11 +28,12 @@ from wsn_localization.node.messages import (
     check_belief,
     check_heading,
 )
-from wsn_localization.node.relay import Forwarder, nearest_dependent
-from wsn_localization.node.rover import Rover
+from wsn_localization.node.protocol.relay import Forwarder, nearest_dependent
+from wsn_localization.node.protocol.twins import TwinWatch, twin_alert
+from wsn_localization.node.rounds.stepper import Stepper
 from wsn_localization.node.settings import Settings
-from wsn_localization.node.stepper import Stepper
-from wsn_localization.node.twins import TwinWatch, twin_alert
+from wsn_localization.node.timing.clock import ClockWatch
+from wsn_localization.node.timing.inbox import IMU, ODOMETRY, Input
 
 _GREETING = 1.0  # s for which a new neighbor's reports are answered with a belief
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from wsn_localization.core.measurements import MOTION_WINDOW
+from wsn_localization.core.history.measurements import MOTION_WINDOW
 from wsn_localization.core.model import NodeConfig, Noise, PathLoss
 from wsn_localization.core.paper.algorithm import DEFAULT_ALPHA
 from wsn_localization.core.tracking.settings import Limits

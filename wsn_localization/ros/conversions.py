@@ -15,8 +15,14 @@ from wsn_localization import msg
 from wsn_localization.core.limits import MAX_PATHS
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
 from wsn_localization.files.ids import clean_id
-from wsn_localization.node.messages import PATH_COLUMNS, Belief, Measurement, Refused, Report
-from wsn_localization.node.outputs import Pose
+from wsn_localization.node.output.outputs import Pose
+from wsn_localization.node.protocol.messages import (
+    PATH_COLUMNS,
+    Belief,
+    Measurement,
+    Refused,
+    Report,
+)
 
 _LEAST_VARIANCE = 1e-8  # keeps an anchor's covariance, and an exact heading's, positive definite
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])

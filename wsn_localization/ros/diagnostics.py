@@ -10,8 +10,8 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from wsn_localization.core.results import UNLOCALIZED
-from wsn_localization.node.messages import Now
-from wsn_localization.node.rover import Rover
+from wsn_localization.node.estimators.rover import Rover
+from wsn_localization.node.protocol.messages import Now
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import to_stamp

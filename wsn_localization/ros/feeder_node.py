@@ -19,10 +19,10 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.names import ros_name
 from wsn_localization.files.inputs import Inputs, read_inputs
 from wsn_localization.launching.parameters import FEEDER, checked_id
-from wsn_localization.node.messages import Measurement
-from wsn_localization.node.playback import Event, Heading, Playback
+from wsn_localization.node.protocol.messages import Measurement
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.program import Session, declare, run, seconds_now, steady_timer
+from wsn_localization.sim.playback import Event, Heading, Playback
 
 _PERIOD = 0.05  # s between ticks of /clock; a fast clock would cost every node its idle time
 _LEAD = 1.0  # s of /clock before the first measurement

@@ -21,14 +21,14 @@ from wsn_localization.core.model import Floats, Network
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.tables.results import read_truth
 from wsn_localization.launching.parameters import MARKERS
-from wsn_localization.node.messages import (
+from wsn_localization.node.protocol.messages import (
     Measurement,
     Refused,
     check_measurement,
     join_measurements,
 )
-from wsn_localization.node.overview import estimates_of, explain
-from wsn_localization.node.wire import is_tracked
+from wsn_localization.node.protocol.wire import is_tracked
+from wsn_localization.report.overview import estimates_of, explain
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.markers import Picture, draw
 from wsn_localization.ros.observer import Observer

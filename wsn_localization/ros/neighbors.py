@@ -10,7 +10,7 @@ from rclpy.node import Node
 
 from wsn_localization import msg
 from wsn_localization.core.names import id_problem
-from wsn_localization.node.messages import Now, Refused, Report
+from wsn_localization.node.protocol.messages import Now, Refused, Report
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import conversions, topics
 

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from wsn_localization import msg
 from wsn_localization.core.names import id_problem, ros_name
 from wsn_localization.core.results import LOCALIZED
-from wsn_localization.node.messages import Belief, Refused, check_belief
+from wsn_localization.node.protocol.messages import Belief, Refused, check_belief
 from wsn_localization.ros import conversions, diagnostics, topics
 
 _MOST_NODES = 10_000

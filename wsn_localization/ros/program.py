@@ -21,7 +21,7 @@ from rclpy.parameter import Parameter as RosParameter
 from rclpy.signals import SignalHandlerOptions
 
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.launching.garbage import collect_seldom
+from wsn_localization.garbage import collect_seldom
 from wsn_localization.launching.parameters import FIRM, LAUNCHED, REFUSED, Parameter
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

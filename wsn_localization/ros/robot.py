@@ -13,8 +13,8 @@ from rclpy.node import Node
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE
 from wsn_localization.core.names import ros_name
-from wsn_localization.node.messages import Now, Refused
-from wsn_localization.node.outputs import Outputs, OutputSettings, Transform, tracked_outputs
+from wsn_localization.node.output.outputs import Outputs, OutputSettings, Transform, tracked_outputs
+from wsn_localization.node.protocol.messages import Now, Refused
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import set_yaw, to_pose, to_seconds, to_stamp, to_yaw

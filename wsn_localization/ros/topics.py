@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from wsn_localization.core.names import ros_name
-from wsn_localization.node.messages import Refused
+from wsn_localization.node.protocol.messages import Refused
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks

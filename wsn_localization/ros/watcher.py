@@ -19,8 +19,8 @@ from wsn_localization.core.errors import InputError
 from wsn_localization.core.results import UNLOCALIZED
 from wsn_localization.launching.plan import Process
 from wsn_localization.launching.processes import running
-from wsn_localization.node.messages import Belief, Refused
-from wsn_localization.node.outputs import Pose
+from wsn_localization.node.output.outputs import Pose
+from wsn_localization.node.protocol.messages import Belief, Refused
 from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import from_pose
 from wsn_localization.ros.observer import Observer, Reasons

@@ -15,7 +15,7 @@ from std_srvs.srv import Trigger
 
 from wsn_localization import msg
 from wsn_localization.launching.node_settings import sensor_settings
-from wsn_localization.node.messages import Belief, Now, Refused
+from wsn_localization.node.protocol.messages import Belief, Now, Refused
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import conversions, diagnostics, topics
 from wsn_localization.ros.neighbors import NeighborTopics

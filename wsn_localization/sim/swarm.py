@@ -13,7 +13,13 @@ from typing import Any
 import numpy as np
 
 from wsn_localization.core.model import Floats, Network, Paths
-from wsn_localization.node.messages import Belief, Measurement, Now, Report, split_measurements
+from wsn_localization.node.protocol.messages import (
+    Belief,
+    Measurement,
+    Now,
+    Report,
+    split_measurements,
+)
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.node.settings import Settings
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from geometry_by_hand import SCATTERERS, link, mahalanobis, network, of, table
 from wsn_localization import NodeConfig, simulate, solve
-from wsn_localization.core.measurements import with_logged_headings
+from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import HeadingLog
 from wsn_localization.core.results import CHI2_95
 from wsn_localization.report.scores import score

@@ -8,7 +8,7 @@ import pytest
 
 from drives import ANCHORS, Drive, Errors, circle, parking, repeating
 from wsn_localization import InputWarning, Noise, solve
-from wsn_localization.core.logged_repeats import surely_frozen
+from wsn_localization.core.history.logged_repeats import surely_frozen
 from wsn_localization.core.model import take
 from wsn_localization.core.tracking.log import Tracked
 from wsn_localization.core.tracking.solve import track

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.logged_repeats import without_outdated
-from wsn_localization.core.measurements import MOTION_WINDOW, latest, with_logged_headings
+from wsn_localization.core.history.logged_repeats import without_outdated
+from wsn_localization.core.history.measurements import MOTION_WINDOW, latest, with_logged_headings
 from wsn_localization.core.model import HeadingLog, Indices, Network, Paths, take
 from wsn_localization.core.network.current import current
 

@@ -85,7 +85,7 @@ class Normal:
             return result
         from scipy.sparse import csr_matrix, diags
 
-        from wsn_localization.core.network.marginals import marginals
+        from wsn_localization.core.solvers.marginals import marginals
 
         size = len(position) * PER_NODE
         own, shared = np.flatnonzero(self.free < size), np.flatnonzero(self.free >= size)

@@ -11,8 +11,8 @@ from wsn_localization.core.calibration.adjustment import Model
 from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY
 from wsn_localization.core.model import Network
 from wsn_localization.core.network.estimate import solve_graph
+from wsn_localization.core.network.placement import Placement
 from wsn_localization.core.network.problem import fit_graph, prepare
-from wsn_localization.core.placement.whole import Placement
 
 
 def solved_again(model: Model) -> Model:

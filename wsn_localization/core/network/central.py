@@ -9,11 +9,11 @@ import numpy as np
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.elimination import Elimination
-from wsn_localization.core.network.marginals import marginals
 from wsn_localization.core.network.priors import NodeTerms, node_terms
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.system import Adjacency, Optimum, Sums, block_diagonal
 from wsn_localization.core.network.terms import LinkTerms, link_terms
+from wsn_localization.core.solvers.marginals import marginals
 
 # A variance over what it would be with exact neighbors; beyond it, a double has no digits left.
 _MOST_INFLATED = 1e15

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from wsn_localization.core.averaging import COLUMNS
+from wsn_localization.core.history.averaging import COLUMNS
+from wsn_localization.core.history.measurements import latest_and_earlier
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.measurements import latest_and_earlier
 from wsn_localization.core.model import Floats, Mask, Network, Paths, take
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
-from wsn_localization.core.placement.moves import MOVES, Standing, jumps, refusal, refused
+from wsn_localization.core.search.moves import MOVES, Standing, jumps, refusal, refused
 
 
 def _mixed(newest: Paths, earlier: Paths, rows: Mask) -> Paths:

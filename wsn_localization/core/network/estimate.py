@@ -12,12 +12,12 @@ from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import outcome, settling, status
 from wsn_localization.core.network.central import Central
 from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.placement import Placement
 from wsn_localization.core.network.problem import Graph, Problem, fit_graph
 from wsn_localization.core.network.rounds import Rounds, relaxation
 from wsn_localization.core.network.system import Optimum
-from wsn_localization.core.placement.ambiguity import Ambiguity
-from wsn_localization.core.placement.wavefront import solved_places
-from wsn_localization.core.placement.whole import Placement
+from wsn_localization.core.search.ambiguity import Ambiguity
+from wsn_localization.core.search.wavefront import solved_places
 
 Progress = Callable[[int, float], None]
 

@@ -11,7 +11,7 @@ from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.mixtures import LinkFactors
-from wsn_localization.core.network.pooled import fitting_readings
+from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import PathFits
 
 _TRUSTED = 0.2

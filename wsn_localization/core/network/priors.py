@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.algebra import inverse
 from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
 from wsn_localization.core.network import stages
-from wsn_localization.core.network.probes import draws
+from wsn_localization.core.probes import draws
 
 # An anchor that does not know its heading is held this loosely, or its network could spin freely.
 _LOOSE_ANCHOR_VAR = 1e3

@@ -9,10 +9,10 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from wsn_localization.core.errors import InputError
+from wsn_localization.core.history.measurements import latest
 from wsn_localization.core.links.models import LONGEST_DETOUR, measured_angles, model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.measurements import latest
 from wsn_localization.core.model import (
     Floats,
     Indices,
@@ -25,7 +25,7 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.priors import Priors
-from wsn_localization.core.network.probes import draws, link_name
+from wsn_localization.core.probes import draws, link_name
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,17 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from wsn_localization.core import probes
 from wsn_localization.core.algebra import apart, quadratic
 from wsn_localization.core.model import Floats, Mask
-from wsn_localization.core.network import momentum, probes, settling, stages
+from wsn_localization.core.network import settling, stages
 from wsn_localization.core.network.linear_maps import LinearMaps
-from wsn_localization.core.network.momentum import MOMENTUM
 from wsn_localization.core.network.priors import NodeTerms, local_solution
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.system import Adjacency, Optimum
 from wsn_localization.core.network.terms import LinkTerms, link_terms
+from wsn_localization.core.solvers import momentum
+from wsn_localization.core.solvers.momentum import MOMENTUM
 
 # Weighing costs many rounds' time, so while all nodes need it, it waits this share of the rounds.
 _WEIGHTS_LAST = 0.15

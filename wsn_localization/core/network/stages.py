@@ -19,7 +19,7 @@ from itertools import accumulate
 import numpy as np
 
 from wsn_localization.core.model import Floats, Indices
-from wsn_localization.core.network.probes import PROBES
+from wsn_localization.core.probes import PROBES
 
 LAYOUT = 2  # goes into every belief; changes whenever this file or the weights do
 START = 3  # the first pose stage; the bearing stages come before it

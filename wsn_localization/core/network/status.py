@@ -10,8 +10,8 @@ from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.priors import Priors
-from wsn_localization.core.placement.ambiguity import AMBIGUITY, Ambiguity
-from wsn_localization.core.placement.search import OPEN_HEADING_VAR
+from wsn_localization.core.search.ambiguity import AMBIGUITY, Ambiguity
+from wsn_localization.core.search.modes import OPEN_HEADING_VAR
 
 USEFUL_SD = 10.0  # m; a deviation below this tells something, however short the node's links are
 

@@ -13,18 +13,18 @@ from wsn_localization.core.network import stages
 from wsn_localization.core.network.cross_validation import CheckStage, cross_validated_factors
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.mixtures import LinkFactors
-from wsn_localization.core.network.pooled import (
+from wsn_localization.core.network.partial import (
     LAST_STEP,
     Step,
     cross_validated_pooled,
     pooled_factors,
 )
-from wsn_localization.core.network.probes import scatter
 from wsn_localization.core.network.robust import (
     placed_factors,
     relative_headings,
     robust_factors,
 )
+from wsn_localization.core.probes import scatter
 
 # The Gauss-Newton steps of pooled links, in the pose stages before the last.
 _STEPS = (Step(0.02, 0.3), Step(0.01, 0.5), Step(0.005, 1.0), Step(0.0, 1.0), LAST_STEP)

@@ -20,9 +20,9 @@ from wsn_localization.core.tracking.bank import (
     united,
 )
 from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.observations import Sighting, links_of, without_first_heading
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import ERRORS, MOTION, RIVALS, Limits
-from wsn_localization.core.tracking.sightings import Sighting, links_of, without_first_heading
 from wsn_localization.core.tracking.state import Bias, State, applied
 
 

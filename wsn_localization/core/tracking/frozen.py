@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wsn_localization.core.history.repeats import RANGE, Frozen, Repeat
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats
-from wsn_localization.core.repeats import RANGE, Frozen, Repeat
 from wsn_localization.core.tracking.neighbors import linearize
-from wsn_localization.core.tracking.sightings import Sighting
+from wsn_localization.core.tracking.observations import Sighting
 
 _CHANGED = 5.0  # standard deviations; more than the step of any radio that states its noise truly
 _MOVED = 1.0  # m; more than the wander of a still node's estimate

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.averaging import COLUMNS
+from wsn_localization.core.history.averaging import COLUMNS
+from wsn_localization.core.history.logged_repeats import measurements_of
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.links.readings import Readings
-from wsn_localization.core.logged_repeats import measurements_of
 from wsn_localization.core.model import (
     Floats,
     HeadingLog,
@@ -23,8 +23,8 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tracks
 from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.observations import Gatherer, Sighting, read
 from wsn_localization.core.tracking.reckoning import Reckoning
-from wsn_localization.core.tracking.sightings import Gatherer, Sighting, read
 
 
 @dataclass(frozen=True)

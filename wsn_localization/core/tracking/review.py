@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.algebra import apply, rotation
+from wsn_localization.core.history.logged_repeats import capped
+from wsn_localization.core.history.repeats import Frozen
 from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
-from wsn_localization.core.logged_repeats import capped
 from wsn_localization.core.model import Floats, take
-from wsn_localization.core.network.pooled import fitting_readings
-from wsn_localization.core.repeats import Frozen
+from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import TrackLink, Tracks
 from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.log import Mover

@@ -12,11 +12,11 @@ from wsn_localization.core.model import Floats, Network
 from wsn_localization.core.network.status import TOO_UNCERTAIN
 from wsn_localization.core.tracking.chains import Chain
 from wsn_localization.core.tracking.least_squares import LeastSquares
+from wsn_localization.core.tracking.link_rows import Ties
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
 from wsn_localization.core.tracking.neighbors import Neighbor
 from wsn_localization.core.tracking.settings import RIVALS, Limits
 from wsn_localization.core.tracking.start import Start, filtered, reason_of, start
-from wsn_localization.core.tracking.ties import Ties
 
 _DOUBTS = (0.3, *[0.0] * 7)  # m by which the poses may be off, at each step
 _SETTLED = 0.005  # m; the RMS move of the last step

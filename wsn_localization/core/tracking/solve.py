@@ -10,7 +10,7 @@ import numpy as np
 
 from wsn_localization.core.calibration.units import WRONG_UNIT, wrong_unit
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.measurements import with_logged_headings
+from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths, take
 from wsn_localization.core.network.status import EXPIRED, NO_LINKS, NO_ROUTE
 from wsn_localization.core.results import Solution, Tracks

@@ -13,8 +13,8 @@ from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import take
 from wsn_localization.core.tracking.bank import BIASES, Bank, pruned
 from wsn_localization.core.tracking.neighbors import Neighbor, informative
+from wsn_localization.core.tracking.observations import Sighting
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
-from wsn_localization.core.tracking.sightings import Sighting
 from wsn_localization.core.tracking.update import Biases, updated
 
 _MEMORY = 0.25  # the weight of the newest measurement in the share that misfit

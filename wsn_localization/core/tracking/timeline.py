@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.tracking.neighbors import Neighbor
-from wsn_localization.core.tracking.sightings import Sighting
+from wsn_localization.core.tracking.observations import Sighting
 from wsn_localization.core.tracking.state import State
 
 _MOST_EVENTS = 512

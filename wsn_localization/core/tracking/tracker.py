@@ -11,18 +11,18 @@ import numpy as np
 
 from wsn_localization.core.algebra import apart
 from wsn_localization.core.frames import odom_in_map
+from wsn_localization.core.history.repeats import Frozen
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, PathLoss
-from wsn_localization.core.repeats import Frozen
 from wsn_localization.core.tracking.bank import longer_sd
 from wsn_localization.core.tracking.estimate import Estimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.observations import Gatherer, Sighting, read
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import MOTION, Limits
-from wsn_localization.core.tracking.sightings import Gatherer, Sighting, read
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.tracking.timeline import Event, Timeline
 

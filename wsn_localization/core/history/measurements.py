@@ -1,0 +1,136 @@
+"""What the nodes hold at the end of a log, and how a turning node's angles come into one frame."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import ranks, run_starts, wrap
+from wsn_localization.core.history.averaging import AVERAGING, COLUMNS, replay, without_clock
+from wsn_localization.core.history.logged_repeats import without_outdated
+from wsn_localization.core.links.radios import Radios
+from wsn_localization.core.model import (
+    Floats,
+    HeadingLog,
+    Indices,
+    Mask,
+    Network,
+    NodeConfig,
+    Paths,
+    take,
+)
+
+MOTION_WINDOW = 0.25  # s; a mobile node's links that are older than its newest by more are stale
+_MOBILE_LIFETIME = 2.0  # s
+_REPLAYED = 3 * AVERAGING.memory  # of a link's measurements; earlier ones have faded from its mean
+_BATCH = 200_000  # array elements; small enough for the processor's cache
+
+
+def link_lifetime(config: NodeConfig, link_timeout: float) -> float:
+    """Return how long a node trusts a measurement. A mobile node never does so for ever."""
+    return link_timeout or (_MOBILE_LIFETIME if config.mobile else math.inf)
+
+
+def _newest(paths: Paths, network: Network, link: Indices, end: float) -> Mask:
+    """Mark each link's last measurement, unless it has expired by the `end`."""
+    newest = np.full(link.max() + 1, -np.inf)
+    np.maximum.at(newest, link, paths.time)
+    keep = paths.time == newest[link]
+    if network.link_timeout > 0:
+        keep &= paths.time >= end - network.link_timeout
+    for index, name in enumerate(paths.ids):
+        if name in network.nodes and network.nodes[name].mobile:
+            own = (paths.node == index) | (paths.neighbor == index)
+            expiry = end - link_lifetime(network.nodes[name], network.link_timeout)
+            stale = paths.time[own].max(initial=-np.inf) - MOTION_WINDOW
+            keep &= ~own | (paths.time >= max(expiry, stale))
+    return keep
+
+
+def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, Floats, Floats]:
+    """Average rows that are ordered by link and time.
+
+    Returns, for each row of the result, the last input row of its link, its COLUMNS, and the
+    link's `Means.earlier` if it has only this row.
+    """
+    radios = Radios.of([network.config(name) for name in paths.ids], network.noise)
+    values = np.stack([getattr(paths, name) for name in COLUMNS], axis=1)
+    starts = np.flatnonzero(np.r_[True, (np.diff(link) != 0) | (np.diff(paths.time) != 0)])
+    sizes, firsts = np.diff(np.r_[starts, len(link)]), run_starts(link[starts])
+    ends = np.r_[firsts[1:], len(starts)]
+    counts, widths = np.minimum(ends - firsts, _REPLAYED), np.maximum.reduceat(sizes, firsts)
+    last = starts[ends - 1]
+    pair = np.c_[paths.node[last], paths.neighbor[last]]
+    noise = np.c_[radios.range_sd[pair].max(axis=1), radios.angle_sd[pair]]
+    unknown_clock: Mask = radios.unknown_clock[pair].sum(axis=1) > 0
+    sources, tables, earliers = [], [], []
+    for width in np.unique(widths).tolist():
+        alike = np.flatnonzero(widths == width)
+        alike = alike[np.argsort(-counts[alike], kind="stable")]
+        for batch in np.array_split(alike, min(len(alike), len(alike) * width**2 // _BATCH + 1)):
+            count, clock = counts[batch], unknown_clock[batch]
+            measured = np.repeat(ends[batch] - count, count) + ranks(count)
+            size, rows = sizes[measured], np.full((len(measured), width, len(COLUMNS)), np.nan)
+            rows[np.arange(width) < size[:, None]] = values[
+                np.repeat(starts[measured], size) + ranks(size)
+            ]
+            offset = np.fmin.reduce(rows[np.cumsum(count) - 1, :, 0], axis=1)
+            rows[np.repeat(clock, count)] = without_clock(rows[np.repeat(clock, count)])
+            time, lifetime = paths.time[starts[measured]], network.link_timeout or math.inf
+            table, shown, earlier = replay(rows, time, count, noise[batch], lifetime)
+            table[clock, :, 0] += offset[clock, None]
+            earlier[(shown.sum(axis=1) > 1) | (earlier[:, -1] < paths.time.max() - lifetime)] = (
+                np.nan
+            )
+            earliers.append(earlier[np.nonzero(shown)[0]])
+            sources.append(last[batch][np.nonzero(shown)[0]])
+            tables.append(table[shown])
+    return np.concatenate(sources), np.concatenate(tables), np.concatenate(earliers)
+
+
+def latest_and_earlier(paths: Paths, network: Network, average: bool = True) -> tuple[Paths, Paths]:
+    """Return `latest`, and its rows as they were before a link of one path last changed."""
+    if not len(paths) or paths.time.min() == paths.time.max():
+        return paths, paths
+    paths, end = without_outdated(paths, network), paths.time.max()
+    link = np.unique(paths.node * len(paths.ids) + paths.neighbor, return_inverse=True)[1]
+    keep = _newest(paths, network, link, end)
+    mobile = np.array([name in network.nodes and network.nodes[name].mobile for name in paths.ids])
+    repeated = ((np.bincount(link, keep) > 0) & (np.bincount(link, ~keep) > 0))[link]
+    repeated &= ~(mobile[paths.node] | mobile[paths.neighbor])
+    if not (average and repeated.any()):
+        return (take(paths, keep),) * 2
+    rows = np.flatnonzero(repeated)
+    rows = rows[np.lexsort((paths.time[rows], link[rows]))]
+    source, table, before = _averages(take(paths, rows), link[rows], network)
+    index = np.r_[np.flatnonzero(keep & ~repeated), rows[source]]
+    held, earlier, averaged = take(paths, index), take(paths, index), len(index) - len(table)
+    before = np.where(np.isnan(before[:, -1:]), np.c_[table, held.time[averaged:]], before)
+    for column, name in enumerate(COLUMNS):
+        getattr(held, name)[averaged:] = table[:, column]
+        getattr(earlier, name)[averaged:] = before[:, column]
+    earlier.time[averaged:], order = before[:, -1], np.argsort(index, kind="stable")
+    return take(held, order), take(earlier, order)
+
+
+def latest(paths: Paths, network: Network, *, average: bool = True) -> Paths:
+    """Keep each link's last measurement, or between fixed nodes the mean since it last changed."""
+    return latest_and_earlier(paths, network, average)[0]
+
+
+def with_logged_headings(
+    paths: Paths, network: Network, logs: dict[str, HeadingLog]
+) -> tuple[Paths, Network]:
+    """Give each logged node its last heading, and turn its earlier angles to match."""
+    aoa, aod, nodes = paths.aoa.copy(), paths.aod.copy(), dict(network.nodes)
+    for index, name in enumerate(paths.ids):
+        if name in logs:
+            log, config = logs[name], network.config(name)
+            turn = (log.heading - log.heading[-1]) * (-1 if config.clockwise else 1)
+            for angles, rows in ((aoa, paths.node == index), (aod, paths.neighbor == index)):
+                then = np.maximum(np.searchsorted(log.time, paths.time[rows], "right") - 1, 0)
+                angles[rows] = wrap(angles[rows] + turn[then])
+            nodes[name] = config.with_heading(float(log.heading[-1]), float(log.heading_sd[-1]))
+    return replace(paths, aoa=aoa, aod=aod), replace(network, nodes=nodes)

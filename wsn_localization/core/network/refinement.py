@@ -1,0 +1,64 @@
+"""From the wavefront's rough places to poses about which the solver can linearize.
+
+Gauss-Newton steps over the whole network, under a kernel that narrows, alternate with fresh
+searches by each node, given its neighbors. Those free a node that began on the wrong side.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.partial import Step, pooled_factors
+from wsn_localization.core.network.priors import NodeTerms, Priors, pose_terms
+from wsn_localization.core.network.robust import placed_factors
+from wsn_localization.core.network.terms import LinkTerms, by_kind, linearized
+from wsn_localization.core.search.modes import find_modes
+from wsn_localization.core.search.neighborhood import Neighborhood, Places
+
+# A step of the whole network, or the slack (a share of the links' length) of a fresh search.
+SCHEDULE: tuple[Step | float, ...] = (
+    Step(0.3, 0.5),
+    0.1,
+    Step(0.1, 0.5),
+    Step(0.05, 0.5),
+    0.03,
+)
+
+
+def step_terms(edges: Edges, poses: Floats, step: Step) -> LinkTerms:
+    """Return the links' terms for a Gauss-Newton step from `poses` (nodes, size)."""
+    seen = edges.relative(poses)
+    turn = seen[:, 2] if poses.shape[1] == 3 else None
+    factors = by_kind(
+        edges,
+        lambda index: placed_factors(
+            edges.fits, None if turn is None else turn[index], seen[index]
+        ),
+        lambda index: pooled_factors(edges.readings, seen[index], step),
+    )
+    return linearized(edges, factors, poses[:, -1], poses[:, -1])
+
+
+def step_priors(priors: Priors, poses: Floats) -> NodeTerms:
+    """Return the nodes' own terms for such a step."""
+    nominal = np.rint(poses[:, -1] / (2 * np.pi)) * 2 * np.pi
+    heading = np.where(priors.loose_anchors, poses[:, -1], nominal * (priors.heading_var > 0))
+    return pose_terms(priors, poses.shape[1], heading)
+
+
+def search_again(around: Neighborhood, nodes: Indices, poses: Floats, slack: float) -> Floats:
+    """Return the best poses of `nodes`, given their neighbors' `poses` (all nodes, 3)."""
+    result, priors, count = poses[nodes], around.priors, len(poses)
+    free = ~priors.anchors[nodes] | (priors.heading_var[nodes] > 0)
+    wanted = np.flatnonzero(free & (around.pooling(nodes) | priors.loose_anchors[nodes]))
+    places = Places.at(poses, np.zeros(count), np.full(count, slack**2), np.zeros(count))
+    queries, asked = around.queries(nodes[wanted], np.ones(len(wanted)), places, result[wanted])
+    if len(asked):
+        link = queries.readings.link
+        distance = np.hypot(*(queries.origin - queries.guess[link, :2]).T)
+        typical = np.bincount(link, distance) / np.bincount(link)
+        queries.origin_var[:] = (slack * typical[link]) ** 2
+        result[wanted[asked]] = find_modes(queries).pose[:, 0]
+    return result

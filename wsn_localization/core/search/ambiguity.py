@@ -1,0 +1,142 @@
+"""What the solver's Gaussian leaves out: a mirror image, a ring, or a long and bent ridge.
+
+Where a node has rival modes, or is so uncertain that its links are not linear across its ellipse,
+its posterior given its neighbors is integrated by importance sampling.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, inverse, outer, run_starts, transposed
+from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.search.modes import Modes, Queries, find_modes
+from wsn_localization.core.search.neighborhood import Neighborhood, Places
+from wsn_localization.core.search.sampling import sample
+from wsn_localization.core.search.symmetry import Mirrors, find_mirrors
+from wsn_localization.core.search.wavefront import agreeing, planar_var
+
+
+@dataclass(frozen=True)
+class AmbiguitySettings:
+    """Which rival places count."""
+
+    rare: float = 0.05  # the least likely share of a posterior, which a 95% ellipse may leave out
+    linear: float = 0.07  # a standard deviation, over the shortest link, up to which all is linear
+    skew: float = 0.6  # standard deviations by which the mean may be off before it is followed
+    # A spread above this share of the node's longest link says no more than that it is in reach.
+    widest: float = 0.7
+
+
+AMBIGUITY = AmbiguitySettings()
+# The variance of a planar Gaussian that has lost its least likely share.
+_TRIMMED = 1 + AMBIGUITY.rare * math.log(AMBIGUITY.rare) / (1 - AMBIGUITY.rare)
+
+
+@dataclass(frozen=True)
+class Ambiguity:
+    """One array element for each node."""
+
+    shift: Floats  # (nodes, 2): from the solver's position to the one to report
+    spread: Floats  # (nodes, 2, 2): the covariance to add to the solver's
+    heading_var: Floats  # the least to report
+    open: Mask  # the rivals are too far apart for an ellipse
+    two_sided: Mask  # there are two places, far apart
+    unanchored: Mask  # no neighbor has a place to lean on
+
+    @classmethod
+    def none(cls, nodes: int) -> Ambiguity:
+        """Return that of nodes that have one place each."""
+        return cls(
+            shift=np.zeros((nodes, 2)),
+            spread=np.zeros((nodes, 2, 2)),
+            heading_var=np.zeros(nodes),
+            open=np.zeros(nodes, bool),
+            two_sided=np.zeros(nodes, bool),
+            unanchored=np.zeros(nodes, bool),
+        )
+
+
+def _gaussian(queries: Queries, modes: Modes) -> Mask:
+    """Mark the queries that one Gaussian at their guess describes."""
+    link = queries.readings.link
+    distance = np.hypot(*(queries.origin - queries.guess[link, :2]).T)
+    nearest = np.minimum.reduceat(distance, run_starts(link))
+    linear = planar_var(modes.covariance[:, 0]) < (AMBIGUITY.linear * nearest) ** 2
+    alone = agreeing(modes, queries.guess)[:, 0] & (modes.share[:, 0] > 1 - AMBIGUITY.rare / 2)
+    return linear & alone
+
+
+def _moments(queries: Queries, modes: Modes) -> tuple[Floats, Floats]:
+    """Return the posterior's mean, less the guess, and its covariance, without its thin tails."""
+    pose, log_density, weight = sample(queries, modes)
+    order = np.argsort(log_density, axis=1)
+    below = np.cumsum(np.take_along_axis(weight, order, 1), axis=1)
+    np.put_along_axis(
+        weight, order, np.diff(np.maximum(below, AMBIGUITY.rare), prepend=AMBIGUITY.rare), 1
+    )
+    weight /= weight.sum(axis=1, keepdims=True)
+    offset = apart(pose, queries.guess[:, None])
+    mean = np.einsum("qs,qsi->qi", weight, offset)
+    return mean, np.einsum("qs,qsij->qij", weight, outer(offset - mean[:, None])) / _TRIMMED
+
+
+def _symmetric(mirrors: Mirrors, guess: Floats, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
+    """Return the moments of a posterior and its mirror image together. `mean` is from `guess`."""
+    height = mirrors.height(guess[:, :2] + mean)
+    flip = np.eye(2) - 2 * outer(mirrors.normal) * mirrors.exists[:, None, None]
+    return mean - height, (cov + flip @ cov @ flip) / 2 + outer(height)
+
+
+def _positive_part(matrix: Floats) -> Floats:
+    values, axes = np.linalg.eigh(matrix)
+    return axes * np.maximum(values, 0)[:, None] @ transposed(axes)
+
+
+def find_rivals(
+    around: Neighborhood, nodes: Indices, confirmed: Places, pose: Floats, information: Floats
+) -> Ambiguity:
+    """Search around `nodes`, which the solver has at `pose` (nodes, 3).
+
+    `information` (nodes, size, size) is what it took their own links to say.
+    """
+    result, anywhere = Ambiguity.none(len(nodes)), np.full(len(nodes), np.inf)
+    link, query = around.links_of(nodes)
+    only_anchors = np.bincount(query, confirmed.level[around.other[link]] > 0, len(nodes)) == 0
+    fixed = around.fixed_by_one(nodes, anywhere, confirmed)
+    wanted = np.flatnonzero((~fixed | around.pooling(nodes)) & ~around.priors.anchors[nodes])
+    queries, asked = around.queries(nodes[wanted], anywhere[wanted], confirmed, pose[wanted])
+    result.unanchored[np.delete(wanted, asked)] = True
+    if not len(asked):
+        return result
+    modes = find_modes(queries)
+    mirrors = find_mirrors(queries, modes.scale)
+    doubtful = np.flatnonzero(~_gaussian(queries, modes) | mirrors.exists)
+    if not len(doubtful):
+        return result
+    queries, modes, asked = queries.select(doubtful), take(modes, doubtful), wanted[asked[doubtful]]
+    mean, cov = _moments(queries, modes)
+    result.heading_var[asked] = cov[:, 2, 2] + mean[:, 2] ** 2
+
+    # The solver's position is the exact one of exact data, so it stands unless it is clearly off.
+    mean, cov = mean[:, :2], cov[:, :2, :2] + 1e-6 * modes.covariance[:, 0, :2, :2]
+    mean, cov = _symmetric(take(mirrors, doubtful), queries.guess, mean, cov)
+    off = np.hypot(*mean.T) / np.sqrt(2 * planar_var(cov)) / AMBIGUITY.skew
+    result.shift[asked] = mean * (np.clip(2 * off - 2, 0, 1) * ~fixed[asked])[:, None]
+    about = cov + outer(mean - result.shift[asked])
+    linear = inverse(information[asked, :2, :2] + 1e-12 * np.eye(2))  # it may have heard nobody yet
+    result.spread[asked] = _positive_part(about - linear)
+
+    reach, length = modes.scale.copy(), queries.lengths
+    np.fmax.at(reach, queries.readings.link, np.where(queries.rough, np.nan, length))
+    # A node that is neither sure nor where the solver has it lies in a part that does not fit.
+    astray = ~(agreeing(modes, queries.guess) & (modes.share > 0)).any(axis=1)
+    astray &= ~confirmed.single[nodes[asked]] & ~only_anchors[asked]
+    too_wide = 2 * planar_var(cov) > (AMBIGUITY.widest * reach) ** 2
+    result.open[asked] = (too_wide | astray) & ~fixed[asked]
+    two, ranged = modes.share[:, :2], np.bincount(queries.readings.link, np.isfinite(length)) > 1
+    result.two_sided[asked] = (two.sum(axis=1) > 0.9) & (two[:, 1] > 0.25) & ranged
+    return result

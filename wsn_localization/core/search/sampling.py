@@ -1,0 +1,44 @@
+"""Importance sampling of a node's posterior, from Gaussians around the modes of a search."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, normalized, quadratic, transposed, wrap
+from wsn_localization.core.model import Floats, take
+from wsn_localization.core.search.modes import Modes, Queries, batches, log_posterior
+
+_DRAWS = 48  # for each mode
+_WIDER = 1.7  # than the mode, in standard deviations
+
+
+def _unit_draws() -> Floats:
+    """Return evenly spread Gaussian points (draws, 3), in opposite pairs. Nothing is random."""
+    index = np.arange(_DRAWS // 2) + 0.5
+    radius, angle = np.sqrt(-2 * np.log(index / len(index))), index * math.pi * (3 - math.sqrt(5))
+    third = radius[np.argsort(index * 0.7548776662 % 1)] * np.cos(index * math.tau * 0.5698402910)
+    half = np.c_[radius * np.cos(angle), radius * np.sin(angle), third]
+    return np.concatenate([half, -half])
+
+
+_UNIT = _unit_draws()
+
+
+def _sample(queries: Queries, modes: Modes) -> tuple[Floats, Floats, Floats]:
+    cov = _WIDER**2 * modes.tethered
+    root = np.linalg.cholesky((cov + transposed(cov)) / 2)
+    pose = (modes.pose[:, :, None] + _UNIT @ transposed(root)).reshape(len(cov), -1, 3)
+    pose[..., 2] = wrap(pose[..., 2])
+    squared = quadratic(np.linalg.inv(cov)[:, None], apart(pose[:, :, None], modes.pose[:, None]))
+    log_each = -(squared + np.linalg.slogdet(cov)[1][:, None]) / 2
+    log_density = log_posterior(queries, pose)
+    return pose, log_density, normalized(log_density - np.logaddexp.reduce(log_each, axis=-1))
+
+
+def sample(queries: Queries, modes: Modes) -> tuple[Floats, Floats, Floats]:
+    """Return poses (queries, samples, 3), the log density at each, and weights that sum to one."""
+    parts = [_sample(queries.select(index), take(modes, index)) for index in batches(queries, 5)]
+    pose, log_density, weight = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return pose, log_density, weight

@@ -1,0 +1,166 @@
+"""Places spread outward from the anchors, each resting on neighbors that were placed before it.
+
+A node's level is the lowest at which the neighbors below it, and the flood's rough links, leave it
+one place. If they never do, it passes on its two likeliest places, or none. No place can support
+itself, so the result does not depend on the order of messages.
+
+The wavefront runs twice. First it finds a start for the solver. Afterwards it confirms the
+solver's poses, so that a part of the network that could be mirrored does not vouch for itself.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, inverse, outer, quadratic, wrap
+from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Modes, Queries, find_modes
+from wsn_localization.core.search.neighborhood import Neighborhood, Places
+from wsn_localization.core.search.symmetry import Mirrors, find_mirrors
+
+
+@dataclass(frozen=True)
+class WavefrontSettings:
+    """When a node counts as having one place."""
+
+    sure: float = 0.9  # the share of the mode, or of the two, that it passes on
+    widest: float = 0.4  # a mode's standard deviation, over the distance to the neighbors
+    dilution: float = 2.0  # its variance, over that of the rough links that it rests on
+    agreement: float = 16.0  # squared standard deviations between a mode and the solver's pose
+    on_line: float = 2.0  # likewise, between a mode and its line of symmetry
+    patience: int = 32  # levels for which a node waits for more neighbors
+
+
+WAVEFRONT = WavefrontSettings()
+
+
+def anchor_places(priors: Priors) -> Places:
+    """Return the places at level 0."""
+    pose = np.c_[np.nan_to_num(priors.anchor), np.zeros(len(priors.anchor))]
+    return Places.at(
+        pose,
+        position_var=np.where(priors.anchors, priors.anchor_var, np.inf),
+        heading_var=priors.heading_var.copy(),
+        level=np.where(priors.anchors, 0.0, np.inf),
+    )
+
+
+def solved_places(pose: Floats, cov: Floats, information: Floats) -> Places:
+    """Return the solver's poses (nodes, size), each as sure as its own links make it.
+
+    What the neighbors share of their errors, which `cov` includes, moves no rival.
+    """
+    full = np.zeros((len(pose), 3))
+    information = information + 1e-12 * np.eye(pose.shape[1])  # a node may listen to no link
+    heading_var: Floats = np.zeros(len(pose))
+    full[:, : pose.shape[1]] = pose
+    full[:, 2] = wrap(full[:, 2])
+    if pose.shape[1] == 3:
+        own_var = np.minimum(cov[:, 2, 2], 1 / information[:, 2, 2])
+        heading_var = np.where(cov[:, 2, 2] > OPEN_HEADING_VAR, np.inf, own_var)
+    position_var = planar_var(inverse(information[:, :2, :2]))
+    return Places.at(full, position_var, heading_var, np.zeros(len(pose)))
+
+
+def planar_var(cov: Floats) -> Floats:
+    """Return the mean variance of x and y."""
+    return (cov[..., 0, 0] + cov[..., 1, 1]) / 2
+
+
+def agreeing(modes: Modes, pose: Floats) -> Mask:
+    """Mark the modes (queries, modes) whose position is that of `pose` (queries, 3)."""
+    information = np.linalg.inv(modes.covariance[..., :2, :2])
+    return quadratic(information, modes.pose[..., :2] - pose[:, None, :2]) < WAVEFRONT.agreement
+
+
+def spread_about(modes: Modes, pose: Floats, share: Floats) -> Floats:
+    """Return the second moments (queries, 3, 3) of the modes about a pose, under some shares."""
+    moments = modes.covariance + outer(apart(modes.pose, pose[:, None]))
+    total: Floats = np.einsum("qm,qmij->qij", share, moments)
+    return total / (share.sum(axis=1)[:, None, None] + 1e-300)
+
+
+def _rough_limit(queries: Queries) -> Floats:
+    """Return the total variance up to which rough links leave a node sure.
+
+    They do so only where they come from all around. Elsewhere the network could be folded.
+    """
+    readings = queries.readings
+    rough = queries.rough & np.isfinite(readings.value[:, 0])
+    information = np.bincount(readings.link, rough / readings.var[:, 0])
+    return WAVEFRONT.dilution * (np.bincount(readings.link, rough) + 1e-9) / (information + 1e-30)
+
+
+def _two_places(modes: Modes, best: Floats, level: Floats, confirming: bool) -> Places:
+    """Return what nodes with no sure place pass on: the mode at `best`, and its chief rival."""
+    rows, own = np.arange(len(best)), agreeing(modes, best) & (modes.share > 0)
+    first = own.argmax(axis=1)
+    rivals = modes.share * (np.arange(own.shape[1]) != first[:, None])
+    second = np.where(rivals.sum(axis=1) > 1 - WAVEFRONT.sure, rivals.argmax(axis=1), first)
+    pose = np.stack([modes.pose[rows, first], modes.pose[rows, second]], axis=1)
+    distance = np.linalg.norm(modes.pose[:, :, None, :2] - pose[:, None, :, :2], axis=-1)
+    nearer = distance.argmin(axis=-1)
+    spreads = [spread_about(modes, pose[:, i], modes.share * (nearer == i)) for i in (0, 1)]
+    spread = np.maximum(*spreads)
+    var = planar_var(spread)
+    if confirming:
+        var[2 * var > (WAVEFRONT.widest * modes.scale) ** 2] = np.inf
+    return Places(pose=pose, position_var=var, heading_var=spread[:, 2, 2], level=level)
+
+
+def _mirrored(places: Places, mirrors: Mirrors, modes: Modes) -> Mask:
+    """Make symmetric places exactly so. Mark those that are on their line, within their noise."""
+    height = mirrors.height(places.pose[:, 0])
+    squared = (height**2).sum(axis=1)
+    on_it = squared < WAVEFRONT.on_line * quadratic(modes.covariance[:, 0, :2, :2], mirrors.normal)
+    beside, on_it = mirrors.exists & ~on_it, mirrors.exists & on_it
+    places.pose[on_it, 0, :2] -= height[on_it]
+    places.position_var[on_it] += squared[on_it] / 2
+    places.pose[mirrors.exists, 1] = places.pose[mirrors.exists, 0]
+    places.pose[beside, 1, :2] -= 2 * height[beside]
+    return on_it
+
+
+def place(
+    around: Neighborhood, nodes: Indices, level: Floats, places: Places, solved: Places | None
+) -> tuple[Places, Mask]:
+    """Try to place `nodes` at a `level` each. Returns their places, and which of those are sure.
+
+    With the places that the solver has found, `solved`, a node is sure only if it is there.
+    """
+    count = len(nodes)
+    found = Places.at(
+        np.zeros((count, 3)), np.full(count, np.inf), np.full(count, np.inf), level.copy()
+    )
+    sure, guess = around.fixed_by_one(nodes, level, places), np.full((count, 3), np.nan)
+    wanted: Indices = np.arange(count)
+    if solved is not None:
+        guess, wanted = solved.pose[nodes, 0], np.flatnonzero(~sure)
+        found.put(np.flatnonzero(sure), replace(take(solved, nodes[sure]), level=level[sure]))
+    queries, asked = around.queries(nodes[wanted], level[wanted], places, guess[wanted])
+    if not len(asked):
+        return found, sure
+    modes, asked = find_modes(queries), wanted[asked]
+    best = modes.pose[:, 0] if solved is None else guess[asked]
+    share = modes.share * agreeing(modes, best)
+    spread = spread_about(modes, best, share)
+    narrow = 2 * planar_var(spread) < (WAVEFRONT.widest * modes.scale) ** 2
+    narrow &= 2 * planar_var(spread) < _rough_limit(queries)
+    sharp = (share.sum(axis=1) >= WAVEFRONT.sure) & narrow
+
+    one = Places.at(best.copy(), planar_var(spread), spread[:, 2, 2], level[asked])
+    two = _two_places(modes, best, level[asked], solved is not None)
+    if solved is not None:
+        mirrors, known = find_mirrors(queries, modes.scale), one.heading_var <= OPEN_HEADING_VAR
+        one.position_var[:] = solved.position_var[nodes[asked]]
+        one.heading_var[known] = solved.heading_var[nodes[asked[known]]]
+        sharp = np.where(mirrors.exists, _mirrored(two, mirrors, modes) & sharp, sharp)
+        two.heading_var[mirrors.exists & (queries.heading_var > OPEN_HEADING_VAR)] = np.inf
+        one.put(np.flatnonzero(mirrors.exists), take(two, mirrors.exists))
+    found.put(asked, two)
+    found.put(asked[sharp], take(one, sharp))
+    sure[asked] |= sharp
+    return found, sure

@@ -1,0 +1,1 @@
+"""Least squares. No solver knows a kind of measurement."""

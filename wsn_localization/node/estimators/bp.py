@@ -1,0 +1,287 @@
+"""One node's share of `bp`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from wsn_localization.core.links.models import LONGEST_DETOUR, stack_models
+from wsn_localization.core.model import Indices, NodeConfig, take
+from wsn_localization.core.network import outcome, stages, status
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.partial import fitting_readings
+from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.network.settling import WAKE, unfinished
+from wsn_localization.core.search.ambiguity import Ambiguity
+from wsn_localization.core.search.modes import OPEN_HEADING_VAR
+from wsn_localization.core.search.wavefront import solved_places
+from wsn_localization.node.alerts import Alert
+from wsn_localization.node.estimators import link_fits
+from wsn_localization.node.estimators.cascade import Cascade
+from wsn_localization.node.estimators.estimator import Fitted, Payload
+from wsn_localization.node.estimators.health import Health
+from wsn_localization.node.estimators.placer import Placer
+from wsn_localization.node.neighbors.link import Link
+from wsn_localization.node.protocol import wire
+from wsn_localization.node.protocol.messages import Belief
+from wsn_localization.node.settings import Settings
+
+_RESOLUTION = 0.005  # of the node's standard deviation given its neighbors, for the probes it sends
+
+
+class BpEstimator:
+    """Puts together a node's link fits, its cascade of stages, its placer and its health.
+
+    A node runs a placer once it, or any node that it has heard of, has needed one. In the same way
+    the anchor is pinned for good once any node has heard of a second one.
+    """
+
+    hears_priors = False
+    check = staticmethod(wire.check)
+
+    def __init__(self, settings: Settings) -> None:
+        """Start with no links."""
+        self._settings = settings
+        self._radio = wire.pack_radio(settings.config, settings.noise)
+        self._fits: dict[str, link_fits.LinkFit] = {}
+        self._edges: Edges | None = None
+        self._end: Indices = np.zeros(0, int)  # of each link, the one that this node is
+        self._health = Health(settings)
+        self.clear()
+        self.configure(settings.config)
+
+    def configure(self, config: NodeConfig) -> None:
+        """Take what the node knows by itself."""
+        self._health.configure(config)
+        self._stated = Priors.of((self._settings.name,), [config])
+        self._names: list[str] | None = None
+
+    def fit(self, links: dict[str, Link]) -> dict[str, Fitted]:
+        """Fit links whose measurements have changed."""
+        result = {}
+        for name, new in link_fits.fit(self._settings, links).items():
+            old, self._fits[name] = self._fits.get(name), new
+            result[name] = Fitted(
+                revision=links[name].revision,
+                usable=bool(new.model.usable[0]),
+                readiness=new.start_rate,
+                jumped=old is not None and new.contradicts(old),
+            )
+        self._names = None
+        return result
+
+    def forget(self, name: str) -> None:
+        """Drop the fit of a link."""
+        self._fits.pop(name, None)
+
+    def clear(self) -> None:
+        """Drop the state, and keep the fits."""
+        self._cascade = Cascade()
+        self._placer: Placer | None = None
+        self._flags: tuple[list[bool], list[bool]] = [], []
+        self._hops, self._fitted_hops, self._recounted = 0, math.inf, False
+        self._names = None
+
+    def _connect(self, names: list[str], oriented: list[bool], turning: list[bool]) -> None:
+        """Set up for other neighbors, or other fits."""
+        self._names, self._edges, self._has_angles = names, None, np.zeros(1, bool)
+        self._end = np.array([name < self._settings.name for name in names], int)
+        if names:
+            rows, chosen = np.arange(1, len(names) + 1), [self._fits[name] for name in names]
+            models, draws = stack_models([c.model for c in chosen]), [c.draws for c in chosen]
+            self._has_angles[0] = models.angles[rows - 1, self._end].any()
+            self._edges = Edges(
+                first=rows * self._end,
+                second=rows * (1 - self._end),
+                models=models.between(np.array(oriented)),
+                draws=np.array(draws),
+                turning=np.array(turning) | (self._has_angles & (self._stated.heading_var > 0)),
+            )
+        self._health.invalidate()
+        self._priors = self._stated.facing(self._has_angles)
+        self._cascade.connect(self._edges, self._end, self._priors)
+
+    def _orient(self, beliefs: Sequence[Belief]) -> list[bool]:
+        """Count the hops to an anchor over links with hypotheses, as `fit_graph` does.
+
+        Returns, for each link that only guesses, whether both its ends have such a way.
+        """
+        models = [self._fits[belief.node].model for belief in beliefs]
+        heard, before = [wire.fitted_hops(belief) for belief in beliefs], self._fitted_hops
+        over = [hops for hops, model in zip(heard, models, strict=True) if not model.pooled[0]]
+        own, anchor = min(over, default=math.inf) + 1, self._settings.config.anchor is not None
+        self._hops = 0 if anchor else min((belief.hops for belief in beliefs), default=0) + 1
+        self._fitted_hops = own if own <= self._hops + LONGEST_DETOUR else math.inf
+        if anchor and not self._stated.loose_anchors[0]:
+            self._fitted_hops = 0
+        self._recounted = self._fitted_hops != before
+        return [
+            bool(model.guessed[0]) and hops + self._fitted_hops < math.inf
+            for hops, model in zip(heard, models, strict=True)
+        ]
+
+    def _load_placer(self, edges: Edges, beliefs: Sequence[Belief], changed: bool) -> bool:
+        """Hand the neighbors' rows to the placer, if one is needed. Say whether it is new."""
+        if new := self._placer is None:
+            needed = edges.models.need_placement or self._priors.loose_anchors[0]
+            if not (needed or any(belief.layout & wire.PLACEMENT for belief in beliefs)):
+                return False
+        self._placer = placer = self._placer or Placer()
+        if changed or new:
+            names = [belief.node for belief in beliefs]
+            heading_var = [
+                self._priors.heading_var[0],
+                *(self._fits[n].ends[1].heading_sd ** 2 for n in names),
+            ]
+            priors = take(self._priors, np.zeros(len(heading_var), int))
+            priors.anchor[1:], priors.heading_var[:] = np.nan, heading_var
+            placer.connect(edges, self._end, names, priors)
+        placer.hear([wire.unpack_placement(belief) for belief in beliefs])
+        return new
+
+    def _load(self, beliefs: Sequence[Belief]) -> bool:
+        """Put the neighbors' states beside this node's. Say whether all must be weighed anew."""
+        names = [belief.node for belief in beliefs]
+        flags = self._orient(beliefs), [bool(belief.layout & wire.HEADING) for belief in beliefs]
+        if changed := names != self._names or flags != self._flags:
+            self._flags = flags
+            self._connect(names, *flags)
+        if self._edges:
+            changed |= self._load_placer(self._edges, beliefs, changed)
+        states = wire.unpack(beliefs)
+        anchors = {belief.anchor for belief in beliefs}
+        hops = [(belief.mobile_hops, belief.hops) for belief in beliefs]
+        pinned = (
+            self._placer is not None
+            or len(anchors) > 1
+            or (self._cascade.floating and self._priors.anchors[0] and self._cascade.adrift)
+            or (bool(self._priors.anchors[0]) and (0, 0) in hops)
+            or not all(belief.layout & wire.FLOATING for belief in beliefs)
+        )
+        changed |= pinned and self._cascade.floating
+        self._cascade.hear(states, hops.index(min(hops)) if hops else 0, bool(pinned))
+        return changed
+
+    @property
+    def _placing(self) -> Placer | None:
+        return self._placer if self._edges else None
+
+    def _weigh(self, starting: bool) -> None:
+        placed = self._placing.poses if self._placing else np.zeros((len(self._end) + 1, 3))
+        self._cascade.weigh(placed, starting)
+
+    def _confirm(self, placer: Placer) -> bool:
+        information = self._cascade.information[:, stages.FINAL]
+        return placer.confirm(solved_places(*self._cascade.marginal(), information), information)
+
+    def _leaned_on(self, beliefs: Sequence[Belief]) -> Sequence[Belief]:
+        """Keep an anchor from following a moving node, which follows it and is not in step."""
+        anchor = self._settings.config.anchor is not None
+        return [belief for belief in beliefs if not belief.mobile_hops] if anchor else beliefs
+
+    def start(self, beliefs: Sequence[Belief]) -> None:
+        """Solve each stage in turn from the neighbors' states."""
+        self._load(self._leaned_on(beliefs))
+        if placer := self._placing:
+            placer.examine(reweigh=True, starting=True)
+            placer.leapt = False
+        self._weigh(starting=True)
+        if placer:
+            self._confirm(placer)
+
+    def examine(self, beliefs: Sequence[Belief], reweigh: bool) -> float:
+        """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
+        beliefs = self._leaned_on(beliefs)
+        reweigh, norm, leapt = self._load(beliefs) or reweigh, 0.0, False
+        if (placer := self._placing) and self._edges:
+            norm = placer.examine(reweigh)
+            leapt, placer.leapt = placer.leapt and not len(self._edges.kinds[0]), False
+        if reweigh or leapt:
+            self._weigh(starting=leapt)
+        norm = max(norm, self._cascade.examine(), 2.0 * self._recounted)
+        if placer and (placer.levels_changed() or reweigh) and self._confirm(placer):
+            norm = max(norm, 2.0)
+        if beliefs and self._health.is_due(quiet=reweigh and norm < 1 / WAKE):
+            fits = [self._fits[belief.node] for belief in beliefs]
+            norm = max(norm, 2.0 * self._health.update(fits, beliefs, *self._cascade.marginals()))
+        return norm
+
+    def advance(self, age: int, hops: int, behind: Mapping[str, int]) -> None:
+        """Move toward there, with momentum that grows with `age`."""
+        rounds = np.array([behind.get(name, 0) for name in self._names or ()], float)
+        self._cascade.advance(age, hops, rounds)
+        if placer := self._placing:
+            placer.advance(age, hops, rounds)
+
+    def payload(self, neighbors: int) -> Payload:
+        """Return what to broadcast."""
+        cascade, placer = self._cascade, self._placing
+        (pose, cov), reason = cascade.marginal(), ""
+        plain = self._has_angles[0] and cov[0, 2, 2] < OPEN_HEADING_VAR
+        positions, anchor = (
+            cascade.state[:, :2, stages.MEANS[stages.FINAL]],
+            self._priors.anchors[0],
+        )
+        if placer or not plain or anchor:
+            reach = np.hypot(*(positions - positions[0]).T).max(keepdims=True)
+            rivals = placer.rivals if placer else Ambiguity.none(1)
+            found = status.marginals(pose, cov, self._stated, self._has_angles, reach, rivals)
+            pose, cov, reason = found.pose, found.covariance, found.reasons.get(0, "")
+        cov = self._health.widened(cov[0])[None]
+        if self._edges and not (reason or anchor):
+            vague = status.too_uncertain(cov, self._hops, self._edges, positions)[0]
+            reason = status.TOO_UNCERTAIN if vague else ""
+        if not (cascade.quiet or anchor):
+            cov[:, :2, :2] += unfinished(cascade.drift())
+        own = cascade.information[0, stages.FINAL]
+        layout, fine, coarse = wire.pack(
+            self._radio,
+            cascade.state[0],
+            placer.rows[0] if placer else None,
+            flags=wire.HEADING * bool(self._priors.heading_var[0])
+            | wire.FLOATING * cascade.floating,
+            resolution=_RESOLUTION / (own[0, 0] + own[1, 1] + 1e-12) ** 0.5,
+        )
+        return Payload(
+            pose=pose[0],
+            covariance=cov[0],
+            layout=wire.with_fitted_hops(layout, self._fitted_hops),
+            stages=fine,
+            probes=coarse,
+            reason=reason,
+        )
+
+    def alerts(self) -> list[Alert]:
+        """Return what the node's links say is wrong."""
+        return self._health.alerts()
+
+    @property
+    def heading_doubt(self) -> float:
+        """Return the deviation that the heading deserves, if the links contradict it."""
+        return self._health.heading_doubt
+
+    @property
+    def quiet_needed(self) -> int:
+        """Return for how many rounds, and so hops, all must be quiet before the node rests."""
+        return self._cascade.quiet_needed
+
+    def rejected(self) -> int:
+        """Return how many paths of the links in use are left out."""
+        last = self._cascade.terms[stages.FINAL]
+        factors = last and last.factors
+        if not (factors and self._names and self._edges):
+            return 0
+        fits, (fitted, pooled) = [self._fits.get(name) for name in self._names], self._edges.kinds
+        used = np.zeros(len(fits))
+        for i in fitted:
+            fit = fits[i]
+            used[i] = fit.used[factors.best[i]] * outcome.inliers(factors)[i] if fit else 0
+        if len(pooled):
+            readings, seen = (
+                self._edges.readings,
+                self._edges.relative(stages.pose(self._cascade.state)),
+            )
+            used[pooled] = np.bincount(readings.link, fitting_readings(readings, seen[pooled]))
+        return sum(int(max(fit.paths - n, 0)) for fit, n in zip(fits, used, strict=True) if fit)

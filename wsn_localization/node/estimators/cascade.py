@@ -1,0 +1,199 @@
+"""One node's equations in every stage, and the rounds that it takes on them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wsn_localization.core import probes
+from wsn_localization.core.algebra import apart
+from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.network import settling, stages
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.priors import Priors, node_terms, terms_by_stage
+from wsn_localization.core.network.terms import LinkTerms, link_terms
+from wsn_localization.core.solvers import momentum
+from wsn_localization.node.estimators.heavy_ball import Inertia, implied
+from wsn_localization.node.estimators.local_system import local_system
+from wsn_localization.node.protocol.wire import DISPLACEMENT, LAG, WIDTH
+
+_STAGES = len(stages.MEANS)
+_LAST = stages.SPANS[stages.FINAL]
+_MOVING = slice(0, LAG + 1)  # the columns that take rounds
+_STAGE_OF_COLUMN = np.r_[stages.STAGE_OF_COLUMN, stages.FINAL]
+_STAGE_AFTER = np.minimum(stages.STAGE_OF_COLUMN[settling.WATCHED] + 1, stages.FINAL)
+_ADRIFT = 1e4  # standard deviations, given the neighbors; single precision fails far beyond
+_DISPLACED = 0.04  # standard deviations by which the anchor's displacement wakes a node
+
+
+class Cascade:
+    """Row 0 of `state` (rows, 3, WIDTH) is this node's, and the other rows are its neighbors'.
+
+    A node takes the anchor to be `floating` until it is pinned, and from then on never again.
+    """
+
+    def __init__(self) -> None:
+        """Start with no links."""
+        self.state: Floats = np.zeros((1, 3, WIDTH))
+        self.information = np.zeros((1, _STAGES, 3, 3))
+        self.terms: list[LinkTerms | None] = [None] * _STAGES
+        self.floating = True
+        self._residual, self._base = np.zeros((2, 3, LAG + 1))
+        self._inertia = Inertia()
+        self._norm, self._weighings = 2.0, 0
+        self._outlook = 1.0
+        self._trail: Floats = np.zeros((1, 3))
+        self._sharp: Floats = np.zeros((1, 3, 3))
+
+    def connect(self, edges: Edges | None, end: Indices, priors: Priors) -> None:
+        """Take the links in use, and which `end` of each this node is."""
+        self._edges, self._end, self._priors = edges, end, priors
+        self._rows = np.zeros(len(end), int), np.arange(1, len(end) + 1)
+        self._systems = np.zeros((_STAGES, 3, 3 * len(end)))
+        self._weighed: tuple[Floats, Floats] | None = None
+        self._base[:, LAG] = settling.lag_push(priors, 3)[0, :, 0]
+        self._moorings = node_terms(stages.FINAL, priors, self.state[:1], np.zeros((1, 3))).target[
+            0, :2
+        ]
+
+    def hear(self, states: Floats, parent: int, pinned: bool) -> None:
+        """Take the neighbors' states, of which that of `parent` is nearest the anchor."""
+        self.state = np.concatenate([self.state[:1], states])
+        if pinned and self.floating:
+            self.floating, self._weighed = False, None
+        if not self.floating and self.state[..., DISPLACEMENT].any():
+            shift = self.state[:, :2, DISPLACEMENT]
+            self.state[:, :2, stages.MEANS[stages.START : stages.FINAL]] -= shift[..., :1]
+            self.state[:, :2, _LAST] -= shift
+            shift[:] = 0
+        self._parent = parent + 1
+
+    @property
+    def _free(self) -> bool:
+        return self.floating and not self._priors.heading_var[0]
+
+    @property
+    def quiet(self) -> bool:
+        """Say whether the node was found so still that it could rest."""
+        return self._norm < 1 / settling.WAKE
+
+    @property
+    def quiet_needed(self) -> int:
+        """Return for how many rounds and hops all must be quiet."""
+        return settling.quiet_needed(self.state[..., LAG : LAG + 1])
+
+    @property
+    def adrift(self) -> bool:
+        """Say whether any column has floated absurdly far, as after a wild belief."""
+        own, state = self.information[0, stages.FINAL], self.state[0, :2].copy()
+        state[:, stages.MEANS[stages.START :]] -= state[:, _LAST.start, None]
+        state[:, LAG] = 0
+        return bool(np.abs(state).max() ** 2 * (own[0, 0] + own[1, 1]) > _ADRIFT**2)
+
+    def _first_stale(self, placed: Floats) -> int:
+        """Return the first stage whose weights are out of date, or the number of stages."""
+        if self._weighed is None or not self._edges:
+            return 0
+        self._weighings += 1
+        strict = self._norm < 1 or self._weighings % settling.SETTLING.strict_every == 0
+        tolerance = settling.staleness(self.information[:, stages.FINAL], strict)
+        if (np.abs(placed - self._weighed[1]) > 3 * tolerance[0, :3, 0]).any():
+            return 0
+        moved = np.abs(settling.weighed_at(self.state, *self._rows) - self._weighed[0]) > tolerance
+        return int(_STAGE_AFTER[moved.any(axis=(0, 1))].min(initial=_STAGES))
+
+    def weigh(self, placed: Floats, starting: bool = False) -> None:
+        """Set up the stages that are stale. If `starting`, solve each before the next."""
+        first, edges = 0 if starting else self._first_stale(placed), self._edges
+        floating = self.floating and edges is not None
+        own = self.state[:1]
+        for stage, nodes in terms_by_stage(self._priors, lambda: own, placed[:1], floating, first):
+            span, links = stages.SPANS[stage], None
+            if edges and not (stage < stages.START and nodes.fixed.all()):
+                links = link_terms(stage, edges, self.state, placed, self.terms[stage - 1])
+            system, self.terms[stage] = local_system(links, self._end, nodes), links
+            self.information[0, stage], self._systems[stage] = system.information, system.linear
+            self._base[:, span] = system.base
+            if self.floating and not (edges or starting) and stage >= stages.START:
+                self._base[:2, span] = self.state[0, :2, span]  # an anchor that is alone stays
+            if starting:
+                heard = self.state[1:, :, span].reshape(3 * len(self._end), span.stop - span.start)
+                self.state[0, :, span] = system.base + system.linear @ heard
+        if first < _STAGES:
+            self._linear = self._systems[_STAGE_OF_COLUMN]
+            self._linear[LAG] *= not self._priors.anchors[0]
+            inputs = settling.weighed_at(self.state, *self._rows)
+            if first and self._weighed:
+                kept = first > _STAGE_AFTER
+                inputs[..., kept], placed = self._weighed[0][..., kept], self._weighed[1]
+            self._weighed = inputs, placed.copy()
+        if starting:
+            self.state[0, :, LAG] = (
+                self._base[:, LAG] + self._linear[LAG] @ self.state[1:, :, LAG].ravel()
+            )
+            self._inertia.halt()
+            self._displace()
+            self._trail = self.marginal()[0]
+        self._sharp = settling.sharpness(self.marginal()[1], self.information[:, stages.FINAL])
+
+    def _displacement(self) -> Floats:
+        if self._priors.anchors[0]:
+            return self.state[0, :2, _LAST] - self._moorings
+        return self.state[self._parent, :2, DISPLACEMENT]
+
+    def _displace(self) -> None:
+        if self.floating:
+            self.state[0, :2, DISPLACEMENT] = self._displacement()
+
+    def _pose(self) -> Floats:
+        pose = stages.pose(self.state[:1])
+        pose[0, :2] -= self.state[0, :2, DISPLACEMENT.start]
+        return pose
+
+    def drift(self) -> Floats:
+        """Return how far the pose (1, 3) is expected to move yet."""
+        return apart(self._pose(), self._trail) * self._outlook
+
+    def marginal(self) -> tuple[Floats, Floats]:
+        """Return the last stage's pose (1, 3) and its covariance (1, 3, 3)."""
+        noise = stages.probes_of(self.state[:1]) - self.state[:1, :, DISPLACEMENT][..., 1:]
+        return self._pose(), probes.covariance(noise)
+
+    def marginals(self) -> tuple[Floats, Floats]:
+        """Return the same for every row."""
+        state = self.state.copy()
+        state[..., _LAST] -= state[..., DISPLACEMENT]
+        return stages.pose(state), probes.covariance(stages.probes_of(state))
+
+    def examine(self) -> float:
+        """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
+        moving = self.state[..., _MOVING]
+        self._residual = self._base + implied(self._linear, moving[1:]) - moving[0]
+        lag = self.state[:1, :, LAG : LAG + 1]
+        norm = (
+            float(settling.residual_norm(self.information, self._residual[None], lag)[0])
+            / settling.WAKE
+        )
+        if norm < 1:
+            growth = None if self._free else self._residual[None, :, LAG:]
+            drift = settling.drift_norm(self._sharp, self.drift(), lag, growth)
+            norm = max(norm, float(drift[0]) / settling.WAKE)
+        if norm < 1 and self.floating:
+            shift = self._displacement()[:, 0] - self.state[0, :2, DISPLACEMENT.start]
+            norm = max(norm, abs(shift @ self._sharp[0, :2, :2] @ shift) ** 0.5 / _DISPLACED)
+        self._norm = norm
+        return norm
+
+    def advance(self, age: int, hops: int, behind: Floats) -> None:
+        """Move toward there, with momentum that grows with `age`."""
+        lag = self.state[:1, :, LAG : LAG + 1]
+        friction = momentum.friction(
+            np.array(hops), None if self._free else settling.lag_length(lag)[0]
+        )
+        moving = self.state[..., _MOVING]
+        moving[0] = self._inertia.advance(
+            moving, self._linear, self._residual, age, friction, behind
+        )
+        self._displace()
+        window = settling.window(lag, friction, self._free) / self._inertia.pace
+        self._trail = settling.follow(self._trail, self._pose(), window)
+        self._outlook = float(settling.outlook(window, age)[0])

@@ -1,0 +1,93 @@
+"""A fixed node's check of its own links, and what it does when they fit badly."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import wrap
+from wsn_localization.core.calibration.own import OwnCheck, check_own
+from wsn_localization.core.model import Floats, NodeConfig
+from wsn_localization.core.results import ANCHOR, UNLOCALIZED
+from wsn_localization.node.alerts import Alert
+from wsn_localization.node.estimators.link_fits import LinkFit
+from wsn_localization.node.protocol.messages import Belief, join_measurements
+from wsn_localization.node.settings import Settings
+
+# A check costs as much as a hundred rounds, so it waits for quiet, or else for this many.
+_PATIENCE = 150  # rounds
+_MOVED = 0.5  # standard deviations by which a pose must change before the links are checked again
+_SAME_HEADING = 0.05  # rad; a link that was measured facing another way is left out
+_DOUBT = 1.5  # times the turn that the links show: the deviation that the heading is then given
+
+
+class Health:
+    """Holds the latest check. A node that seems turned doubts its heading, and so drags nobody."""
+
+    def __init__(self, settings: Settings) -> None:
+        """Start with nothing wrong."""
+        self.check, self.heading_doubt = OwnCheck(), 0.0
+        self._settings, self._config = settings, settings.config
+        self._checked: Floats | None = None  # the poses
+        self._rounds = 0
+
+    def configure(self, config: NodeConfig) -> None:
+        """Take what the node knows by itself, but not this doubt of it."""
+        doubted = 0 < self.heading_doubt == config.heading_sd
+        self._config = replace(config, heading_sd=self._config.heading_sd) if doubted else config
+
+    def invalidate(self) -> None:
+        """Take note that the links have changed."""
+        self._checked = None
+
+    def is_due(self, quiet: bool) -> bool:
+        """Count a round, and say whether to call `update`."""
+        self._rounds += 1
+        return not self._config.mobile and (quiet or self._rounds >= _PATIENCE)
+
+    def update(
+        self, fits: Sequence[LinkFit], beliefs: Sequence[Belief], poses: Floats, cov: Floats
+    ) -> bool:
+        """Check the links if anything has moved, and say whether the result has changed.
+
+        `poses` (rows, 3) and `cov` are the solver's, first this node's and then the neighbors'.
+        """
+        self._rounds = 0
+        tolerance = _MOVED * np.sqrt(np.abs(np.einsum("nii->ni", cov))) + 1e-6
+        if self._checked is not None and (np.abs(poses - self._checked) <= tolerance).all():
+            return False
+        self._checked, heading = poses, fits[-1].ends[0].heading
+        used = [
+            i
+            for i, (fit, belief) in enumerate(zip(fits, beliefs, strict=True))
+            if belief.status != UNLOCALIZED
+            and abs(wrap(np.array(fit.ends[0].heading - heading))) < _SAME_HEADING
+        ]
+        configs = [replace(self._config, heading=heading)]
+        for i in used:
+            place = tuple(beliefs[i].mean[:2]) if beliefs[i].status == ANCHOR else None
+            configs.append(replace(fits[i].ends[1], anchor=place))
+        ids = (self._settings.name, *(beliefs[i].node for i in used))
+        paths = join_measurements(ids, [m for i in used for m in fits[i].measurements])
+        rows = np.r_[0, np.array(used, int) + 1]
+        in_map = poses[rows] + np.outer([config.heading for config in configs], [0, 0, 1])
+        before = self.check
+        self.check = check_own(paths, configs, self._settings.noise, in_map, cov[rows])
+        doubt = _DOUBT * abs(self.check.turn)
+        if not self.heading_doubt / 2 < doubt < 2 * self.heading_doubt:
+            self.heading_doubt = doubt
+        return before.factor != self.check.factor or (before.added != self.check.added).any()
+
+    def widened(self, cov: Floats) -> Floats:
+        """Return the covariance (3, 3) to publish."""
+        if self.check.factor == 1 and not self.check.added.any():
+            return cov
+        root = np.sqrt([self.check.factor, self.check.factor, 1.0])
+        return cov * np.outer(root, root) + (self.check.added + self.check.added.T) / 2
+
+    def alerts(self) -> list[Alert]:
+        """Return the warning, if there is one."""
+        check = self.check
+        return [Alert(summary=check.summary, detail=check.detail)] if check.summary else []

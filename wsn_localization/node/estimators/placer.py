@@ -1,0 +1,197 @@
+"""One node's share of placement: the flood, the two wavefronts, and the steps between them.
+
+All parts run at once, each on the neighbors' latest. A search is repeated only when what it rests
+on has changed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wsn_localization.core.algebra import apart, quadratic
+from wsn_localization.core.model import Floats, Indices, take
+from wsn_localization.core.network import refinement
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.partial import Step
+from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.network.refinement import SCHEDULE
+from wsn_localization.core.network.settling import SETTLING
+from wsn_localization.core.search.ambiguity import Ambiguity, find_rivals
+from wsn_localization.core.search.neighborhood import Neighborhood, Places
+from wsn_localization.core.search.wavefront import WAVEFRONT, anchor_places, place
+from wsn_localization.core.solvers import momentum
+from wsn_localization.node.estimators.heavy_ball import Inertia, implied
+from wsn_localization.node.estimators.local_system import local_system
+from wsn_localization.node.protocol import placement_row as layout
+
+_SELF = np.zeros(1, int)
+_STALE = 0.1  # of a search's slack, or of a standard deviation, by which its input may drift
+_LEAP = 0.2  # of the links' length; the later steps start afresh after a longer jump
+_NETWORK_STEPS = [i for i, step in enumerate(SCHEDULE) if isinstance(step, Step)]
+_COLUMNS = np.array([np.arange(layout.LENGTH)[layout.step_columns(i)] for i in _NETWORK_STEPS]).T
+
+
+class Placer:
+    """Row 0 is this node's, and the other rows are its neighbors'."""
+
+    def __init__(self) -> None:
+        """Start with no place."""
+        self.rows: Floats = layout.unplaced(np.zeros(3))[None]
+        self.rivals = Ambiguity.none(1)
+        self.leapt = False  # the pose that the solver starts from has jumped; its owner clears this
+        self._inertia, self._residual = Inertia(), np.zeros(_COLUMNS.shape)
+        self._inputs: dict[str, Floats] = {}
+
+    @property
+    def poses(self) -> Floats:
+        """Return the poses (rows, 3) that the solver starts from."""
+        return self.rows[:, layout.step_columns(len(SCHEDULE) - 1)]
+
+    def connect(self, edges: Edges, end: Indices, names: Sequence[str], priors: Priors) -> None:
+        """Take the links in use: which `end` of each is this node, and the neighbors' names."""
+        self._edges, self._end, self._priors = edges, end, priors
+        rank = np.r_[0, np.argsort(np.argsort(names)) + 1].astype(int)
+        self._around = Neighborhood(edges, np.stack([end == 0, end == 1]), rank, priors)
+        self._inputs.clear()
+
+    def hear(self, rows: Sequence[Floats]) -> None:
+        """Take the neighbors' rows."""
+        self.rows = np.array([self.rows[0], *rows])
+
+    def _moved(self, key: str, inputs: Floats, tolerance: float | Floats = 0.0) -> bool:
+        """Say whether something's inputs differ from those that it was last computed for."""
+        held, inputs = self._inputs.get(key), np.minimum(inputs, 1e30)
+        if (
+            held is not None
+            and held.shape == inputs.shape
+            and (np.abs(inputs - held) <= tolerance).all()
+        ):
+            return False
+        self._inputs[key] = inputs
+        return True
+
+    def _set(self, part: slice, numbers: Floats) -> bool:
+        changed = not np.array_equal(self.rows[0, part], numbers)
+        self.rows[0, part] = numbers
+        return changed
+
+    def _length(self) -> float:
+        return float(np.median(np.hypot(*(self.poses[1:] - self.poses[0])[:, :2].T))) + 1e-3
+
+    def _put(self, number: int, pose: Floats) -> None:
+        """Set the result of a search, and restart the steps after it if it has leapt."""
+        jump = apart(pose, self.rows[0, layout.step_columns(number)])
+        self.rows[0, layout.step_columns(number)] = pose
+        if np.hypot(jump[0], jump[1]) > _LEAP * self._length() or abs(jump[2]) > 3 * _LEAP:
+            for later in range(number + 1, len(SCHEDULE)):
+                self.rows[0, layout.step_columns(later)] = pose
+            self._inertia.halt()
+            self.leapt = True
+
+    def _wavefront(self, places: Places, solved: Places | None) -> Floats:
+        """Return this node's place: at the lowest level at which it is sure, or at its deadline."""
+        if self._priors.anchors[0]:
+            return layout.numbers(anchor_places(self._priors))
+        heard = places.level[1:]
+        deadline = heard.min(initial=np.inf) + 1 + WAVEFRONT.patience
+        for level in np.unique(np.r_[1, np.minimum(heard + 1, deadline), deadline]):
+            if level < np.inf:
+                found, sure = place(self._around, _SELF, np.array([level]), places, solved)
+                if sure[0] or level == deadline:
+                    return layout.numbers(found)
+        return layout.unplaced(self.poses[0])[layout.SEED]
+
+    def _below(self, part: slice) -> Floats:
+        """Return the neighbors' places, as far as they can change this node's."""
+        heard = self.rows[1:, part].copy()
+        heard[heard[:, -1] >= self.rows[0, part][-1]] = 0
+        return heard
+
+    def _spread(self) -> bool:
+        """Take the flood's round and the first wavefront's. Say whether anything has changed."""
+        changed = False
+        if self._moved("flood", self.rows[1:, layout.FLOOD]):
+            table = self._around.relay(layout.tables(self.rows), self._priors.heading_var)[0]
+            changed = self._set(layout.FLOOD, table.ravel())
+            if self._moved("rough", np.nan_to_num(self._around.rough[1])) or changed:
+                self._inputs.pop("seed", None)
+                self._inputs.pop("solved", None)
+        if self._moved("seed", self._below(layout.SEED)):
+            seed = self._wavefront(layout.places(self.rows, layout.SEED), None)
+            if not np.isfinite(seed[6]):
+                seed[:6] = np.tile(self.rows[0, layout.step_columns(-1)], 2)
+            changed |= not np.array_equal(seed, self.rows[0, layout.SEED])
+            self._put(-1, seed[:3])
+            self.rows[0, layout.SEED] = seed
+            self._moved("seed", self._below(layout.SEED))
+        return changed
+
+    def _refine(self, starting: bool) -> bool:
+        """Repeat the searches that are stale, and linearize the network's steps anew."""
+        changed, systems, length = False, [], self._length() if len(self._end) else 1.0
+        for number, step in enumerate(SCHEDULE):
+            poses, own = self.rows[:, layout.step_columns(number - 1)], layout.step_columns(number)
+            if isinstance(step, Step):
+                links = refinement.step_terms(self._edges, poses, step) if len(self._end) else None
+                nodes = refinement.step_priors(take(self._priors, _SELF), poses[:1])
+                systems.append(local_system(links, self._end, nodes))
+                if starting and not self._priors.anchors[0]:
+                    self.rows[0, own] = poses[0]
+                continue
+            tolerance = _STALE * step * np.array([length, length, 1.0])
+            if self._moved(f"search {number}", poses, tolerance):
+                pose = refinement.search_again(self._around, _SELF, poses, step)[0]
+                changed |= bool((np.abs(apart(pose, self.rows[0, own])) > 1e-9).any())
+                self._put(number, pose)
+        self._information = np.array([system.information for system in systems])
+        self._linear = np.array([system.linear for system in systems])
+        self._base = np.concatenate([system.base for system in systems], axis=1)
+        return changed
+
+    def examine(self, reweigh: bool, starting: bool = False) -> float:
+        """Do what is due before the solver's round. Returns a residual norm; under 1 is quiet."""
+        changed = self._spread()
+        if reweigh or changed:
+            changed |= self._refine(starting)
+        pulled = implied(self._linear, self.rows[1:, _COLUMNS])
+        self._residual = self._base + pulled - self.rows[0, _COLUMNS]
+        squared = float(np.abs(quadratic(self._information, self._residual.T)).max())
+        return max(2.0 * changed, squared**0.5 / SETTLING.rough)
+
+    def advance(self, age: int, hops: int, behind: Floats) -> None:
+        """Move the network's steps toward where the neighbors put them."""
+        friction = momentum.friction(np.array(hops), np.zeros(()))
+        self.rows[0, _COLUMNS] = self._inertia.advance(
+            self.rows[:, _COLUMNS], self._linear, self._residual, age, friction, behind
+        )
+
+    def levels_changed(self) -> bool:
+        """Say whether the second wavefront has moved among the neighbors."""
+        return self._moved("levels", np.minimum(self.rows[1:, layout.CONFIRMED][:, -1], 1e9))
+
+    def confirm(self, solved: Places, information: Floats) -> bool:
+        """Confirm the solver's place, and look for rivals. Say whether anything has changed."""
+        sd = _STALE * np.sqrt([solved.position_var[0]] * 2 + [min(solved.heading_var[0], 1.0)])
+        wide = np.isfinite(solved.heading_var[:1]) * 1e9
+        moved = self._moved("solved", np.r_[solved.pose[0, 0], wide], np.r_[sd + 1e-9, 0])
+        moved |= self._moved("sureness", np.log(solved.position_var), 2 * _STALE)
+        heard = self.rows[:, layout.CONFIRMED]
+        changed, confirmed = False, layout.places(self.rows, layout.CONFIRMED)
+        if self._moved("below", self._below(layout.CONFIRMED), self._drift(heard[1:])) or moved:
+            changed = self._set(layout.CONFIRMED, self._wavefront(confirmed, solved))
+            self._moved("below", self._below(layout.CONFIRMED), -1.0)
+        if self._moved("around", heard[1:], self._drift(heard[1:])) or moved:
+            self.rivals = find_rivals(
+                self._around, _SELF, confirmed, solved.pose[:, 0], information
+            )
+            changed = True
+        return changed
+
+    @staticmethod
+    def _drift(places: Floats) -> Floats:
+        """Return by how much each number of some places may change before a search is stale."""
+        position_var, heading_var = np.minimum(places[:, 6:8], 1e9).T
+        pose = np.sqrt([position_var, position_var, np.minimum(heading_var, 1)] * 2)
+        return 2 * _STALE * np.c_[pose.T, 2 * position_var, 2 * heading_var, 0 * heading_var]

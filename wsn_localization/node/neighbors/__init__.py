@@ -1,0 +1,1 @@
+"""A sensor's links, and what it has heard over them."""

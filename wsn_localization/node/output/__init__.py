@@ -1,0 +1,1 @@
+"""What a sensor says of itself: beliefs, poses and transforms."""

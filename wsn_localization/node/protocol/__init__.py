@@ -1,0 +1,1 @@
+"""What sensors say to each other, which messages they admit, and when they send."""

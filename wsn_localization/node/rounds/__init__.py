@@ -1,0 +1,1 @@
+"""When a sensor takes a round, and from which beliefs."""

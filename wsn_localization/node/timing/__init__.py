@@ -1,0 +1,1 @@
+"""Which time an input counts for, whichever clock has stamped it."""

@@ -1,0 +1,64 @@
+"""The whole network as an observer sees it, for drawing and reporting. No estimate rests on it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.history.measurements import latest
+from wsn_localization.core.links.models import model_links
+from wsn_localization.core.links.pairing import Links, pair_up
+from wsn_localization.core.links.radios import Radios
+from wsn_localization.core.model import Mask, Network, Paths, take
+from wsn_localization.core.network import outcome
+from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.robust import robust_factors
+from wsn_localization.core.paper.algorithm import fit_paper_links
+from wsn_localization.core.results import UNLOCALIZED, Estimates, PathFits
+from wsn_localization.node.protocol.messages import Belief
+
+
+def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimates:
+    """Collect what the nodes have published. One that has not is unlocalized."""
+    mean, cov = np.full((len(ids), 3), np.nan), np.full((len(ids), 3, 3), np.nan)
+    status = tuple(beliefs[name].status if name in beliefs else UNLOCALIZED for name in ids)
+    for row, name in enumerate(ids):
+        if status[row] != UNLOCALIZED:
+            mean[row], cov[row] = beliefs[name].mean, beliefs[name].covariance
+    return Estimates(ids, status, mean[:, :2], mean[:, 2], cov[:, :2, :2], cov[:, 2, 2])
+
+
+def _accepted(estimates: Estimates, links: Links, network: Network, method: str) -> Mask:
+    count = len(links.first)
+    if method != "bp":
+        return fit_paper_links(links.paths, count, network.noise.range_sd).used
+    models, uses = model_links(links, np.zeros(count), 2, network.path_loss)
+    index, position = np.flatnonzero(models.usable), np.nan_to_num(estimates.position)
+    edges = Edges(
+        links.first[index], links.second[index], models.select(index), index * 0, index < 0
+    )
+    factors = robust_factors(edges.fits, edges.relative(position)[edges.kinds[0]])
+    accepted = outcome.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], factors)
+    outcome.accept_pooled(accepted, edges, position)
+    return accepted
+
+
+def explain(estimates: Estimates, paths: Paths, network: Network, method: str) -> PathFits:
+    """Say which paths agree with the estimates. Paths to other nodes than theirs are left out."""
+    place = {name: row for row, name in enumerate(estimates.ids)}
+    index = np.array([place.get(name, -1) for name in paths.ids], np.int64)
+    paths = latest(paths, network)
+    paths = replace(
+        paths, ids=estimates.ids, node=index[paths.node], neighbor=index[paths.neighbor]
+    )
+    paths = take(paths, np.minimum(paths.node, paths.neighbor) >= 0)
+    radios = Radios.of([network.config(n) for n in estimates.ids], network.noise)
+    links = pair_up(paths, replace(radios, heading=np.nan_to_num(estimates.heading)))
+    try:
+        with np.errstate(all="ignore"):
+            accepted = _accepted(estimates, links, network, method)
+    except np.linalg.LinAlgError:
+        accepted = np.zeros(len(links.paths.link), bool)
+    return outcome.path_fits(links, accepted, estimates.position, np.zeros(len(estimates.ids)))

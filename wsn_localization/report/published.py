@@ -1,0 +1,45 @@
+"""The tracks that live nodes have published, in the form of those that `solve` gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from wsn_localization.core.model import Floats
+from wsn_localization.core.results import Tracks
+from wsn_localization.core.tracking.log import tracks_of
+from wsn_localization.node.output.outputs import Pose
+
+_SAME_TIME = 1e-5  # s
+
+
+def _missed(stamps: Floats, expected: Floats, reach: float) -> Floats:
+    """Return the expected times that have no stamp within `reach` s."""
+    bounds = np.r_[-np.inf, stamps, np.inf]
+    after = bounds.searchsorted(expected)
+    missed: Floats = expected[
+        np.minimum(bounds[after] - expected, expected - bounds[after - 1]) > reach
+    ]
+    return missed
+
+
+def published_tracks(
+    poses: Mapping[str, Sequence[Pose]], expected: Mapping[str, Floats], shift: float, period: float
+) -> Tracks:
+    """Join each node's poses, whose stamps rise and are `shift` s ahead of the log's times.
+
+    A node is unlocalized at those `expected` times of the log for which it gave no pose, though
+    its `period` between poses would have allowed one.
+    """
+    parts = []
+    for name, own in poses.items():
+        stamps = np.round(np.array([pose.stamp for pose in own]) - shift, 6)
+        missed = _missed(stamps, expected.get(name, np.zeros(0)), period + _SAME_TIME)
+        time = np.r_[stamps, missed]
+        means = np.array([*(pose.mean for pose in own), *[np.full(3, np.nan)] * len(missed)])
+        spreads = [*(pose.covariance for pose in own), *[np.full((3, 3), np.nan)] * len(missed)]
+        order = np.argsort(time)
+        covariances = np.array(spreads).reshape(-1, 3, 3)
+        parts.append((name, time[order], means.reshape(-1, 3)[order], covariances[order]))
+    return tracks_of(parts)
