@@ -42,7 +42,7 @@ RECORDS: dict[str, Any] = {
     "CLOCK": clock.CLOCK,
     "SEEDS": seeds.SEEDS,
     "SEARCH": search.SEARCH,
-    "OUTLIER": hypotheses.OUTLIER,
+    "FALSE_LINK": hypotheses.FALSE_LINK,
     "ROBUST": robust.ROBUST,
     "CHECK": cross_validation.CHECK,
 }

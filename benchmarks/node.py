@@ -53,7 +53,7 @@ def _update(swarm: Swarm) -> float:
                 pulse=belief.pulse + number,
                 round=before + (number == 1),  # news, which wakes the sensor
                 quiet_rounds=0,
-                stages=belief.stages + 0.01 * (number % 2),
+                doubles=belief.doubles + 0.01 * (number % 2),
             )
             for belief in others
         ]

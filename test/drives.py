@@ -17,7 +17,7 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.results import CHI2_95
 from wsn_localization.core.tracking.log import movers
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.online import track_online
 from wsn_localization.core.tracking.smoother import smooth
 
@@ -135,7 +135,9 @@ class Drive:
         nodes |= dict.fromkeys(self.tracks, NodeConfig(mobile=True, heading_sd=math.inf))
         self.network = Network(nodes, self.noise)
         self.fixed = {
-            name: Neighbor(mean=places[name](0), covariance=np.zeros((3, 3)), config=nodes[name])
+            name: NeighborBelief(
+                mean=places[name](0), covariance=np.zeros((3, 3)), config=nodes[name]
+            )
             for name in self.anchors
         }
         wheels = self.tracks if self.wheels is None else self.wheels

@@ -105,8 +105,8 @@ def test_nodes_recover_from_a_wild_belief(seed, size, unknown):
         belief,
         sequence=belief.sequence + 1,
         round=belief.round + 5,
-        stages=rng.uniform(-size, size, belief.stages.shape),
-        probes=rng.uniform(-size, size, belief.probes.shape).astype(np.float32),
+        doubles=rng.uniform(-size, size, belief.doubles.shape),
+        singles=rng.uniform(-size, size, belief.singles.shape).astype(np.float32),
     )
     swarm.sensors["c"].hear(wild, swarm.time)
     swarm.run(2)

@@ -134,7 +134,7 @@ class History(RuleBasedStateMachine):
                 alert.error or " id " in alert.summary for alert in sensor.warnings.current
             )
             if belief := sensor.belief:
-                numbers = belief.mean, belief.covariance.ravel(), belief.stages, belief.probes
+                numbers = belief.mean, belief.covariance.ravel(), belief.doubles, belief.singles
                 assert np.isfinite(np.concatenate(numbers)).all()
 
     def wait(self, pause):

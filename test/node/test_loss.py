@@ -7,7 +7,7 @@ import pytest
 
 from geometry_by_hand import link, network, table
 from wsn_localization import NodeConfig, simulate, solve
-from wsn_localization.node.estimators.heavy_ball import Inertia, implied
+from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.rounds.lockstep import MOST_BEHIND
 from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Channel, Swarm
@@ -20,34 +20,34 @@ def averaging(neighbors):
     return np.tile(np.eye(3), neighbors)[None] / neighbors
 
 
-def glide(inertia, own, heard, age, behind):
+def glide(ball, own, heard, age, behind):
     state, linear = np.concatenate([own[None], heard]), averaging(len(heard))
     residual = implied(linear, heard) - own
-    return inertia.advance(state, linear, residual, age, FRICTION, np.array(behind, float))
+    return ball.advance(state, linear, residual, age, FRICTION, np.array(behind, float))
 
 
 def test_lost_beliefs_do_not_hold_back_a_node_that_follows_a_steady_drift():
     """Two beliefs in three are lost, so the one in use is a round old on average."""
-    inertia, own, gaps = Inertia(), np.zeros((3, 1)), []
+    ball, own, gaps = HeavyBall(), np.zeros((3, 1)), []
     for now in range(600):
         gaps.append(now - own[0, 0])
-        own = glide(inertia, own, np.full((1, 3, 1), now - now % 3.0), now, [now % 3])
-    assert inertia.pace < 0.6
+        own = glide(ball, own, np.full((1, 3, 1), now - now % 3.0), now, [now % 3])
+    assert ball.pace < 0.6
     assert abs(np.mean(gaps[-90:])) < 0.2
 
 
 @pytest.mark.parametrize("period", range(2, MOST_BEHIND + 2))
 def test_a_ring_comes_to_rest_if_all_its_links_fail_in_unison(period):
     """The worst case: an even ring has the fastest mode, and such losses drive it in time."""
-    count, inertias = 6, [Inertia() for _ in range(6)]
+    count, balls = 6, [HeavyBall() for _ in range(6)]
     states = np.random.default_rng(0).normal(size=(count, 3, 1))
     for now in range(500):
         if now % period == 0:
             heard = states
         states = np.array(
             [
-                glide(inertia, states[i], heard[[i - 1, (i + 1) % count]], now, [now % period] * 2)
-                for i, inertia in enumerate(inertias)
+                glide(ball, states[i], heard[[i - 1, (i + 1) % count]], now, [now % period] * 2)
+                for i, ball in enumerate(balls)
             ]
         )
     assert np.ptp(states, axis=0).max() < 0.05

@@ -14,10 +14,10 @@ def test_a_belief_with_no_route_is_never_stepped_from_in_any_order():
     swarm = Swarm(network())
     swarm.run(0.5)
     good = replace(swarm.sensors["a"].belief, round=7, sequence=1, follows=False)
-    lost = replace(good, sequence=2, anchor=0, stages=np.zeros(0), probes=np.zeros(0))
+    lost = replace(good, sequence=2, anchor=0, doubles=np.zeros(0), singles=np.zeros(0))
     for beliefs in permutations([good, lost, replace(good, round=8, sequence=3)]):
         neighbor = Neighbor()
         for belief in beliefs:
             neighbor.hear(belief, 1.0)
             assert neighbor.of_round(7) is not lost
-        assert len(neighbor.of_round(7).stages)
+        assert len(neighbor.of_round(7).doubles)

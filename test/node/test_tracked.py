@@ -166,7 +166,7 @@ def test_every_measurement_of_a_neighbor_reaches_the_robot_with_its_stamp():
     stamps = [site.measure(["ar"], age=age) for age in (0.04, 0.02, 0.0, 0.03)]
     site.wait(0.1)
     events = site.sensor.rover.tracker._timeline.events
-    heard = [event.time for event in events if event.sighting and event.time > stamps[0] - 0.01]
+    heard = [event.time for event in events if event.observation and event.time > stamps[0] - 0.01]
     assert heard == sorted(stamps)
 
 
@@ -258,6 +258,6 @@ def test_a_robot_that_is_carried_off_is_found_again_and_drags_nobody():
 def test_a_trackers_belief_that_cannot_be_read_is_dropped():
     site = Site().begin()
     belief, anchor = site.sensor.belief, site.swarm.sensors["a"]
-    for stages in (belief.stages[1:], belief.stages * np.nan):
-        anchor.hear(replace(belief, sequence=10**6, stages=stages), site.swarm.time)
+    for stages in (belief.doubles[1:], belief.doubles * np.nan):
+        anchor.hear(replace(belief, sequence=10**6, doubles=stages), site.swarm.time)
     assert anchor.dropped == {"other method": 1, "invalid": 1}

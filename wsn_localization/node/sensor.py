@@ -17,7 +17,7 @@ from wsn_localization.node.estimators.rover import Rover
 from wsn_localization.node.neighbors.jumps import JumpWatch
 from wsn_localization.node.neighbors.link_table import Support
 from wsn_localization.node.output.composer import Composer, Estimate
-from wsn_localization.node.protocol.admission import Intake
+from wsn_localization.node.protocol.admission import Admission
 from wsn_localization.node.protocol.broadcaster import Broadcaster
 from wsn_localization.node.protocol.messages import (
     Belief,
@@ -54,15 +54,15 @@ class Sensor:
         self.settings, self._compass = settings, Compass(settings.config)
         self.warnings, self._twins = Alerts(), TwinWatch()
         self.errors = self.clock_jumps = 0
-        self._intake, self._clock = Intake(settings, self.warnings), ClockWatch()
-        self.dropped, self.refuse = self._intake.dropped, self._intake.refuse
+        self._admission, self._clock = Admission(settings, self.warnings), ClockWatch()
+        self.dropped, self.refuse = self._admission.dropped, self._admission.refuse
         self._rng, self._now = rng or random.SystemRandom(), Now(0.0, 0.0)
         self.reset()
 
     def reset(self) -> None:
         """Forget all links and the estimate, as after a restart."""
         incarnation = self._rng.getrandbits(63) + 1
-        self._compass.forget_doubt()
+        self._compass.forget_deserved_sd()
         self._stepper = Stepper(replace(self.settings, config=self.config), incarnation)
         self.link_table, self._pacer = self._stepper.link_table, self._stepper.pacer
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
@@ -97,9 +97,9 @@ class Sensor:
 
     def measure(self, measurement: Measurement, now: Now) -> None:
         """Take a measurement from the node's own radio."""
-        with self._intake.guarded():
+        with self._admission.guarded():
             self.watch_clock(now)
-            self._intake.check_measurement(measurement)
+            self._admission.check_measurement(measurement)
             link = self.link_table.open(measurement.neighbor, self.config, now)
             link.measure(measurement, self.config, now)
             self._clock.remember(measurement, now)
@@ -110,9 +110,9 @@ class Sensor:
 
     def hear_report(self, report: Report, now: Now) -> None:
         """Take a neighbor's report on the link to it."""
-        with self._intake.guarded():
+        with self._admission.guarded():
             self.watch_clock(now)
-            self._intake.check_report(report)
+            self._admission.check_report(report)
             link = self.link_table.open(report.measurement.node, self.config, now)
             link.hear(report, self.config, now)
             self._hailed |= report.wants_reply and now.steady - link.opened_at < _GREETING
@@ -125,11 +125,11 @@ class Sensor:
         if belief.node == self.settings.name:
             self._look_for_twins(self._twins, belief, steady)
             return
-        with self._intake.guarded():
+        with self._admission.guarded():
             link = self.link_table.links.get(belief.node)
             if link is None:
                 raise Refused("stranger", f"a belief of {belief.node[:64]!r}, which is no neighbor")
-            self._intake.check_belief(belief, self._stepper.estimator)
+            self._admission.check_belief(belief, self._stepper.estimator)
             self._look_for_twins(link.neighbor.twins, belief, steady)
             if link.neighbor.hear(belief, steady):
                 self._pacer.notice(belief, steady)
@@ -145,7 +145,7 @@ class Sensor:
 
     def set_heading(self, heading: float, heading_sd: float, stamp: float = 0.0) -> None:
         """Take an IMU's heading. A zero stamp is the time that `watch_clock` saw last."""
-        with self._intake.guarded():
+        with self._admission.guarded():
             check_heading(heading, heading_sd)
             if self._compass.take_imu(heading, heading_sd, self._stepper):
                 self._wake()
@@ -185,7 +185,7 @@ class Sensor:
     def step(self, now: Now) -> Outbox:
         """Do what is due, and return what to send."""
         self.watch_clock(now)
-        self._compass.take_doubt(self._stepper)
+        self._compass.take_deserved_sd(self._stepper)
         links, incarnation, rover = self.link_table.links, self._stepper.incarnation, self.rover
         reports = self.link_table.maintain(incarnation, now)
         reports = self._forwarder.reports(reports, links, incarnation, now) + reports

@@ -41,7 +41,7 @@ def _accepted(estimates: Estimates, links: Links, network: Network, method: str)
     )
     factors = robust_factors(edges.fits, edges.relative(position)[edges.kinds[0]])
     accepted = outcome.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], factors)
-    outcome.accept_pooled(accepted, edges, position)
+    outcome.accept_partial(accepted, edges, position)
     return accepted
 
 

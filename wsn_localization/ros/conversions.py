@@ -146,8 +146,8 @@ def from_belief(message: Any) -> Belief:
         status=_STATUSES[message.status],
         mean=message.mean,
         covariance=message.covariance.reshape(3, 3),
-        stages=np.frombuffer(message.stages, np.float64),
-        probes=np.frombuffer(message.probes, np.float32),
+        doubles=np.frombuffer(message.stages, np.float64),
+        singles=np.frombuffer(message.probes, np.float32),
         **{ours: getattr(message, theirs) for ours, theirs in _PLAIN.items()},
     )
 
@@ -160,6 +160,6 @@ def to_belief(belief: Belief, header: Any, working_state: bool = True) -> Any:
     message = msg.Belief(header=header, status=_STATUSES.index(belief.status), **plain)
     message.mean[:], message.covariance[:] = belief.mean, belief.covariance.ravel()
     if working_state:
-        message.stages = array("d", belief.stages.tobytes())
-        message.probes = array("f", belief.probes.tobytes())
+        message.stages = array("d", belief.doubles.tobytes())
+        message.probes = array("f", belief.singles.tobytes())
     return message

@@ -10,7 +10,7 @@ import pytest
 from drives import ANCHORS, Drive, circle, seen
 from wsn_localization.core.model import NodeConfig, Noise
 from wsn_localization.core.tracking import estimate as reasons
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import EARLY, INVALID, LATE, REPEATED, Tracker
 
@@ -24,7 +24,7 @@ def row(length=math.nan, aoa=math.nan, aod=math.nan):
 def among_anchors(config=ROBOT, covariance=0.0, **options):
     tracker = Tracker(config, Noise(), **options)
     for name, place in ANCHORS.items():
-        tracker.hear(name, Neighbor(np.array([*place, 0]), covariance * np.diag([1.0, 1, 0])))
+        tracker.hear(name, NeighborBelief(np.array([*place, 0]), covariance * np.diag([1.0, 1, 0])))
     return tracker
 
 
@@ -138,7 +138,10 @@ def test_without_odometry_silence_unlocalizes():
 
 
 def test_a_measurement_waits_for_its_neighbors_belief_and_may_be_the_neighbors_own():
-    tracker, belief = Tracker(ROBOT, Noise()), Neighbor(np.array([1, 2, 0.5]), np.zeros((3, 3)))
+    tracker, belief = (
+        Tracker(ROBOT, Noise()),
+        NeighborBelief(np.array([1, 2, 0.5]), np.zeros((3, 3))),
+    )
     tracker.measure(1.0, "a", row(*seen(belief.mean, [4, 3, 1])), 1.0, own=False)
     assert tracker.estimate(1.0).status == "unlocalized"
     tracker.hear("a", belief)
@@ -148,7 +151,7 @@ def test_a_measurement_waits_for_its_neighbors_belief_and_may_be_the_neighbors_o
 def test_the_neighbors_radio_is_allowed_for():
     radio = NodeConfig(height=3.0, clockwise=True, range_offset=0.5)
     tracker = Tracker(replace(ROBOT, height=0.0), Noise())
-    tracker.hear("a", Neighbor(np.zeros(3), np.zeros((3, 3)), radio))
+    tracker.hear("a", NeighborBelief(np.zeros(3), np.zeros((3, 3)), radio))
     tracker.measure(1.0, "a", row(5.5, -0.5), 1.0, own=False)
     expected = [4 * math.cos(0.5), 4 * math.sin(0.5)]
     assert tracker.estimate(1.0).pose[:2] == pytest.approx(expected, abs=0.01)
@@ -204,7 +207,7 @@ def test_a_robots_belief_may_come_late():
         tracker, log = Tracker(ROBOT, Noise()), drive.odometry["robot"]
         events = [(t, "measure", (t, "guide", row(*p), t, True)) for t, *p in paths]
         for time, pose in zip(log.time, log.pose, strict=True):
-            belief = Neighbor(drive.tracks["guide"](time), 1e-3 * np.eye(3), ROBOT, time)
+            belief = NeighborBelief(drive.tracks["guide"](time), 1e-3 * np.eye(3), ROBOT, time)
             events += [(time, "add_odometry", (time, pose, time))]
             events += [(time + delay, "hear", ("guide", belief))]
         for time, method, arguments in sorted(events, key=lambda event: event[0]):

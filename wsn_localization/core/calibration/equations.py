@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, SQUARED_RISE, TURN
-from wsn_localization.core.calibration.survey import Observations, Survey
+from wsn_localization.core.calibration.survey import Survey, SurveyReadings
 from wsn_localization.core.links import likelihood
 from wsn_localization.core.links.radios import in_the_plane
 from wsn_localization.core.links.readings import Readings
@@ -31,7 +31,7 @@ class Linearized:
 
 
 def _densities(
-    seen: Observations, readings: Readings, rows: likelihood.Equations, stretch: Floats
+    seen: SurveyReadings, readings: Readings, rows: likelihood.Equations, stretch: Floats
 ) -> tuple[likelihood.Mixture, Floats]:
     """Return how readings fit, and log densities (readings, 1) that compare between flaws.
 

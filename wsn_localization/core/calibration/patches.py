@@ -36,10 +36,10 @@ def around(problem: Problem, node: int) -> Mask:
     while (room := PATCH.size - inside.sum()) > 0:
         crossing = inside[first] != inside[second]
         beyond = np.where(inside[first[crossing]], second[crossing], first[crossing])
-        nodes, ties = np.unique(beyond, return_counts=True)
+        nodes, count = np.unique(beyond, return_counts=True)
         if not len(nodes):
             break
-        inside[nodes[np.argsort(-ties, kind="stable")[:room]]] = True
+        inside[nodes[np.argsort(-count, kind="stable")[:room]]] = True
     return inside
 
 

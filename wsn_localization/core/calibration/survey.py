@@ -16,7 +16,7 @@ from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig, Noise
 
 
 @dataclass(frozen=True)
-class Observations:
+class SurveyReadings:
     """Every reading of every path, with ranges still slant. Arrays run over the readings."""
 
     readings: Readings
@@ -73,7 +73,7 @@ class Survey:
         return replace(self, paths=p, configs=configs, noise=scaled(self.noise))
 
     @cached_property
-    def observations(self) -> Observations:
+    def observations(self) -> SurveyReadings:
         """Read all links but those with an unknown clock."""
         wide, count = self.noisier(self.gate), len(self.configs)
         radios = Radios.of(wide.configs, wide.noise)
@@ -88,7 +88,7 @@ class Survey:
         link, rank = readings.link[starts], np.zeros(len(starts), int)
         rank[np.lexsort((readings.value[starts, 0], link))] = ranks(np.bincount(link))
         ranges = readings.value[np.isfinite(readings.value[:, 0]), 0]
-        return Observations(
+        return SurveyReadings(
             readings=replace(readings, var=readings.var / self.gate[[0, 1, 1]] ** 2),
             ends=ends,
             level=np.cos(elevation),

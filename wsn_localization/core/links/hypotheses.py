@@ -22,7 +22,7 @@ _BATCH = 80_000  # array elements; few enough for the cache, and enough for thre
 
 
 @dataclass(frozen=True)
-class OutlierModel:
+class FalseLinkModel:
     """The chance that a link is wholly false, given the log odds that it is not."""
 
     # Multiple bounces agree with each other more often than independent errors would, so only this
@@ -32,7 +32,7 @@ class OutlierModel:
     most_for: float = 16.0  # and this, so that the network can overrule them either way
 
 
-OUTLIER = OutlierModel()
+FALSE_LINK = FalseLinkModel()
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,10 @@ def fit_links(
     log_weight = np.log(normalized(evidence) + 1e-300)
     log_odds = evidence[:, 0] - log_weight[:, 0]
     outlier_chance = 1 / (
-        1 + np.exp(OUTLIER.temper * np.clip(log_odds, -OUTLIER.most_against, OUTLIER.most_for))
+        1
+        + np.exp(
+            FALSE_LINK.temper * np.clip(log_odds, -FALSE_LINK.most_against, FALSE_LINK.most_for)
+        )
     )
     covariance, sharpness = inverse(information), determinant(information)
     if size > 2:  # the network holds the prior on the turn, so its density is divided out

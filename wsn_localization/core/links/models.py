@@ -18,11 +18,11 @@ LONGEST_DETOUR = 16
 
 @dataclass(frozen=True)
 class LinkModels:
-    """A link that fixes the offset between its ends has `fits`. A `pooled` one has `readings`."""
+    """A link that fixes the offset between its ends has `fits`. A `partial` one has `readings`."""
 
     fits: LinkFits
-    pooled: Mask
-    guessed: Mask  # it is pooled because its hypotheses only guess that one path is direct
+    partial: Mask
+    assumed_direct: Mask  # it is partial, as its hypotheses only assume that one path is direct
     readings: Readings
     length: Floats  # of the shortest path; NaN if no range is known
     detour: Floats  # by which the longest path of a link with hypotheses is longer, or 0
@@ -32,27 +32,27 @@ class LinkModels:
     @property
     def usable(self) -> Mask:
         """Mark the links that say anything."""
-        return ~self.pooled | (np.bincount(self.readings.link, minlength=len(self.pooled)) > 0)
+        return ~self.partial | (np.bincount(self.readings.link, minlength=len(self.partial)) > 0)
 
     def between(self, oriented: Mask) -> LinkModels:
-        """Stop pooling the guessed links whose two ends are `oriented` (links,) by better ones.
+        """Give the links that are `assumed_direct` their hypotheses, if both ends are `oriented`.
 
         Through doors such paths are often multiple bounces, which err alike. As hypotheses, they
         count only where a loop confirms them.
         """
-        pooled = self.pooled & ~(self.guessed & oriented)
+        partial = self.partial & ~(self.assumed_direct & oriented)
         return replace(
-            self, pooled=pooled, readings=take(self.readings, pooled[self.readings.link])
+            self, partial=partial, readings=take(self.readings, partial[self.readings.link])
         )
 
     @property
     def need_placement(self) -> bool:
         """Say whether some link leaves the solver without a start of its own."""
-        return bool((self.pooled | self.fits.two_sided).any())
+        return bool((self.partial | self.fits.two_sided).any())
 
     def select(self, index: Indices) -> LinkModels:
         """Keep some links, in rising order."""
-        readings = self.readings.of_links(index, len(self.pooled))
+        readings = self.readings.of_links(index, len(self.partial))
         return replace(take(self, index), fits=take(self.fits, index), readings=readings)
 
 
@@ -61,8 +61,8 @@ def stack_models(parts: Sequence[LinkModels]) -> LinkModels:
     readings = [replace(p.readings, link=p.readings.link + i) for i, p in enumerate(parts)]
     return LinkModels(
         fits=stack([part.fits for part in parts]),
-        pooled=np.concatenate([part.pooled for part in parts]),
-        guessed=np.concatenate([part.guessed for part in parts]),
+        partial=np.concatenate([part.partial for part in parts]),
+        assumed_direct=np.concatenate([part.assumed_direct for part in parts]),
         readings=joined(*readings),
         length=np.concatenate([part.length for part in parts]),
         detour=np.concatenate([part.detour for part in parts]),
@@ -83,23 +83,23 @@ def model_links(
 ) -> tuple[LinkModels, Mask]:
     """Model every link. The arguments and the second result are those of `fit_links`."""
     fits, uses = fit_links(links.paths, turn_var, size, links.unknown_clock, path_loss)
-    partial = ~fits.usable | first_path_links(links.paths, len(turn_var))
+    unfitted = ~fits.usable | first_path_links(links.paths, len(turn_var))
     support = np.bincount(links.paths.link, uses[:, 0], len(turn_var))
-    guessed = ~partial & fits.turn_open & (support < 2) & ~links.unknown_clock
-    pooled = partial | guessed
-    readings = read_paths(links, pooled, path_loss)
-    length = np.where(pooled, np.nan, np.hypot(fits.pose[:, 0, 0], fits.pose[:, 0, 1]))
+    assumed_direct = ~unfitted & fits.turn_open & (support < 2) & ~links.unknown_clock
+    partial = unfitted | assumed_direct
+    readings = read_paths(links, partial, path_loss)
+    length = np.where(partial, np.nan, np.hypot(fits.pose[:, 0, 0], fits.pose[:, 0, 1]))
     np.fmin.at(length, readings.link, np.abs(readings.value[:, 0]))
-    longest, shortest = (np.full(len(pooled), np.nan) for _ in range(2))
+    longest, shortest = (np.full(len(partial), np.nan) for _ in range(2))
     np.fmax.at(longest, links.paths.link, links.paths.range)
     np.fmin.at(shortest, links.paths.link, links.paths.range)
     models = LinkModels(
         fits=fits,
-        pooled=pooled,
-        guessed=guessed,
+        partial=partial,
+        assumed_direct=assumed_direct,
         readings=readings,
         length=length,
-        detour=np.nan_to_num(longest - shortest) * ~pooled,
+        detour=np.nan_to_num(longest - shortest) * ~partial,
         angles=measured_angles(links),
         axis=links.axis,
     )

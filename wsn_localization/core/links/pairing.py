@@ -117,12 +117,12 @@ def _merged(rows: _Rows, left: Indices, right: Indices) -> _Rows:
     difference, squared = _difference(rows, left, right)
     value, var = rows.value[left], rows.var[left]
     share = np.where(np.isnan(squared), 0.0, var / (var + rows.var[right]))
-    pooled = np.where(squared < PAIRING.copy, np.minimum(var, rows.var[right]), var * (1 - share))
+    merged = np.where(squared < PAIRING.copy, np.minimum(var, rows.var[right]), var * (1 - share))
     absent = np.isnan(value)
     tilts = np.abs([rows.elevation[left], rows.elevation[right]])
     return _Rows(
         np.where(absent, rows.value[right], value + share * np.nan_to_num(difference)),
-        np.where(absent, rows.var[right], pooled),
+        np.where(absent, rows.var[right], merged),
         tilts.sum(axis=0) / np.maximum(1, (tilts > 0).sum(axis=0)),
     )
 

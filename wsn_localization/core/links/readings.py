@@ -1,4 +1,4 @@
-"""The ways to read a link's paths, where they fix nothing alone and the node's links are pooled.
+"""The ways to read the paths of a partial link, which does not fix the offset between its ends.
 
 A reading takes a path as direct or as a single bounce, with whichever of the range and the two
 angles were measured. The readings of one group exclude each other, and groups are independent.
@@ -89,16 +89,16 @@ def _without_clock(links: Links, path_loss: PathLoss | None) -> LinkPaths:
     )
 
 
-def read_paths(links: Links, pooled: Mask, path_loss: PathLoss | None = None) -> Readings:
-    """Return the readings of the `pooled` links. A link may have none."""
-    measured, count = links.paths, len(pooled)
+def read_paths(links: Links, partial: Mask, path_loss: PathLoss | None = None) -> Readings:
+    """Return the readings of the `partial` links. A link may have none."""
+    measured, count = links.paths, len(partial)
     paths = _without_clock(links, path_loss) if links.unknown_clock.any() else measured
     value = np.c_[paths.range, paths.first_angle, paths.second_angle]
     var = np.c_[np.nan_to_num(paths.range_var, nan=1.0), paths.first_var, paths.second_var]
     complete = paths.complete & ~links.unknown_clock[paths.link]
     has_complete = (np.bincount(paths.link, complete, count) > 0)[paths.link]
     index = np.flatnonzero(
-        pooled[paths.link] & (complete == has_complete) & np.isfinite(value).any(axis=1)
+        partial[paths.link] & (complete == has_complete) & np.isfinite(value).any(axis=1)
     )
     link, complete = paths.link[index], complete[index]
 

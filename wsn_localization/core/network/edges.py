@@ -31,8 +31,8 @@ class Edges:
 
     @cached_property
     def kinds(self) -> tuple[Indices, Indices]:
-        """Return the indices of the links that have hypotheses, and of the pooled ones."""
-        return np.flatnonzero(~self.models.pooled), np.flatnonzero(self.models.pooled)
+        """Return the indices of the links that have hypotheses, and of the partial ones."""
+        return np.flatnonzero(~self.models.partial), np.flatnonzero(self.models.partial)
 
     @cached_property
     def fits(self) -> LinkFits:
@@ -42,14 +42,14 @@ class Edges:
 
     @cached_property
     def readings(self) -> Readings:
-        """Return the readings of the pooled links, numbered among those."""
+        """Return the readings of the partial links, numbered among those."""
         return self.models.readings.of_links(self.kinds[1], len(self.first))
 
-    def merge(self, fitted: LinkFactors, pooled: LinkFactors) -> LinkFactors:
+    def merge(self, fitted: LinkFactors, partial: LinkFactors) -> LinkFactors:
         """Put the factors of the two kinds of link in the order of the links."""
         order = np.argsort(np.concatenate(self.kinds))
         columns = {
-            f.name: np.concatenate([getattr(fitted, f.name), getattr(pooled, f.name)])[order]
+            f.name: np.concatenate([getattr(fitted, f.name), getattr(partial, f.name)])[order]
             for f in fields(LinkFactors)
         }
         return LinkFactors(**columns)

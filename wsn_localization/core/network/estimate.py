@@ -126,7 +126,7 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     assert factors is not None
     judged = graph.index[optimum.judged]
     accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, factors)
-    outcome.accept_pooled(accepted, graph.edges, pose)
+    outcome.accept_partial(accepted, graph.edges, pose)
     reach = status.longest_links(graph.edges, pose)
     found = status.marginals(
         pose, optimum.covariance, problem.priors, graph.has_angles, reach, rivals

@@ -31,8 +31,8 @@ def accepted_paths(link: Indices, uses: Mask, index: Indices, factors: LinkFacto
     return accepted
 
 
-def accept_pooled(accepted: Mask, edges: Edges, poses: Floats) -> None:
-    """Correct `accepted` (paths,) for the pooled links, by how they fit `poses` (nodes, size)."""
+def accept_partial(accepted: Mask, edges: Edges, poses: Floats) -> None:
+    """Correct `accepted` (paths,) for the partial links, by how they fit `poses` (nodes, size)."""
     readings = edges.readings
     if len(readings.link):
         fitting = fitting_readings(readings, edges.relative(poses)[edges.kinds[1]])

@@ -1,4 +1,4 @@
-"""From a pooled link's readings to the one Gaussian that a stage uses, given the stage before.
+"""From a partial link's readings to the one Gaussian that a stage uses, given the stage before.
 
 The readings are linearized about the link's pose there, so each stage is a Gauss-Newton step.
 """
@@ -19,14 +19,14 @@ from wsn_localization.core.network.mixtures import LinkFactors
 
 
 @dataclass(frozen=True)
-class Step:
+class TrustRegion:
     """How careful a Gauss-Newton step is. Both are shares of a link's length."""
 
     slack: float  # by how much the poses may still be off; it widens the robust kernel
     reach: float  # the standard deviation of a move that the link's paths leave open
 
 
-LAST_STEP = Step(slack=0.0, reach=3.0)  # so wide that it adds no certainty to speak of
+LAST_REGION = TrustRegion(slack=0.0, reach=3.0)  # so wide that it adds no certainty to speak of
 _OPEN_TURN = 10.0  # rad for each unit of reach
 
 
@@ -59,7 +59,7 @@ def _factors(
     )
 
 
-def _reach(length: Floats, step: Step) -> Floats:
+def _reach(length: Floats, step: TrustRegion) -> Floats:
     return step.reach * np.c_[length, length, np.full(len(length), _OPEN_TURN)]
 
 
@@ -72,7 +72,7 @@ def _judged(
     return var, fit, likelihood.shares(readings, fit.log_density)[0]
 
 
-def pooled_factors(readings: Readings, seen: Floats, step: Step) -> LinkFactors:
+def partial_factors(readings: Readings, seen: Floats, step: TrustRegion) -> LinkFactors:
     """Favor the readings that fit the poses `seen` (links, size), and weaken the others."""
     rows, length = _linearize(readings, seen)
     var, fit, share = _judged(readings, rows, step.slack * length[readings.link])
@@ -80,7 +80,7 @@ def pooled_factors(readings: Readings, seen: Floats, step: Step) -> LinkFactors:
     return _factors(readings, rows, weight, seen, _reach(length, step))
 
 
-def cross_validated_pooled(
+def cross_validated_partial(
     readings: Readings, check: CheckStage, offset_cov: Floats
 ) -> LinkFactors:
     """Judge each equation by what the other links say of it, as expectation propagation does.
@@ -91,7 +91,7 @@ def cross_validated_pooled(
     """
     seen, link, size = check.seen, readings.link, check.seen.shape[1]
     rows, length = _linearize(readings, seen)
-    reach = _reach(length, LAST_STEP)
+    reach = _reach(length, LAST_REGION)
     others, others_cov, _ = leave_one_out(check, reach[:, :size, None] ** 2 * np.eye(size))
     slopes = np.moveaxis(rows.slopes[:size, ..., 0], 0, -1)  # (equations, readings, size)
     miss = rows.residual + (slopes * apart(others, seen)[link]).sum(axis=-1, keepdims=True)

@@ -136,8 +136,8 @@ def fit_graph(problem: Problem) -> Graph:
     index, routes = index[heard], replace(routes, listens=routes.listens[:, heard])
     models = models.select(index)
     models = replace(models, fits=models.fits.by_entry())  # or `Edges` would keep a second copy
-    if models.guessed.any():
-        oriented = _oriented(ends[index], routes, ~models.pooled, priors)
+    if models.assumed_direct.any():
+        oriented = _oriented(ends[index], routes, ~models.partial, priors)
         models = models.between(oriented[ends[index]].all(axis=1))
     noise = draws(map(link_name, *np.array(problem.ids, object)[ends[index].T]), size)
     return Graph(

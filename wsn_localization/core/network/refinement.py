@@ -10,7 +10,7 @@ import numpy as np
 
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.partial import Step, pooled_factors
+from wsn_localization.core.network.partial import TrustRegion, partial_factors
 from wsn_localization.core.network.priors import NodeTerms, Priors, pose_terms
 from wsn_localization.core.network.robust import placed_factors
 from wsn_localization.core.network.terms import LinkTerms, by_kind, linearized
@@ -18,16 +18,16 @@ from wsn_localization.core.search.modes import find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 
 # A step of the whole network, or the slack (a share of the links' length) of a fresh search.
-SCHEDULE: tuple[Step | float, ...] = (
-    Step(0.3, 0.5),
+SCHEDULE: tuple[TrustRegion | float, ...] = (
+    TrustRegion(0.3, 0.5),
     0.1,
-    Step(0.1, 0.5),
-    Step(0.05, 0.5),
+    TrustRegion(0.1, 0.5),
+    TrustRegion(0.05, 0.5),
     0.03,
 )
 
 
-def step_terms(edges: Edges, poses: Floats, step: Step) -> LinkTerms:
+def step_terms(edges: Edges, poses: Floats, step: TrustRegion) -> LinkTerms:
     """Return the links' terms for a Gauss-Newton step from `poses` (nodes, size)."""
     seen = edges.relative(poses)
     turn = seen[:, 2] if poses.shape[1] == 3 else None
@@ -36,7 +36,7 @@ def step_terms(edges: Edges, poses: Floats, step: Step) -> LinkTerms:
         lambda index: placed_factors(
             edges.fits, None if turn is None else turn[index], seen[index]
         ),
-        lambda index: pooled_factors(edges.readings, seen[index], step),
+        lambda index: partial_factors(edges.readings, seen[index], step),
     )
     return linearized(edges, factors, poses[:, -1], poses[:, -1])
 
@@ -52,7 +52,7 @@ def search_again(around: Neighborhood, nodes: Indices, poses: Floats, slack: flo
     """Return the best poses of `nodes`, given their neighbors' `poses` (all nodes, 3)."""
     result, priors, count = poses[nodes], around.priors, len(poses)
     free = ~priors.anchors[nodes] | (priors.heading_var[nodes] > 0)
-    wanted = np.flatnonzero(free & (around.pooling(nodes) | priors.loose_anchors[nodes]))
+    wanted = np.flatnonzero(free & (around.has_partial_link(nodes) | priors.loose_anchors[nodes]))
     places = Places.at(poses, np.zeros(count), np.full(count, slack**2), np.zeros(count))
     queries, asked = around.queries(nodes[wanted], np.ones(len(wanted)), places, result[wanted])
     if len(asked):

@@ -45,13 +45,13 @@ class Rounds:
         self._trail, self._outlook = np.zeros((count, graph.size)), np.ones(count)
         self._anchor, self._floating = int(anchors.argmax()), False
         self._join(anchors)
-        self._moorings = self.state[self._anchor, :2, _LAST].copy()
+        self._rest = self.state[self._anchor, :2, _LAST].copy()
         listening = (routes.listens & anchors[self._own]).any()
         self._floating = bool(anchors.sum() == 1 and listening and not graph.needs_placement)
-        self._moorings[:, 1:] *= not self._floating  # see `_covariance`
+        self._rest[:, 1:] *= not self._floating  # see `_covariance`
         self._free = self._floating and graph.size == 2
         # The anchor's displacement as it was 0, 1, ... rounds ago, and so that many hops away.
-        self._displacements = np.zeros((self._hops.max() + 1, *self._moorings.shape))
+        self._displacements = np.zeros((self._hops.max() + 1, *self._rest.shape))
 
     def _join(self, joining: Mask) -> None:
         """Solve each stage of some new nodes before the next."""
@@ -118,7 +118,7 @@ class Rounds:
         )
         if self._floating:
             self._displacements = np.roll(self._displacements, 1, axis=0)
-            self._displacements[0] = self.state[self._anchor, :2, _LAST] - self._moorings
+            self._displacements[0] = self.state[self._anchor, :2, _LAST] - self._rest
         window = settling.window(self._lag, friction, self._free)
         self._trail = settling.follow(self._trail, self._pose(), window)
         self._outlook = settling.outlook(window, self._age)

@@ -14,10 +14,10 @@ from wsn_localization.core.network.cross_validation import CheckStage, cross_val
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.mixtures import LinkFactors
 from wsn_localization.core.network.partial import (
-    LAST_STEP,
-    Step,
-    cross_validated_pooled,
-    pooled_factors,
+    LAST_REGION,
+    TrustRegion,
+    cross_validated_partial,
+    partial_factors,
 )
 from wsn_localization.core.network.robust import (
     placed_factors,
@@ -26,9 +26,15 @@ from wsn_localization.core.network.robust import (
 )
 from wsn_localization.core.probes import scatter
 
-# The Gauss-Newton steps of pooled links, in the pose stages before the last.
-_STEPS = (Step(0.02, 0.3), Step(0.01, 0.5), Step(0.005, 1.0), Step(0.0, 1.0), LAST_STEP)
-_PLACED_TURN_VAR = 1.0  # of a pooled link's turn in the bearing stages, where it is a mere start
+# The Gauss-Newton steps of partial links, in the pose stages before the last.
+_STEPS = (
+    TrustRegion(0.02, 0.3),
+    TrustRegion(0.01, 0.5),
+    TrustRegion(0.005, 1.0),
+    TrustRegion(0.0, 1.0),
+    LAST_REGION,
+)
+_PLACED_TURN_VAR = 1.0  # of a partial link's turn in the bearing stages, where it is a mere start
 
 
 @dataclass(frozen=True)
@@ -105,14 +111,14 @@ def _bearing_terms(edges: Edges, state: Floats, stage: int, placed: Floats) -> L
 def by_kind(
     edges: Edges,
     fitted: Callable[[Indices], LinkFactors],
-    pooled: Callable[[Indices], LinkFactors],
+    partial: Callable[[Indices], LinkFactors],
 ) -> LinkFactors:
     """Make the factors of each kind of link with its own function, which gets their indices."""
     if not len(edges.kinds[1]):
         return fitted(edges.kinds[0])
     if not len(edges.kinds[0]):
-        return pooled(edges.kinds[1])
-    return edges.merge(fitted(edges.kinds[0]), pooled(edges.kinds[1]))
+        return partial(edges.kinds[1])
+    return edges.merge(fitted(edges.kinds[0]), partial(edges.kinds[1]))
 
 
 def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
@@ -142,7 +148,7 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
     return by_kind(
         edges,
         lambda index: cross_validated_factors(edges.fits, check(index)),
-        lambda index: cross_validated_pooled(edges.readings, check(index), covs[2][index, :2, :2]),
+        lambda index: cross_validated_partial(edges.readings, check(index), covs[2][index, :2, :2]),
     )
 
 
@@ -155,7 +161,7 @@ def _factors(stage: int, edges: Edges, state: Floats, placed: Floats) -> LinkFac
             return placed_factors(edges.fits, _turn(edges, state, stage - 1), seen[index])
         return robust_factors(edges.fits, seen if len(index) == len(seen) else seen[index])
 
-    return by_kind(edges, fitted, lambda index: pooled_factors(edges.readings, seen[index], step))
+    return by_kind(edges, fitted, lambda index: partial_factors(edges.readings, seen[index], step))
 
 
 def link_terms(
@@ -168,7 +174,7 @@ def link_terms(
 ) -> LinkTerms:
     """Return the links' terms for a stage. `before` are their terms for the stage before.
 
-    `placed` (nodes, size) are the poses about which pooled links are first linearized.
+    `placed` (nodes, size) are the poses about which partial links are first linearized.
     """
     if stage < stages.START:
         return _bearing_terms(edges, state, stage, placed)

@@ -107,7 +107,9 @@ def find_rivals(
     link, query = around.links_of(nodes)
     only_anchors = np.bincount(query, confirmed.level[around.other[link]] > 0, len(nodes)) == 0
     fixed = around.fixed_by_one(nodes, anywhere, confirmed)
-    wanted = np.flatnonzero((~fixed | around.pooling(nodes)) & ~around.priors.anchors[nodes])
+    wanted = np.flatnonzero(
+        (~fixed | around.has_partial_link(nodes)) & ~around.priors.anchors[nodes]
+    )
     queries, asked = around.queries(nodes[wanted], anywhere[wanted], confirmed, pose[wanted])
     result.unanchored[np.delete(wanted, asked)] = True
     if not len(asked):

@@ -22,20 +22,20 @@ OPEN_HEADING_VAR = math.radians(30.0) ** 2  # a heading that is less certain cou
 
 
 @dataclass(frozen=True)
-class SearchSettings:
+class ModeSearchModel:
     """The effort of the search. Lengths are shares of a query's scale."""
 
     trials: int = 96
     refined: int = 10
     slack: tuple[float, ...] = (0.12, 0.08, 0.04, 0.015, 0.0, 0.0)  # the kernel's, at each step
-    tether: float = 0.25  # the standard deviation that holds a trial near where it began
-    turn_tether: float = 0.7  # rad
+    damping: float = 0.25  # the standard deviation that holds a trial near where it began
+    turn_damping: float = 0.7  # rad
     distinct: float = 9.0  # squared standard deviations between two modes
     lone_scale: float = 10.0  # m; the scale of a query that has no length at all
     batch: int = 1500  # readings
 
 
-SEARCH = SearchSettings()
+MODE_SEARCH = ModeSearchModel()
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Modes:
 
     pose: Floats  # x, y and the heading's correction
     covariance: Floats
-    tethered: Floats  # the covariance, cut short along a ridge
+    damped: Floats  # the covariance, cut short along a ridge
     share: Floats
     scale: Floats  # (queries,): m; about how far the node's neighbors are
 
@@ -113,7 +113,7 @@ class _Search:
         ranged = np.bincount(self.query, np.isfinite(length))
         typical = np.exp(np.bincount(self.query, np.nan_to_num(np.log(length))) / (ranged + 1e-9))
         self.ranged = ranged > 0
-        self.scale = np.where(diameter > 1e-3, diameter, SEARCH.lone_scale)
+        self.scale = np.where(diameter > 1e-3, diameter, MODE_SEARCH.lone_scale)
         self.scale[self.ranged] = typical[self.ranged]
 
     def reach(self, pose: Floats) -> Floats:
@@ -127,7 +127,9 @@ class _Search:
         if not len(own):
             return turn * 0
         count = np.bincount(self.query[own], minlength=len(self.starts))[:, None]
-        pick = np.cumsum(count)[:, None] - count + np.arange(SEARCH.trials) % np.maximum(count, 1)
+        pick = (
+            np.cumsum(count)[:, None] - count + np.arange(MODE_SEARCH.trials) % np.maximum(count, 1)
+        )
         row = own[np.minimum(pick, len(own) - 1)]
         x, y = np.moveaxis(self.queries.origin[row] - position, -1, 0)
         aimed = np.arctan2(y, x) - self.readings.value[row, 2]
@@ -135,9 +137,9 @@ class _Search:
 
     def strew(self) -> Floats:
         """Return trial poses (queries, trials, 3), each of which fits one reading."""
-        index = np.arange(SEARCH.trials)
+        index = np.arange(MODE_SEARCH.trials)
         u, v, w = (0.5 + np.outer([0.6180339887, 0.7548776662, 0.5698402910], index)) % 1
-        row = self.starts[:, None] + index * self.sizes[:, None] // SEARCH.trials
+        row = self.starts[:, None] + index * self.sizes[:, None] // MODE_SEARCH.trials
         length, theirs, own = np.moveaxis(self.readings.value[row], -1, 0)
         bounce, is_open = self.readings.bounce[row], self.open[:, None]
         turn = math.tau * v * is_open
@@ -161,8 +163,8 @@ class _Search:
         relative[..., :2] -= self.queries.origin[:, None]
         rows = likelihood.equations(self.readings, relative)
         reach = self.reach(pose)
-        doubt = self.queries.origin_var[:, None] + (slack * reach[self.query]) ** 2
-        var = rows.var + doubt * (rows.slopes[0] ** 2 + rows.slopes[1] ** 2)
+        origin_var = self.queries.origin_var[:, None] + (slack * reach[self.query]) ** 2
+        var = rows.var + origin_var * (rows.slopes[0] ** 2 + rows.slopes[1] ** 2)
         if slack and self.open.any():
             var += (2 * slack * self.open[self.query, None] * rows.slopes[2]) ** 2
         fit = likelihood.mixture(self.readings, rows, rows.residual, var)
@@ -176,51 +178,51 @@ class _Search:
     def heading_information(self) -> Floats:
         return 1 / np.maximum(self.queries.heading_var, 1e-12)
 
-    def choose(self, trials: Floats, tether: Floats) -> Floats:
+    def choose(self, trials: Floats, damping: Floats) -> Floats:
         """Return the guess and the best trials that lie apart from each other."""
-        score, rows = self.judge(trials, SEARCH.slack[0])[0], np.arange(len(trials))
+        score, rows = self.judge(trials, MODE_SEARCH.slack[0])[0], np.arange(len(trials))
         chosen, guess = [], self.queries.guess
-        for number in range(SEARCH.refined):
+        for number in range(MODE_SEARCH.refined):
             best = trials[rows, score.argmax(axis=1)]
             if number == 0:
                 best = np.where(np.isnan(guess), best, guess)
             chosen.append(best)
-            distance = (apart(trials, best[:, None]) ** 2 * tether).sum(axis=-1)
+            distance = (apart(trials, best[:, None]) ** 2 * damping).sum(axis=-1)
             score = score - 1e6 * np.maximum(1 - distance, 0)
         return np.stack(chosen, axis=1)
 
-    def tether(self, pose: Floats, share: float) -> Floats:
+    def damping(self, pose: Floats, share: float) -> Floats:
         """Return the information (queries, trials, 3) of a prior `share` of the scale wide."""
         planar = 1 / (share * self.reach(pose)) ** 2
-        turn = np.full_like(planar, (SEARCH.tether / share / SEARCH.turn_tether) ** 2)
+        turn = np.full_like(planar, (MODE_SEARCH.damping / share / MODE_SEARCH.turn_damping) ** 2)
         return np.stack([planar, planar, turn], axis=-1)
 
     def run(self) -> Modes:
         trials = self.strew()
-        pose = start = self.choose(trials, self.tether(trials, SEARCH.tether))
-        tether, prior = self.tether(start, SEARCH.tether), np.zeros((len(pose), 1, 3))
+        pose = start = self.choose(trials, self.damping(trials, MODE_SEARCH.damping))
+        damping, prior = self.damping(start, MODE_SEARCH.damping), np.zeros((len(pose), 1, 3))
         prior[:, 0, 2], prior[self.pinned, 0, :2] = self.heading_information, 1e12
-        for slack in SEARCH.slack:
+        for slack in MODE_SEARCH.slack:
             log_density, rows, weight = self.judge(pose, slack)
             information, gradient = likelihood.normal_equations(rows, weight, self.starts)
             # The jitter bounds the condition.
             planar = 1e-9 * (information[..., 0, 0] + information[..., 1, 1])[..., None]
             information += (prior + planar * [1, 1, 0])[..., None] * np.eye(3)
-            tethered = information + tether[..., None] * np.eye(3)
-            gradient += tether * apart(pose, start)
+            damped = information + damping[..., None] * np.eye(3)
+            gradient += damping * apart(pose, start)
             gradient[..., 2] += prior[..., 2] * pose[..., 2]
-            pose = pose - apply(np.linalg.inv(tethered), gradient)
+            pose = pose - apply(np.linalg.inv(damped), gradient)
             pose[..., 2] = wrap(pose[..., 2])
-        log_weight = log_density - np.linalg.slogdet(tethered)[1] / 2
-        cov = np.linalg.inv(information + self.tether(pose, 1.0)[..., None] * np.eye(3))
+        log_weight = log_density - np.linalg.slogdet(damped)[1] / 2
+        cov = np.linalg.inv(information + self.damping(pose, 1.0)[..., None] * np.eye(3))
         modes = Modes(
             pose=pose,
             covariance=cov,
-            tethered=np.linalg.inv(tethered),
+            damped=np.linalg.inv(damped),
             share=log_weight,
             scale=self.scale,
         )
-        return _distinct(modes, tethered)
+        return _distinct(modes, damped)
 
 
 def _ranked(modes: Modes, key: Floats) -> tuple[Modes, tuple[Indices, Indices]]:
@@ -232,9 +234,9 @@ def _distinct(modes: Modes, information: Floats) -> Modes:
     """Turn log weights into shares, of which a mode that repeats a better one gets none."""
     modes, index = _ranked(modes, modes.share)
     offsets = apart(modes.pose[:, None], modes.pose[:, :, None])
-    near = quadratic(information[index][:, :, None], offsets) < SEARCH.distinct
+    near = quadratic(information[index][:, :, None], offsets) < MODE_SEARCH.distinct
     kept: Mask = np.ones(modes.share.shape, bool)
-    for number in range(1, SEARCH.refined):
+    for number in range(1, MODE_SEARCH.refined):
         kept[:, number] = ~(near[:, :number, number] & kept[:, :number]).any(axis=1)
     share = normalized(np.where(kept, modes.share, -np.inf))
     return _ranked(replace(modes, share=share), share)[0]
@@ -242,7 +244,7 @@ def _distinct(modes: Modes, information: Floats) -> Modes:
 
 def batches(queries: Queries, weight: int = 1) -> list[Indices]:
     """Split the queries into runs of bounded memory, for work `weight` times a search's."""
-    batch = run_starts(queries.readings.link) * weight // SEARCH.batch
+    batch = run_starts(queries.readings.link) * weight // MODE_SEARCH.batch
     return np.split(np.arange(len(batch)), run_starts(batch)[1:])
 
 

@@ -63,11 +63,11 @@ class Neighborhood:
         heard = heard[np.lexsort((rank[other[heard]], own[heard]))]
         self.heard, self.shape = heard, listens.shape  # where each of its links is in `listens`
         self.own, self.other, link = own[heard], other[heard], heard % max(links, 1)
-        self.pooled = (models.pooled | models.fits.two_sided)[link]  # it fixes nothing alone
+        self.partial = (models.partial | models.fits.two_sided)[link]  # it fixes nothing alone
         self.turn_open = models.fits.turn_open[link]
         self.starts = np.searchsorted(self.own, np.arange(len(rank) + 1))
 
-        every = joined(models.readings, read_hypotheses(models.fits, ~models.pooled))
+        every = joined(models.readings, read_hypotheses(models.fits, ~models.partial))
         rows, half = _runs(np.searchsorted(every.link, np.arange(links + 1)), link)
         self.readings = replace(take(every, rows), link=half)
         flipped = heard[half] < links
@@ -166,9 +166,9 @@ class Neighborhood:
         other = self.other[link]
         oriented = ~self.turn_open[link] | (places.heading_var[other] <= OPEN_HEADING_VAR)
         sure = places.single[other] & (places.level[other] < below[query])
-        return np.bincount(query, sure & oriented & ~self.pooled[link], len(nodes)) > 0
+        return np.bincount(query, sure & oriented & ~self.partial[link], len(nodes)) > 0
 
-    def pooling(self, nodes: Indices) -> Mask:
-        """Mark the nodes that have a pooled link."""
+    def has_partial_link(self, nodes: Indices) -> Mask:
+        """Mark the nodes that have a partial link."""
         link, query = self.links_of(nodes)
-        return np.bincount(query, self.pooled[link], len(nodes)) > 0
+        return np.bincount(query, self.partial[link], len(nodes)) > 0

@@ -27,7 +27,7 @@ _UNIT = _unit_draws()
 
 
 def _sample(queries: Queries, modes: Modes) -> tuple[Floats, Floats, Floats]:
-    cov = _WIDER**2 * modes.tethered
+    cov = _WIDER**2 * modes.damped
     root = np.linalg.cholesky((cov + transposed(cov)) / 2)
     pose = (modes.pose[:, :, None] + _UNIT @ transposed(root)).reshape(len(cov), -1, 3)
     pose[..., 2] = wrap(pose[..., 2])

@@ -87,6 +87,8 @@ def start_rates(models: LinkModels) -> Floats:
     """
     cov = initial_factors(models.fits, None).covariance
     width = np.where(
-        models.pooled & ~models.guessed, 0, np.sqrt(cov[:, 0, 0] + cov[:, 1, 1]) / models.fits.scale
+        models.partial & ~models.assumed_direct,
+        0,
+        np.sqrt(cov[:, 0, 0] + cov[:, 1, 1]) / models.fits.scale,
     )
     return 1 / np.clip(MOMENTUM.caution * width, 1, 2 * MOMENTUM.caution)

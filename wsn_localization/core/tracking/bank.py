@@ -13,7 +13,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import apart, conditioned, normalized, outer, quadratic
 from wsn_localization.core.model import Floats, Indices
-from wsn_localization.core.tracking.reckoning import INSTANT, Step
+from wsn_localization.core.tracking.reckoning import INSTANT, Increment
 from wsn_localization.core.tracking.settings import MOTION, RIVALS
 
 BIASES = 5  # where they begin in a state
@@ -61,7 +61,7 @@ def united(*banks: Bank) -> Bank:
     return Bank(*(np.concatenate(arrays) for arrays in zip(*banks, strict=True)))
 
 
-def moved(bank: Bank, step: Step, span: float, fading: float) -> Bank:
+def moved(bank: Bank, step: Increment, span: float, fading: float) -> Bank:
     """Predict the states after a `step` of `span` seconds."""
     count, size = bank.mean.shape
     blind, shift = step.blind, step.shift * np.exp(1j * bank.mean[:, 2])

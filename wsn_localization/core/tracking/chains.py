@@ -16,7 +16,7 @@ from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import MOTION
 from wsn_localization.core.tracking.start import carried, interpolated
 
-_GRID = 0.005  # s; sightings that are closer share a pose
+_GRID = 0.005  # s; observations that are closer share a pose
 _GATE = 16.0  # squared standard deviations within which a given heading is believed
 
 
@@ -27,7 +27,7 @@ def on_grid(times: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Chain:
-    """A pose at each sighting and at least once a stride. The other arrays are those of `Step`."""
+    """A pose at each observation and at least once a stride, and the increments between them."""
 
     reckoning: Reckoning
     times: Floats
@@ -42,7 +42,7 @@ class Chain:
         """Lay out a node's poses."""
         wanted, reckoning = mover.times, mover.reckoning
         strides = np.unique(wanted // MOTION.stride, return_index=True)[1]
-        stamps = np.array([sighting.stamp for sighting in mover.sightings])
+        stamps = np.array([observation.stamp for observation in mover.observations])
         # Where odometry begins, ends or jumps, the velocity takes over for just that long.
         covered = np.array([sample.covered for sample in reckoning.samples])
         sound = np.r_[False, np.diff(covered) > 0, False]

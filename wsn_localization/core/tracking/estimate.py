@@ -15,7 +15,7 @@ from wsn_localization.core.network.status import TOO_UNCERTAIN
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
 from wsn_localization.core.tracking.bank import BIASES, Bank, summarize
 from wsn_localization.core.tracking.filter import Filter
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import RIVALS
 from wsn_localization.core.tracking.state import State
 
@@ -26,13 +26,13 @@ _GLANCE = 0.2  # s over which odometry gives the velocity
 
 
 @dataclass(frozen=True)
-class Estimate:
+class TrackEstimate:
     """The pose of a node's base in the map. An unlocalized node's numbers are NaN."""
 
     time: float
     pose: Floats  # x, y and heading
     covariance: Floats  # (3, 3)
-    belief: Neighbor | None = None  # about its antenna, for the other mobile nodes
+    belief: NeighborBelief | None = None  # about its antenna, for the other mobile nodes
     heading_known: bool = False  # if not, the heading has the variance of a uniform angle
     coasting: bool = False  # on odometry alone
     reason: str = ""  # why it is unlocalized
@@ -44,14 +44,16 @@ class Estimate:
         return UNLOCALIZED if self.reason else LOCALIZED
 
 
-def _unlocalized(state: State, time: float, reason: str) -> Estimate:
+def _unlocalized(state: State, time: float, reason: str) -> TrackEstimate:
     pose, covariance = np.full(3, np.nan), np.full((3, 3), np.nan)
-    return Estimate(time=time, pose=pose, covariance=covariance, reason=reason, misfit=state.misfit)
+    return TrackEstimate(
+        time=time, pose=pose, covariance=covariance, reason=reason, misfit=state.misfit
+    )
 
 
 def estimate(
     model: Filter, state: State, time: float, antenna: tuple[float, float] = (0.0, 0.0)
-) -> Estimate:
+) -> TrackEstimate:
     """Return the estimate at a `time` that is no earlier than `state`."""
     if state.bank is None:
         return _unlocalized(state, time, NO_NEIGHBOR)
@@ -81,14 +83,14 @@ def estimate(
         covariance[2, 2] += imu[1]
     if not known:
         covariance[2], covariance[:, 2], covariance[2, 2] = 0, 0, ANY_ANGLE_VAR
-    belief = Neighbor(
+    belief = NeighborBelief(
         mean=pose, covariance=covariance, config=reckoning.config, time=time, velocity=velocity
     )
     if any(antenna) and known:
         pose, covariance = base_pose(pose, covariance, antenna)
     elif any(antenna):  # the base is somewhere on a circle round it
         covariance = covariance + np.diag([1, 1, 0]) * math.hypot(*antenna) ** 2 / 2
-    return Estimate(
+    return TrackEstimate(
         time=time,
         pose=pose,
         covariance=covariance,

@@ -19,8 +19,8 @@ from wsn_localization.core.tracking.bank import (
     summarize,
     united,
 )
-from wsn_localization.core.tracking.neighbors import Neighbor
-from wsn_localization.core.tracking.observations import Sighting, links_of, without_first_heading
+from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.observations import Observation, links_of, without_first_heading
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import ERRORS, MOTION, RIVALS, Limits
 from wsn_localization.core.tracking.state import Bias, State, applied
@@ -51,11 +51,11 @@ class Filter:
         return state._replace(time=time, bank=bank, fading=faded)
 
     def _searched(
-        self, state: State, sighting: Sighting, readings: Readings, neighbor: Neighbor
+        self, state: State, observation: Observation, readings: Readings, neighbor: NeighborBelief
     ) -> State | None:
-        """Return the state of a node that knows nothing but this sighting."""
-        nodes = {self.name: self.reckoning.config, sighting.neighbor: neighbor.config}
-        links = links_of(self.name, [sighting], replace(self.network, nodes=nodes))
+        """Return the state of a node that knows nothing but this observation."""
+        nodes = {self.name: self.reckoning.config, observation.neighbor: neighbor.config}
+        links = links_of(self.name, [observation], replace(self.network, nodes=nodes))
         given, steers = self.reckoning.given_heading(state.time), bool(self.reckoning.times)
         bank = seeds.search(readings, links, neighbor, given, steers)
         if bank is None:
@@ -65,10 +65,15 @@ class Filter:
         state = state._replace(
             bank=bank, biases=biases, heard={}, searched_at=state.time, decided=False
         )
-        return applied(state, sighting, readings, neighbor)
+        return applied(state, observation, readings, neighbor)
 
     def _challenged(
-        self, before: State, after: State, sighting: Sighting, readings: Readings, other: Neighbor
+        self,
+        before: State,
+        after: State,
+        observation: Observation,
+        readings: Readings,
+        other: NeighborBelief,
     ) -> State:
         """Add the hypotheses that the node was carried off, and that it has slipped."""
         assert before.bank is not None
@@ -77,40 +82,40 @@ class Filter:
         slip = np.square(RIVALS.slip) * [1, 1, not self.reckoning.holds_heading]
         slipped.covariance[0, :3, :3] += np.diag(slip)
         rivals = [
-            applied(before._replace(bank=slipped), sighting, readings, other),
-            self._searched(before, sighting, readings, other),
+            applied(before._replace(bank=slipped), observation, readings, other),
+            self._searched(before, observation, readings, other),
         ]
         log_odds = RIVALS.log_carried if self.reckoning.times else RIVALS.log_leapt
         log_odds = max(log_odds, RIVALS.log_mistaken - (after.time - before.bank.born[0]))
         banks = [_weighing(r.bank, log_odds, after.time) for r in rivals if r and r.bank]
-        heard = {sighting.neighbor: after.time}
+        heard = {observation.neighbor: after.time}
         return after._replace(bank=united(after.bank, *banks), heard=heard, searched_at=after.time)
 
     def updated(
-        self, state: State, sighting: Sighting, readings: Readings, neighbor: Neighbor
+        self, state: State, observation: Observation, readings: Readings, neighbor: NeighborBelief
     ) -> State:
-        """Return the state after a sighting that is no earlier than `state`."""
-        before = self.advanced(state, sighting.stamp)
+        """Return the state after an observation that is no earlier than `state`."""
+        before = self.advanced(state, observation.stamp)
         if not neighbor.heading_known:
             readings = without_first_heading(readings)
-        if sighting.stale or not len(readings.link):
+        if observation.stale or not len(readings.link):
             return before
-        if imu := self.reckoning.imu_at(sighting.stamp):
+        if imu := self.reckoning.imu_at(observation.stamp):
             readings = replace(readings, var=readings.var + np.array([0, 0, imu[1]]))
         if before.bank is None or (
             before.time - before.accepted_at > self.limits.patience
             and longer_sd(before.bank.covariance[0]) > self.limits.position_sd
         ):
-            found = self._searched(before, sighting, readings, neighbor)
+            found = self._searched(before, observation, readings, neighbor)
             if found is None or found.bank is None:
                 return before
             bank = _weighing(found.bank, 0.0, found.time)
             after = found._replace(bank=bank, misfit=0.0, accepted_at=found.time)
         else:
-            after = applied(before, sighting, readings, neighbor)
+            after = applied(before, observation, readings, neighbor)
             failing = after.accepted_at < after.time and after.misfit > RIVALS.misfit
             if failing and after.time - after.searched_at >= RIVALS.renewal:
-                after = self._challenged(before, after, sighting, readings, neighbor)
+                after = self._challenged(before, after, observation, readings, neighbor)
         assert after.bank is not None
         bank = pruned(after.bank)
         limit = RIVALS.overruled if after.decided else RIVALS.undecided

@@ -12,7 +12,7 @@ from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats
 from wsn_localization.core.tracking.neighbors import linearize
-from wsn_localization.core.tracking.observations import Sighting
+from wsn_localization.core.tracking.observations import Observation
 
 _CHANGED = 5.0  # standard deviations; more than the step of any radio that states its noise truly
 _MOVED = 1.0  # m; more than the wander of a still node's estimate
@@ -41,22 +41,24 @@ def _should_have_changed(repeat: Repeat, then: _Expected, now: _Expected, sd: fl
 
 
 class FrozenWatch:
-    """Is shown one node's sightings in order."""
+    """Is shown one node's observations in order."""
 
     def __init__(self) -> None:
         """Start with none."""
         self._expected: dict[tuple[str, bool, int], _Expected] = {}  # at the first stale repeat
 
-    def see(self, sighting: Sighting, theirs: Floats, ours: Floats, sd: float) -> Frozen | None:
+    def see(
+        self, observation: Observation, theirs: Floats, ours: Floats, sd: float
+    ) -> Frozen | None:
         """Take the two ends' poses (3,), NaN where unknown, and the node's deviation in m."""
-        stale, found = [repeat for repeat in sighting.repeats if repeat.stale], None
+        stale, found = [repeat for repeat in observation.repeats if repeat.stale], None
         if not stale or np.isnan(theirs[0]):
             return None
         ends = np.nan_to_num([theirs, ours])[:, None, None]
         expected = linearize(_BLANK, *ends)[0].residual[:, 0, 0]
         expected[np.isnan(ours[0] + np.array([0, theirs[2], ours[2]]))] = np.nan
         for repeat in stale:
-            key = sighting.neighbor, repeat.own, repeat.quantity
+            key = observation.neighbor, repeat.own, repeat.quantity
             now = _Expected(repeat.made, expected[repeat.quantity], ours[:2] - theirs[:2])
             then = self._expected.pop(key, now)
             known = then.made == now.made and (then.frozen or np.isfinite(then.value))
@@ -64,7 +66,9 @@ class FrozenWatch:
             frozen = then.frozen or (repeat.overdue and _should_have_changed(repeat, then, now, sd))
             self._expected[key] = then._replace(frozen=frozen)
             if frozen and not found:
-                found = Frozen(sighting.stamp - repeat.made, sighting.neighbor, repeat.quantity)
+                found = Frozen(
+                    observation.stamp - repeat.made, observation.neighbor, repeat.quantity
+                )
         while len(self._expected) > 3 * MAX_NEIGHBORS:
             del self._expected[next(iter(self._expected))]
         return found

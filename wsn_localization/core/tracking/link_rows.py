@@ -1,4 +1,4 @@
-"""The sightings in the smoother: each ties a pose to a fixed node's or to another mobile one's."""
+"""The observations in the smoother: each ties a pose to that of a fixed or mobile neighbor."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from wsn_localization.core.tracking.biases import Biases, fading_between, number
 from wsn_localization.core.tracking.chains import Chain, on_grid
 from wsn_localization.core.tracking.least_squares import LeastSquares
 from wsn_localization.core.tracking.log import Mover
-from wsn_localization.core.tracking.neighbors import Neighbor, informative, linearize
+from wsn_localization.core.tracking.neighbors import NeighborBelief, informative, linearize
 from wsn_localization.core.tracking.settings import ERRORS
 
 _TURN_PER_METER = 0.2  # rad by which a heading is off, where a position is by a metre
 _LEAST_WEIGHT = 1e-4
 
 
-class Ties:
+class LinkRows:
     """Poses are numbered along the chains, and the fixed nodes' follow."""
 
     def __init__(
@@ -29,7 +29,7 @@ class Ties:
         movers: Sequence[Mover],
         chains: Sequence[Chain],
         fading: Floats,
-        fixed: Mapping[str, Neighbor],
+        fixed: Mapping[str, NeighborBelief],
     ) -> None:
         """`fading` is each pose's, as in `Start`."""
         offsets = np.cumsum([0, *(len(chain.times) for chain in chains)])
@@ -37,10 +37,10 @@ class Ties:
         facing = np.array([True] * len(movers) + [n.heading_known for n in fixed.values()])
         parts, columns, links = [], [], 0
         for node, (mover, chain) in enumerate(zip(movers, chains, strict=True)):
-            stamp = on_grid(np.array([s.stamp for s in mover.sightings]))
+            stamp = on_grid(np.array([s.stamp for s in mover.observations]))
             # A link between two mobile nodes is in the lists of both, and counts once.
-            other = np.array([place.get(s.neighbor, -1) for s in mover.sightings])
-            other[[s.stale for s in mover.sightings]] = -1
+            other = np.array([place.get(s.neighbor, -1) for s in mover.observations])
+            other[[s.stale for s in mover.observations]] = -1
             first = offsets[-1] + other - len(movers)
             for peer in np.unique(other[(other > node) & (other < len(movers))]):
                 theirs = np.searchsorted(chains[peer].times, stamp[other == peer])
@@ -88,9 +88,9 @@ class Ties:
         return last[:-1]
 
     def add_rows(
-        self, rows: LeastSquares, pose: Floats, column: int, doubt: float
+        self, rows: LeastSquares, pose: Floats, column: int, slack: float
     ) -> tuple[slice, Floats]:
-        """Add the equations, with this one's unknowns from `column` on. Poses may be `doubt` m off.
+        """Add the equations, with this one's unknowns from `column` on. Poses may be `slack` m off.
 
         Returns the rows, and their slopes (rows, 3) in the error that the fixed nodes share.
         """
@@ -100,7 +100,7 @@ class Ties:
         )
         rooted = theirs @ self._root
         var = found.var + (rooted**2).sum(axis=-1)
-        var = var + doubt**2 * ours**2 @ np.array([1, 1, _TURN_PER_METER**2])
+        var = var + slack**2 * ours**2 @ np.array([1, 1, _TURN_PER_METER**2])
         fit = mixture(readings, found, found.residual, var)
         weight = robust_weights(readings, found, var, fit) * var
         weight *= shares(readings, fit.log_density)[0]

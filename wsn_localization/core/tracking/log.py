@@ -22,8 +22,8 @@ from wsn_localization.core.model import (
     take,
 )
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tracks
-from wsn_localization.core.tracking.neighbors import Neighbor
-from wsn_localization.core.tracking.observations import Gatherer, Sighting, read
+from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.observations import Gatherer, Observation, read
 from wsn_localization.core.tracking.reckoning import Reckoning
 
 
@@ -36,19 +36,19 @@ class Mover:
     odometry: OdometryLog | None
     imu: HeadingLog | None
     reckoning: Reckoning  # of those two
-    sightings: list[Sighting]  # in order of time
-    readings: Readings  # whose links are the sightings
-    starts: Indices  # where each sighting's readings begin, and the last one's end
+    observations: list[Observation]  # in order of time
+    readings: Readings  # whose links are the observations
+    starts: Indices  # where each observation's readings begin, and the last one's end
 
     @property
     def times(self) -> Floats:
         """Return the times of its track."""
-        stamps = [sighting.stamp for sighting in self.sightings]
+        stamps = [observation.stamp for observation in self.observations]
         return np.unique(self.odometry.time if self.odometry else stamps)
 
-    def readings_of(self, sighting: int) -> Readings:
-        """Return one sighting's readings."""
-        return take(self.readings, slice(*self.starts[sighting : sighting + 2]))
+    def readings_of(self, observation: int) -> Readings:
+        """Return one observation's readings."""
+        return take(self.readings, slice(*self.starts[observation : observation + 2]))
 
 
 @dataclass(frozen=True)
@@ -87,23 +87,23 @@ def movers(
         for stamp, neighbor, own, rows in measurements_of(paths, paths.ids.index(name)):
             radio = network.config(neighbor)
             gathered[stamp, neighbor] = gatherer.add(stamp, neighbor, radio, table[rows], own)
-        sightings = [gathered[key] for key in sorted(gathered)]
-        readings = read(name, sightings, network)
+        observations = [gathered[key] for key in sorted(gathered)]
+        readings = read(name, observations, network)
         mover = Mover(
             name=name,
             config=network.nodes[name],
             odometry=odometry.get(name),
             imu=imus.get(name),
             reckoning=reckoning,
-            sightings=sightings,
+            observations=observations,
             readings=readings,
-            starts=np.searchsorted(readings.link, np.arange(len(sightings) + 1)),
+            starts=np.searchsorted(readings.link, np.arange(len(observations) + 1)),
         )
         found.append(mover)
     return found
 
 
-def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, Neighbor]:
+def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, NeighborBelief]:
     """Return what the fixed nodes that are localized would broadcast."""
     beliefs = {}
     for row, name in enumerate(estimates.ids):
@@ -113,7 +113,7 @@ def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, Neighbor]
             covariance[:2, :2] = estimates.covariance[row]
             covariance[2, 2] = np.nan_to_num(estimates.heading_var[row], nan=ANY_ANGLE_VAR)
             mean = np.r_[estimates.position[row], np.nan_to_num(estimates.heading[row])]
-            beliefs[name] = Neighbor(
+            beliefs[name] = NeighborBelief(
                 mean=mean, covariance=covariance, config=replace(config, mobile=False)
             )
     return beliefs

@@ -14,7 +14,7 @@ from wsn_localization.core.tracking.settings import MOTION, RIVALS
 
 
 @dataclass(frozen=True)
-class Neighbor:
+class NeighborBelief:
     """A localized neighbor's belief about its antenna."""
 
     mean: Floats  # x, y and heading
@@ -41,11 +41,11 @@ class Neighbor:
         root: Floats = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
         return root
 
-    def at(self, time: float) -> Neighbor:
+    def at(self, time: float) -> NeighborBelief:
         """Carry a mobile neighbor's belief on to a moment later."""
         span = time - self.time
-        doubt = np.diag([MOTION.acceleration, MOTION.acceleration, MOTION.turning]) * span
-        mean, covariance = self.mean + self.velocity * span, self.covariance + doubt**2
+        wander = np.diag([MOTION.acceleration, MOTION.acceleration, MOTION.turning]) * span
+        mean, covariance = self.mean + self.velocity * span, self.covariance + wander**2
         return replace(self, mean=mean, covariance=covariance, time=time)
 
 

@@ -22,7 +22,7 @@ _NO_PATHS = np.zeros((0, len(COLUMNS)))
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Observation:
     """What the two ends measured of one link at one time, as arrays (paths, COLUMNS).
 
     Stale repeats are left out of those, unless there is nothing else.
@@ -45,20 +45,20 @@ class _End(NamedTuple):
     repeats: tuple[Repeat, ...] = ()
 
 
-def _joined(stamp: float, neighbor: str, own: _End, theirs: _End) -> Sighting:
+def _joined(stamp: float, neighbor: str, own: _End, theirs: _End) -> Observation:
     """Put the measurements of the two ends together."""
     ends, repeats = (own, theirs), own.repeats + theirs.repeats
     if not repeats:
-        return Sighting(stamp, neighbor, own.paths, theirs.paths)
+        return Observation(stamp, neighbor, own.paths, theirs.paths)
     left = [without(end.paths, [r for r in end.repeats if r.stale]) for end in ends]
     if not any(map(len, left)):
-        return Sighting(stamp, neighbor, own.paths, theirs.paths, repeats, stale=True)
+        return Observation(stamp, neighbor, own.paths, theirs.paths, repeats, stale=True)
     repeated = not any(len(without(end.paths, list(end.repeats))) for end in ends)
-    return Sighting(stamp, neighbor, left[0], left[1], repeats, repeated=repeated)
+    return Observation(stamp, neighbor, left[0], left[1], repeats, repeated=repeated)
 
 
 class Gatherer:
-    """Turns one node's measurements into sightings. It keeps the recent ones of each link."""
+    """Turns one node's measurements into observations. It keeps the recent ones of each link."""
 
     def __init__(self, reckoning: Reckoning, noise: Noise) -> None:
         """Start with none."""
@@ -72,8 +72,8 @@ class Gatherer:
 
     def add(
         self, stamp: float, neighbor: str, radio: NodeConfig, paths: Floats, own: bool
-    ) -> Sighting:
-        """Return the sighting, which replaces an earlier one of the same stamp and neighbor."""
+    ) -> Observation:
+        """Return the observation, which replaces an earlier one of the same stamp and neighbor."""
         reckoned = self._reckoning.last_pose(stamp)
         repeats = self._repeats.add(stamp, neighbor, radio, paths, own, reckoned)
         end = self._ends[neighbor, own, stamp] = _End(stamp, paths, tuple(repeats))
@@ -95,27 +95,27 @@ class Gatherer:
         self._last = {key: end for key, end in self._last.items() if end.stamp >= time}
 
 
-def links_of(name: str, sightings: Sequence[Sighting], network: Network) -> Links:
-    """Return a link for each of a node's sightings, from the neighbor to the node.
+def links_of(name: str, observations: Sequence[Observation], network: Network) -> Links:
+    """Return a link for each of a node's observations, from the neighbor to the node.
 
     Angles are in the frames of their own ends.
     """
-    place = {n: i for i, n in enumerate(dict.fromkeys([name, *(s.neighbor for s in sightings)]))}
+    place = {n: i for i, n in enumerate(dict.fromkeys([name, *(s.neighbor for s in observations)]))}
     configs: Mapping[str, NodeConfig] = network.nodes
     radios = Radios.of([configs.get(node, NodeConfig()) for node in place], network.noise)
     radios = replace(radios, heading=np.zeros(len(place)))
-    ends = np.array([(place[s.neighbor], 0) for s in sightings], np.int64).ravel()
-    lists = [paths for s in sightings for paths in (s.theirs, s.own)]
+    ends = np.array([(place[s.neighbor], 0) for s in observations], np.int64).ravel()
+    lists = [paths for s in observations for paths in (s.theirs, s.own)]
     node = np.repeat(np.arange(len(lists)), [len(paths) for paths in lists])
     columns = dict(zip(COLUMNS, np.concatenate([_NO_PATHS, *lists]).T, strict=True))
     ids = tuple(f"{index:010}" for index in range(len(lists)))
     return pair_up(Paths.from_columns(ids, node, node ^ 1, **columns), take(radios, ends))
 
 
-def read(name: str, sightings: Sequence[Sighting], network: Network) -> Readings:
-    """Return the readings of a node's sightings, which are their links."""
-    links = links_of(name, sightings, network)
-    return read_paths(links, np.ones(len(sightings), bool), network.path_loss)
+def read(name: str, observations: Sequence[Observation], network: Network) -> Readings:
+    """Return the readings of a node's observations, which are their links."""
+    links = links_of(name, observations, network)
+    return read_paths(links, np.ones(len(observations), bool), network.path_loss)
 
 
 def without_first_heading(readings: Readings) -> Readings:

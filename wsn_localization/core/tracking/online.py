@@ -8,11 +8,11 @@ import numpy as np
 
 from wsn_localization.core.model import Network
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import Tracker
 
-_HEADING, _ODOMETRY, _SIGHTING, _POSE = range(4)  # the order of events that share a time
+_HEADING, _ODOMETRY, _OBSERVATION, _POSE = range(4)  # the order of events that share a time
 
 
 def _events(movers: Sequence[Mover]) -> list[list[float]]:
@@ -22,7 +22,7 @@ def _events(movers: Sequence[Mover]) -> list[list[float]]:
         kinds = {
             _HEADING: mover.imu.time if mover.imu else [],
             _ODOMETRY: mover.odometry.time if mover.odometry else [],
-            _SIGHTING: [sighting.stamp for sighting in mover.sightings],
+            _OBSERVATION: [observation.stamp for observation in mover.observations],
             _POSE: mover.times,
         }
         for kind, times in kinds.items():
@@ -34,7 +34,7 @@ def _events(movers: Sequence[Mover]) -> list[list[float]]:
 
 def track_online(
     movers: Sequence[Mover],
-    fixed: Callable[[float], Mapping[str, Neighbor]],
+    fixed: Callable[[float], Mapping[str, NeighborBelief]],
     network: Network,
     limits: Limits | None = None,
     progress: Callable[[float], None] | None = None,
@@ -44,7 +44,7 @@ def track_online(
     `fixed` gives the fixed nodes' beliefs at a time. `progress` is told the share done.
     """
     trackers, listeners, names = [], [], [mover.name for mover in movers]
-    neighbors = [{sighting.neighbor for sighting in mover.sightings} for mover in movers]
+    neighbors = [{observation.neighbor for observation in mover.observations} for mover in movers]
     for mover in movers:
         tracker = Tracker(mover.config, network.noise, limits=limits, path_loss=network.path_loss)
         trackers.append(tracker)
@@ -59,11 +59,11 @@ def track_online(
             tracker.add_heading(time, mover.imu.heading[row], mover.imu.heading_sd[row], time)
         elif kind == _ODOMETRY and mover.odometry:
             tracker.add_odometry(time, mover.odometry.pose[row], time)
-        elif kind == _SIGHTING:
-            sighting = mover.sightings[row]
-            if sighting.neighbor not in names:
-                tracker.hear(sighting.neighbor, fixed(time).get(sighting.neighbor))
-            tracker.add_sighting(sighting, mover.readings_of(row), time)
+        elif kind == _OBSERVATION:
+            observation = mover.observations[row]
+            if observation.neighbor not in names:
+                tracker.hear(observation.neighbor, fixed(time).get(observation.neighbor))
+            tracker.add_observation(observation, mover.readings_of(row), time)
         else:
             estimate = tracker.estimate(time)
             poses[node][row], covariances[node][row] = estimate.pose, estimate.covariance

@@ -14,7 +14,7 @@ _LEAST_VAR = 1e-9  # m^2 or rad^2 in a second
 INSTANT = 1e-5  # s; a shorter time that odometry leaves out is a rounding error
 
 
-class Step(NamedTuple):
+class Increment(NamedTuple):
     """A motion, in the frame of the pose that it starts from."""
 
     shift: complex
@@ -154,7 +154,7 @@ class Reckoning:
         imu = self.imu_at(time)
         return imu and GivenHeading(imu[0], imu[1] + MOTION.imu_zero_sd**2, False)
 
-    def step(self, start: float, end: float) -> Step:
+    def step(self, start: float, end: float) -> Increment:
         """Return the motion from `start` to the later `end`."""
         (p, h, c), (q, k, d) = self.at(start), self.at(end)
         span, covered, noise = end - start, d - c, self.config.odometry_noise
@@ -170,4 +170,4 @@ class Reckoning:
         elif self.holds_heading:
             turn_var = 0.0
         least, fading = _LEAST_VAR * span, fading + span / ERRORS.bias_time
-        return Step(shift, turn, shift_var + least, turn_var + least, blind, fading)
+        return Increment(shift, turn, shift_var + least, turn_var + least, blind, fading)

@@ -16,12 +16,14 @@ from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import TrackLink, Tracks
 from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.log import Mover
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 
-_NEAR = 0.25  # s within which a track's pose stands for a sighting's
+_NEAR = 0.25  # s within which a track's pose stands for an observation's
 
 
-def _poses_at(times: Floats, name: str, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> Floats:
+def _poses_at(
+    times: Floats, name: str, tracks: Tracks, fixed: Mapping[str, NeighborBelief]
+) -> Floats:
     """Return a node's poses (times, 3); NaN where it has no place, or no heading."""
     if node := fixed.get(name):
         return np.tile(node.known, (len(times), 1))
@@ -40,7 +42,7 @@ def _poses_at(times: Floats, name: str, tracks: Tracks, fixed: Mapping[str, Neig
 
 
 def _accepted(mover: Mover, theirs: Floats, ours: Floats) -> Floats:
-    """Count the paths of each sighting that fit the poses (sightings, 3) of its two ends."""
+    """Count the paths of each observation that fit the poses (observations, 3) of its two ends."""
     readings, count = mover.readings, len(ours)
     measurable = np.isfinite(np.c_[theirs[:, 0] + ours[:, 0], theirs[:, 2], ours[:, 2]])
     value = np.where((measurable & measurable[:, :1])[readings.link], readings.value, np.nan)
@@ -56,10 +58,12 @@ def _accepted(mover: Mover, theirs: Floats, ours: Floats) -> Floats:
     )
 
 
-def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> list[TrackLink]:
-    sightings, readings = mover.sightings, mover.readings
-    times = np.array([sighting.stamp for sighting in sightings])
-    names, link = np.unique([sighting.neighbor for sighting in sightings], return_inverse=True)
+def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, NeighborBelief]) -> list[TrackLink]:
+    observations, readings = mover.observations, mover.readings
+    times = np.array([observation.stamp for observation in observations])
+    names, link = np.unique(
+        [observation.neighbor for observation in observations], return_inverse=True
+    )
     ours, theirs = _poses_at(times, mover.name, tracks, {}), np.empty((len(times), 3))
     for index, name in enumerate(names.tolist()):
         theirs[link == index] = _poses_at(times[link == index], name, tracks, fixed)
@@ -68,10 +72,10 @@ def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> list[
     own = np.array(tracks.estimates.ids) == mover.name
     sd = np.sqrt(np.trace(tracks.estimates.covariance[own], axis1=1, axis2=2))
     sd = np.interp(times, tracks.time[own], sd)
-    for row in [row for row, sighting in enumerate(sightings) if sighting.repeats]:
-        if found := watch.see(sightings[row], theirs[row], ours[row], sd[row]):
+    for row in [row for row, observation in enumerate(observations) if observation.repeats]:
+        if found := watch.see(observations[row], theirs[row], ours[row], sd[row]):
             frozen[found.neighbor] = max(found, frozen.get(found.neighbor, found))
-    stale = np.array([sighting.stale for sighting in sightings])
+    stale = np.array([observation.stale for observation in observations])
     paths = np.bincount(readings.link[readings.group_starts], minlength=len(times))
     counts = [
         np.bincount(link, column, len(names)).astype(int).tolist()
@@ -84,7 +88,9 @@ def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, Neighbor]) -> list[
     ]
 
 
-def reviewed(tracks: Tracks, movers: Sequence[Mover], fixed: Mapping[str, Neighbor]) -> Tracks:
+def reviewed(
+    tracks: Tracks, movers: Sequence[Mover], fixed: Mapping[str, NeighborBelief]
+) -> Tracks:
     """Add the links to the tracks."""
     links: dict[frozenset[str], TrackLink] = {}
     for link in (link for mover in movers for link in _links(mover, tracks, fixed)):

@@ -1,4 +1,4 @@
-"""Hypotheses from one sighting alone: Gaussians that together cover every pose that it allows."""
+"""Hypotheses from one observation alone: Gaussians that cover every pose that it allows."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.links.readings import Readings, joined, read_hypotheses
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.tracking.bank import BIASES, Bank, united
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.reckoning import GivenHeading
 from wsn_localization.core.tracking.settings import ERRORS, MOTION, RIVALS
 
-_LOOSE = 4.0  # times the sighting's variance, since the sighting itself is applied afterwards
+_LOOSE = 4.0  # times the observation's variance, since the observation itself is applied afterwards
 _MOST_READINGS = 8
 _GATE = 16.0  # squared standard deviations from a heading that is given
 
@@ -43,7 +43,7 @@ def _polar(value: Floats, var: Floats, facing: float, headings: int) -> tuple[Fl
 
 
 def _seeds(
-    value: Floats, var: Floats, neighbor: Neighbor, given: GivenHeading | None, headings: int
+    value: Floats, var: Floats, neighbor: NeighborBelief, given: GivenHeading | None, headings: int
 ) -> Bank:
     """Return the hypotheses of one direct reading, with weights that sum to one at most."""
     own_error = neighbor.root @ neighbor.root
@@ -76,7 +76,7 @@ def _seeds(
     return bank.pick(np.flatnonzero(np.isfinite(log_weight)))
 
 
-def _fitted(links: Links, neighbor: Neighbor, given: GivenHeading | None) -> Readings:
+def _fitted(links: Links, neighbor: NeighborBelief, given: GivenHeading | None) -> Readings:
     """Return the hypotheses of a link with several paths, as if each were a direct path."""
     paths, turn_var = links.paths, np.array([np.inf])
     if given:
@@ -87,9 +87,13 @@ def _fitted(links: Links, neighbor: Neighbor, given: GivenHeading | None) -> Rea
 
 
 def search(
-    readings: Readings, links: Links, neighbor: Neighbor, given: GivenHeading | None, steers: bool
+    readings: Readings,
+    links: Links,
+    neighbor: NeighborBelief,
+    given: GivenHeading | None,
+    steers: bool,
 ) -> Bank | None:
-    """Return the poses that one sighting allows. A node `steers` if it has odometry."""
+    """Return the poses that one observation allows. A node `steers` if it has odometry."""
     assumptions = [(given, 0.0)]
     if given and not given.certain:
         assumptions.append((None, MOTION.log_other_zero))

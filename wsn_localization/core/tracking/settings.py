@@ -51,7 +51,7 @@ class ErrorModel:
     biases: int = 48  # the most that a filter keeps
 
     def correlation(self, fading: Any) -> Any:
-        """Return the correlation of a bias with itself after some fading; see `Step`."""
+        """Return the correlation of a bias with itself after some fading; see `Increment`."""
         return (np.exp(-fading) + np.exp(-self.brief * fading)) / 2
 
     def shares(self, scatter: Any, fading: Any) -> tuple[Any, Any]:

@@ -12,18 +12,21 @@ from wsn_localization.core.model import Floats, Network
 from wsn_localization.core.network.status import TOO_UNCERTAIN
 from wsn_localization.core.tracking.chains import Chain
 from wsn_localization.core.tracking.least_squares import LeastSquares
-from wsn_localization.core.tracking.link_rows import Ties
+from wsn_localization.core.tracking.link_rows import LinkRows
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import RIVALS, Limits
 from wsn_localization.core.tracking.start import Start, filtered, reason_of, start
 
-_DOUBTS = (0.3, *[0.0] * 7)  # m by which the poses may be off, at each step
+_SLACKS = (0.3, *[0.0] * 7)  # m by which the poses may be off, at each step
 _SETTLED = 0.005  # m; the RMS move of the last step
 
 
 def _optimize(
-    chains: Sequence[Chain], starts: Sequence[Start], ties: Ties, progress: Callable[[float], None]
+    chains: Sequence[Chain],
+    starts: Sequence[Start],
+    links: LinkRows,
+    progress: Callable[[float], None],
 ) -> tuple[list[Floats], list[Floats]]:
     """Return each chain's poses and their covariances."""
     pose, times = (
@@ -33,17 +36,17 @@ def _optimize(
     splits = np.cumsum([len(chain.times) for chain in chains])[:-1]
     coasts = np.concatenate([chain.has_velocity for chain in chains])
     velocity = np.where(coasts, pose.size + 2 * np.cumsum(coasts) - 2, -1)
-    last_used = np.r_[np.repeat(times, 3), np.repeat(times[coasts], 2), ties.last_used(times)]
-    for done, doubt in enumerate(_DOUBTS):
+    last_used = np.r_[np.repeat(times, 3), np.repeat(times[coasts], 2), links.last_used(times)]
+    for done, slack in enumerate(_SLACKS):
         rows = LeastSquares(len(last_used))
         own = np.split(np.arange(len(pose)), splits)
         for chain, guess, at in zip(chains, starts, own, strict=True):
             chain.add_rows(rows, pose[at], 3 * at, velocity[at], guess.broken)
-        tied, common = ties.add_rows(rows, pose, len(last_used) - ties.unknowns, doubt)
+        tied, common = links.add_rows(rows, pose, len(last_used) - links.unknowns, slack)
         step = rows.solve()[: pose.size].reshape(-1, 3)
         pose += step
-        progress(0.5 + done / len(_DOUBTS) / 2)
-        if not doubt and 2 * np.mean(step[:, :2] ** 2) < _SETTLED**2:
+        progress(0.5 + done / len(_SLACKS) / 2)
+        if not slack and 2 * np.mean(step[:, :2] ** 2) < _SETTLED**2:
             break
     residual = np.zeros((rows.rows, 3))
     residual[tied] = common
@@ -70,7 +73,7 @@ def _track(
 
 def smooth(
     movers: Sequence[Mover],
-    fixed: Mapping[str, Neighbor],
+    fixed: Mapping[str, NeighborBelief],
     network: Network,
     limits: Limits | None = None,
     progress: Callable[[float], None] | None = None,
@@ -87,8 +90,8 @@ def smooth(
         tracks[mover.name] = np.full((count, 3), np.nan), np.full((count, 3, 3), np.nan)
     if found:
         placed, chains, starts = zip(*found, strict=True)
-        ties = Ties(placed, chains, np.concatenate([guess.fading for guess in starts]), fixed)
-        results = _optimize(chains, starts, ties, progress or (lambda _: None))
+        links = LinkRows(placed, chains, np.concatenate([guess.fading for guess in starts]), fixed)
+        results = _optimize(chains, starts, links, progress or (lambda _: None))
         for (mover, chain, guess), pose, covariance in zip(found, *results, strict=True):
             tracks[mover.name] = _track(mover.times, chain, guess, pose, covariance, limits)
     return Tracked(

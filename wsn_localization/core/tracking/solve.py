@@ -21,7 +21,7 @@ from wsn_localization.core.tracking.log import (
     movers,
     without_nodes,
 )
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.online import track_online
 from wsn_localization.core.tracking.review import frozen_links, reviewed
 from wsn_localization.core.tracking.smoother import smooth
@@ -47,9 +47,9 @@ class _FixedSoFar:
         self._paths, self._network, self._imus, self._solver = paths, network, imus, solver
         self._times = np.sort(np.concatenate([paths.time, *(log.time for log in imus.values())]))
         self._count, self._due = -1, -np.inf
-        self._beliefs: dict[str, Neighbor] = {}
+        self._beliefs: dict[str, NeighborBelief] = {}
 
-    def __call__(self, time: float) -> Mapping[str, Neighbor]:
+    def __call__(self, time: float) -> Mapping[str, NeighborBelief]:
         if time < self._due or (count := self._times.searchsorted(time, "right")) == self._count:
             return self._beliefs
         self._count = int(count)

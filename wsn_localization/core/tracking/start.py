@@ -1,4 +1,4 @@
-"""Where the smoother starts: the filter's track on a few of the sightings, with hindsight."""
+"""Where the smoother starts: the filter's track on a few of the observations, with hindsight."""
 
 from __future__ import annotations
 
@@ -11,24 +11,24 @@ import numpy as np
 from wsn_localization.core.algebra import apart
 from wsn_localization.core.links.likelihood import mixture, shares
 from wsn_localization.core.model import Floats, Mask, Network, take
-from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, Estimate, estimate
+from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.log import Mover
-from wsn_localization.core.tracking.neighbors import Neighbor, linearize
+from wsn_localization.core.tracking.neighbors import NeighborBelief, linearize
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.state import State
 
-# The least time in s between two sightings that are used, and between two of one link.
+# The least time in s between two observations that are used, and between two of one link.
 _SEARCHING, _DRIVING, _DRIFTING = (0.0, 0.5), (1.0, 3.0), (0.1, 0.5)
 _UNNOTICED = 6.0  # s for which a node may have been elsewhere before the filter looks for it
-_MISFIT = 0.3  # see `State`; with more, every sighting is needed
+_MISFIT = 0.3  # see `State`; with more, every observation is needed
 _WITHIN = 0.3  # m and rad; about how far off the filter's track is
 
 
-class Fix(NamedTuple):
-    """The filter's estimate after a sighting."""
+class Filtered(NamedTuple):
+    """The filter's estimate after an observation."""
 
-    estimate: Estimate
+    estimate: TrackEstimate
     born: float  # of its best hypothesis
     fading: float
 
@@ -39,27 +39,27 @@ class Start(NamedTuple):
     pose: Floats  # (times, 3)
     broken: Mask  # (times - 1,): the steps in which it may have been carried off
     trusted: Mask  # elsewhere the place is one of several
-    fading: Floats  # so far; see `Step`
+    fading: Floats  # so far; see `Increment`
     heading_known: bool  # ever
 
 
 def filtered(
-    movers: Sequence[Mover], fixed: Mapping[str, Neighbor], network: Network, limits: Limits
-) -> list[list[Fix]]:
-    """Run the nodes' filters together, on fewer sightings while they are sure of their place."""
+    movers: Sequence[Mover], fixed: Mapping[str, NeighborBelief], network: Network, limits: Limits
+) -> list[list[Filtered]]:
+    """Run the nodes' filters together, on fewer observations while they are sure of their place."""
     models = [Filter(mover.name, network, mover.reckoning, limits) for mover in movers]
     place, states = {m.name: node for node, m in enumerate(movers)}, [State()] * len(movers)
-    fixes: list[list[Fix]] = [[] for _ in movers]
+    fixes: list[list[Filtered]] = [[] for _ in movers]
     used: dict[tuple[int, str], float] = {}
     events = [
-        (sighting.stamp, node, index)
+        (observation.stamp, node, index)
         for node, mover in enumerate(movers)
-        for index, sighting in enumerate(mover.sightings)
-        if not sighting.stale
+        for index, observation in enumerate(mover.observations)
+        if not observation.stale
     ]
     for time, node, index in sorted(events):
-        mover, state, sighting = movers[node], states[node], movers[node].sightings[index]
-        name, last = sighting.neighbor, fixes[node][-1].estimate if fixes[node] else None
+        mover, state, observation = movers[node], states[node], movers[node].observations[index]
+        name, last = observation.neighbor, fixes[node][-1].estimate if fixes[node] else None
         pause, link_pause = _SEARCHING
         if last and not last.reason and state.accepted_at == state.time and state.misfit < _MISFIT:
             pause, link_pause = _DRIVING if mover.odometry else _DRIFTING
@@ -70,13 +70,13 @@ def filtered(
             neighbor = estimate(models[other], states[other], time).belief
         if neighbor is not None:
             with np.errstate(all="ignore"):
-                state = models[node].updated(state, sighting, mover.readings_of(index), neighbor)
+                state = models[node].updated(state, observation, mover.readings_of(index), neighbor)
             states[node], born = state, state.bank.born[0] if state.bank else time
-            fixes[node].append(Fix(estimate(models[node], state, time), born, state.fading))
+            fixes[node].append(Filtered(estimate(models[node], state, time), born, state.fading))
     return fixes
 
 
-def reason_of(fixes: list[Fix]) -> str:
+def reason_of(fixes: list[Filtered]) -> str:
     """Say why the filter ended unlocalized, if it did."""
     return fixes[-1].estimate.reason if fixes else NO_NEIGHBOR
 
@@ -94,27 +94,29 @@ def interpolated(times: Floats, known: Floats, values: Floats) -> Floats:
     return np.stack([np.interp(times, known, column) for column in values.T], axis=1)
 
 
-def _evidence(mover: Mover, fixed: Mapping[str, Neighbor], times: Floats, poses: Floats) -> Floats:
-    """Return how well the sightings up to each of the `times` fit tracks (tracks, times, 3)."""
-    heard = [s.neighbor in fixed and not s.stale for s in mover.sightings]
+def _evidence(
+    mover: Mover, fixed: Mapping[str, NeighborBelief], times: Floats, poses: Floats
+) -> Floats:
+    """Return how well the observations up to each of the `times` fit tracks (tracks, times, 3)."""
+    heard = [s.neighbor in fixed and not s.stale for s in mover.observations]
     readings = take(mover.readings, np.array(heard)[mover.readings.link])
     if not len(readings.link):
         return np.zeros(poses.shape[:2])
-    sightings = [mover.sightings[link] for link in readings.link.tolist()]
-    at = np.searchsorted((times[1:] + times[:-1]) / 2, [s.stamp for s in sightings])
-    first = np.array([fixed[s.neighbor].mean for s in sightings])[:, None]
+    observations = [mover.observations[link] for link in readings.link.tolist()]
+    at = np.searchsorted((times[1:] + times[:-1]) / 2, [s.stamp for s in observations])
+    first = np.array([fixed[s.neighbor].mean for s in observations])[:, None]
     rows, _, slopes = linearize(readings, first, poses[:, at].swapaxes(0, 1))
     fit = mixture(readings, rows, rows.residual, rows.var + ((_WITHIN * slopes) ** 2).sum(axis=-1))
     log_density, at = shares(readings, fit.log_density)[1], at[readings.group_starts]
     return np.cumsum([np.bincount(at, column, len(times)) for column in log_density.T], axis=1)
 
 
-def _unsuspected(fixes: list[Fix], odometry: bool) -> list[Fix]:
+def _unsuspected(fixes: list[Filtered], odometry: bool) -> list[Filtered]:
     """Drop what the filter said just before it changed its mind.
 
     Without odometry to bridge them, only the fixes go that had begun to misfit.
     """
-    good: list[Fix] = []
+    good: list[Filtered] = []
     for fix in fixes:
         if good and good[-1].born != fix.born:
             while len(good) > 1 and good[-1].estimate.time > fix.born - _UNNOTICED:
@@ -126,7 +128,11 @@ def _unsuspected(fixes: list[Fix], odometry: bool) -> list[Fix]:
 
 
 def start(
-    mover: Mover, fixes: list[Fix], fixed: Mapping[str, Neighbor], times: Floats, reckoned: Floats
+    mover: Mover,
+    fixes: list[Filtered],
+    fixed: Mapping[str, NeighborBelief],
+    times: Floats,
+    reckoned: Floats,
 ) -> Start | None:
     """Return the guess at `times`, at which the dead-reckoned poses are `reckoned`."""
     good = [fix for fix in fixes if not fix.estimate.reason]

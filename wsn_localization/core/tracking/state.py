@@ -1,4 +1,4 @@
-"""The filter's state, and how a sighting changes it."""
+"""The filter's state, and how an observation changes it."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ import numpy as np
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import take
 from wsn_localization.core.tracking.bank import BIASES, Bank, pruned
-from wsn_localization.core.tracking.neighbors import Neighbor, informative
-from wsn_localization.core.tracking.observations import Sighting
+from wsn_localization.core.tracking.neighbors import NeighborBelief, informative
+from wsn_localization.core.tracking.observations import Observation
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
-from wsn_localization.core.tracking.update import Biases, updated
+from wsn_localization.core.tracking.update import ErrorSlots, updated
 
 _MEMORY = 0.25  # the weight of the newest measurement in the share that misfit
 
@@ -36,7 +36,7 @@ class State(NamedTuple):
     decided: bool = False  # between rival places
     biases: Mapping[Hashable, Bias] = {}  # the last used last
     scatter: tuple[float, ...] = (0.5, 0.5, 0.5)  # see `updated`
-    fading: float = 0.0  # so far; see `Step`
+    fading: float = 0.0  # so far; see `Increment`
     misfit: float = 0.0  # the share of the last few measurements that the best hypothesis rejects
     heard: Mapping[str, float] = {}  # when each neighbor last counted as evidence
     accepted_at: float = -math.inf
@@ -71,13 +71,15 @@ def _learned(scatter: float, last: Bias, faded: float, error: float, left: float
     return min(max(scatter, ERRORS.least_scatter), ERRORS.most_scatter)
 
 
-def applied(state: State, sighting: Sighting, readings: Readings, neighbor: Neighbor) -> State:
-    """Apply each path of a sighting at the state's time, the shortest first."""
-    bank, name, known, faded = state.bank, sighting.neighbor, dict(state.biases), state.fading
+def applied(
+    state: State, observation: Observation, readings: Readings, neighbor: NeighborBelief
+) -> State:
+    """Apply each path of an observation at the state's time, the shortest first."""
+    bank, name, known, faded = state.bank, observation.neighbor, dict(state.biases), state.fading
     assert bank is not None
     # A link that is wrong stays wrong for a while, so hearing it often proves no more.
     novelty = min((state.time - state.heard.get(name, -math.inf)) / RIVALS.renewal, 1)
-    independent = not (neighbor.config.mobile or sighting.repeated)
+    independent = not (neighbor.config.mobile or observation.repeated)
     of_neighbor = [(name, axis) for axis in "xyh"] if neighbor.root.any() else []
     bounds = [0, 1] if len(readings.link) == 1 else [*readings.group_starts, len(readings.link)]
     scatter, fit, biases = list(state.scatter), 0.0, None
@@ -87,12 +89,12 @@ def applied(state: State, sighting: Sighting, readings: Readings, neighbor: Neig
             equations = np.flatnonzero(informative(path).any(axis=0)).tolist()
             keys = {equation: (name, group, equation) for equation in equations}
             bank = _with_room(bank, known, [*keys.values(), *of_neighbor])
-            biases = Biases(
+            biases = ErrorSlots(
                 of_equation={equation: known[key].place for equation, key in keys.items()},
                 fading={equation: faded - known[key].faded for equation, key in keys.items()},
                 of_neighbor=[known[key].place for key in of_neighbor],
             )
-        shares = [0.0] * 3 if sighting.repeated else scatter
+        shares = [0.0] * 3 if observation.repeated else scatter
         bank, fitted, errors = updated(bank, path, neighbor, biases, shares, novelty)
         fit = max(fit, fitted)
         for equation, (error, left) in errors.items() if independent else ():

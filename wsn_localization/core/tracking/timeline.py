@@ -1,4 +1,4 @@
-"""The last few seconds of sightings, each with the state after it, so that a late one can go in."""
+"""The last few seconds of observations, each with the state after it, for a late one to go in."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from wsn_localization.core.links.readings import Readings
-from wsn_localization.core.tracking.neighbors import Neighbor
-from wsn_localization.core.tracking.observations import Sighting
+from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.observations import Observation
 from wsn_localization.core.tracking.state import State
 
 _MOST_EVENTS = 512
@@ -16,17 +16,17 @@ _MOST_EVENTS = 512
 
 @dataclass
 class Event:
-    """A sighting, or with none a time at which the state is kept."""
+    """An observation, or with none a time at which the state is kept."""
 
     time: float
-    sighting: Sighting | None = None
+    observation: Observation | None = None
     readings: Readings | None = None
-    fixed: Neighbor | None = None  # the belief that it was first used with
+    fixed: NeighborBelief | None = None  # the belief that it was first used with
 
     @property
     def key(self) -> tuple[float, str]:
         """Return what orders events, however they arrive."""
-        return self.time, self.sighting.neighbor if self.sighting else ""
+        return self.time, self.observation.neighbor if self.observation else ""
 
 
 class Timeline:
@@ -60,8 +60,8 @@ class Timeline:
         """Drop the states after `time`, since what they rest on has changed."""
         del self._states[self._until(time) + 1 :]
 
-    def redo_sightings(self, neighbor: str, time: float) -> None:
-        """Drop the states that rest on a sighting of `neighbor` after `time`."""
+    def redo_observations(self, neighbor: str, time: float) -> None:
+        """Drop the states that rest on an observation of `neighbor` after `time`."""
         for place in range(self._until(time), len(self._states) - 1):
             if self.events[place].key[1] == neighbor:
                 del self._states[place + 1 :]

@@ -16,11 +16,11 @@ from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, PathLoss
 from wsn_localization.core.tracking.bank import longer_sd
-from wsn_localization.core.tracking.estimate import Estimate, estimate
+from wsn_localization.core.tracking.estimate import TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.frozen import FrozenWatch
-from wsn_localization.core.tracking.neighbors import Neighbor
-from wsn_localization.core.tracking.observations import Gatherer, Sighting, read
+from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.observations import Gatherer, Observation, read
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import MOTION, Limits
 from wsn_localization.core.tracking.state import State
@@ -52,7 +52,7 @@ class Tracker:
         self._network = Network(nodes={}, noise=noise, path_loss=path_loss)
         self._filter = Filter("", self._network, self._reckoning, self.limits)
         self._timeline, self._gatherer = Timeline(self._apply), Gatherer(self._reckoning, noise)
-        self._beliefs: dict[str, list[Neighbor]] = {}
+        self._beliefs: dict[str, list[NeighborBelief]] = {}
         self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
         self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
         self._frozen_watch = FrozenWatch()
@@ -61,7 +61,7 @@ class Tracker:
         self._odometry: tuple[float, Floats] | None = None  # the newest
         self._shown: tuple[float, Floats] | None = None  # the last map -> odom
 
-    def _neighbor(self, event: Event, name: str) -> Neighbor | None:
+    def _neighbor(self, event: Event, name: str) -> NeighborBelief | None:
         """Return the belief that goes with an event.
 
         A mobile neighbor's is from before it, and so cannot hold the same measurement.
@@ -75,16 +75,16 @@ class Tracker:
         return beliefs[earlier - 1].at(event.time) if recent else None
 
     def _apply(self, state: State, event: Event) -> State:
-        sighting = event.sighting
-        neighbor = self._neighbor(event, sighting.neighbor) if sighting else None
-        if sighting is None or neighbor is None:
+        observation = event.observation
+        neighbor = self._neighbor(event, observation.neighbor) if observation else None
+        if observation is None or neighbor is None:
             return self._filter.advanced(state, event.time)
         if event.readings is None:
-            nodes = {"": self._reckoning.config, sighting.neighbor: neighbor.config}
-            event.readings = read("", [sighting], replace(self._network, nodes=nodes))
+            nodes = {"": self._reckoning.config, observation.neighbor: neighbor.config}
+            event.readings = read("", [observation], replace(self._network, nodes=nodes))
         try:
             with np.errstate(all="ignore"):
-                after = self._filter.updated(state, sighting, event.readings, neighbor)
+                after = self._filter.updated(state, observation, event.readings, neighbor)
             if after.bank is None or np.isfinite(
                 after.bank.covariance.sum() + after.bank.mean.sum()
             ):
@@ -145,7 +145,7 @@ class Tracker:
             self._changed(self._reckoning.imu_times)
         return ""
 
-    def hear(self, name: str, belief: Neighbor | None) -> None:
+    def hear(self, name: str, belief: NeighborBelief | None) -> None:
         """Take a neighbor's belief, or None if it is unlocalized or gone."""
         beliefs = self._beliefs.pop(name, [])
         if belief is None:
@@ -160,7 +160,7 @@ class Tracker:
         self._beliefs[name] = beliefs[-_BELIEFS_KEPT:]
         if len(self._beliefs) > MAX_NEIGHBORS:
             del self._beliefs[next(iter(self._beliefs))]
-        self._timeline.redo_sightings(name, since)
+        self._timeline.redo_observations(name, since)
 
     def measure(self, stamp: float, neighbor: str, paths: Floats, now: float, own: bool) -> str:
         """Take checked paths (paths, `COLUMNS`), the node's `own` or the neighbor's."""
@@ -170,18 +170,22 @@ class Tracker:
             return REPEATED
         belief = next(reversed(self._beliefs.get(neighbor, [])), None)
         radio = belief.config if belief else NodeConfig()
-        sighting = self._gatherer.add(stamp, neighbor, radio, np.asarray(paths, float), own)
-        if belief and (frozen := self._frozen_watch.see(sighting, belief.known, *self._newest)):
+        observation = self._gatherer.add(stamp, neighbor, radio, np.asarray(paths, float), own)
+        if belief and (frozen := self._frozen_watch.see(observation, belief.known, *self._newest)):
             self.frozen[neighbor] = frozen
-        return self.add_sighting(sighting, None, now)
+        return self.add_observation(observation, None, now)
 
-    def add_sighting(self, sighting: Sighting, readings: Readings | None, now: float) -> str:
+    def add_observation(
+        self, observation: Observation, readings: Readings | None, now: float
+    ) -> str:
         """Take what `measure` makes of paths. A log's readings are made faster all at once."""
-        if not (reason := self._admit(sighting.stamp, now)):
-            self._timeline.add(Event(time=sighting.stamp, sighting=sighting, readings=readings))
+        if not (reason := self._admit(observation.stamp, now)):
+            self._timeline.add(
+                Event(time=observation.stamp, observation=observation, readings=readings)
+            )
         return reason
 
-    def estimate(self, time: float) -> Estimate:
+    def estimate(self, time: float) -> TrackEstimate:
         """Return the estimate from the data up to `time`, which may be a few seconds ago."""
         time = max(time, self._timeline.start)
         found = estimate(self._filter, self._timeline.state(time), time, self._antenna)
@@ -191,7 +195,7 @@ class Tracker:
         )
         return found
 
-    def map_to_odom(self, newest: Estimate) -> Floats | None:
+    def map_to_odom(self, newest: TrackEstimate) -> Floats | None:
         """Return the odometry frame's pose in the map, given the estimate at its newest stamp.
 
         It eases the base towards each correction. There is none without a heading.

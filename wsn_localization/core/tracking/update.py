@@ -12,14 +12,14 @@ from wsn_localization.core.links.likelihood import mixture, shares
 from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats
 from wsn_localization.core.tracking.bank import Bank
-from wsn_localization.core.tracking.neighbors import Neighbor, informative, linearize
+from wsn_localization.core.tracking.neighbors import NeighborBelief, informative, linearize
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
 
 _LEAST_SHARE = 0.02  # a reading that is less likely under a hypothesis is not followed
 _HUBER = 3.0  # standard deviations, beyond which an innovation pulls no harder
 
 
-class Biases(NamedTuple):
+class ErrorSlots(NamedTuple):
     """Where in the state a path's errors are."""
 
     of_equation: dict[int, int]
@@ -36,7 +36,7 @@ class Updated(NamedTuple):
     errors: dict[int, tuple[float, float]]
 
 
-def _curvature(readings: Readings, bank: Bank, neighbor: Neighbor) -> Floats:
+def _curvature(readings: Readings, bank: Bank, neighbor: NeighborBelief) -> Floats:
     """Return the variance (3, readings, hypotheses) that linearizing leaves out.
 
     Without it a wide hypothesis would learn from one neighbor what only two can tell.
@@ -70,8 +70,8 @@ def _dependent(predicted: Floats, shared: Floats, fresh: Floats) -> tuple[Floats
 def updated(
     bank: Bank,
     readings: Readings,
-    neighbor: Neighbor,
-    biases: Biases | None,
+    neighbor: NeighborBelief,
+    biases: ErrorSlots | None,
     scatter: Sequence[float],
     novelty: float,
 ) -> Updated:

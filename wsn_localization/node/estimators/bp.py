@@ -110,7 +110,7 @@ class BpEstimator:
         """
         models = [self._fits[belief.node].model for belief in beliefs]
         heard, before = [wire.fitted_hops(belief) for belief in beliefs], self._fitted_hops
-        over = [hops for hops, model in zip(heard, models, strict=True) if not model.pooled[0]]
+        over = [hops for hops, model in zip(heard, models, strict=True) if not model.partial[0]]
         own, anchor = min(over, default=math.inf) + 1, self._settings.config.anchor is not None
         self._hops = 0 if anchor else min((belief.hops for belief in beliefs), default=0) + 1
         self._fitted_hops = own if own <= self._hops + LONGEST_DETOUR else math.inf
@@ -118,7 +118,7 @@ class BpEstimator:
             self._fitted_hops = 0
         self._recounted = self._fitted_hops != before
         return [
-            bool(model.guessed[0]) and hops + self._fitted_hops < math.inf
+            bool(model.assumed_direct[0]) and hops + self._fitted_hops < math.inf
             for hops, model in zip(heard, models, strict=True)
         ]
 
@@ -248,8 +248,8 @@ class BpEstimator:
             pose=pose[0],
             covariance=cov[0],
             layout=wire.with_fitted_hops(layout, self._fitted_hops),
-            stages=fine,
-            probes=coarse,
+            doubles=fine,
+            singles=coarse,
             reason=reason,
         )
 
@@ -258,9 +258,9 @@ class BpEstimator:
         return self._health.alerts()
 
     @property
-    def heading_doubt(self) -> float:
+    def deserved_heading_sd(self) -> float:
         """Return the deviation that the heading deserves, if the links contradict it."""
-        return self._health.heading_doubt
+        return self._health.deserved_heading_sd
 
     @property
     def quiet_needed(self) -> int:
@@ -273,15 +273,15 @@ class BpEstimator:
         factors = last and last.factors
         if not (factors and self._names and self._edges):
             return 0
-        fits, (fitted, pooled) = [self._fits.get(name) for name in self._names], self._edges.kinds
+        fits, (fitted, partial) = [self._fits.get(name) for name in self._names], self._edges.kinds
         used = np.zeros(len(fits))
         for i in fitted:
             fit = fits[i]
             used[i] = fit.used[factors.best[i]] * outcome.inliers(factors)[i] if fit else 0
-        if len(pooled):
+        if len(partial):
             readings, seen = (
                 self._edges.readings,
                 self._edges.relative(stages.pose(self._cascade.state)),
             )
-            used[pooled] = np.bincount(readings.link, fitting_readings(readings, seen[pooled]))
+            used[partial] = np.bincount(readings.link, fitting_readings(readings, seen[partial]))
         return sum(int(max(fit.paths - n, 0)) for fit, n in zip(fits, used, strict=True) if fit)

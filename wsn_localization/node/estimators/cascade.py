@@ -12,7 +12,7 @@ from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.priors import Priors, node_terms, terms_by_stage
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 from wsn_localization.core.solvers import momentum
-from wsn_localization.node.estimators.heavy_ball import Inertia, implied
+from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.estimators.local_system import local_system
 from wsn_localization.node.protocol.wire import DISPLACEMENT, LAG, WIDTH
 
@@ -38,7 +38,7 @@ class Cascade:
         self.terms: list[LinkTerms | None] = [None] * _STAGES
         self.floating = True
         self._residual, self._base = np.zeros((2, 3, LAG + 1))
-        self._inertia = Inertia()
+        self._ball = HeavyBall()
         self._norm, self._weighings = 2.0, 0
         self._outlook = 1.0
         self._trail: Floats = np.zeros((1, 3))
@@ -51,7 +51,7 @@ class Cascade:
         self._systems = np.zeros((_STAGES, 3, 3 * len(end)))
         self._weighed: tuple[Floats, Floats] | None = None
         self._base[:, LAG] = settling.lag_push(priors, 3)[0, :, 0]
-        self._moorings = node_terms(stages.FINAL, priors, self.state[:1], np.zeros((1, 3))).target[
+        self._rest = node_terms(stages.FINAL, priors, self.state[:1], np.zeros((1, 3))).target[
             0, :2
         ]
 
@@ -130,14 +130,14 @@ class Cascade:
             self.state[0, :, LAG] = (
                 self._base[:, LAG] + self._linear[LAG] @ self.state[1:, :, LAG].ravel()
             )
-            self._inertia.halt()
+            self._ball.halt()
             self._displace()
             self._trail = self.marginal()[0]
         self._sharp = settling.sharpness(self.marginal()[1], self.information[:, stages.FINAL])
 
     def _displacement(self) -> Floats:
         if self._priors.anchors[0]:
-            return self.state[0, :2, _LAST] - self._moorings
+            return self.state[0, :2, _LAST] - self._rest
         return self.state[self._parent, :2, DISPLACEMENT]
 
     def _displace(self) -> None:
@@ -190,10 +190,8 @@ class Cascade:
             np.array(hops), None if self._free else settling.lag_length(lag)[0]
         )
         moving = self.state[..., _MOVING]
-        moving[0] = self._inertia.advance(
-            moving, self._linear, self._residual, age, friction, behind
-        )
+        moving[0] = self._ball.advance(moving, self._linear, self._residual, age, friction, behind)
         self._displace()
-        window = settling.window(lag, friction, self._free) / self._inertia.pace
+        window = settling.window(lag, friction, self._free) / self._ball.pace
         self._trail = settling.follow(self._trail, self._pose(), window)
         self._outlook = float(settling.outlook(window, age)[0])

@@ -16,14 +16,16 @@ class Compass:
         """Start with the configured heading."""
         self._configured = self._stated = config
         self._has_imu = False
-        self.forget_doubt()
+        self.forget_deserved_sd()
 
-    def forget_doubt(self) -> None:
+    def forget_deserved_sd(self) -> None:
         """Be ready for a new estimator."""
-        self.config, self._doubt, self._told_sd = self._stated, 0.0, self._stated.heading_sd
+        self.config, self._deserved_sd, self._told_sd = self._stated, 0.0, self._stated.heading_sd
 
     def _tell(self, stepper: Stepper, tolerance: float) -> None:
-        self.config = replace(self._stated, heading_sd=max(self._stated.heading_sd, self._doubt))
+        self.config = replace(
+            self._stated, heading_sd=max(self._stated.heading_sd, self._deserved_sd)
+        )
         if not math.isclose(self.config.heading_sd, self._told_sd, rel_tol=tolerance):
             self._told_sd = self.config.heading_sd
             stepper.estimator.configure(self.config)
@@ -40,10 +42,10 @@ class Compass:
                 link.take_heading(self.config)
         return first
 
-    def take_doubt(self, stepper: Stepper) -> None:
+    def take_deserved_sd(self, stepper: Stepper) -> None:
         """Trust the heading no more than the estimator does, also on the links already held."""
-        if (doubt := stepper.estimator.heading_doubt) != self._doubt:
-            self._doubt, before = doubt, self.config.heading_sd
+        if (sd := stepper.estimator.deserved_heading_sd) != self._deserved_sd:
+            self._deserved_sd, before = sd, self.config.heading_sd
             self._tell(stepper, tolerance=0.0)
             if self.config.heading_sd != before:
                 for link in stepper.link_table.links.values():

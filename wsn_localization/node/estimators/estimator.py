@@ -29,8 +29,8 @@ class Payload:
     pose: Floats  # the heading is a correction to the nominal one
     covariance: Floats
     layout: int
-    stages: Floats
-    probes: Floats
+    doubles: Floats  # the working state: `stages` of the message
+    singles: Floats  # and its `probes`
     reason: str = ""  # why the estimate is of no use, if it is not
 
 
@@ -43,7 +43,7 @@ class Estimator(Protocol):
         """Refuse a belief whose working state cannot be read."""
 
     @property
-    def heading_doubt(self) -> float:
+    def deserved_heading_sd(self) -> float:
         """Return the deviation that the heading deserves if its links contradict it, or 0."""
 
     @property

@@ -28,14 +28,14 @@ class Health:
 
     def __init__(self, settings: Settings) -> None:
         """Start with nothing wrong."""
-        self.check, self.heading_doubt = OwnCheck(), 0.0
+        self.check, self.deserved_heading_sd = OwnCheck(), 0.0
         self._settings, self._config = settings, settings.config
         self._checked: Floats | None = None  # the poses
         self._rounds = 0
 
     def configure(self, config: NodeConfig) -> None:
         """Take what the node knows by itself, but not this doubt of it."""
-        doubted = 0 < self.heading_doubt == config.heading_sd
+        doubted = 0 < self.deserved_heading_sd == config.heading_sd
         self._config = replace(config, heading_sd=self._config.heading_sd) if doubted else config
 
     def invalidate(self) -> None:
@@ -75,9 +75,9 @@ class Health:
         in_map = poses[rows] + np.outer([config.heading for config in configs], [0, 0, 1])
         before = self.check
         self.check = check_own(paths, configs, self._settings.noise, in_map, cov[rows])
-        doubt = _DOUBT * abs(self.check.turn)
-        if not self.heading_doubt / 2 < doubt < 2 * self.heading_doubt:
-            self.heading_doubt = doubt
+        sd = _DOUBT * abs(self.check.turn)
+        if not self.deserved_heading_sd / 2 < sd < 2 * self.deserved_heading_sd:
+            self.deserved_heading_sd = sd
         return before.factor != self.check.factor or (before.added != self.check.added).any()
 
     def widened(self, cov: Floats) -> Floats:

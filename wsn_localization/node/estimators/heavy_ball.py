@@ -15,7 +15,7 @@ def implied(linear: Floats, heard: Floats) -> Floats:
     return pulled
 
 
-class Inertia:
+class HeavyBall:
     """Moves columns of a state, of which row 0 is this node's and the others its neighbors'.
 
     An old belief holds a node back, and would cost most of what momentum gains. So when the next

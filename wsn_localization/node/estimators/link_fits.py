@@ -38,10 +38,10 @@ class LinkFit:
     def contradicts(self, old: LinkFit) -> bool:
         """Say whether an end must have moved since an older fit.
 
-        A pooled link cannot tell: a move may leave it as it was, and an obstacle makes it jump.
+        A partial link cannot tell: a move may leave it as it was, and an obstacle makes it jump.
         """
         new, held = self.model.fits, old.model.fits
-        if self.model.pooled[0] or old.model.pooled[0]:
+        if self.model.partial[0] or old.model.partial[0]:
             return False
         cov = new.covariance[0, 0] + held.covariance[0, 0]
         return bool(quadratic(inverse(cov), apart(new.pose[0, 0], held.pose[0, 0])) > _JUMP)

@@ -24,7 +24,7 @@ _LAYOUT = 2
 class PaperEstimator:
     """Algorithm 1. The working state is the mean and covariance, the prior included."""
 
-    heading_doubt, quiet_needed = 0.0, SETTLING.rounds
+    deserved_heading_sd, quiet_needed = 0.0, SETTLING.rounds
 
     def __init__(self, settings: Settings) -> None:
         """Start at the prior."""
@@ -37,14 +37,14 @@ class PaperEstimator:
 
     def check(self, belief: Belief) -> None:
         """Refuse another layout, or a working covariance that is not positive semidefinite."""
-        if (belief.layout, len(belief.stages), len(belief.probes)) != (_LAYOUT, 6, wire.RADIO):
+        if (belief.layout, len(belief.doubles), len(belief.singles)) != (_LAYOUT, 6, wire.RADIO):
             detail = f"a belief of {belief.node!r}, whose working state has another layout"
             raise Refused("other method", detail)
-        xx, xy, yx, yy = belief.stages[2:].tolist()
+        xx, xy, yx, yy = belief.doubles[2:].tolist()
         if not (xx >= 0 and yy >= 0 and xx * yy >= xy * yx and abs(xy - yx) <= 1e-6 * (xx + yy)):
             detail = f"a belief of {belief.node!r} whose covariance is not positive definite"
             raise Refused("invalid", detail)
-        if not np.abs(belief.probes).max() <= MAX_COORDINATE:
+        if not np.abs(belief.singles).max() <= MAX_COORDINATE:
             raise Refused("invalid", f"a belief of {belief.node!r} with a radio out of range")
 
     def configure(self, config: NodeConfig) -> None:
@@ -88,7 +88,7 @@ class PaperEstimator:
             return 0.0
         if self._settings.method == "pairwise":
             beliefs = [min(beliefs, key=lambda belief: (belief.hops, belief.node))]
-        heard = np.array([belief.stages for belief in beliefs])
+        heard = np.array([belief.doubles for belief in beliefs])
         offsets, covs = map(np.array, zip(*(self._links[b.node] for b in beliefs), strict=True))
         covs = covs + heard[:, 2:].reshape(-1, 2, 2)
         mean, cov = paper.update(heard[:, :2] + offsets, covs, np.zeros(1, int))
@@ -114,9 +114,9 @@ class PaperEstimator:
         return Payload(
             pose=np.r_[mean, 0],
             covariance=full,
-            stages=np.r_[mean, cov.ravel()],
+            doubles=np.r_[mean, cov.ravel()],
             layout=_LAYOUT,
-            probes=wire.pack_radio(self._config, self._settings.noise),
+            singles=wire.pack_radio(self._config, self._settings.noise),
         )
 
     def alerts(self) -> list[Alert]:

@@ -14,7 +14,7 @@ from wsn_localization.core.algebra import apart, quadratic
 from wsn_localization.core.model import Floats, Indices, take
 from wsn_localization.core.network import refinement
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.partial import Step
+from wsn_localization.core.network.partial import TrustRegion
 from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.network.refinement import SCHEDULE
 from wsn_localization.core.network.settling import SETTLING
@@ -22,14 +22,14 @@ from wsn_localization.core.search.ambiguity import Ambiguity, find_rivals
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.wavefront import WAVEFRONT, anchor_places, place
 from wsn_localization.core.solvers import momentum
-from wsn_localization.node.estimators.heavy_ball import Inertia, implied
+from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.estimators.local_system import local_system
 from wsn_localization.node.protocol import placement_row as layout
 
 _SELF = np.zeros(1, int)
 _STALE = 0.1  # of a search's slack, or of a standard deviation, by which its input may drift
 _LEAP = 0.2  # of the links' length; the later steps start afresh after a longer jump
-_NETWORK_STEPS = [i for i, step in enumerate(SCHEDULE) if isinstance(step, Step)]
+_NETWORK_STEPS = [i for i, step in enumerate(SCHEDULE) if isinstance(step, TrustRegion)]
 _COLUMNS = np.array([np.arange(layout.LENGTH)[layout.step_columns(i)] for i in _NETWORK_STEPS]).T
 
 
@@ -41,7 +41,7 @@ class Placer:
         self.rows: Floats = layout.unplaced(np.zeros(3))[None]
         self.rivals = Ambiguity.none(1)
         self.leapt = False  # the pose that the solver starts from has jumped; its owner clears this
-        self._inertia, self._residual = Inertia(), np.zeros(_COLUMNS.shape)
+        self._ball, self._residual = HeavyBall(), np.zeros(_COLUMNS.shape)
         self._inputs: dict[str, Floats] = {}
 
     @property
@@ -87,7 +87,7 @@ class Placer:
         if np.hypot(jump[0], jump[1]) > _LEAP * self._length() or abs(jump[2]) > 3 * _LEAP:
             for later in range(number + 1, len(SCHEDULE)):
                 self.rows[0, layout.step_columns(later)] = pose
-            self._inertia.halt()
+            self._ball.halt()
             self.leapt = True
 
     def _wavefront(self, places: Places, solved: Places | None) -> Floats:
@@ -133,7 +133,7 @@ class Placer:
         changed, systems, length = False, [], self._length() if len(self._end) else 1.0
         for number, step in enumerate(SCHEDULE):
             poses, own = self.rows[:, layout.step_columns(number - 1)], layout.step_columns(number)
-            if isinstance(step, Step):
+            if isinstance(step, TrustRegion):
                 links = refinement.step_terms(self._edges, poses, step) if len(self._end) else None
                 nodes = refinement.step_priors(take(self._priors, _SELF), poses[:1])
                 systems.append(local_system(links, self._end, nodes))
@@ -163,7 +163,7 @@ class Placer:
     def advance(self, age: int, hops: int, behind: Floats) -> None:
         """Move the network's steps toward where the neighbors put them."""
         friction = momentum.friction(np.array(hops), np.zeros(()))
-        self.rows[0, _COLUMNS] = self._inertia.advance(
+        self.rows[0, _COLUMNS] = self._ball.advance(
             self.rows[:, _COLUMNS], self._linear, self._residual, age, friction, behind
         )
 

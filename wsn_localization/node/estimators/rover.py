@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.results import UNLOCALIZED
-from wsn_localization.core.tracking.estimate import Estimate
-from wsn_localization.core.tracking.neighbors import Neighbor
+from wsn_localization.core.tracking.estimate import TrackEstimate
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import EARLY, LATE, Tracker
 from wsn_localization.node.alerts import Alert
@@ -36,7 +36,9 @@ class Rover:
         self._settings, self._radio = settings, wire.pack_radio(settings.config, settings.noise)
         self.inbox, self.fixes = Inbox(), Fixes(settings.pose_rate)
         self.tracker = self._new_tracker()
-        self.estimate: Estimate = self.tracker.estimate(0.0)  # for the belief and the diagnostics
+        self.estimate: TrackEstimate = self.tracker.estimate(
+            0.0
+        )  # for the belief and the diagnostics
         self.late = 0  # inputs that came too late to count
         self.wake_at = math.inf
         self._fixed: dict[str, Belief] = {}  # the neighbors that are localized, and not tracked
@@ -79,7 +81,7 @@ class Rover:
 
     def _tell(self, belief: Belief, time: float, motion: wire.Motion | None = None) -> None:
         """Tell the tracker. A fixed node that rests on a mobile one may rest on this very node."""
-        neighbor = Neighbor(
+        neighbor = NeighborBelief(
             mean=belief.mean,
             covariance=belief.covariance,
             config=replace(wire.radio_of(belief), mobile=belief.mobile_hops > 0),

@@ -21,8 +21,8 @@ _NOTHING = Payload(
     pose=np.zeros(3),
     covariance=np.zeros((3, 3)),
     layout=0,
-    stages=np.zeros(0),
-    probes=np.zeros(0, np.float32),
+    doubles=np.zeros(0),
+    singles=np.zeros(0, np.float32),
 )
 
 
@@ -88,8 +88,8 @@ class Composer:
             hops=route.hops,
             mobile_hops=route.mobile_hops,
             layout=self._payload.layout,
-            stages=self._payload.stages,
-            probes=self._payload.probes,
+            doubles=self._payload.doubles,
+            singles=self._payload.singles,
         )
 
     def estimate(self, belief: Belief, config: NodeConfig) -> Estimate:

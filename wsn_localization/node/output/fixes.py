@@ -7,7 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from wsn_localization.core.model import Floats
-from wsn_localization.core.tracking.estimate import Estimate
+from wsn_localization.core.tracking.estimate import TrackEstimate
 from wsn_localization.core.tracking.tracker import Tracker
 from wsn_localization.node.protocol.messages import Now
 from wsn_localization.node.timing.dating import GATHERING, REORDERING
@@ -35,7 +35,7 @@ class Fixes:
     def __init__(self, pose_rate: float) -> None:
         """Start with none."""
         self.ready: deque[Fix] = deque(maxlen=_MOST_HELD)  # for the caller to empty
-        self.newest: Estimate | None = None
+        self.newest: TrackEstimate | None = None
         self.wake_at = math.inf
         self._period = 1 / pose_rate
         self._gathering = min(GATHERING, 0.8 * self._period)
@@ -43,7 +43,7 @@ class Fixes:
         self._due = self._posed = self._stamp = self._driven = -math.inf
         self._posed_at = self._stamped_at = -math.inf
 
-    def _pose(self, estimate: Estimate, given: Input, now: Now) -> None:
+    def _pose(self, estimate: TrackEstimate, given: Input, now: Now) -> None:
         self.newest, self._posed, self._posed_at = estimate, given.time, now.steady
         self._due = max(min(self._due, given.time) + self._period, given.time + self._period / 2)
         stamp = min(given.stamp, given.time)

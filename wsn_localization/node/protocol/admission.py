@@ -23,7 +23,7 @@ from wsn_localization.node.protocol.wire import is_tracked
 from wsn_localization.node.settings import Settings
 
 
-class Intake:
+class Admission:
     """Its checks raise `Refused`, which `guarded` turns into a counted drop."""
 
     def __init__(self, settings: Settings, alerts: Alerts) -> None:

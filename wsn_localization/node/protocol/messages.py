@@ -84,8 +84,8 @@ class Belief:
     hops: int
     mobile_hops: int
     layout: int
-    stages: Floats
-    probes: Floats
+    doubles: Floats  # the working state: `stages` of the message
+    singles: Floats  # and its `probes`
 
 
 def split_measurements(paths: Paths) -> list[Measurement]:
@@ -161,7 +161,7 @@ def check_belief(belief: Belief, exact: bool) -> None:
 
     An `exact` position, which is an anchor's or no position at all, may have none.
     """
-    numbers = np.concatenate([belief.mean, belief.stages])
+    numbers = np.concatenate([belief.mean, belief.doubles])
     xx, xy, _, yx, yy, _, _, _, heading_var = entries = belief.covariance.ravel().tolist()
     if not (np.abs(numbers).max() <= _LARGEST_STATE and sum(map(abs, entries)) < 1e30):
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")

@@ -61,7 +61,7 @@ def radio_of(belief: Belief) -> NodeConfig:
     """Return the radio of a belief that has one; of another, the default one."""
     if not (belief.anchor or is_tracked(belief) or belief.method == "paper"):
         return NodeConfig()
-    bits, range_sd, angle_sd, height, offset, offset_sd = belief.probes[:RADIO].tolist()
+    bits, range_sd, angle_sd, height, offset, offset_sd = belief.singles[:RADIO].tolist()
     return NodeConfig(
         clockwise=bool(int(bits) & 1),
         linear_array=bool(int(bits) & 2),
@@ -90,16 +90,16 @@ def is_tracked(belief: Belief) -> bool:
 def with_motion(belief: Belief, radio: Floats, motion: Motion) -> Belief:
     """Mark a belief as a tracker's."""
     if not belief.anchor:
-        belief = replace(belief, layout=stages.LAYOUT, stages=_NONE, probes=radio)
-    fine = np.concatenate([belief.stages, [motion.time], motion.velocity, [motion.request]])
-    return replace(belief, layout=belief.layout | TRACKED, stages=fine)
+        belief = replace(belief, layout=stages.LAYOUT, doubles=_NONE, singles=radio)
+    fine = np.concatenate([belief.doubles, [motion.time], motion.velocity, [motion.request]])
+    return replace(belief, layout=belief.layout | TRACKED, doubles=fine)
 
 
 def motion_of(belief: Belief) -> Motion | None:
     """Return the motion in a checked belief, if it is a tracker's."""
     if not is_tracked(belief):
         return None
-    numbers = belief.stages[-_MOTION:]
+    numbers = belief.doubles[-_MOTION:]
     return Motion(time=float(numbers[0]), velocity=numbers[1:4], request=int(numbers[4]))
 
 
@@ -173,11 +173,11 @@ def check(belief: Belief) -> None:
     """Refuse a working state that `unpack` could not read."""
     known, tracked = belief.layout & 0xFF & ~TRACKED == stages.LAYOUT, is_tracked(belief)
     sizes = (0, RADIO) if tracked and not belief.anchor else _layout(belief.layout & _FLAGS).sizes
-    if not known or sizes != (len(belief.stages) - _MOTION * tracked, len(belief.probes)):
+    if not known or sizes != (len(belief.doubles) - _MOTION * tracked, len(belief.singles)):
         detail = f"a belief of {belief.node!r}, whose working state has another layout"
         raise Refused("other method", detail)
     plain = None if belief.layout & EXACT_PROBES else _layout(belief.layout & _FLAGS).noise.start
-    if not np.abs(belief.probes[:plain]).max() <= _LARGEST:
+    if not np.abs(belief.singles[:plain]).max() <= _LARGEST:
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
 
 
@@ -187,7 +187,7 @@ def unpack(beliefs: Sequence[Belief]) -> Floats:
     for number in {belief.layout & _FLAGS for belief in beliefs}:
         index = [i for i, belief in enumerate(beliefs) if belief.layout & _FLAGS == number]
         layout, count = _layout(number), len(index)
-        numbers = np.array([beliefs[i].probes for i in index], np.float32)
+        numbers = np.array([beliefs[i].singles for i in index], np.float32)
         noise = numbers[:, layout.noise]
         if number & EXACT_PROBES:
             noise = noise.reshape(count, layout.rows, -1)
@@ -198,7 +198,7 @@ def unpack(beliefs: Sequence[Belief]) -> Floats:
         plain = numbers[:, layout.plain].reshape(count, layout.rows, -1)
         part[:, : layout.rows, layout.plain_columns] = plain
         part[:, : layout.rows, layout.noise_columns] = noise
-        part[:, :2, _POSE_MEANS] += np.array([beliefs[i].stages[:2, None] for i in index])
+        part[:, :2, _POSE_MEANS] += np.array([beliefs[i].doubles[:2, None] for i in index])
         states[index] = part
     return states
 
@@ -206,8 +206,8 @@ def unpack(beliefs: Sequence[Belief]) -> Floats:
 def unpack_placement(belief: Belief) -> Floats:
     """Return a belief's row for the placer."""
     if not belief.layout & PLACEMENT:
-        return placement_row.unplaced(np.r_[belief.stages[:2], 0])
+        return placement_row.unplaced(np.r_[belief.doubles[:2], 0])
     return placement_row.joined(
-        belief.stages[2 : 2 + len(placement_row.FINE)],
-        belief.probes[_layout(belief.layout & _FLAGS).placement],
+        belief.doubles[2 : 2 + len(placement_row.FINE)],
+        belief.singles[_layout(belief.layout & _FLAGS).placement],
     )
