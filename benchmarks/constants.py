@@ -18,16 +18,8 @@ import numpy as np
 from common import table
 
 from wsn_localization import Case, Paths, simulate
-from wsn_localization.core.links import (
-    clock,
-    geometry,
-    hypotheses,
-    pairing,
-    path_prior,
-    search,
-    seeds,
-    turns,
-)
+from wsn_localization.core.links import clock, hypotheses, pairing, path_prior, search, seeds, turns
+from wsn_localization.core.links import closed_forms as geometry
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import cross_validation, robust
 from wsn_localization.core.network.estimate import estimate
@@ -39,7 +31,7 @@ RECORDS: dict[str, Any] = {
     "SEGMENT": geometry.SEGMENT,
     "PATH_PRIOR": path_prior.PATH_PRIOR,
     "TURN": turns.TURN,
-    "CLOCK": clock.CLOCK,
+    "LENGTH_PRIOR": clock.LENGTH_PRIOR,
     "SEEDS": seeds.SEEDS,
     "SEARCH": search.SEARCH,
     "FALSE_LINK": hypotheses.FALSE_LINK,

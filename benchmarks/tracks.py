@@ -13,10 +13,10 @@ import numpy as np
 from common import table, timed
 
 from wsn_localization import Paths, solve
-from wsn_localization.core.algebra import apart
 from wsn_localization.core.model import OdometryLog
 from wsn_localization.core.results import Tracks
 from wsn_localization.core.tracking.solve import track
+from wsn_localization.core.variables.body import apart
 from wsn_localization.files.cases import write_case
 from wsn_localization.files.inputs import Inputs, read_inputs
 from wsn_localization.files.tables.results import read_truth

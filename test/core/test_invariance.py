@@ -9,8 +9,9 @@ import pytest
 from drives import ANCHORS, PARTS, Drive
 from flawed import RADIOS
 from wsn_localization import Noise, simulate, solve
-from wsn_localization.core.algebra import rotation, wrap
+from wsn_localization.core.algebra import wrap
 from wsn_localization.core.tracking.solve import track
+from wsn_localization.core.variables.frames import rotation
 
 UTM = (431_000.0, 5_412_000.0)
 # Each gives the radios what a network file can state, at a value that matters.

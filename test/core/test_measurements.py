@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from wsn_localization import Network, NodeConfig, Noise, Paths
-from wsn_localization.core.history.averaging import COLUMNS, LinkAverage
+from wsn_localization.core.history.averaging import LinkAverage
 from wsn_localization.core.history.measurements import latest, with_logged_headings
-from wsn_localization.core.model import HeadingLog
+from wsn_localization.core.model import PATH_COLUMNS, HeadingLog
 
 NOISE = Noise()
 SD = np.array([NOISE.range_sd, NOISE.angle_sd, NOISE.angle_sd])
@@ -29,13 +29,13 @@ def stream(count, paths=PATHS, seed=0, missed=0.0, false=0.0, scale=1.0):
 
 def log(measurements, period=0.1):
     time = np.repeat(np.arange(len(measurements)) * period, [len(m) for m in measurements])
-    columns = dict(zip(COLUMNS, np.concatenate(measurements).T, strict=True))
+    columns = dict(zip(PATH_COLUMNS, np.concatenate(measurements).T, strict=True))
     return Paths.from_columns(("a", "b"), [1] * len(time), [0] * len(time), time=time, **columns)
 
 
 def offline(measurements, network=NETWORK, period=0.1):
     held = latest(log(measurements, period), network)
-    return np.stack([getattr(held, name) for name in COLUMNS], axis=1)
+    return np.stack([getattr(held, name) for name in PATH_COLUMNS], axis=1)
 
 
 def live(measurements, period=0.1):
@@ -125,7 +125,7 @@ def test_links_of_any_size_and_length_are_averaged_side_by_side():
     parts = [stream(n, PATHS[:k], seed=n) for n, k in ((30, 4), (1, 2), (7, 4), (12, 1))]
     logs = [log(part) for part in parts]
     node = np.repeat(np.arange(1, 5), [len(part) for part in logs])
-    columns = {c: np.concatenate([getattr(p, c) for p in logs]) for c in (*COLUMNS, "time")}
+    columns = {c: np.concatenate([getattr(p, c) for p in logs]) for c in (*PATH_COLUMNS, "time")}
     held = latest(Paths.from_columns(tuple("abcde"), node, node * 0, **columns), NETWORK)
     for index, part in enumerate(parts, 1):
         assert np.array_equal(held.range[held.node == index], offline(part)[:, 0])

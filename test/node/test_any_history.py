@@ -21,7 +21,7 @@ from hypothesis.stateful import (
 
 from geometry_by_hand import link, table
 from wsn_localization import Network, NodeConfig, Noise, solve
-from wsn_localization.node.neighbors.link import NO_PATHS
+from wsn_localization.core.model import NO_PATHS
 from wsn_localization.node.protocol.messages import (
     Measurement,
     join_measurements,

@@ -9,21 +9,12 @@ import numpy as np
 from wsn_localization.core.model import Floats, Indices
 
 _COFACTOR_SIGNS = np.array([[1.0, -1.0], [-1.0, 1.0]])
-_JITTER = 1e-7
 _FEW = 32  # matrices, up to which the cost of a call outweighs that of the arithmetic
 
 
 def wrap(angle: Floats) -> Floats:
     """Bring angles into [-pi, pi]."""
     return angle - math.tau * np.rint(angle / math.tau)
-
-
-def apart(pose: Floats, other: Floats) -> Floats:
-    """Subtract poses: (x, y) or (x, y, angle)."""
-    difference = pose - other
-    if difference.shape[-1] > 2:
-        difference[..., 2] = wrap(difference[..., 2])
-    return difference
 
 
 def transposed(matrix: Floats) -> Floats:
@@ -43,15 +34,6 @@ def inverse(m: Floats) -> Floats:
     if m.shape[-1] != 2:
         return by_entry(np.linalg.inv(m)) if m.flags.fnc else np.linalg.inv(m)
     return m[..., ::-1, ::-1] * _COFACTOR_SIGNS / determinant(m)[..., None, None]
-
-
-def conditioned(m: Floats, jitter: float = _JITTER) -> Floats:
-    """Return matrices that should be positive definite, made so despite rounding."""
-    diagonal = np.abs(np.einsum("...ii->...i", m))
-    diagonal[..., :2] = diagonal[..., :2].sum(axis=-1, keepdims=True)
-    result = (m + transposed(m)) / 2
-    np.einsum("...ii->...i", result)[...] += jitter * diagonal + 1e-30
-    return result
 
 
 def dot(u: Floats, v: Floats) -> Floats:
@@ -92,16 +74,6 @@ def quadratic(matrix: Floats, vector: Floats) -> Floats:
 def outer(vector: Floats) -> Floats:
     """Return each vector's outer product with itself."""
     return vector[..., :, None] * vector[..., None, :]
-
-
-def rotation(angle: Floats, size: int = 2) -> Floats:
-    """Return matrices that turn the first two of `size` coordinates counter-clockwise."""
-    matrix = np.zeros((*angle.shape, size, size))
-    matrix[..., -1, -1] = 1.0
-    matrix[..., 0, 0] = matrix[..., 1, 1] = np.cos(angle)
-    matrix[..., 1, 0] = np.sin(angle)
-    matrix[..., 0, 1] = -matrix[..., 1, 0]
-    return matrix
 
 
 def normalized(log_weight: Floats) -> Floats:

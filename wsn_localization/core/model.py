@@ -17,6 +17,7 @@ Record = TypeVar("Record")
 
 LIVE_METHODS = ("bp", "paper", "pairwise")
 METHODS = (*LIVE_METHODS, "central")
+MEASURED = "range", "aoa", "aod"  # a path has at least one, and NaN for the others
 SYNCHRONIZED, UNKNOWN_CLOCK = CLOCKS = "synchronized", "unknown"
 
 
@@ -122,7 +123,7 @@ class Paths:
         """Build from any sequences. An absent range or angle is NaN; another absent column is 0."""
         count = len(node)
         filled: dict[str, Floats] = {f.name: np.zeros(count) for f in fields(cls)[3:]}
-        filled.update({name: np.full(count, np.nan) for name in ("range", "aoa", "aod")})
+        filled.update({name: np.full(count, np.nan) for name in MEASURED})
         filled.update({name: np.asarray(v, dtype=float) for name, v in columns.items()})
         ends = np.asarray(node, np.int64), np.asarray(neighbor, np.int64)
         return cls(ids, *ends, **filled)
@@ -130,6 +131,26 @@ class Paths:
     def __len__(self) -> int:
         """Return the number of paths."""
         return len(self.node)
+
+
+# The numbers of one path. A measurement is a table (paths, PATH_COLUMNS).
+PATH_COLUMNS = tuple(
+    f.name for f in fields(Paths) if f.name not in ("ids", "node", "neighbor", "time")
+)
+RANGE, AOA, AOD = map(PATH_COLUMNS.index, MEASURED)
+VALUES, STATED = slice(len(MEASURED)), slice(len(MEASURED), None)
+DEVIATIONS = slice(PATH_COLUMNS.index("range_sd"), PATH_COLUMNS.index("aod_sd") + 1)
+NO_PATHS: Floats = np.zeros((0, len(PATH_COLUMNS)))
+
+
+def as_table(paths: Paths) -> Floats:
+    """Return the paths' numbers (paths, PATH_COLUMNS)."""
+    return np.stack([getattr(paths, name) for name in PATH_COLUMNS], axis=1)
+
+
+def as_columns(table: Floats) -> dict[str, Any]:
+    """Return the columns of such a table by their names."""
+    return dict(zip(PATH_COLUMNS, table.T, strict=True))
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ from wsn_localization.core.results import (
     Solution,
 )
 from wsn_localization.core.search.ambiguity import Ambiguity
+from wsn_localization.core.variables.body import HEADING, XY
 
 MAX_ROUNDS = 20_000
 
@@ -64,7 +65,7 @@ def _reasons(paths: Paths, problem: Problem, method: str, run: Run) -> dict[int,
     causes = {
         status.NO_LINKS: np.array([name not in measured for name in problem.ids]),
         status.EXPIRED: ~touched(links.paths.link),
-        status.NO_PATHS: ~touched(links.paths.link[links.paths.complete]) & as_published,
+        status.SKIPPED: ~touched(links.paths.link[links.paths.complete]) & as_published,
         status.NO_ROUTE: np.isinf(run.hops),
         status.NOT_YET: ~run.active,
     }
@@ -90,16 +91,16 @@ def _assemble(
     estimates = Estimates(
         ids=problem.ids,
         status=tuple(labels.tolist()),
-        position=pose[:, :2],
-        heading=wrap(problem.radios.heading + pose[:, 2]),
-        covariance=cov[:, :2, :2],
-        heading_var=cov[:, 2, 2],
+        position=pose[:, XY],
+        heading=wrap(problem.radios.heading + pose[:, HEADING]),
+        covariance=cov[:, XY, XY],
+        heading_var=cov[:, HEADING, HEADING],
     )
     return Solution(
         method=method,
         estimates=estimates,
         paths=outcome.path_fits(
-            problem.links, run.accepted, pose[:, :2], np.nan_to_num(pose[:, 2])
+            problem.links, run.accepted, pose[:, XY], np.nan_to_num(pose[:, HEADING])
         ),
         steps=run.steps,
         settled=run.settled,

@@ -11,13 +11,12 @@ import numpy as np
 
 from wsn_localization.core import limits
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import UNKNOWN_CLOCK, Indices, Mask, Network, Paths, take
+from wsn_localization.core.model import MEASURED, UNKNOWN_CLOCK, Indices, Mask, Network, Paths, take
 from wsn_localization.files.bad_rows import BadRows
 from wsn_localization.files.tables.angles import MAX_ANGLE
 
 MAX_ELEVATION = math.pi / 2 + 1e-3  # admits a right angle that was rounded up
 MAX_ANGLE_SD = math.pi
-MEASURED = ("range", "aoa", "aod")  # a path has at least one, and NaN for the others
 
 
 def mark_bad_paths(

@@ -17,24 +17,30 @@ from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.robust import robust_factors
 from wsn_localization.core.paper.algorithm import fit_paper_links
 from wsn_localization.core.results import UNLOCALIZED, Estimates, PathFits
+from wsn_localization.core.variables.body import HEADING, POSE, POSITION, XY
 from wsn_localization.node.protocol.messages import Belief
 
 
 def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimates:
     """Collect what the nodes have published. One that has not is unlocalized."""
-    mean, cov = np.full((len(ids), 3), np.nan), np.full((len(ids), 3, 3), np.nan)
+    mean, cov = (
+        np.full((len(ids), POSE.size), np.nan),
+        np.full((len(ids), POSE.size, POSE.size), np.nan),
+    )
     status = tuple(beliefs[name].status if name in beliefs else UNLOCALIZED for name in ids)
     for row, name in enumerate(ids):
         if status[row] != UNLOCALIZED:
             mean[row], cov[row] = beliefs[name].mean, beliefs[name].covariance
-    return Estimates(ids, status, mean[:, :2], mean[:, 2], cov[:, :2, :2], cov[:, 2, 2])
+    return Estimates(
+        ids, status, mean[:, XY], mean[:, HEADING], cov[:, XY, XY], cov[:, HEADING, HEADING]
+    )
 
 
 def _accepted(estimates: Estimates, links: Links, network: Network, method: str) -> Mask:
     count = len(links.first)
     if method != "bp":
         return fit_paper_links(links.paths, count, network.noise.range_sd).used
-    models, uses = model_links(links, np.zeros(count), 2, network.path_loss)
+    models, uses = model_links(links, np.zeros(count), POSITION, network.path_loss)
     index, position = np.flatnonzero(models.usable), np.nan_to_num(estimates.position)
     edges = Edges(
         links.first[index], links.second[index], models.select(index), index * 0, index < 0

@@ -9,9 +9,9 @@ import numpy as np
 
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.limits import MIN_SD
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, Mask, Network, Truth
 from wsn_localization.core.results import CHI2_95, LOCALIZED, UNLOCALIZED, Estimates
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR
 
 
 @dataclass(frozen=True)

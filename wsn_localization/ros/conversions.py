@@ -13,16 +13,11 @@ from transforms3d.euler import euler2quat, quat2euler
 
 from wsn_localization import msg
 from wsn_localization.core.limits import MAX_PATHS
+from wsn_localization.core.model import AOD, PATH_COLUMNS
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
 from wsn_localization.files.ids import clean_id
 from wsn_localization.node.output.outputs import Pose
-from wsn_localization.node.protocol.messages import (
-    PATH_COLUMNS,
-    Belief,
-    Measurement,
-    Refused,
-    Report,
-)
+from wsn_localization.node.protocol.messages import Belief, Measurement, Refused, Report
 
 _LEAST_VARIANCE = 1e-8  # keeps an anchor's covariance, and an exact heading's, positive definite
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
@@ -90,7 +85,7 @@ def from_measurement(message: Any) -> Measurement:
     table = np.array([[getattr(path, name) for name in PATH_COLUMNS] for path in paths])
     table = table.reshape(len(paths), len(PATH_COLUMNS))
     given = np.array([path.has_aod for path in paths], bool)
-    table[~given, 2] = np.nan
+    table[~given, AOD] = np.nan
     stamp = max(to_seconds(message.header.stamp), 0.0)
     return Measurement(
         node=clean_id(message.node), neighbor=clean_id(message.neighbor), stamp=stamp, paths=table

@@ -8,7 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, wrap
+from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import (
     Floats,
     Network,
@@ -20,6 +20,7 @@ from wsn_localization.core.model import (
     Truth,
     take,
 )
+from wsn_localization.core.variables.body import apart
 from wsn_localization.sim.radio import Radio, measure
 from wsn_localization.sim.scenes import Propagation, floor_walls, heard
 

@@ -9,7 +9,6 @@ import pytest
 from drives import ANCHORS, PARTS, Drive, circle, wandering
 from wsn_localization.core.model import take
 from wsn_localization.core.tracking.estimate import AMBIGUOUS
-from wsn_localization.core.tracking.least_squares import LeastSquares
 
 both = pytest.mark.parametrize("online", [True, False], ids=["online", "smoothed"])
 
@@ -182,21 +181,3 @@ def test_utm_coordinates_and_epoch_times(online):
     drive.odometry["robot"].time[:] += 1.7e9
     drive.tracks = {"robot": lambda time: circle()(time - 1.7e9) + far}
     assert drive.run(online).error[30:] == pytest.approx(near.error[30:], abs=0.005)
-
-
-def test_marginals_are_those_of_the_dense_inverse():
-    rng, poses, extra = np.random.default_rng(0), 70, 9
-    size = 3 * poses + extra
-    columns = np.c_[
-        np.arange(900)[:, None] * (3 * poses - 6) // 899 + np.arange(6),
-        3 * poses + rng.integers(extra, size=900),
-    ]
-    slopes, residual, dense = rng.normal(size=(900, 7)), rng.normal(size=900), np.zeros((900, size))
-    np.put_along_axis(dense, columns, slopes, axis=1)
-    rows = LeastSquares(size)
-    rows.add(residual, columns, slopes)
-    assert rows.solve() == pytest.approx(np.linalg.lstsq(dense, -residual, rcond=None)[0], abs=1e-4)
-    last_used = np.r_[np.repeat(rng.permutation(poses), 3), rng.uniform(-5, 80, extra)]
-    inverse = np.linalg.inv(dense.T @ dense)
-    blocks = np.array([inverse[i : i + 3, i : i + 3] for i in range(0, 3 * poses, 3)])
-    assert rows.pose_covariances(poses, last_used) == pytest.approx(blocks, abs=1e-4)

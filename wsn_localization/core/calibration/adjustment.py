@@ -9,17 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.calibration.equations import Linearized, linearize
-from wsn_localization.core.calibration.flaws import (
-    COMMON_DELAY,
-    DELAY,
-    SQUARED_RISE,
-    TURN,
-    Suspicion,
-)
-from wsn_localization.core.calibration.normal import Normal
+from wsn_localization.core.calibration.equations import Linearized, linearize_survey
+from wsn_localization.core.calibration.flaws import Suspicion
 from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.solvers.orderings import dissection
+from wsn_localization.core.solvers.sparse import LeastSquares
+from wsn_localization.core.variables.body import HEADING, POSITION, XY, XYH, distance
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
 
 
 @dataclass(frozen=True)
@@ -48,7 +45,7 @@ class Model:
     scale: Floats  # (2,): the noise of ranges and angles over the survey's
     suspicions: tuple[Suspicion, ...] = ()
     spreads: tuple[float, ...] = ()  # the deviation of each suspicion
-    dense: bool = False  # as for `Normal`
+    subject: int | None = None  # the live node whose own links these are
 
     @classmethod
     def at(cls, survey: Survey, poses: Floats) -> Model:
@@ -58,12 +55,12 @@ class Model:
     @property
     def poses(self) -> Floats:
         """Return the poses (nodes, 3)."""
-        return self.state[self.survey.columns[:, :3]]
+        return self.state[self.survey.columns[:, XYH]]
 
     def moved(self, poses: Floats) -> Model:
         """Put the nodes elsewhere."""
         state = self.state.copy()
-        state[self.survey.columns[:, :3]] = np.nan_to_num(poses)
+        state[self.survey.columns[:, XYH]] = np.nan_to_num(poses)
         return replace(self, state=state)
 
     def assuming(self, suspicion: Suspicion) -> Model:
@@ -93,14 +90,23 @@ class Model:
     def bounded_var(self) -> Floats:
         """Return `prior_var`, with a wide one for each open unknown."""
         wide = np.full(len(self.state), ADJUSTMENT.open_sd[0] ** 2)
-        wide[self.survey.columns[:, TURN]] = ADJUSTMENT.open_sd[1] ** 2
+        wide[self.survey.columns[:, HEADING]] = ADJUSTMENT.open_sd[1] ** 2
         return np.where(np.isinf(self.prior_var), wide, self.prior_var)
+
+    def variances(self, normal: LeastSquares) -> Floats:
+        """Return the variance of each unknown, by some equations in them."""
+        place, result = np.full((len(self.state), POSITION.size), np.nan), np.zeros(len(self.state))
+        place[self.survey.columns] = self.poses[:, None, XY]
+        result[normal.free] = normal.marginals(
+            normal.free[:, None], lambda matrix, free: dissection(matrix, place[free])
+        ).ravel()
+        return result
 
     @cached_property
     def link_length(self) -> float:
         """Return the median distance between neighbors."""
         ends = self.poses[self.survey.observations.ends]
-        return max(float(np.median(np.hypot(*(ends[:, 0, :2] - ends[:, 1, :2]).T))), 0.5)
+        return max(float(np.median(distance(ends[:, 0] - ends[:, 1]))), 0.5)
 
 
 @dataclass(frozen=True)
@@ -109,7 +115,7 @@ class Adjustment:
 
     model: Model
     rows: Linearized
-    normal: Normal
+    normal: LeastSquares
     evidence: float  # the log likelihood with the unknowns integrated out, after Laplace
     residual: Floats  # of the rows, after one more step
     redundancy: Floats  # (2,): the degrees of freedom left in the ranges and in the angles
@@ -122,7 +128,7 @@ class Adjustment:
     @cached_property
     def variances(self) -> Floats:
         """Return the variance of each unknown."""
-        return self.normal.variances(self.model.poses[:, :2])
+        return self.model.variances(self.normal)
 
     @property
     def delay_variances(self) -> Floats:
@@ -137,10 +143,10 @@ def _step(model: Model, least_scale: Floats | float) -> tuple[Adjustment, Model,
     """Weigh a model. Also returns it after a Gauss-Newton step, and what that should gain."""
     survey, trust = model.survey, ADJUSTMENT.trust
     state = np.where(model.prior_var > 0, model.state, survey.prior[0])
-    turns = survey.columns[:, TURN]
+    turns = survey.columns[:, HEADING]
     state[turns] = wrap(state[turns])
-    rows = linearize(survey, state, model.scale)
-    normal = Normal(rows, model.bounded_var, model.dense)
+    rows = linearize_survey(survey, state, model.scale)
+    normal = LeastSquares([rows.equations], model.bounded_var)
     free, design = normal.free, normal.design
     sd = np.sqrt(model.bounded_var[free])
     strain = np.where(np.isinf(model.prior_var), 0, state - survey.prior[0])[free] / sd
@@ -148,15 +154,15 @@ def _step(model: Model, least_scale: Floats | float) -> tuple[Adjustment, Model,
     evidence -= np.log(sd).sum() + trust * (np.log(model.scale) + 0.5 / model.scale**2).sum()
 
     # The fit takes up a share of each probe, which is the share that it takes of the real noise.
-    count = len(rows.residual)
+    count = len(normal.error)
     probes = np.random.default_rng(0).integers(0, 2, (count + len(free), ADJUSTMENT.probes)) * 2 - 1
-    sides = design.T @ np.c_[rows.residual, probes[:count]]
+    sides = design.T @ np.c_[normal.error, probes[:count]]
     sides += np.c_[strain, probes[count:]] / sd[:, None]
     solved = normal.solve(sides)
     fitted = design @ solved
     used = (fitted[:, 1:] * probes[:count]).mean(axis=1)
     redundancy = np.maximum((rows.inlier - used) @ rows.source, 0)
-    residual = rows.residual - fitted[:, 0]
+    residual = normal.error - fitted[:, 0]
     squares = (rows.inlier * residual**2) @ rows.source
     stated = trust * np.minimum(model.scale, 1) ** 2  # or it would hold a lower noise far too high
     scale = np.sqrt((squares * model.scale**2 + stated) / (redundancy + trust))

@@ -12,7 +12,6 @@ from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust, weigh
 from wsn_localization.core.calibration.epochs import Still, as_still
 from wsn_localization.core.calibration.examination import as_stated, examine
-from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, TURN
 from wsn_localization.core.calibration.limits import unrevealed
 from wsn_localization.core.calibration.selection import Diagnosis
 from wsn_localization.core.calibration.symptoms import Symptoms
@@ -28,6 +27,8 @@ from wsn_localization.core.calibration.wording import (
 )
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Floats, HeadingLog, Network, Noise, Paths, take
+from wsn_localization.core.variables.body import HEADING
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY
 
 _LEAST_SCALE = 0.02  # of the stated noise
 # The factors of the noise that are worth writing, and their standard deviations. Lowering takes
@@ -104,7 +105,7 @@ def _revised(network: Network, fit: Adjustment, imus: Mapping[str, HeadingLog]) 
         name, found = survey.paths.ids[node], survey.configs[node]
         old = network.config(name)
         new = replace(old, clockwise=found.clockwise, linear_array=found.linear_array)
-        turn, delay = survey.columns[node, [TURN, DELAY]]
+        turn, delay = survey.columns[node, [HEADING, DELAY]]
         if survey.measured[node, 0] and (freed[delay] or freed[COMMON_DELAY]):
             offset = old.range_offset + model.state[delay] + model.state[COMMON_DELAY]
             sd = math.sqrt(max(delay_var[node], 1e-6))
@@ -147,7 +148,7 @@ def _left(diagnosis: Diagnosis, imus: Mapping[str, HeadingLog], own_noise: Float
     for suspicion in model.suspicions:
         for node in suspicion.nodes if suspicion.flaw is flaws.TURNED else ():
             if (name := model.survey.paths.ids[node]) in imus:
-                turn = math.degrees(model.poses[node, TURN])
+                turn = math.degrees(model.poses[node, HEADING])
                 left.append(f"the IMU of {name!r} needs {turn:.0f} degrees added to its heading")
     return left
 

@@ -10,17 +10,17 @@ import numpy as np
 
 from wsn_localization.core.calibration import patches
 from wsn_localization.core.calibration.adjustment import Adjustment, weigh
-from wsn_localization.core.calibration.flaws import DELAY
-from wsn_localization.core.calibration.normal import Normal
 from wsn_localization.core.calibration.restart import solved_again
 from wsn_localization.core.calibration.selection import diagnose
 from wsn_localization.core.calibration.widening import widening
 from wsn_localization.core.calibration.wording import warning
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network.estimate import Run
 from wsn_localization.core.network.problem import Problem
 from wsn_localization.core.results import Residuals
+from wsn_localization.core.solvers.sparse import LeastSquares
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, XY, XYH
+from wsn_localization.core.variables.radio import DELAY
 
 _MOST_FLAWS = 3  # that one warning names
 _MISPLACED = (
@@ -42,9 +42,8 @@ def _from_delays(stated: Adjustment) -> Floats:
     draws = np.eye(len(sd))
     if len(sd) > _PROBES:
         draws = np.random.default_rng(0).normal(size=(len(sd), _PROBES)) / math.sqrt(_PROBES)
-    normal, moves = Normal(stated.rows, var), np.zeros((len(var), draws.shape[1]))
-    moves[normal.free] = normal.response(delays, sd[:, None] * draws)
-    return moves[columns[:, :3]] @ moves[columns[:, :3]].swapaxes(1, 2)
+    moves = LeastSquares([stated.rows.equations], var).response(delays, sd[:, None] * draws)
+    return moves[columns[:, XYH]] @ moves[columns[:, XYH]].swapaxes(1, 2)
 
 
 @np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
@@ -62,7 +61,7 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
                 factor = np.maximum(factor, np.median(found[0]) * (len(nodes) < len(cov)))
                 factor[nodes], added[nodes] = found
                 solved[nodes] = diagnosis.likely.model.poses
-            moved = np.einsum("nii->n", (added - cov)[nodes, :2, :2]) > 0
+            moved = np.einsum("nii->n", (added - cov)[nodes, XY, XY]) > 0
             moved &= ~np.isin(nodes, list(run.marginals.reasons)) & ~model.survey.anchors
             rival = _MISPLACED if diagnosis.misplaced and moved.any() else None
             if message := warning(diagnosis, model) or rival:
@@ -74,7 +73,7 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
     # What the file states of a node by itself is not noise of the links.
     anchors, facing = problem.priors.anchors, np.isfinite(problem.priors.heading_var)
     root = np.sqrt(np.where(np.c_[anchors, anchors, facing], 1, factor[:, None]))
-    added[anchors, :2] = added[anchors, :, :2] = 0
+    added[anchors, XY] = added[anchors, :, XY] = 0
     cov = cov * root[:, None] * root[..., None] + added
-    cov[:, 2, 2] = np.minimum(cov[:, 2, 2], ANY_ANGLE_VAR)
+    cov[:, HEADING, HEADING] = np.minimum(cov[:, HEADING, HEADING], ANY_ANGLE_VAR)
     return replace(run, marginals=replace(run.marginals, covariance=cov, solved=solved)), message

@@ -9,7 +9,7 @@ import numpy as np
 from wsn_localization.core.calibration import flaws, patches
 from wsn_localization.core.calibration.adjustment import Model, adjust, weigh
 from wsn_localization.core.calibration.epochs import Still
-from wsn_localization.core.calibration.flaws import COMMON_DELAY, Suspicion
+from wsn_localization.core.calibration.flaws import Suspicion
 from wsn_localization.core.calibration.residuals import node_residuals
 from wsn_localization.core.calibration.restart import solved_again
 from wsn_localization.core.calibration.selection import SELECTION, Diagnosis, Finding, diagnose
@@ -17,6 +17,7 @@ from wsn_localization.core.calibration.symptoms import Symptoms, surprise
 from wsn_localization.core.model import Indices
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
+from wsn_localization.core.variables.radio import COMMON_DELAY
 
 _MOST_FLAWS = 12
 _SUBTLE = flaws.ALL_DELAYED, flaws.EACH_DELAYED, flaws.ASKEW  # which a patch may be too small for

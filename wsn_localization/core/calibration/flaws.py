@@ -7,11 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from wsn_localization.core.model import Paths
-
-# A node's unknowns. After those of all nodes come two that they share.
-X, Y, TURN, DELAY = range(4)
-PER_NODE = 4
-COMMON_DELAY, SQUARED_RISE = -2, -1
+from wsn_localization.core.variables.body import HEADING, X, Y
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +29,8 @@ DELAYED = Flaw(axes=(DELAY,), sd=0.7)
 ALL_DELAYED = Flaw(shared=COMMON_DELAY, shared_sd=0.5)
 EACH_DELAYED = replace(ALL_DELAYED, axes=(DELAY,), sd=0.15, learned=True)
 RAW_RANGES = Flaw(shared=COMMON_DELAY, shared_sd=100.0)
-TURNED = Flaw(axes=(TURN,), sd=1.0)
-ASKEW = Flaw(axes=(TURN,), sd=math.radians(4.0), learned=True)
+TURNED = Flaw(axes=(HEADING,), sd=1.0)
+ASKEW = Flaw(axes=(HEADING,), sd=math.radians(4.0), learned=True)
 MISPLACED = Flaw(axes=(X, Y), sd=3.0)
 ROUGHLY_PLACED = Flaw(axes=(X, Y), sd=0.3, learned=True)
 # Sensors that stand in for the rest of the network, and are farther off than they say.

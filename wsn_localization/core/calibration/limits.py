@@ -8,8 +8,10 @@ import numpy as np
 
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, weigh
-from wsn_localization.core.calibration.flaws import COMMON_DELAY, TURN, Suspicion
+from wsn_localization.core.calibration.flaws import Suspicion
 from wsn_localization.core.calibration.wording import FEW, listed
+from wsn_localization.core.variables.body import HEADING
+from wsn_localization.core.variables.radio import COMMON_DELAY
 
 _VAGUE = 1.5  # deviations of one measurement, by which a setting is not fixed to any use
 
@@ -25,7 +27,7 @@ def unrevealed(fit: Adjustment, ids: tuple[str, ...]) -> list[str]:
     notes = []
     nodes = np.setdiff1d(facing, held)
     var = weigh(model.assuming(Suspicion(flaws.TURNED, tuple(nodes.tolist())))).variances
-    if len(vague := nodes[var[survey.columns[nodes, TURN]] > (_VAGUE * noise[1]) ** 2]):
+    if len(vague := nodes[var[survey.columns[nodes, HEADING]] > (_VAGUE * noise[1]) ** 2]):
         notes.append(f"the heading of {listed(names[vague].tolist())}")
     var = weigh(model.assuming(Suspicion(flaws.DELAYED, tuple(ranging.tolist())))).delay_variances
     if len(vague := ranging[var[ranging] > (_VAGUE * noise[0]) ** 2]):

@@ -1,6 +1,6 @@
 """One live node's check of its own links, against its neighbors' broadcast poses.
 
-It is the whole network's diagnosis, on the star about that node. SciPy is never loaded.
+It is the whole network's diagnosis, on the star about that node.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ import numpy as np
 from wsn_localization.core.algebra import ranks, wrap
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Model, weigh
-from wsn_localization.core.calibration.flaws import TURN, Suspicion
+from wsn_localization.core.calibration.flaws import Suspicion
 from wsn_localization.core.calibration.selection import Diagnosis, Finding, diagnose
 from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.calibration.widening import widening
@@ -26,6 +26,7 @@ from wsn_localization.core.calibration.wording import (
     unexplained,
 )
 from wsn_localization.core.model import Floats, NodeConfig, Noise, Paths, take
+from wsn_localization.core.variables.body import HEADING, POSE, XY
 
 _MOST_FLAWS = 2
 _HEADINGS = 12  # that are tried for a radio that may be turned far
@@ -51,7 +52,7 @@ class OwnCheck:
     """What a node should publish: its position's covariance times `factor`, plus `added`."""
 
     factor: float = 1.0
-    added: Floats = field(default_factory=lambda: np.zeros((3, 3)))
+    added: Floats = field(default_factory=lambda: np.zeros((POSE.size, POSE.size)))
     summary: str = ""  # of the warning, in a few words; empty if there is none
     detail: str = ""
     turn: float = 0.0  # what its heading lacks, if its own radio seems turned
@@ -65,7 +66,7 @@ def _best_heading(model: Model) -> Model:
     trials = []
     for turn in np.arange(_HEADINGS) * math.tau / _HEADINGS:
         poses = model.poses
-        poses[last[0].nodes, TURN] = turn
+        poses[last[0].nodes, HEADING] = turn
         trials.append(model.moved(poses))
     wide = np.maximum([4.0, math.pi / _HEADINGS / model.survey.typical[1]], 1)
     return max(trials, key=lambda trial: weigh(replace(trial, scale=wide)).rows.log_likelihood)
@@ -94,7 +95,7 @@ def _warned(check: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
     for found in filter(None, map(_mine, findings)):
         flaw, fit = found[0].suspicion.flaw, found[0].fit
         turned = found[0].suspicion == Suspicion(flaws.TURNED, (0,))
-        turn = float(fit.model.poses[0, TURN]) if turned else 0.0
+        turn = float(fit.model.poses[0, HEADING]) if turned else 0.0
         if turned and abs(turn) < _LEAST_TURN:
             continue
         words = causes(replace(diagnosis, fit=fit), [found])[0]
@@ -117,15 +118,17 @@ def _check(
     survey, held = Survey.of(paths, list(configs), noise), list(configs)
     for node, config in list(enumerate(configs))[1:]:
         (x, y, _), cov = poses[node], covariances[node]
-        sd = math.sqrt(max(np.linalg.eigvalsh(cov[:2, :2])[1], 0))
+        sd = math.sqrt(max(np.linalg.eigvalsh(cov[XY, XY])[1], 0))
         held[node] = replace(config, anchor=(x, y), anchor_sd=sd)
-        if config.heading_sd > 0 and not config.linear_array and cov[2, 2] < 1:
-            held[node] = replace(held[node], heading=poses[node, 2], heading_sd=cov[2, 2] ** 0.5)
+        if config.heading_sd > 0 and not config.linear_array and cov[HEADING, HEADING] < 1:
+            held[node] = replace(
+                held[node], heading=poses[node, HEADING], heading_sd=cov[HEADING, HEADING] ** 0.5
+            )
     survey = replace(survey, configs=tuple(held))
     if not len(survey.observations.ends):
         return OwnCheck()
-    turns = wrap(poses[:, 2] - [config.heading for config in held])
-    model = replace(Model.at(survey, np.c_[poses[:, :2], turns]), dense=True)
+    turns = wrap(poses[:, HEADING] - [config.heading for config in held])
+    model = replace(Model.at(survey, np.c_[poses[:, XY], turns]), subject=0)
     try:
         diagnosis = diagnose(model, _best_heading, _MOST_FLAWS)
         found = widening(model, diagnosis, model.poses, covariances)
@@ -138,7 +141,7 @@ def _check(
     factor = float(np.fmax(found[0][0], noisy.max(initial=1) ** 2))
     added = np.nan_to_num(found[1][0])
     if survey.anchors[0]:
-        factor, added[:2], added[:, :2] = 1.0, 0, 0
+        factor, added[XY], added[:, XY] = 1.0, 0, 0
     return _warned(OwnCheck(factor=factor, added=added), diagnosis)
 
 

@@ -15,6 +15,7 @@ from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network.estimate import Run
 from wsn_localization.core.network.problem import Problem
 from wsn_localization.core.results import Residuals
+from wsn_localization.core.variables.body import XY
 
 
 @dataclass(frozen=True)
@@ -64,8 +65,8 @@ def cut(
     crossing = inside[links.first] != inside[links.second]
     rim = np.isin(nodes, np.r_[links.first[crossing], links.second[crossing]]) & ~survey.anchors
     for index in np.flatnonzero(rim & held):
-        sd = PATCH.rim * np.sqrt(np.trace(run.marginals.covariance[nodes[index], :2, :2]))
-        configs[index] = replace(configs[index], anchor=tuple(poses[index, :2]), anchor_sd=sd)
+        sd = PATCH.rim * np.sqrt(np.trace(run.marginals.covariance[nodes[index], XY, XY]))
+        configs[index] = replace(configs[index], anchor=tuple(poses[index, XY]), anchor_sd=sd)
     survey = replace(survey, configs=tuple(configs))
     return (Model.at(survey, poses), nodes) if len(survey.observations.ends) else None
 

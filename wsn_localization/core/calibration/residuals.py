@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from wsn_localization.core.algebra import wrap
-from wsn_localization.core.links.geometry import segments
+from wsn_localization.core.factors import bearing, ranging
+from wsn_localization.core.factors.bounce import segments
+from wsn_localization.core.factors.factor import ZERO
 from wsn_localization.core.model import Floats, Indices, take
 from wsn_localization.core.network.estimate import Run
 from wsn_localization.core.network.problem import Problem
 from wsn_localization.core.results import Residuals
-
-_DIRECT = 4.0  # standard deviations within which a path's angles are opposite
+from wsn_localization.core.variables.frames import between
 
 
 def _mean(nodes: Indices, values: Floats, count: int) -> Floats:
@@ -38,29 +38,21 @@ def node_residuals(problem: Problem, run: Run) -> Residuals:
     paths = take(every, np.flatnonzero(accepted))
     first, second = links.first[paths.link], links.second[paths.link]
     paths.range[links.unknown_clock[paths.link]] = np.nan
-    paths.first_angle[:] += poses[first, 2]
-    paths.second_angle[:] += poses[second, 2]
-    offset = poses[second, :2] - poses[first, :2]
-    line = segments(paths, offset)
-    bent = wrap(paths.first_angle - paths.second_angle - np.pi) ** 2
-    bounce = bent > _DIRECT**2 * (paths.first_var + paths.second_var)
+    seen = between(poses[first], poses[second])
+    line = segments(paths, seen)
+    bounce = paths.complete & ~line.direct
     squares = np.where(bounce, line.across**2 / line.across_var, np.nan)
-
     direct = np.flatnonzero(~bounce)
-    paths, (x, y), ends = (
-        take(paths, direct),
-        offset[direct].T,
-        np.r_[first[direct], second[direct]],
-    )
-    bearing, longer = np.arctan2(y, x), paths.range - np.hypot(x, y)
-    turned = wrap(np.r_[paths.first_angle - bearing, paths.second_angle - bearing - np.pi])
-    scaled = np.tile(longer**2 / paths.range_var, 2)
-    scaled = np.r_[scaled, turned**2 / np.r_[paths.first_var, paths.second_var]]
+    paths, seen, ends = take(paths, direct), seen[direct], np.r_[first[direct], second[direct]]
+    ranges = ranging.linearize(paths.range, paths.range_var, seen)
+    measured = np.array([paths.first_angle, paths.second_angle])
+    angles = bearing.linearize(measured, np.array([paths.first_var, paths.second_var]), seen, ZERO)
+    scaled = np.r_[np.tile(ranges.error**2 / ranges.var, 2), (angles.error**2 / angles.var).ravel()]
     everyone = np.r_[first, second, ends, ends]
     return Residuals(
         paths=total,
         rejected=np.maximum(total - kept, 0),
         misfit=np.sqrt(_mean(everyone, np.r_[squares, squares, scaled], count)),
-        range=_mean(ends, np.tile(longer, 2), count),
-        angle=_mean(ends, turned, count),
+        range=_mean(ends, np.tile(-ranges.error, 2), count),
+        angle=_mean(ends, -angles.error.ravel(), count),
     )

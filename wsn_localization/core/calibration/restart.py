@@ -8,11 +8,12 @@ import numpy as np
 
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Model
-from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY
 from wsn_localization.core.model import Network
 from wsn_localization.core.network.estimate import solve_graph
 from wsn_localization.core.network.placement import Placement
 from wsn_localization.core.network.problem import fit_graph, prepare
+from wsn_localization.core.variables.body import HEADING, XY, X, Y, widened
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY
 
 
 def solved_again(model: Model) -> Model:
@@ -20,13 +21,13 @@ def solved_again(model: Model) -> Model:
     survey = model.survey.noisier(model.scale)
     doubted = {s.flaw: s.nodes for s in model.suspicions[-1:]}
     poses, delays = model.poses, model.state[survey.columns[:, DELAY]] + model.state[COMMON_DELAY]
-    turns, nodes = poses[:, 2] * np.isfinite([c.heading_sd for c in survey.configs]), {}
+    turns, nodes = poses[:, HEADING] * np.isfinite([c.heading_sd for c in survey.configs]), {}
     for node, (name, config) in enumerate(zip(survey.paths.ids, survey.configs, strict=True)):
         placed = config.anchor and node not in doubted.get(flaws.MISPLACED, ())
         turned = survey.radio[node] in doubted.get(flaws.TURNED, ())
         nodes[name] = replace(
             config,
-            anchor=(poses[node, 0], poses[node, 1]) if placed else None,
+            anchor=(poses[node, X], poses[node, Y]) if placed else None,
             heading=config.heading + turns[node],
             heading_sd=np.inf if turned else config.heading_sd,
             range_offset=config.range_offset + delays[node],
@@ -38,7 +39,7 @@ def solved_again(model: Model) -> Model:
     except np.linalg.LinAlgError:
         return model
     reached = np.isfinite(graph.routes.hops)
-    poses[:, 2] = turns
-    poses[reached, :2] = found[reached, :2]
-    poses[reached, 2] += found[reached, 2:].sum(axis=1)
+    poses[:, HEADING] = turns
+    poses[reached, XY] = found[reached, XY]
+    poses[reached, HEADING] += widened(found)[reached, HEADING]
     return model.moved(poses)

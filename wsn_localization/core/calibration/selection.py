@@ -9,9 +9,11 @@ import numpy as np
 
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust
-from wsn_localization.core.calibration.flaws import COMMON_DELAY, Suspicion
+from wsn_localization.core.calibration.flaws import Suspicion
 from wsn_localization.core.calibration.symptoms import Symptoms, surprise
-from wsn_localization.core.model import Floats
+from wsn_localization.core.model import RANGE, Floats
+from wsn_localization.core.variables.body import XY, X
+from wsn_localization.core.variables.radio import COMMON_DELAY
 
 Restart = Callable[[Model], Model]  # places the nodes afresh, for flaws that put them far off
 
@@ -62,12 +64,12 @@ def _best(*fits: Adjustment) -> Adjustment:
 def _raw_starts(model: Model) -> list[Model]:
     """Return guesses at a common delay that is longer than the network is wide."""
     survey, seen = model.survey, model.survey.observations
-    ranges = seen.readings.value[~seen.readings.bounce, 0]
+    ranges = seen.readings.value[~seen.readings.bounce, RANGE]
     ranges = ranges[np.isfinite(ranges)]
     if not len(ranges) or any(s.flaw is flaws.RAW_RANGES for s in model.suspicions):
         return []
     shortest, longest = np.percentile(ranges, [2, 98])
-    placed = model.poses[[config.is_source for config in survey.configs], :2]
+    placed = model.poses[[config.is_source for config in survey.configs], XY]
     size = max(longest - shortest, np.hypot(*np.ptp(placed, axis=0)) if len(placed) else 0, 1)
     starts = []
     for share in SELECTION.nearest if shortest > size / 2 else ():
@@ -104,7 +106,7 @@ def _trials(fit: Adjustment, restart: Restart) -> tuple[Adjustment, list[Finding
     leader = ranked[0] if ranked and ranked[0].gain > SELECTION.convincing else None
     left = Symptoms(leader.fit) if leader else symptoms
     # A mirrored map spoils no link, and looks like anchors in the wrong places.
-    mirrored = leader is not None and flaws.X in leader.suspicion.flaw.axes
+    mirrored = leader is not None and X in leader.suspicion.flaw.axes
     if left.broken or mirrored:
         far = [s for s in suspicions if s.flaw.setting or s.flaw in (flaws.TURNED, flaws.MISPLACED)]
         far = far * left.broken + symptoms.flags() * (mirrored or symptoms.poor)

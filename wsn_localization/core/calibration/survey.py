@@ -8,11 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from wsn_localization.core.algebra import ranks
-from wsn_localization.core.calibration.flaws import DELAY, PER_NODE, TURN, Suspicion
+from wsn_localization.core.calibration.flaws import Suspicion
+from wsn_localization.core.factors.path import ANGLES, Readings
 from wsn_localization.core.links.pairing import pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.links.readings import Readings, read_paths
-from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig, Noise, Paths
+from wsn_localization.core.links.readings import read_paths
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, NodeConfig, Noise, Paths
+from wsn_localization.core.variables.body import HEADING, XY
+from wsn_localization.core.variables.radio import DELAY, RADIO_STATE, SHARED
 
 
 @dataclass(frozen=True)
@@ -86,15 +89,15 @@ class Survey:
         rise = np.diff(radios.height[ends])[:, 0]
         starts = readings.group_starts
         link, rank = readings.link[starts], np.zeros(len(starts), int)
-        rank[np.lexsort((readings.value[starts, 0], link))] = ranks(np.bincount(link))
-        ranges = readings.value[np.isfinite(readings.value[:, 0]), 0]
+        rank[np.lexsort((readings.value[starts, RANGE], link))] = ranks(np.bincount(link))
+        ranges = readings.value[np.isfinite(readings.value[:, RANGE]), 0]
         return SurveyReadings(
             readings=replace(readings, var=readings.var / self.gate[[0, 1, 1]] ** 2),
             ends=ends,
             level=np.cos(elevation),
             rise=np.nan_to_num(rise) * (elevation == 0),
             raised=np.isnan(rise) & (elevation == 0) & (self.anchors[ends].sum(axis=1) == 1),
-            folded=radios.linear_array[ends] & np.isfinite(readings.value[:, 1:]),
+            folded=radios.linear_array[ends] & np.isfinite(readings.value[:, ANGLES]),
             span=float(np.ptp(np.percentile(ranges, [5, 95]))) if len(ranges) else 0.0,
             rank=np.repeat(rank, np.diff(np.r_[starts, len(ends)])),
         )
@@ -104,28 +107,28 @@ class Survey:
         """Mark the radios (nodes, 2) that have a part in a range, and those that have an angle."""
         seen, count = self.observations, len(self.configs)
         has, ends = np.isfinite(seen.readings.value), self.radio[seen.ends]
-        chosen = ends[has[:, 0]].ravel(), ends[has[:, 1:]]
+        chosen = ends[has[:, RANGE]].ravel(), ends[has[:, ANGLES]]
         return np.stack([np.bincount(nodes, minlength=count) > 0 for nodes in chosen], axis=1)
 
     @cached_property
     def columns(self) -> Indices:
-        """Return where each node's unknowns (nodes, PER_NODE) are, among those of all."""
-        columns = np.arange(len(self.configs) * PER_NODE).reshape(-1, PER_NODE)
+        """Return where each node's unknowns (nodes, RADIO_STATE.size) are, among those of all."""
+        columns = np.arange(len(self.configs) * RADIO_STATE.size).reshape(-1, RADIO_STATE.size)
         exact = np.array([config.heading_sd == 0 for config in self.configs])
         columns[:, DELAY] = columns[self.radio, DELAY]
-        columns[exact, TURN] = columns[self.radio[exact], TURN]
+        columns[exact, HEADING] = columns[self.radio[exact], HEADING]
         return columns
 
     @cached_property
     def prior(self) -> tuple[Floats, Floats]:
         """Return the stated means and variances of all unknowns: 0 if exact, infinite if open."""
-        mean, sd = np.zeros((2, len(self.configs) * PER_NODE + 2))
-        mean[self.columns[:, :2]] = [config.anchor or (0, 0) for config in self.configs]
+        mean, sd = np.zeros((2, len(self.configs) * RADIO_STATE.size + SHARED.size))
+        mean[self.columns[:, XY]] = [config.anchor or (0, 0) for config in self.configs]
         sd[self.columns] = [
             (*[c.anchor_sd if c.anchor else np.inf] * 2, c.heading_sd, c.range_offset_sd)
             for c in self.configs
         ]
-        sd[self.columns[:, [DELAY, TURN]][~self.measured[self.radio]]] = 0
+        sd[self.columns[:, [DELAY, HEADING]][~self.measured[self.radio]]] = 0
         return mean, sd**2
 
     @cached_property
@@ -133,5 +136,5 @@ class Survey:
         """Return the median deviations of a range and of an angle."""
         readings = self.observations.readings
         sd = np.where(np.isfinite(readings.value), np.sqrt(readings.var), np.nan)
-        parts = (part[np.isfinite(part)] for part in (sd[:, 0], sd[:, 1:]))
+        parts = (part[np.isfinite(part)] for part in (sd[:, RANGE], sd[:, ANGLES]))
         return np.array([np.median(part) if len(part) else np.inf for part in parts])

@@ -12,7 +12,8 @@ from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment
 from wsn_localization.core.calibration.flaws import Flaw, Suspicion
-from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, SECOND_ANGLE
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class SymptomModel:
     own_lacking: float = 1.5  # likewise, for a live node
     noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
-    promising: float = 0.0  # the gain in log evidence that the slopes predict
+    promising: float = 0.0  # the gain in log evidence that the Jacobian predict
     model_error: float = 0.006  # log evidence for each degree of freedom
     second_chance: float = 0.3  # and for each stray path that may be read from behind
     few_links: int = 2
@@ -54,8 +55,8 @@ def surprise(suspicion: Suspicion, fit: Adjustment) -> float:
     if suspicion.flaw is flaws.FOLDED:  # each stray path gets a second chance to fit
         seen, rows = survey.observations, fit.rows
         own = np.isin(survey.radio[seen.ends], suspicion.nodes)
-        stray = (rows.share[:, None] - rows.fitting[:, 1:]) * np.isfinite(
-            seen.readings.value[:, 1:]
+        stray = (rows.share[:, None] - rows.fitting[:, ANGLES]) * np.isfinite(
+            seen.readings.value[:, ANGLES]
         )
         return math.log(len(survey.configs)) + SYMPTOMS.second_chance * float(stray[own].sum())
     if len(suspicion.nodes) != 1:
@@ -79,7 +80,7 @@ class Symptoms:
         several_links = np.bincount(pairs.ravel(), minlength=count) > 1
         least = SYMPTOMS.fitting[0] if seen.rank.any() else SYMPTOMS.first_paths
         self._lack, overall = np.zeros((count, 2)), []
-        for kind, parts in enumerate(([0, 0], [1, 2])):
+        for kind, parts in enumerate(([RANGE, RANGE], [FIRST_ANGLE, SECOND_ANGLE])):
             tally = (part[early][:, parts].ravel() for part in (fit.rows.fitting, weight))
             fitting, paths = (np.bincount(ends, part, count) for part in tally)
             # In a star, the other nodes' paths are those of the hub, and no measure for it.
@@ -138,7 +139,7 @@ class Symptoms:
 
     @cached_property
     def _promises(self) -> dict[Suspicion, float]:
-        """Predict each suspicion's gain from the slopes alone, as a score test does."""
+        """Predict each suspicion's gain from the Jacobian alone, as a score test does."""
         fit, model = self._fit, self._fit.model
         singles = [
             Suspicion(flaw, (node,))
@@ -166,7 +167,7 @@ class Symptoms:
         return promises
 
     def _suspects(self, flaw: Flaw) -> list[int]:
-        """Return the nodes whose slopes promise most, and those whose paths fit least."""
+        """Return the nodes whose gradients promise most, and those whose paths fit least."""
         nodes, most = self._eligible[flaw], SYMPTOMS.suspects
         like = flaws.TURNED if flaw.setting else flaw
         promise = np.array([self._promises.get(Suspicion(like, (n,)), -np.inf) for n in nodes])
@@ -182,10 +183,10 @@ class Symptoms:
     def _may_be_raised(self) -> bool:
         """Say whether an anchor's ranges fit badly, or the shortest, in which a rise shows most."""
         seen = self._survey.observations
-        length = np.where(seen.raised, seen.readings.value[:, 0], np.nan)
+        length = np.where(seen.raised, seen.readings.value[:, RANGE], np.nan)
         nearest = length == np.fmin.reduce(length)
         odd = self._odd[self._survey.anchors, 0].any()
-        return bool(nearest.any() and (odd or self._fit.rows.fitting[nearest, 0].sum() < 0.5))
+        return bool(nearest.any() and (odd or self._fit.rows.fitting[nearest, RANGE].sum() < 0.5))
 
     def suspicions(self) -> list[Suspicion]:
         """Return those that are worth a trial. For a sound network there are seldom any."""
@@ -202,7 +203,7 @@ class Symptoms:
         which has only itself to look into, suspects itself on less evidence too.
         """
         own = Suspicion(flaws.TURNED, (0,))
-        alone = self._fit.model.dense and 0 in self._eligible[flaws.TURNED]
+        alone = self._fit.model.subject is not None and 0 in self._eligible[flaws.TURNED]
         if (
             alone
             and self._lack[0, 1] > SYMPTOMS.own_lacking

@@ -14,6 +14,7 @@ from wsn_localization.core.calibration.epochs import Still, as_still
 from wsn_localization.core.model import UNKNOWN_CLOCK, Floats, HeadingLog, Network, Paths, take
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
+from wsn_localization.core.variables.body import X
 
 WRONG_UNIT = "the anchors' positions and the ranges are not both in metres"
 # What the anchors' coordinates must be multiplied by to fit the ranges.
@@ -55,7 +56,7 @@ UNIT = UnitModel()
 
 def _by_fixed_links(paths: Paths, places: Floats) -> Floats:
     """Return the stretches of the shortest ways over each link's median range."""
-    anchors, count = np.flatnonzero(np.isfinite(places[:, 0])), len(places)
+    anchors, count = np.flatnonzero(np.isfinite(places[:, X])), len(places)
     if not len(paths) or len(anchors) < 2:
         return np.zeros(0)
     link = paths.node * count + paths.neighbor
@@ -70,7 +71,7 @@ def _by_fixed_links(paths: Paths, places: Floats) -> Floats:
 
 def _by_mobile_nodes(paths: Paths, places: Floats) -> Floats:
     """Return the stretches over a mobile node's successive ranges, and its way between them."""
-    to_anchor = np.isfinite(places[paths.neighbor, 0])
+    to_anchor = np.isfinite(places[paths.neighbor, X])
     node = np.where(to_anchor, paths.node, paths.neighbor)
     place = places[np.where(to_anchor, paths.neighbor, paths.node)]
     order = np.lexsort((paths.time, node))

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
-from wsn_localization.core.algebra import apart, outer
+from wsn_localization.core.algebra import outer
 from wsn_localization.core.calibration.adjustment import Model
-from wsn_localization.core.calibration.normal import Normal
 from wsn_localization.core.calibration.selection import Diagnosis
 from wsn_localization.core.model import Floats
+from wsn_localization.core.solvers.sparse import LeastSquares
+from wsn_localization.core.variables.body import XY, apart, planar_trace
 
 _EXCESS = 1.5, 3.0  # standard deviations of excess noise at which it begins to count, and fully
 _ROBUST = 9.0  # the solver's variance, which allows for outliers, over that of the noise alone
@@ -30,13 +29,14 @@ def widening(
     if belief == 0:
         return None
     # The same paths count in both, so that only the noise and the unknowns differ.
-    places = stated.survey.columns[:, :2]
+    places = stated.survey.columns[:, XY]
     rows, scale = fit.rows, fit.model.scale
-    sharper = replace(rows, slopes=rows.slopes * np.maximum(rows.source @ scale, 1)[:, None])
-    before = Normal(sharper, stated.bounded_var, stated.dense).variances(stated.poses[:, :2])
+    factor = np.maximum(rows.source @ scale, 1)[:, None]
+    sharper = rows.equations._replace(jacobian=rows.equations.jacobian * factor)
+    before = stated.variances(LeastSquares([sharper], stated.bounded_var))
     ratio = (fit.variances[places].sum(axis=1) + 1e-12) / (before[places].sum(axis=1) + 1e-12)
     # What a covariance has far beyond the noise spans rival places, which noise does not move.
-    noise = _ROBUST * before[places].sum(axis=1) / (cov[:, 0, 0] + cov[:, 1, 1] + 1e-12)
+    noise = _ROBUST * before[places].sum(axis=1) / (planar_trace(cov) + 1e-12)
     rivals = [rival.fit for found in diagnosis.findings[-1:] for rival in found[1:]]
     shifts = np.array([outer(apart(f.model.poses, poses)) for f in (fit, *rivals)])
     return 1 + belief * np.maximum(ratio - 1, 0) * np.minimum(noise, 1), belief * shifts.mean(

@@ -9,11 +9,12 @@ import numpy as np
 
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, Model, weigh
-from wsn_localization.core.calibration.flaws import COMMON_DELAY, DELAY, SQUARED_RISE, TURN
 from wsn_localization.core.calibration.selection import Diagnosis, Finding
 from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.calibration.symptoms import Symptoms
 from wsn_localization.core.model import Mask
+from wsn_localization.core.variables.body import HEADING, XY, X
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
 
 FEW = 10.0  # degrees of freedom that say little of the noise
 _NAMED = 4  # nodes in one list
@@ -44,7 +45,7 @@ def _delays(model: Model, nodes: list[int]) -> str:
 
 
 def _turns(model: Model, nodes: list[int]) -> str:
-    turns = np.degrees(model.poses[nodes, TURN])
+    turns = np.degrees(model.poses[nodes, HEADING])
     node, turn = nodes[np.abs(turns).argmax()], turns[np.abs(turns).argmax()]
     name = model.survey.paths.ids[node]
     if len(nodes) > 1:
@@ -56,9 +57,9 @@ def _turns(model: Model, nodes: list[int]) -> str:
 
 def _places(model: Model, nodes: list[int]) -> str:
     survey = model.survey
-    moves = np.hypot(*(model.state - survey.prior[0])[survey.columns[nodes, :2]].T)
+    moves = np.hypot(*(model.state - survey.prior[0])[survey.columns[nodes, XY]].T)
     node = nodes[moves.argmax()]
-    name, (x, y) = survey.paths.ids[node], model.poses[node, :2]
+    name, (x, y) = survey.paths.ids[node], model.poses[node, XY]
     amount = f"{'up to ' * (len(nodes) > 1)}{moves.max():.2f} m"
     return f"the anchors disagree by {amount} (the others put {name!r} at {x:.2f}, {y:.2f})"
 
@@ -80,7 +81,7 @@ def cause(finding: Finding, fit: Adjustment | None = None) -> str:
         return f"the anchors are about {rise:.1f} m above or below the others (set `height_m`)"
     if flaw.words:
         return flaw.words
-    return (_turns if TURN in flaw.axes else _places if flaws.X in flaw.axes else _delays)(
+    return (_turns if HEADING in flaw.axes else _places if X in flaw.axes else _delays)(
         model, nodes
     )
 
@@ -168,4 +169,4 @@ def warning(diagnosis: Diagnosis, stated: Model) -> str | None:
 
 def correctable(flaw: flaws.Flaw) -> bool:
     """Say whether a flaw is one of the radios, and not of the table or of the survey."""
-    return not (flaw.undo or flaw is flaws.RAISED or flaws.X in flaw.axes)
+    return not (flaw.undo or flaw is flaws.RAISED or X in flaw.axes)

@@ -1,6 +1,6 @@
 """The running mean of a still link's repeated measurements, which starts again when it moves.
 
-A measurement is a table (paths, COLUMNS). Its rows are matched to the paths seen so far. The
+A measurement is a table (paths, PATH_COLUMNS). Its rows are matched to the paths seen so far. The
 deviations stay those of one measurement, since real errors are mostly a bias of the link.
 """
 
@@ -13,9 +13,21 @@ import numpy as np
 
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.limits import MIN_SD
-from wsn_localization.core.model import Floats, Indices, Mask, Noise, take
-
-COLUMNS = ("range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
+from wsn_localization.core.model import (
+    AOA,
+    AOD,
+    DEVIATIONS,
+    NO_PATHS,
+    PATH_COLUMNS,
+    RANGE,
+    STATED,
+    VALUES,
+    Floats,
+    Indices,
+    Mask,
+    Noise,
+    take,
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +53,7 @@ AVERAGING = AveragingModel()
 class Means:
     """The state of several links. It is updated in place."""
 
-    mean: Floats  # (links, slots, COLUMNS); NaN: not measured
+    mean: Floats  # (links, slots, PATH_COLUMNS); NaN: not measured
     weight: Floats  # likewise: how many measurements are in it
     scatter: Floats  # (links, slots, 3): the variance seen in range, aoa and aod
     trend: Floats  # (links, slots, 3, trend_gains)
@@ -50,7 +62,7 @@ class Means:
     count: Indices  # (links,): measurements since the start
     strikes: Indices  # odd ones since the last that agreed
     agreed: Floats  # the time of that one
-    # (links, COLUMNS + 1): the last mean that was given up and its `agreed`, if it had one path
+    # (links, PATH_COLUMNS + 1): the last mean of one path that was given up, and its `agreed`
     earlier: Floats
     scattered: Mask  # that one rested on readings that differed
 
@@ -59,8 +71,8 @@ class Means:
         """Make room for measurements of so many paths, and for some that come and go."""
         shape = links, paths + paths // 2 + 1
         return cls(
-            mean=np.full((*shape, len(COLUMNS)), np.nan),
-            weight=np.zeros((*shape, len(COLUMNS))),
+            mean=np.full((*shape, len(PATH_COLUMNS)), np.nan),
+            weight=np.zeros((*shape, len(PATH_COLUMNS))),
             scatter=np.zeros((*shape, 3)),
             trend=np.zeros((*shape, 3, len(AVERAGING.trend_gains))),
             presence=np.zeros(shape),
@@ -68,19 +80,21 @@ class Means:
             count=np.zeros(links, int),
             strikes=np.zeros(links, int),
             agreed=np.full(links, -np.inf),
-            earlier=np.full((links, len(COLUMNS) + 1), np.nan),
+            earlier=np.full((links, len(PATH_COLUMNS) + 1), np.nan),
             scattered=np.zeros(links, bool),
         )
 
     def variance(self, noise: Floats) -> Floats:
         """Return one measurement's variances (links, slots, 3), given the radios' deviations."""
-        stated = self.mean[..., 4:7]
+        stated = self.mean[..., DEVIATIONS]
         stated = np.maximum(np.where(np.isnan(stated), noise[:, None], stated), MIN_SD)
         return np.maximum(stated**2, self.scatter)
 
     def table(self) -> Floats:
-        """Return the means (links, slots, COLUMNS), of which those that are `shown` count."""
-        return np.concatenate([self.mean[..., :3], np.nan_to_num(self.mean[..., 3:])], axis=-1)
+        """Return the means (links, slots, PATH_COLUMNS), of which those that are `shown` count."""
+        return np.concatenate(
+            [self.mean[..., VALUES], np.nan_to_num(self.mean[..., STATED])], axis=-1
+        )
 
     def remember(self, links: Mask) -> None:
         """Take the means of some links for their `earlier` ones, if they rest on enough.
@@ -99,11 +113,13 @@ class Means:
         return (self.strikes > 0) & (time - self.agreed > AVERAGING.patience)
 
     def add(self, rows: Floats, time: Floats, noise: Floats, lifetime: float) -> None:
-        """Take a measurement (links, paths, COLUMNS) of each link, padded with NaN."""
+        """Take a measurement (links, paths, PATH_COLUMNS) of each link, padded with NaN."""
         model, var = AVERAGING, self.variance(noise)
-        rows = np.concatenate([rows[..., :3], np.where(rows == 0, np.nan, rows)[..., 3:]], axis=-1)
-        given = np.isfinite(rows[..., :3]).sum(axis=-1) > 0
-        spread = var * (1 + 1 / np.maximum(self.weight[..., :3], 1))
+        rows = np.concatenate(
+            [rows[..., VALUES], np.where(rows == 0, np.nan, rows)[..., STATED]], axis=-1
+        )
+        given = np.isfinite(rows[..., VALUES]).sum(axis=-1) > 0
+        spread = var * (1 + 1 / np.maximum(self.weight[..., VALUES], 1))
         slot = _match(rows, self, spread)
         link, row = np.nonzero(slot >= 0)
         at = link, slot[link, row]
@@ -112,7 +128,7 @@ class Means:
         odd |= self._shortest_replaced(rows, slot)
 
         step = _apart(rows[link, row], self.mean[at])
-        miss = np.nan_to_num(step[:, :3]) / np.sqrt(spread[at]) * ~odd[link, None]
+        miss = np.nan_to_num(step[:, VALUES]) / np.sqrt(spread[at]) * ~odd[link, None]
         gains = np.array(model.trend_gains)
         self.trend[at] = trend = self.trend[at] * (1 - gains) + miss[..., None] * gains
         drifted = (trend**2 > model.trend_gate**2 * gains / (2 - gains)).any(axis=(1, 2))
@@ -134,8 +150,8 @@ class Means:
 
     def _shortest_replaced(self, rows: Floats, slot: Indices) -> Mask:
         """Mark the links whose shortest path is gone, and a new one come: it shows a move best."""
-        lengths = np.nan_to_num(rows[..., 0], nan=np.inf)
-        held = np.nan_to_num(np.where(self.shown, self.mean[..., 0], np.nan), nan=np.inf)
+        lengths = np.nan_to_num(rows[..., RANGE], nan=np.inf)
+        held = np.nan_to_num(np.where(self.shown, self.mean[..., RANGE], np.nan), nan=np.inf)
         gone = (slot != held.argmin(axis=1)[:, None]).all(axis=1) & np.isfinite(held).any(axis=1)
         new = slot[np.arange(len(slot)), lengths.argmin(axis=1)] < 0
         return np.asarray(gone & new & np.isfinite(lengths).any(axis=1))
@@ -145,7 +161,7 @@ class Means:
         mean, step, gain = self.mean[at], np.nan_to_num(step), 1 / np.maximum(weight, 1)
         self.mean[at] = np.where(np.isnan(mean), rows, mean + gain * step)
         scatter = self.scatter[at]
-        self.scatter[at] = scatter + ((step**2 * (1 - gain))[:, :3] - scatter) * gain[:, :3]
+        self.scatter[at] = scatter + ((step**2 * (1 - gain))[:, VALUES] - scatter) * gain[:, VALUES]
 
     def _clear(self, where: Mask | tuple[Indices, Indices]) -> None:
         self.mean[where] = np.nan
@@ -177,7 +193,7 @@ class Means:
 
 def _apart(rows: Floats, others: Floats) -> Floats:
     difference = rows - others
-    difference[..., 1:3] = wrap(difference[..., 1:3])
+    difference[..., AOA : AOD + 1] = wrap(difference[..., AOA : AOD + 1])
     return difference
 
 
@@ -204,9 +220,9 @@ def _match(rows: Floats, means: Means, var: Floats) -> Indices:
 
 
 def without_clock(rows: Floats) -> Floats:
-    """Count the ranges of measurements (..., paths, COLUMNS) from each one's shortest."""
+    """Count the ranges of measurements (..., paths, PATH_COLUMNS) from each one's shortest."""
     rows = rows.copy()
-    rows[..., 0] -= np.fmin.reduce(rows[..., 0], axis=-1, keepdims=True)
+    rows[..., RANGE] -= np.fmin.reduce(rows[..., RANGE], axis=-1, keepdims=True)
     return rows
 
 
@@ -217,12 +233,12 @@ class LinkAverage:
         """Start with none. A mean that nothing has confirmed for `lifetime` s is forgotten."""
         self._lifetime, self._paths = lifetime, 0
         self._means = Means.empty(1, 0)
-        self._told: Floats = np.zeros((0, len(COLUMNS)))
+        self._told: Floats = NO_PATHS
 
     def add(
         self, paths: Floats, time: float, noise: Noise, unknown_clock: bool = False
     ) -> tuple[Floats, bool]:
-        """Take a measurement (paths, COLUMNS), of a time in s. An empty one ends the mean.
+        """Take a measurement (paths, PATH_COLUMNS), of a time in s. An empty one ends the mean.
 
         Returns the averaged measurement, and whether it is worth a new fit: whether it differs
         enough from the last of which that was said.
@@ -244,7 +260,9 @@ class LinkAverage:
         if changed := self._differs(table, worth**2 * var):
             self._told = table.copy()
         if unknown_clock:
-            table = table + np.fmin.reduce(paths[:, 0]) * (np.arange(len(COLUMNS)) == 0)
+            table = table + np.fmin.reduce(paths[:, RANGE]) * (
+                np.arange(len(PATH_COLUMNS)) == RANGE
+            )
         return table, changed
 
     def _differs(self, table: Floats, var: Floats) -> bool:
@@ -252,8 +270,8 @@ class LinkAverage:
         if table.shape != told.shape or (np.isnan(table) != np.isnan(told)).any():
             return True
         apart = _apart(table, told)
-        restated = np.abs(apart[:, 4:7]) > np.minimum(table, told)[:, 4:7] / 2
-        return bool((apart[:, :3] ** 2 > var).any() or restated.any())
+        restated = np.abs(apart[:, DEVIATIONS]) > np.minimum(table, told)[:, DEVIATIONS] / 2
+        return bool((apart[:, VALUES] ** 2 > var).any() or restated.any())
 
     def _make_room(self, paths: int) -> None:
         if paths > self._paths:
@@ -268,8 +286,8 @@ def replay(
 ) -> tuple[Floats, Mask, Floats]:
     """Average the logs of many links, as `LinkAverage` would.
 
-    `rows` (measurements, paths, COLUMNS) and `time` run link by link, each link has `counts`
-    measurements, and these fall. Returns tables (links, slots, COLUMNS), the rows that count,
+    `rows` (measurements, paths, PATH_COLUMNS) and `time` run link by link, each link has `counts`
+    measurements, and these fall. Returns tables (links, slots, PATH_COLUMNS), the rows that count,
     and `Means.earlier`.
     """
     means, starts = Means.empty(len(counts), rows.shape[1]), np.cumsum(counts) - counts
@@ -282,5 +300,5 @@ def replay(
     means.remember(overruled)
     table[overruled] = np.nan
     table[overruled, : rows.shape[1]] = rows[last[overruled]]
-    shown[overruled] = ~np.isnan(table[overruled, :, 3])
+    shown[overruled] = ~np.isnan(table[overruled, :, STATED.start])
     return table, shown, means.earlier

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.algebra import run_starts
-from wsn_localization.core.history.averaging import COLUMNS
 from wsn_localization.core.history.repeats import Frozen, Repeat, Repeats
-from wsn_localization.core.model import Indices, Network, Paths, take
+from wsn_localization.core.model import Indices, Network, Paths, as_table, take
 
 _MOST_WARNINGS = 5
 
@@ -32,7 +31,7 @@ def measurements_of(paths: Paths, node: int) -> Iterator[tuple[float, str, bool,
 def _repeats(paths: Paths, network: Network) -> Iterator[tuple[str, str, float, Indices, Repeat]]:
     """Yield each repeat, after its mobile node, that one's neighbor, its stamp and its rows."""
     mobile = [(i, name) for i, name in enumerate(paths.ids) if network.config(name).mobile]
-    table = np.stack([getattr(paths, name) for name in COLUMNS], axis=1) if mobile else paths.range
+    table = as_table(paths) if mobile else paths.range
     for node, name in mobile:
         watch = Repeats(network.config(name), network.noise)
         for stamp, neighbor, own, rows in measurements_of(paths, node):

@@ -8,10 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, run_starts, wrap
-from wsn_localization.core.history.averaging import AVERAGING, COLUMNS, replay, without_clock
+from wsn_localization.core.history.averaging import AVERAGING, replay, without_clock
 from wsn_localization.core.history.logged_repeats import without_outdated
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import (
+    PATH_COLUMNS,
     Floats,
     HeadingLog,
     Indices,
@@ -19,6 +20,7 @@ from wsn_localization.core.model import (
     Network,
     NodeConfig,
     Paths,
+    as_table,
     take,
 )
 
@@ -52,11 +54,11 @@ def _newest(paths: Paths, network: Network, link: Indices, end: float) -> Mask:
 def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, Floats, Floats]:
     """Average rows that are ordered by link and time.
 
-    Returns, for each row of the result, the last input row of its link, its COLUMNS, and the
+    Returns, for each row of the result, the last input row of its link, its PATH_COLUMNS, and the
     link's `Means.earlier` if it has only this row.
     """
     radios = Radios.of([network.config(name) for name in paths.ids], network.noise)
-    values = np.stack([getattr(paths, name) for name in COLUMNS], axis=1)
+    values = as_table(paths)
     starts = np.flatnonzero(np.r_[True, (np.diff(link) != 0) | (np.diff(paths.time) != 0)])
     sizes, firsts = np.diff(np.r_[starts, len(link)]), run_starts(link[starts])
     ends = np.r_[firsts[1:], len(starts)]
@@ -72,7 +74,7 @@ def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, F
         for batch in np.array_split(alike, min(len(alike), len(alike) * width**2 // _BATCH + 1)):
             count, clock = counts[batch], unknown_clock[batch]
             measured = np.repeat(ends[batch] - count, count) + ranks(count)
-            size, rows = sizes[measured], np.full((len(measured), width, len(COLUMNS)), np.nan)
+            size, rows = sizes[measured], np.full((len(measured), width, len(PATH_COLUMNS)), np.nan)
             rows[np.arange(width) < size[:, None]] = values[
                 np.repeat(starts[measured], size) + ranks(size)
             ]
@@ -108,7 +110,7 @@ def latest_and_earlier(paths: Paths, network: Network, average: bool = True) -> 
     index = np.r_[np.flatnonzero(keep & ~repeated), rows[source]]
     held, earlier, averaged = take(paths, index), take(paths, index), len(index) - len(table)
     before = np.where(np.isnan(before[:, -1:]), np.c_[table, held.time[averaged:]], before)
-    for column, name in enumerate(COLUMNS):
+    for column, name in enumerate(PATH_COLUMNS):
         getattr(held, name)[averaged:] = table[:, column]
         getattr(earlier, name)[averaged:] = before[:, column]
     earlier.time[averaged:], order = before[:, -1], np.argsort(index, kind="stable")

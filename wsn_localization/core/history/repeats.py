@@ -17,16 +17,18 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
+from wsn_localization.core.factors.path import REVERSED, SECOND_ANGLE
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import (
+    DEVIATIONS,
+    RANGE,
     UNKNOWN_CLOCK,
+    VALUES,
     Floats,
     NodeConfig,
     Noise,
 )
 
-# What a link measures, in the order of a reading whose second end is the mobile node.
-RANGE, THEIR_ANGLE, OWN_ANGLE = range(3)
 Reckoned = tuple[complex, float]  # a place and a heading by odometry
 _ROUNDING = 1e-5  # m or rad; a smaller difference is that of single precision
 
@@ -52,7 +54,7 @@ class Repeat(NamedTuple):
     """One quantity of a measurement, whose numbers are those of the one before."""
 
     own: bool  # the mobile node has measured it, and not its neighbor
-    quantity: int
+    quantity: int  # as in a reading whose second end is the mobile node
     sd: float
     made: float  # the stamp that these numbers first came with
     scatters: bool  # its link's readings do, by too much to repeat truly
@@ -63,7 +65,7 @@ class Repeat(NamedTuple):
 
     @property
     def column(self) -> int:
-        """Return its place among `COLUMNS`."""
+        """Return its place among `PATH_COLUMNS`."""
         return _column(self.quantity, self.own)
 
 
@@ -84,16 +86,16 @@ class Frozen(NamedTuple):
 
 
 def _column(quantity: int, own: bool) -> int:
-    return 3 - quantity if own and quantity != RANGE else quantity
+    return REVERSED[quantity] if own else quantity
 
 
 def without(paths: Floats, repeats: list[Repeat]) -> Floats:
-    """Return a measurement (paths, COLUMNS) as if some quantities had not been measured."""
+    """Return a measurement (paths, PATH_COLUMNS) as if some quantities had not been measured."""
     if not repeats:
         return paths
     paths = paths.copy()
     paths[:, [repeat.column for repeat in repeats]] = np.nan
-    return paths[np.isfinite(paths[:, :3]).any(axis=1)]
+    return paths[np.isfinite(paths[:, VALUES]).any(axis=1)]
 
 
 _Key = tuple[str, bool, int]  # the neighbor, and `own` and `quantity` as in `Repeat`
@@ -147,7 +149,7 @@ def _habits(series: _Series, angle: bool, sd: float) -> tuple[bool, float]:
 
 def _bears_on(other: _Key, key: _Key) -> bool:
     """Say whether `other` shows a move that changes `key`. A turn changes only own angles."""
-    return other[2] != OWN_ANGLE or key[2] == OWN_ANGLE
+    return other[2] != SECOND_ANGLE or key[2] == SECOND_ANGLE
 
 
 def _enough(changed: set[str], asked: set[str]) -> bool:
@@ -192,7 +194,7 @@ class Repeats:
     def _has_moved(self, key: _Key, series: _Series, sd: float, now: Reckoned | None) -> bool:
         """Say whether the node has moved by enough to change a series, since its last news."""
         if now and series.reckoned:
-            turn = abs(now[1] - series.reckoned[1]) * (key[2] == OWN_ANGLE)
+            turn = abs(now[1] - series.reckoned[1]) * (key[2] == SECOND_ANGLE)
             shift_sd = sd if key[2] == RANGE else (self._config.noise or self._noise).range_sd
             if abs(now[0] - series.reckoned[0]) / shift_sd + turn / sd > REPEATS.moved:
                 return True
@@ -239,14 +241,14 @@ class Repeats:
         own: bool,
         reckoned: Reckoned | None = None,
     ) -> list[Repeat]:
-        """Take a measurement (paths, COLUMNS) of the link to the radio `other`, at either end."""
-        first = paths[np.nan_to_num(paths[:, 0]).argmin() if len(paths) > 1 else 0].tolist()
+        """Take either end's measurement (paths, PATH_COLUMNS) of the link to the radio `other`."""
+        first = paths[np.nan_to_num(paths[:, RANGE]).argmin() if len(paths) > 1 else 0].tolist()
         ours, theirs = self._config.noise or self._noise, other.noise or self._noise
         stated = max(ours.range_sd, theirs.range_sd), theirs.angle_sd, ours.angle_sd
         timed, copied, whole = UNKNOWN_CLOCK not in (self._config.clock, other.clock), [], True
         for quantity, usual_sd in enumerate(stated):
             key, column = (neighbor, own, quantity), _column(quantity, own)
-            value, sd = first[column], first[4 + column] or usual_sd
+            value, sd = first[column], first[DEVIATIONS][column] or usual_sd
             if math.isnan(value):
                 continue
             series = self._series.pop(key) if key in self._series else _Series()

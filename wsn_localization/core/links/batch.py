@@ -11,6 +11,8 @@ from wsn_localization.core.links.clock import Clock, lengthened
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.links.path_prior import PathOdds
 from wsn_localization.core.model import Floats, Mask, PathLoss
+from wsn_localization.core.variables.body import CLOCK, CLOCKED_POSE, POSE, POSITION
+from wsn_localization.core.variables.variable import Variable
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,9 @@ class Batch:
         )
 
     @cached_property
-    def unknowns(self) -> int:
-        """Return the size of a pose: the offset, then the turn, then the shortest length."""
-        return 4 if self.clock else 2 + bool(self.turn_var.any())
+    def variable(self) -> Variable:
+        """Return what is fitted. As ranges count from the shortest, its length is the clock."""
+        return CLOCKED_POSE if self.clock else POSE if self.turn_var.any() else POSITION
 
     @property
     def expected(self) -> LinkPaths:
@@ -75,7 +77,7 @@ class Batch:
 
     def at(self, pose: Floats) -> LinkPaths:
         """Return the paths with their lengths at trial poses (links, trials, unknowns)."""
-        return lengthened(self.paths, pose[..., 3]) if self.clock else self.paths
+        return lengthened(self.paths, pose[..., CLOCK]) if self.clock else self.paths
 
     @cached_property
     def odds(self) -> PathOdds:

@@ -1,8 +1,8 @@
 """Links whose ranges share an unknown offset, because the two ends' clocks are not synchronized.
 
-Their ranges are counted from the shortest path's, whose true length is the fourth unknown of a
-pose. The geometry fixes it if paths bounce at different angles, and the power says roughly what
-it is.
+Their ranges are counted from the shortest path's, whose true length is then the `CLOCK` of the
+link's variable. The geometry fixes it if paths bounce at different angles, and the power says
+roughly what it is.
 """
 
 from __future__ import annotations
@@ -15,12 +15,13 @@ import numpy as np
 from wsn_localization.core.algebra import normalized, outer
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.model import Floats, Mask, PathLoss
+from wsn_localization.core.variables.body import CLOCK, XY, XYH
 
 _GRID = np.linspace(-5.0, 5.0, 51)  # standard deviations of the prior on the length
 
 
 @dataclass(frozen=True)
-class ClockModel:
+class LengthModel:
     """What is expected of the shortest path's length, and of a path's power."""
 
     usual_length: float = 3.0  # m, of the shortest path if the others follow it closely
@@ -33,7 +34,7 @@ class ClockModel:
     shared_bias: float = 2.0  # widens the length's variance, as links that err alike do not average
 
 
-CLOCK = ClockModel()
+LENGTH_PRIOR = LengthModel()
 
 
 def _shortfall(paths: LinkPaths, loss: PathLoss) -> Floats:
@@ -43,8 +44,8 @@ def _shortfall(paths: LinkPaths, loss: PathLoss) -> Floats:
 
 def _log_bounced(shortfall: Floats, loss: PathLoss) -> Floats:
     """Return the log density of a path's `shortfall` if it is not direct, less a constant."""
-    var = CLOCK.bounce_loss_sd_db**2 + loss.sd_db**2
-    return -((shortfall - CLOCK.bounce_loss_db) ** 2 / var + math.log(var)) / 2
+    var = LENGTH_PRIOR.bounce_loss_sd_db**2 + loss.sd_db**2
+    return -((shortfall - LENGTH_PRIOR.bounce_loss_db) ** 2 / var + math.log(var)) / 2
 
 
 def lengthened(delays: LinkPaths, shortest: Floats) -> LinkPaths:
@@ -57,14 +58,14 @@ def _log_density(paths: LinkPaths, usual: Floats, loss: PathLoss | None) -> Floa
 
     `usual` (links, 1) is its median if no power is known.
     """
-    log_density = -((np.log(paths.range[0] / usual) / CLOCK.log_length_sd) ** 2) / 2
+    log_density = -((np.log(paths.range[0] / usual) / LENGTH_PRIOR.log_length_sd) ** 2) / 2
     if loss is None:
         return log_density
     # The paths of a link lose power together, so only the shortest is asked how much.
     shortfall = _shortfall(paths, loss)
     log_density += np.nan_to_num(_log_bounced(shortfall[0], loss))
     # But none can be much stronger than a direct one.
-    surplus = np.fmin(shortfall, 0).min(axis=0) / (CLOCK.surplus_sds * loss.sd_db)
+    surplus = np.fmin(shortfall, 0).min(axis=0) / (LENGTH_PRIOR.surplus_sds * loss.sd_db)
     return log_density - surplus**2 / 2
 
 
@@ -81,9 +82,11 @@ class Clock:
     @classmethod
     def of(cls, delays: LinkPaths, loss: PathLoss | None) -> Clock:
         """Take paths (paths, links, 1) whose ranges are counted from the shortest."""
-        usual = CLOCK.usual_length + CLOCK.length_per_delay * delays.range.mean(axis=0)
-        grid = np.log(usual) + CLOCK.log_length_sd * _GRID
-        step = CLOCK.log_length_sd * (_GRID[1] - _GRID[0])
+        usual = LENGTH_PRIOR.usual_length + LENGTH_PRIOR.length_per_delay * delays.range.mean(
+            axis=0
+        )
+        grid = np.log(usual) + LENGTH_PRIOR.log_length_sd * _GRID
+        step = LENGTH_PRIOR.log_length_sd * (_GRID[1] - _GRID[0])
         log_density = _log_density(lengthened(delays, np.exp(grid)), usual, loss)
         share = normalized(log_density)
         mean = (share * grid).sum(axis=1, keepdims=True)
@@ -119,10 +122,10 @@ class Clock:
             return information, gradient
         shortfall = _shortfall(paths, self.loss)
         odds = self.direct_ratio(paths) * (direct & np.isfinite(shortfall))
-        slope = -10 * self.loss.exponent / math.log(10) / paths.range
-        weighted = odds / (1 + odds) / self.loss.sd_db**2 * slope
+        by_length = -10 * self.loss.exponent / math.log(10) / paths.range
+        weighted = odds / (1 + odds) / self.loss.sd_db**2 * by_length
         return (
-            information + (weighted * slope).sum(axis=0),
+            information + (weighted * by_length).sum(axis=0),
             gradient + (weighted * np.nan_to_num(shortfall)).sum(axis=0),
         )
 
@@ -134,15 +137,15 @@ def without_length(pose: Floats, covariance: Floats) -> tuple[Floats, Floats]:
     it was fitted, but not far shorter, and one that came out short seems more precise. Left so,
     the links would shrink the network together.
     """
-    length, var = pose[..., 3:], covariance[..., 3, 3:]
+    length, var = pose[..., CLOCK, None], covariance[..., CLOCK, CLOCK, None]
     relative_var = np.minimum(var / length**2, 1)
-    stretch = 2 - 1 / (1 + CLOCK.skew * relative_var)
-    widening = CLOCK.shared_bias * stretch**2
-    slope = covariance[..., :3, 3] / var
-    along = var[..., None] * outer(slope)
-    growth = np.ones(slope.shape)  # the error across the link grows with its length
-    growth[..., :2] = stretch * np.sqrt(1 + widening * relative_var)
+    stretch = 2 - 1 / (1 + LENGTH_PRIOR.skew * relative_var)
+    widening = LENGTH_PRIOR.shared_bias * stretch**2
+    gain = covariance[..., XYH, CLOCK] / var
+    along = var[..., None] * outer(gain)
+    growth = np.ones(gain.shape)  # the error across the link grows with its length
+    growth[..., XY] = stretch * np.sqrt(1 + widening * relative_var)
     return (
-        pose[..., :3] + slope * (stretch - 1) * length,
-        (covariance[..., :3, :3] - along) * outer(growth) + widening[..., None] * along,
+        pose[..., XYH] + gain * (stretch - 1) * length,
+        (covariance[..., XYH, XYH] - along) * outer(growth) + widening[..., None] * along,
     )

@@ -11,10 +11,11 @@ import math
 
 import numpy as np
 
+from wsn_localization.core.factors.bounce import Segments, segments
 from wsn_localization.core.links.batch import Batch
-from wsn_localization.core.links.geometry import Segments, segments
 from wsn_localization.core.links.path_prior import PATH_PRIOR, PathOdds
 from wsn_localization.core.model import Floats, Mask
+from wsn_localization.core.variables.body import POSITION, distance
 
 
 def _log_normal(residual: Floats, var: Floats) -> Floats:
@@ -59,7 +60,7 @@ def log_chance_fit(batch: Batch) -> Floats:
 
     It is against uniform angles, which is what remains as the turn's variance grows.
     """
-    s, length = segments(batch.expected, np.zeros((1, 1, 2))), batch.odds.length
+    s, length = segments(batch.expected, np.zeros((1, 1, POSITION.size))), batch.odds.length
     var = s.half_var + length**2 * np.minimum(batch.turn_var, math.tau) / 4
     return _either(_over_rows(batch, np.log(_special_angles(batch, length, s, var)[1])), 0.0)
 
@@ -88,7 +89,7 @@ def weigh_paths(
     if_used = np.log(odds.weight * (bounce + direct) + 1e-200)
     if_used += _log_normal(s.across, s.across_var)
 
-    excess = np.maximum(np.hypot(pose[..., 0], pose[..., 1]) - paths.range, 0)
+    excess = np.maximum(distance(pose) - paths.range, 0)
     possible = (1 - prior.false_share) * np.exp(
         -(excess**2) / (2 * (2 * paths.range_var + s.half_var))
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from wsn_localization.core.algebra import by_entry, conditioned, determinant, inverse, normalized
+from wsn_localization.core.algebra import by_entry, determinant, inverse, normalized
 from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.clock import without_length
 from wsn_localization.core.links.pairing import LinkPaths
@@ -17,6 +17,15 @@ from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials
 from wsn_localization.core.links.turns import turn_prior, turn_spread
 from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
 from wsn_localization.core.threads import for_each
+from wsn_localization.core.variables.body import (
+    CLOCK,
+    HEADING,
+    POSE,
+    POSITION,
+    conditioned,
+    has_heading,
+)
+from wsn_localization.core.variables.variable import Variable
 
 _BATCH = 80_000  # array elements; few enough for the cache, and enough for threads to pay
 
@@ -39,7 +48,7 @@ FALSE_LINK = FalseLinkModel()
 class LinkFits:
     """Hypotheses (links, hypotheses, ...), best first.
 
-    A pose is the second node's position in the first node's frame and, if it has three entries,
+    A pose is the second node's position in the first node's frame and, if it has a heading,
     the second's heading correction minus the first's.
     """
 
@@ -89,8 +98,12 @@ def _scale(batch: Batch, trials: Trials) -> Floats:
     scale = batch.odds_at(trials.pose).scale
     if batch.clock is None:
         return scale[:, 0]
-    scale += np.sqrt(inverse(trials.information)[..., 3, 3])
+    scale += np.sqrt(inverse(trials.information)[..., CLOCK, CLOCK])
     return (normalized(trials.log_weight) * scale).sum(axis=1)
+
+
+def _fitted(turning: int) -> Variable:
+    return POSE if turning else POSITION
 
 
 def _batches(kinds: Indices, links: Indices) -> Iterator[list[Indices]]:
@@ -99,24 +112,24 @@ def _batches(kinds: Indices, links: Indices) -> Iterator[list[Indices]]:
         count, folds, untimed, turning = kind = kinds[links[0]].tolist()
         same = (kinds[links] == kind).all(axis=1)
         alike, links = links[same], links[~same]
-        elements = len(alike) * count * seed_count(count, folds, 2 + bool(turning) + untimed)
+        elements = len(alike) * count * seed_count(count, folds, _fitted(turning).size + untimed)
         yield np.array_split(alike, min(len(alike), elements // _BATCH + 1))
 
 
 def fit_links(
     paths: LinkPaths,
     turn_var: Floats,
-    size: int,
+    variable: Variable,
     clock: Mask | None = None,
     path_loss: PathLoss | None = None,
 ) -> tuple[LinkFits, Mask]:
-    """Fit every link, for poses of `size` entries.
+    """Fit every link, for poses of a `variable`.
 
     `turn_var` (links,) is the sum of the two ends' heading variances. `clock` (links,) marks the
     links whose ranges share an unknown offset. Also returns whether each hypothesis uses each path
     of its link (paths, hypotheses).
     """
-    links = len(turn_var)
+    links, size = len(turn_var), variable.size
     turn_var = turn_prior(turn_var)
     pose = np.zeros((links, HYPOTHESES, size))
     information = np.tile(np.eye(size), (links, HYPOTHESES, 1, 1))
@@ -133,7 +146,7 @@ def fit_links(
 
     def fit(index: Indices) -> None:
         count, folds, untimed, turning = kinds[index[0]].tolist()
-        rows, known = complete[starts[index] + np.arange(count)[:, None]], 2 + bool(turning)
+        rows, known = complete[starts[index] + np.arange(count)[:, None]], _fitted(turning).size
         group = take(paths, rows[..., None])
         batch = Batch.of(group, turn_var[index, None], folds, bool(untimed), path_loss)
         trials = search(batch)
@@ -154,8 +167,8 @@ def fit_links(
         )
     )
     covariance, sharpness = inverse(information), determinant(information)
-    if size > 2:  # the network holds the prior on the turn, so its density is divided out
-        sharpness *= turn_spread(covariance[..., 2, 2], turn_var[:, None])
+    if has_heading(pose):  # the network holds the prior on the turn, so its density is divided out
+        sharpness *= turn_spread(covariance[..., HEADING, HEADING], turn_var[:, None])
     fits = LinkFits(
         pose=pose,
         information=information,

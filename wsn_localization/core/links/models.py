@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsn_localization.core.factors.path import Readings, joined
 from wsn_localization.core.links.hypotheses import LinkFits, fit_links, stack
 from wsn_localization.core.links.pairing import Links
-from wsn_localization.core.links.readings import Readings, first_path_links, joined, read_paths
-from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
+from wsn_localization.core.links.readings import first_path_links, read_paths
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, PathLoss, take
+from wsn_localization.core.variables.body import distance
+from wsn_localization.core.variables.variable import Variable
 
 # Hops by which the way that orients a node may exceed its route. This ends a count to infinity.
 LONGEST_DETOUR = 16
@@ -79,17 +82,17 @@ def measured_angles(links: Links) -> Mask:
 
 
 def model_links(
-    links: Links, turn_var: Floats, size: int, path_loss: PathLoss | None
+    links: Links, turn_var: Floats, variable: Variable, path_loss: PathLoss | None
 ) -> tuple[LinkModels, Mask]:
     """Model every link. The arguments and the second result are those of `fit_links`."""
-    fits, uses = fit_links(links.paths, turn_var, size, links.unknown_clock, path_loss)
+    fits, uses = fit_links(links.paths, turn_var, variable, links.unknown_clock, path_loss)
     unfitted = ~fits.usable | first_path_links(links.paths, len(turn_var))
     support = np.bincount(links.paths.link, uses[:, 0], len(turn_var))
     assumed_direct = ~unfitted & fits.turn_open & (support < 2) & ~links.unknown_clock
     partial = unfitted | assumed_direct
     readings = read_paths(links, partial, path_loss)
-    length = np.where(partial, np.nan, np.hypot(fits.pose[:, 0, 0], fits.pose[:, 0, 1]))
-    np.fmin.at(length, readings.link, np.abs(readings.value[:, 0]))
+    length = np.where(partial, np.nan, distance(fits.pose[:, 0]))
+    np.fmin.at(length, readings.link, np.abs(readings.value[:, RANGE]))
     longest, shortest = (np.full(len(partial), np.nan) for _ in range(2))
     np.fmax.at(longest, links.paths.link, links.paths.range)
     np.fmin.at(shortest, links.paths.link, links.paths.range)

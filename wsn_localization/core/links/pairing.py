@@ -7,8 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, wrap
-from wsn_localization.core.links.radios import Radios, corrected, in_the_plane
-from wsn_localization.core.model import Floats, Indices, Mask, Paths, take
+from wsn_localization.core.factors.bounce import PathValues
+from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, REVERSED, SECOND_ANGLE
+from wsn_localization.core.factors.ranging import in_the_plane
+from wsn_localization.core.links.radios import Radios, corrected
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, Paths, take
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ PAIRING = PairingModel()
 
 
 @dataclass(frozen=True)
-class LinkPaths:
+class LinkPaths(PathValues):
     """Paths ordered by link and length. Angles point away from their node, turned by its heading.
 
     Each plausible pairing of the two ends' lists is a candidate, and so is each side of a linear
@@ -33,12 +36,6 @@ class LinkPaths:
     """
 
     link: Indices
-    range: Floats  # in the plane
-    first_angle: Floats
-    second_angle: Floats
-    range_var: Floats
-    first_var: Floats
-    second_var: Floats
     power_db: Floats  # relative to the strongest of its list
     received_db: Floats  # as measured; NaN if no power was
     first_row: Indices  # the input rows behind a path; equal if there is only one
@@ -75,7 +72,7 @@ class _Rows:
 def _difference(rows: _Rows, left: Indices, right: Indices) -> tuple[Floats, Floats]:
     """Return right minus left, and its square in standard deviations; NaN where one is absent."""
     difference = rows.value[right] - rows.value[left]
-    difference[:, 1:] = wrap(difference[:, 1:])
+    difference[:, ANGLES] = wrap(difference[:, ANGLES])
     return difference, difference**2 / (rows.var[left] + rows.var[right])
 
 
@@ -130,7 +127,7 @@ def _merged(rows: _Rows, left: Indices, right: Indices) -> _Rows:
 def _oriented(paths: Paths, radios: Radios, from_first: Mask) -> _Rows:
     value, var = corrected(paths, radios)
     for columns in (value, var):
-        columns[~from_first] = columns[~from_first][:, [0, 2, 1]]
+        columns[~from_first] = columns[~from_first][:, REVERSED]
     return _Rows(value, var, paths.elevation)
 
 
@@ -142,9 +139,9 @@ def _on_one_clock(paths: Paths, rows: _Rows, end: Indices, unknown: Mask) -> Mas
     size = 2 * (end.max() // 2 + 1)
     whole = np.bincount(end, np.isfinite(paths.range + paths.aoa + paths.aod), size)
     shortest = np.full(size, np.inf)
-    np.fmin.at(shortest, end, rows.value[:, 0])
+    np.fmin.at(shortest, end, rows.value[:, RANGE])
     both = unknown & np.isfinite(shortest[end]) & np.isfinite(shortest[end ^ 1])
-    rows.value[both, 0] -= shortest[end[both]]
+    rows.value[both, RANGE] -= shortest[end[both]]
     return both & (whole[end ^ 1] > np.maximum(whole[end] - 1 + end % 2, 0))
 
 
@@ -198,7 +195,7 @@ def _candidates(
     left, right = left[kept], right[kept]
     squared = _difference(rows, left, right)[1]
     near, cost = (squared > PAIRING.gate).sum(axis=1) == 0, np.nansum(squared, axis=1)
-    has_angle = np.isfinite(squared[:, 1:]).any(axis=1)
+    has_angle = np.isfinite(squared[:, ANGLES]).any(axis=1)
     same = np.flatnonzero(near & has_angle)
     same = same[best_matches(left[same], right[same], cost[same], len(paths))]
     used = dropped | _superseded(paths, link, left, right, near)
@@ -234,10 +231,10 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
     timed = ~unknown_clock[link]
     delay_var = radios.range_offset_sd[first] ** 2 + radios.range_offset_sd[second] ** 2
     length, length_var = in_the_plane(
-        merged.value[:, 0],
-        merged.var[:, 0] + delay_var[link] * timed,
+        merged.value[:, RANGE],
+        merged.var[:, RANGE] + delay_var[link] * timed,
         merged.elevation * timed,
-        merged.var[:, 1:].min(axis=1),
+        merged.var[:, ANGLES].min(axis=1),
         (radios.height[first] - radios.height[second])[link] * timed,
     )
     relative, received = _powers(paths, end, left, right)
@@ -245,11 +242,11 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
     found = LinkPaths(
         link=link,
         range=length,
-        first_angle=merged.value[:, 1],
-        second_angle=merged.value[:, 2],
+        first_angle=merged.value[:, FIRST_ANGLE],
+        second_angle=merged.value[:, SECOND_ANGLE],
         range_var=length_var,
-        first_var=merged.var[:, 1],
-        second_var=merged.var[:, 2],
+        first_var=merged.var[:, FIRST_ANGLE],
+        second_var=merged.var[:, SECOND_ANGLE],
         power_db=relative,
         received_db=received,
         first_row=left,

@@ -65,25 +65,3 @@ def corrected(paths: Paths, radios: Radios) -> tuple[Floats, Floats]:
     sd = np.c_[paths.range_sd, paths.aoa_sd, paths.aod_sd]
     finest = _FINEST * np.c_[np.abs(np.nan_to_num(length)) + 5, np.ones((len(paths), 2))]
     return value, np.maximum(np.maximum(np.where(sd > 0, sd, stated), finest), MIN_SD) ** 2
-
-
-def in_the_plane(
-    length: Floats, var: Floats, elevation: Floats, elevation_var: Floats, rise: Floats
-) -> tuple[Floats, Floats]:
-    """Return slant lengths and their variances as they lie in the plane.
-
-    Where a path has no elevation, the `rise` between its ends serves, if it is not NaN. That is
-    exact for bounces off upright walls too.
-    """
-    level = np.cos(elevation)
-    flat, flat_var = (
-        length * level,
-        var * level**2 + (length * np.sin(elevation)) ** 2 * elevation_var,
-    )
-    sloped = np.flatnonzero((elevation == 0) & (np.abs(rise) > 0))
-    slant, rise = np.maximum(length[sloped], 0), np.abs(rise[sloped])
-    squared = np.maximum(slant**2 - rise**2, 0)
-    flat[sloped] = np.sqrt(squared)
-    # Right below an anchor the slope is infinite, while the error is the root of rise times noise.
-    flat_var[sloped] *= 1 + rise**2 / (squared + rise * np.sqrt(var[sloped]))
-    return flat, flat_var

@@ -1,20 +1,26 @@
-"""The ways to read the paths of a partial link, which does not fix the offset between its ends.
-
-A reading takes a path as direct or as a single bounce, with whichever of the range and the two
-angles were measured. The readings of one group exclude each other, and groups are independent.
-"""
+"""The ways to read the paths of a partial link, which does not fix the offset between its ends."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import quadratic, run_starts
+from wsn_localization.core.algebra import quadratic
+from wsn_localization.core.factors.path import Readings, joined
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.pairing import LinkPaths, Links
-from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
+from wsn_localization.core.model import Mask, PathLoss, take
+from wsn_localization.core.variables.body import (
+    HEADING,
+    XY,
+    X,
+    Y,
+    distance,
+    has_heading,
+    planar_trace,
+)
 
 
 @dataclass(frozen=True)
@@ -28,38 +34,6 @@ class ReadingPriors:
 
 
 PRIORS = ReadingPriors()
-
-
-@dataclass(frozen=True)
-class Readings:
-    """One array element for each reading, ordered by link and group."""
-
-    link: Indices
-    group: Indices  # within the link
-    path: Indices  # into the `LinkPaths` behind it; -1 if there is none
-    bounce: Mask
-    log_prior: Floats
-    value: Floats  # (readings, 3): range, angle at the first end, at the second; NaN: not measured
-    var: Floats  # (readings, 3)
-
-    @property
-    def group_starts(self) -> Indices:
-        """Return where each group begins."""
-        return run_starts(self.link * (self.group.max(initial=0) + 1) + self.group)
-
-    def of_links(self, index: Indices, links: int) -> Readings:
-        """Keep the readings of some of the `links`, in rising order, and number those anew."""
-        place = np.full(links, -1)
-        place[index] = np.arange(len(index))
-        return take(replace(self, link=place[self.link]), place[self.link] >= 0)
-
-
-def joined(*parts: Readings) -> Readings:
-    """Concatenate readings, and put them in order."""
-    columns = {
-        f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Readings)
-    }
-    return take(Readings(**columns), np.lexsort((columns["group"], columns["link"])))
 
 
 def first_path_links(paths: LinkPaths, links: int) -> Mask:
@@ -134,13 +108,13 @@ def read_hypotheses(fits: LinkFits, wanted: Mask) -> Readings:
     likely = fits.log_weight > math.log(PRIORS.least_hypothesis)
     link, rank = np.nonzero(wanted[:, None] & likely)
     pose, cov = fits.pose[link, rank], fits.covariance[link, rank]
-    spread = cov[:, 0, 0] + cov[:, 1, 1]
-    length, bearing = np.hypot(pose[:, 0], pose[:, 1]), np.arctan2(pose[:, 1], pose[:, 0])
-    along = quadratic(cov[:, :2, :2], np.c_[np.cos(bearing), np.sin(bearing)])
+    spread = planar_trace(cov)
+    length, bearing = distance(pose), np.arctan2(pose[:, Y], pose[:, X])
+    along = quadratic(cov[:, XY, XY], np.c_[np.cos(bearing), np.sin(bearing)])
     bearing_var = np.maximum(spread - along, 1e-6 * spread) / (length**2 + along)
     back, back_var = bearing + math.pi, bearing_var + 1.0
-    if pose.shape[1] == 3:
-        back, back_var = back - pose[:, 2], bearing_var + cov[:, 2, 2]
+    if has_heading(pose):
+        back, back_var = back - pose[:, HEADING], bearing_var + cov[:, HEADING, HEADING]
     return Readings(
         link=link,
         group=np.zeros_like(link),

@@ -7,13 +7,14 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, determinant, quadratic
+from wsn_localization.core.algebra import determinant, quadratic
 from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.evidence import log_chance_fit
 from wsn_localization.core.links.seeds import SEEDS, turned_seeds, unturned_seeds
 from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials, fit_subsets
 from wsn_localization.core.links.turns import vagueness
 from wsn_localization.core.model import Indices, Mask, take
+from wsn_localization.core.variables.body import POSITION, apart
 
 HYPOTHESES = 6  # kept for each link
 
@@ -112,7 +113,7 @@ def search(batch: Batch) -> Trials:
     Their evidence is against the case that no path is usable.
     """
     trials, count = _seeded(batch), len(batch.paths.range)
-    if count > (SEEDS.exhaustive if batch.unknowns == 2 else 1):
+    if count > (SEEDS.exhaustive if batch.variable is POSITION else 1):
         grown = _grown(batch, trials)
         trials = _pool(trials, grown, _grown(batch, grown))
         trials = _pool(trials, _varied(batch, trials))

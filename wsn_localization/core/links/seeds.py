@@ -10,17 +10,14 @@ from itertools import combinations
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
+from wsn_localization.core.factors.bounce import segments
 from wsn_localization.core.links.batch import Batch
-from wsn_localization.core.links.clock import lengthened
-from wsn_localization.core.links.geometry import (
-    crossing,
-    segments,
-    turn_from_three,
-    turns_from_four,
-)
+from wsn_localization.core.links.closed_forms import crossing, turn_from_three, turns_from_four
 from wsn_localization.core.links.pairing import LinkPaths
 from wsn_localization.core.links.path_prior import link_scale
 from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.variables.body import CLOCK, distance
+from wsn_localization.core.variables.frames import as_complex
 
 
 @dataclass(frozen=True)
@@ -80,7 +77,7 @@ def _pose(batch: Batch, offset: Floats | complex = 0j, turn: Floats | float = 0.
     """Return poses (links, seeds, unknowns) at complex offsets, with the expected length."""
     length = batch.expected.range[0]
     columns = np.broadcast_arrays(offset.real, offset.imag, turn, length)
-    return np.stack(columns[: batch.unknowns], axis=-1)
+    return np.stack(columns[: batch.variable.size], axis=-1)
 
 
 def _seeds(batch: Batch, subsets: Indices, start: Floats) -> Seeds:
@@ -90,7 +87,7 @@ def _seeds(batch: Batch, subsets: Indices, start: Floats) -> Seeds:
     shape = links, subsets.shape[-2]
     return Seeds(
         used=np.broadcast_to(used, (*shape, count)),
-        start=np.broadcast_to(start, (*shape, batch.unknowns)),
+        start=np.broadcast_to(start, (*shape, batch.variable.size)),
     )
 
 
@@ -109,12 +106,10 @@ def _gathered(paths: LinkPaths, subsets: Indices) -> LinkPaths:
 def _screened(batch: Batch, subsets: Indices, start: Floats, budget: int) -> Seeds:
     """Keep the seeds whose poses `start` lie on their segments and within reach, short first."""
     paths = _gathered(batch.paths, subsets)
-    if batch.clock:
-        paths = lengthened(paths, start[..., 3])
     s = segments(paths, start)
     beyond = np.maximum(np.abs(s.along) - np.abs(s.half), 0) ** 2 / (2 * s.half_var + s.end_var)
-    too_far = np.hypot(start[..., 0], start[..., 1]) - link_scale(batch.at(start))
-    cost = (np.log1p(beyond + s.across**2 / s.across_var) + np.log1p(paths.range**2)).sum(axis=0)
+    too_far = distance(start) - link_scale(batch.at(start))
+    cost = (np.log1p(beyond + s.across**2 / s.across_var) + np.log1p(s.length**2)).sum(axis=0)
     cost += np.log1p(np.maximum(too_far, 0) ** 2 / s.half_var[0])
     for rows in (paths.first_row, paths.second_row):
         cost[(np.diff(np.sort(rows, axis=0), axis=0) == 0).any(axis=0)] = np.inf
@@ -127,7 +122,7 @@ def _chosen(batch: Batch, subsets: Indices, start: Floats) -> Seeds:
     limit = 10 * batch.odds.scale[..., None] + math.pi
     start = np.clip(start, -limit, limit)
     if batch.clock:
-        start[..., 3] = np.maximum(start[..., 3], batch.clock.length / 20)
+        start[..., CLOCK] = np.maximum(start[..., CLOCK], batch.clock.length / 20)
     budget = _budget(len(batch.paths.range), batch.sides, subsets.shape[1])
     if len(subsets) <= budget:
         return _seeds(batch, subsets, start)
@@ -137,9 +132,9 @@ def _chosen(batch: Batch, subsets: Indices, start: Floats) -> Seeds:
 def _crossed(batch: Batch, subsets: Indices, turn: Floats, free: bool) -> Floats:
     """Return the poses at which subsets cross, given the turn. `free` finds the length too."""
     found = crossing(_gathered(batch.paths if free else batch.expected, subsets), turn, free)
-    pose = _pose(batch, found[..., 0] + 1j * found[..., 1], turn)
+    pose = _pose(batch, as_complex(found), turn)
     if free:
-        pose[..., 3] = found[..., 2]
+        pose[..., CLOCK] = found[..., -1]
     return pose
 
 

@@ -7,24 +7,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, determinant, inverse, wrap
+from wsn_localization.core.algebra import determinant
+from wsn_localization.core.factors.bounce import Segments, segments
 from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.evidence import weigh_paths
-from wsn_localization.core.links.geometry import (
-    Equation,
-    Segments,
-    direct_path,
-    equations,
-    segments,
-)
 from wsn_localization.core.links.turns import FINEST_TURN_VAR, TURN, vagueness
 from wsn_localization.core.model import Floats, Mask
+from wsn_localization.core.solvers.dense import Minimum, NormalEquations, gauss_newton
+from wsn_localization.core.variables.body import (
+    ANY_ANGLE_VAR,
+    CLOCK,
+    HEADING,
+    POSITION,
+    X,
+    Y,
+    has_heading,
+)
 
 IMPOSSIBLE = -1e30  # a log weight that, unlike -inf, survives subtraction
-_FADED = 100.0  # a loss of log weight that leaves nothing of a trial
-_STEPS = {2: 3, 3: 4, 4: 6}  # of Gauss and Newton, by the number of unknowns
 _JITTER = 1e-7  # of the diagonal; bounds the condition, and moves no solution
-_ANY_TURN = 3 / math.pi**2  # the information of a uniform angle
+
+
+@dataclass(frozen=True)
+class SubsetModel:
+    """How a subset of a link's paths is fitted."""
+
+    steps: tuple[int, ...] = (3, 4, 6)  # with a position, a pose, and a clock too: ever less linear
+    short_gate: float = 4.0  # standard deviations; a shorter segment draws the pose to its middle
+    faded: float = 100.0  # a loss of log weight that leaves nothing of a trial
+
+
+SUBSETS = SubsetModel()
 
 
 @dataclass(frozen=True)
@@ -39,64 +52,72 @@ class Trials:
     turned_by_direct: Mask  # a direct path helped to fix the turn
 
 
-def _normal_equations(rows: list[Equation], floor: Floats) -> tuple[Floats, Floats]:
-    """Sum equations over paths. `floor` (links, 1, unknowns) is added to the diagonal."""
-    size, shape = floor.shape[-1], rows[0].weight.shape[1:]
-    information, gradient = np.zeros((size, size, *shape)), np.zeros((size, *shape))
-    for row in rows:
-        for i, slope in enumerate(row.slopes):
-            weighted = row.weight * slope
-            gradient[i] += (weighted * row.residual).sum(axis=0)
-            for j in range(i + 1):
-                information[i, j] += (weighted * row.slopes[j]).sum(axis=0)
-    for i in range(size):
-        information[i, i] = information[i, i] * (1 + _JITTER) + floor[..., i]
-        information[:i, i] = information[i, :i]
-    return information.transpose(2, 3, 0, 1), gradient.transpose(1, 2, 0)
+def _direct_path(s: Segments, used: Mask) -> Mask:
+    """Mark the direct one of the paths `used` (paths, links, trials); only the shortest can be."""
+    return s.direct & used & (np.cumsum(used, axis=0) == 1)
 
 
 def _spread_along(s: Segments, cov: Floats) -> Floats:
-    mixed = 2 * cov[..., 0, 1] * s.sin_m
-    return (cov[..., 0, 0] * s.cos_m + mixed) * s.cos_m + cov[..., 1, 1] * s.sin_m**2
+    mixed = 2 * cov[..., X, Y] * s.sin_m
+    return (cov[..., X, X] * s.cos_m + mixed) * s.cos_m + cov[..., Y, Y] * s.sin_m**2
 
 
-def _solve(batch: Batch, used: Mask, pose: Floats) -> tuple[Floats, Floats, Floats]:
-    """Take Gauss-Newton steps from `pose`, with the paths `used` (paths, links, trials).
+def _equations(
+    batch: Batch, used: Mask, pose: Floats, s: Segments, loose: Floats
+) -> NormalEquations:
+    """Sum the equations of the paths `used` (paths, links, trials) at some poses.
 
-    Returns the poses, their information, and their variance along each segment.
+    A long segment bounds the pose but does not draw it to its middle, so it counts as a Gaussian
+    only to the degree `loose` (0 to 1) to which nothing else holds the pose along it.
     """
-    unknowns, turn_var = batch.unknowns, np.maximum(batch.turn_var, FINEST_TURN_VAR)
-    floor = np.repeat((1e-6 / batch.odds.scale**2)[..., None], unknowns, axis=-1)
-    if unknowns > 2:
-        floor[..., 2] = np.maximum(1 / turn_var, _ANY_TURN)
-    loose = 1 - 0.99 * vagueness(batch.turn_var)  # a trial with an open turn starts at its solution
-    for _ in range(_STEPS[unknowns]):
-        paths = batch.at(pose)
-        s = segments(paths, pose)
-        information, gradient = _normal_equations(equations(paths, s, used, loose, unknowns), floor)
-        if unknowns > 2:
-            gradient[..., 2] += pose[..., 2] / turn_var
-        if batch.clock:
-            weight, pull = batch.clock.pull(paths, direct_path(s, used))
-            information[..., 3, 3] += weight
-            gradient[..., 3] += pull
-        cov = inverse(information)
-        step = -apply(cov, gradient)
-        if batch.clock:  # the length stays positive: a step at most thirds or triples it
-            change = step[..., 3:] / pose[..., 3:]
-            step /= np.maximum(np.maximum(change / 2, -1.5 * change), 1)
-        pose = pose + step
-        if unknowns > 2:
-            pose[..., 2] = wrap(pose[..., 2])
-        slack = _spread_along(s, cov)
-        loose = np.square(np.square(np.minimum(2 * slack / s.along_var, 1)))
-    return pose, information, slack
+    line, middle = s.on_line_whitened() if batch.clock else s.on_line(), s.at_middle()
+    short = 1 / (1 + (s.half**2 / (SUBSETS.short_gate**2 * s.half_var)) ** 4)
+    terms = [(line, used / line.var), (middle, used * np.maximum(short, loose) / middle.var)]
+    if has_heading(pose):
+        direct, opposite = _direct_path(s, used), s.opposite()
+        terms.append((opposite, direct / opposite.var))
+    normal = NormalEquations.of(terms)
+    floor = np.repeat((1e-6 / batch.odds.scale**2)[..., None], pose.shape[-1], axis=-1)
+    if has_heading(pose):
+        turn_var = np.maximum(batch.turn_var, FINEST_TURN_VAR)
+        floor[..., HEADING] = np.maximum(1 / turn_var, 1 / ANY_ANGLE_VAR)
+        normal.gradient[..., HEADING] += pose[..., HEADING] / turn_var
+    normal.add_prior(_JITTER * normal.diagonal + floor)
+    if batch.clock:
+        weight, pull = batch.clock.pull(batch.at(pose), direct)
+        normal.diagonal[..., CLOCK] += weight
+        normal.gradient[..., CLOCK] += pull
+    return normal
+
+
+def _keeping_length(pose: Floats, step: Floats) -> Floats:
+    """Shorten steps so that they at most third or triple the length, which stays positive."""
+    change = step[..., CLOCK, None] / pose[..., CLOCK, None]
+    return step / np.maximum(np.maximum(change / 2, -1.5 * change), 1)
+
+
+def _solve(batch: Batch, used: Mask, start: Floats) -> tuple[Minimum, Floats]:
+    """Return the fitted poses, and their variances along each segment."""
+    s = segments(batch.paths, start)
+
+    def equations_at(pose: Floats, cov: Floats | None, _: int) -> NormalEquations:
+        nonlocal s
+        if cov is None:  # a trial with an open turn starts at its solution
+            return _equations(batch, used, pose, s, 1 - 0.99 * vagueness(batch.turn_var))
+        loose = np.square(np.square(np.minimum(2 * _spread_along(s, cov) / s.along_var, 1)))
+        s = segments(batch.paths, pose)
+        return _equations(batch, used, pose, s, loose)
+
+    steps = range(SUBSETS.steps[batch.variable.size - POSITION.size])
+    shortened = _keeping_length if batch.clock else None
+    found = gauss_newton(batch.variable, start, steps, equations_at, shortened)
+    return found, _spread_along(s, found.covariance)
 
 
 def _log_volume(information: Floats, scale: Floats) -> Floats:
     """Return Laplace's approximation, for an offset that is uniform within `scale`."""
     bounded = information.copy()
-    for i in (0, 1):
+    for i in (X, Y):
         bounded[..., i, i] += 2 / scale**2
     volume = (information.shape[-1] * math.log(math.tau) - np.log(determinant(bounded))) / 2
     return volume - np.log(math.pi * scale**2)
@@ -105,10 +126,10 @@ def _log_volume(information: Floats, scale: Floats) -> Floats:
 def fit_subsets(batch: Batch, used: Mask, start: Floats) -> Trials:
     """Fit subsets `used` (links, trials, paths), from poses `start` (links, trials, unknowns)."""
     mask = np.ascontiguousarray(used.transpose(2, 0, 1))
-    pose, information, slack = _solve(batch, mask, start)
-    paths = batch.at(pose)
-    s = segments(paths, pose)
-    log_weight, gain = weigh_paths(batch, s, pose, mask, np.clip(slack, 0, 4 * s.half_var))
+    (pose, cov, normal), slack = _solve(batch, mask, start)
+    paths, s, information = batch.at(pose), segments(batch.paths, pose), normal.information
+    slack = np.clip(slack, 0, 4 * s.half_var)
+    log_weight, gain = weigh_paths(batch, s, pose, mask, slack)
     log_weight += _log_volume(information, batch.odds_at(pose).scale)
     possible = mask.any(axis=0)
     direct: Mask = np.zeros(log_weight.shape, bool)
@@ -116,23 +137,25 @@ def fit_subsets(batch: Batch, used: Mask, start: Floats) -> Trials:
         possible &= ~((used @ batch.rivals.exclusive) & used).any(axis=-1)
     if batch.clock:
         log_weight += batch.clock.log_prior(paths)
-    if batch.unknowns > 2:
-        turn, turn_var = pose[..., 2], np.maximum(batch.turn_var, FINEST_TURN_VAR)
+    if has_heading(pose):
+        turn, turn_var = pose[..., HEADING], np.maximum(batch.turn_var, FINEST_TURN_VAR)
         log_weight -= (turn**2 / turn_var + np.log(math.tau * np.minimum(turn_var, math.tau))) / 2
         # A Gaussian describes a turn that the paths leave open only while the prior is narrow.
-        direct = np.asarray(direct_path(s, mask).any(axis=0))
-        by_turn = inverse(information)[..., 2]
-        fixed = (direct | (mask.sum(axis=0) >= 3)) & (by_turn[..., 2] < TURN.fixed_sd**2)
+        direct = np.asarray(_direct_path(s, mask).any(axis=0))
+        by_turn = cov[..., HEADING]
+        fixed = (direct | (mask.sum(axis=0) >= 3)) & (by_turn[..., HEADING] < TURN.fixed_sd**2)
         fade = np.where(fixed, 0.0, turn_var / TURN.fixed_sd**2)
-        possible &= fade < _FADED
-        log_weight -= np.minimum(fade, _FADED)
+        possible &= fade < SUBSETS.faded
+        log_weight -= np.minimum(fade, SUBSETS.faded)
         # The nodes hold the prior, so most of it is taken out again.
-        held, kept = (np.maximum(share / turn_var, _ANY_TURN) for share in (1, TURN.prior_kept))
-        information[..., 2, 2] -= held - kept
-        shift = (held - kept) * turn / (1 - (held - kept) * by_turn[..., 2])
+        held, kept = (
+            np.maximum(share / turn_var, 1 / ANY_ANGLE_VAR) for share in (1, TURN.prior_kept)
+        )
+        information[..., HEADING, HEADING] -= held - kept
+        shift = (held - kept) * turn / (1 - (held - kept) * by_turn[..., HEADING])
         pose = pose + by_turn * shift[..., None]
         if batch.clock:
-            pose[..., 3] = np.maximum(pose[..., 3], paths.range[0] / 3)
+            pose[..., CLOCK] = np.maximum(pose[..., CLOCK], paths.range[0] / 3)
     return Trials(
         used=used,
         pose=pose,

@@ -8,12 +8,14 @@ import numpy as np
 
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import stages
-from wsn_localization.core.network.elimination import Elimination
 from wsn_localization.core.network.priors import NodeTerms, node_terms
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.system import Adjacency, Optimum, Sums, block_diagonal
 from wsn_localization.core.network.terms import LinkTerms, link_terms
+from wsn_localization.core.solvers.elimination import Elimination
 from wsn_localization.core.solvers.marginals import marginals
+from wsn_localization.core.solvers.orderings import dissection
+from wsn_localization.core.variables.body import XY
 
 # A variance over what it would be with exact neighbors; beyond it, a double has no digits left.
 _MOST_INFLATED = 1e15
@@ -66,8 +68,9 @@ class Central:
                 adjacency = Adjacency(edges, np.stack([within] * 2), len(hops))
                 sums = adjacency.sums(links)
             own, couplings, _ = _equations(adjacency, sums, nodes)
-            matrix = block_diagonal(own) - adjacency.matrix(couplings)
-            cov = marginals(matrix, pose[:, :2])
+            matrix = (block_diagonal(own) - adjacency.matrix(couplings)).tobsr(own.shape[1:])
+            every = np.arange(pose.size).reshape(pose.shape)
+            cov = marginals(matrix, dissection(matrix, np.nan_to_num(pose[:, XY])), every)
             if np.einsum("nii,nii->ni", cov, own).max() > _MOST_INFLATED:
                 raise np.linalg.LinAlgError("rounding has swamped the covariances")
             result[hops == level] = cov[hops == level]
@@ -76,9 +79,9 @@ class Central:
     def solve(self, placed: Floats) -> Optimum:
         """Solve the stages in turn, from the poses (nodes, size) that placement has found."""
         graph = self._graph
-        state = np.zeros((len(placed), graph.size, stages.COLUMNS))
+        state = np.zeros((len(placed), graph.variable.size, stages.COLUMNS))
         links = None
-        for stage in stages.stage_range(graph.size):
+        for stage in stages.stage_range(graph.variable):
             # The last stage's probes only stand in for the marginals.
             links = link_terms(stage, graph.edges, state, placed, links, stage != stages.FINAL)
             columns, sums = links.offset.shape[-1], self._adjacency.sums(links)

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import (
-    apart,
     apply,
-    conditioned,
     determinant,
     inverse,
     normalized,
@@ -31,6 +29,7 @@ from wsn_localization.core.network.mixtures import (
     responsibilities,
     uninformed_covariance,
 )
+from wsn_localization.core.variables.body import XY, apart, conditioned
 
 _ROUNDING = 1e-14  # of the others' knowledge; any more would pass for knowledge where there is none
 _FINEST = 1e-9  # of the variance of knowing nothing; bounds the condition of the others' knowledge
@@ -87,8 +86,8 @@ def leave_one_out(check: CheckStage, uninformed: Floats) -> tuple[Floats, Floats
     # A pull in an unchecked direction is an error of linearization; `cov @ information` drops it.
     pull = apply(own, apart(check.used.pose, check.seen))
     shift = apply(cov, apply(information, apply(cov, pull)))
-    position = information[:, :2, :2]
-    together = conditioned(position + own[:, :2, :2])
+    position = information[:, XY, XY]
+    together = conditioned(position + own[:, XY, XY])
     redundancy = np.einsum("lij,lji->l", inverse(together), position)
     return check.seen - shift, CHECK.few_probes * conditioned(cov), redundancy
 

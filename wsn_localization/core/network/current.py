@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from wsn_localization.core.history.averaging import COLUMNS
 from wsn_localization.core.history.measurements import latest_and_earlier
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.model import Floats, Mask, Network, Paths, take
+from wsn_localization.core.model import PATH_COLUMNS, Floats, Mask, Network, Paths, take
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
 from wsn_localization.core.search.moves import MOVES, Standing, jumps, refusal, refused
@@ -15,7 +14,7 @@ from wsn_localization.core.search.moves import MOVES, Standing, jumps, refusal, 
 
 def _mixed(newest: Paths, earlier: Paths, rows: Mask) -> Paths:
     mixed = take(newest, np.arange(len(newest)))
-    for name in COLUMNS:
+    for name in PATH_COLUMNS:
         getattr(mixed, name)[rows] = getattr(earlier, name)[rows]
     return mixed
 

@@ -7,12 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, by_entry, rotation, wrap
+from wsn_localization.core.algebra import by_entry, wrap
+from wsn_localization.core.factors.path import Readings
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.models import LinkModels
-from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network.mixtures import LinkFactors
+from wsn_localization.core.variables.body import HEADING, has_heading
+from wsn_localization.core.variables.frames import between
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,11 @@ class Edges:
     def select(self, index: Indices) -> Edges:
         """Keep some links, in rising order."""
         return replace(take(self, index), models=self.models.select(index))
+
+    @property
+    def ends(self) -> Indices:
+        """Return the rows (2, links) of the first ends and of the second."""
+        return np.stack([self.first, self.second])
 
     @cached_property
     def kinds(self) -> tuple[Indices, Indices]:
@@ -60,18 +67,15 @@ class Edges:
         Such a link then draws the same noise whether or not other nodes' headings are estimated.
         """
         index = self.kinds[1][~self.turning[self.kinds[1]]]
-        if factors.pose.shape[1] == 2 or not len(index):
+        if not has_heading(factors.pose) or not len(index):
             return factors
         pose, cov = factors.pose.copy(), factors.covariance.copy()
-        gain = cov[index, :, 2] / cov[index, 2, 2:]
-        pose[index] -= gain * wrap(pose[index, 2:])
-        cov[index] -= gain[..., None] * cov[index, None, 2]
-        cov[index, 2, 2] = 1.0
+        gain = cov[index, :, HEADING] / cov[index, HEADING, HEADING, None]
+        pose[index] -= gain * wrap(pose[index, HEADING, None])
+        cov[index] -= gain[..., None] * cov[index, None, HEADING]
+        cov[index, HEADING, HEADING] = 1.0
         return replace(factors, pose=pose, covariance=cov)
 
     def relative(self, poses: Floats) -> Floats:
         """Return each link's second end in the frame of its first, given poses (nodes, size)."""
-        difference = poses.take(self.second, 0) - poses.take(self.first, 0)
-        if poses.shape[1] == 3:
-            difference = apply(rotation(-poses[self.first, 2], 3), difference)
-        return by_entry(difference)
+        return by_entry(between(poses.take(self.first, 0), poses.take(self.second, 0)))

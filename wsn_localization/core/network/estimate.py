@@ -18,6 +18,7 @@ from wsn_localization.core.network.rounds import Rounds, relaxation
 from wsn_localization.core.network.system import Optimum
 from wsn_localization.core.search.ambiguity import Ambiguity
 from wsn_localization.core.search.wavefront import solved_places
+from wsn_localization.core.variables.body import XY
 
 Progress = Callable[[int, float], None]
 
@@ -81,12 +82,12 @@ class Log:
 
 
 def _by_rounds(graph: Graph, placement: Placement | None, log: Log) -> Rounds:
-    poses = np.zeros((len(graph.rank), graph.size))
+    poses = np.zeros((len(graph.rank), graph.variable.size))
     if placement and not log.full:
         before = None
         for _ in placement.rounds(relaxation(graph)):
             poses = placement.poses.copy()
-            log.add((poses - (poses if before is None else before))[:, :2])
+            log.add((poses - (poses if before is None else before))[:, XY])
             before = poses if poses.any() else None
             if log.full:
                 break
@@ -99,7 +100,7 @@ def solve_graph(graph: Graph, placement: Placement | None) -> Optimum:
     """Return the exact solution."""
     central = Central(graph)
     if placement is None:
-        return central.solve(np.zeros((len(graph.rank), graph.size)))
+        return central.solve(np.zeros((len(graph.rank), graph.variable.size)))
     for _ in placement.rounds(central.relax):
         pass
     return central.solve(placement.poses)
@@ -133,7 +134,7 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     )
     if solver and not settled:
         moving = active & ~problem.priors.anchors
-        found.covariance[moving, :2, :2] += settling.unfinished(solver.drift()[moving])
+        found.covariance[moving, XY, XY] += settling.unfinished(solver.drift()[moving])
     return Run(
         marginals=found,
         hops=graph.routes.hops,

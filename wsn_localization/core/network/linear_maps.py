@@ -13,6 +13,7 @@ from wsn_localization.core.network.priors import local_solution, terms_by_stage
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.system import Adjacency
 from wsn_localization.core.network.terms import link_terms
+from wsn_localization.core.variables.body import POSITION
 
 
 class LinearMaps:
@@ -20,8 +21,8 @@ class LinearMaps:
 
     def __init__(self, graph: Graph, placed: Floats) -> None:
         """Start with no equations. `placed` (nodes, size) is what placement found."""
-        self._graph, self._placed, count, size = graph, placed, len(placed), graph.size
-        self._ends = np.stack([graph.edges.first, graph.edges.second])
+        self._graph, self._placed, count, size = graph, placed, len(placed), graph.variable.size
+        self._ends = graph.edges.ends
         self._all = Adjacency(graph.edges, graph.routes.listens, count)
         self.base = np.zeros((count, size, stages.COLUMNS))
         self.information = np.zeros((count, len(stages.MEANS), size, size))
@@ -29,9 +30,9 @@ class LinearMaps:
         pattern = self._all.matrix(np.arange(1.0, 1 + np.prod(shape)).reshape(shape))
         self._slots = np.argsort(pattern.data).reshape(shape)  # where each block's entries are
         pattern.data[:] = 0
-        self.matrices = {stage: pattern.copy() for stage in stages.stage_range(size)}
+        self.matrices = {stage: pattern.copy() for stage in stages.stage_range(graph.variable)}
         # What each link's weights depend on, as it was when its listener last weighed it.
-        self._seen = np.full((shape[0], 2 * size - 2, len(settling.WATCHED)), np.inf)
+        self._seen = np.full((shape[0], 2 * size - POSITION.size, len(settling.WATCHED)), np.inf)
 
     def heard(self, wanted: Mask, active: Mask) -> tuple[Indices, Mask, Edges]:
         """Return the links on which `wanted` nodes hear active ones: index, who listens, edges."""

@@ -6,17 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import (
-    apart,
-    by_entry,
-    conditioned,
-    product,
-    transposed,
-)
+from wsn_localization.core.algebra import by_entry, product, transposed
 from wsn_localization.core.links.hypotheses import LinkFits
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.variables.body import (
+    ANY_ANGLE_VAR,
+    HEADING,
+    X,
+    Y,
+    apart,
+    conditioned,
+    has_heading,
+    planar_trace,
+)
 
+TRUSTED = 0.2  # the weight down to which a link or an equation counts as accepted
 WEAKEST = 100.0  # the widest that a link is made, in squares of its scale
 
 
@@ -52,8 +56,9 @@ def uninformed_covariance(fits: LinkFits) -> Floats:
     """Return the covariance (links, size, size) of a pose of which nothing is known."""
     size = fits.pose.shape[-1]
     cov = np.zeros((len(fits.scale), size, size), order="F")
-    cov[:, 0, 0] = cov[:, 1, 1] = fits.scale**2 / 2
-    cov[:, 2:, 2:] = ANY_ANGLE_VAR
+    cov[:, X, X] = cov[:, Y, Y] = fits.scale**2 / 2
+    if has_heading(cov):
+        cov[:, HEADING, HEADING] = ANY_ANGLE_VAR
     return cov
 
 
@@ -63,21 +68,24 @@ def outlier_covariance(fits: LinkFits) -> Floats:
     The turn is then still within its prior. A wider one would undo how position follows turn.
     """
     cov = uninformed_covariance(fits)
-    cov[:, 2:, 2:] = np.minimum(cov[:, 2:, 2:], fits.turn_var[:, None, None])
+    if has_heading(cov):
+        cov[:, HEADING, HEADING] = np.minimum(ANY_ANGLE_VAR, fits.turn_var)
     return cov
 
 
 def downweighted(fits: LinkFits, cov: Floats, factor: Floats) -> Floats:
     """Widen covariances, but not so far that rounding would cut the network apart."""
-    most = WEAKEST * fits.scale**2 / (cov[:, 0, 0] + cov[:, 1, 1])
+    most = WEAKEST * fits.scale**2 / (planar_trace(cov))
     return conditioned(cov) * np.maximum(np.minimum(factor, most), 1)[:, None, None]
 
 
 def _prior_misfit(fits: LinkFits) -> Floats:
     """Return the squared misfit (links, hypotheses) of each turn to its prior."""
-    if fits.pose.shape[-1] == 2:
+    if not has_heading(fits.pose):
         return np.zeros(())
-    return fits.pose[..., 2] ** 2 / (fits.covariance[..., 2, 2] + fits.turn_var[:, None])
+    return fits.pose[..., HEADING] ** 2 / (
+        fits.covariance[..., HEADING, HEADING] + fits.turn_var[:, None]
+    )
 
 
 def log_kernel(fits: LinkFits, squared: Floats, tail: float, axes: int = 2) -> Floats:

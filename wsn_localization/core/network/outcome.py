@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import math
+from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.links.geometry import reflection_points
+from wsn_localization.core.factors.bounce import reflection_points, segments
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.mixtures import LinkFactors
+from wsn_localization.core.network.mixtures import TRUSTED, LinkFactors
 from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import PathFits
-
-_TRUSTED = 0.2
-_DIRECT_ANGLE = math.radians(10.0)  # within this of opposite angles, no reflection is drawn
+from wsn_localization.core.variables.body import POSITION, X
 
 
 def inliers(factors: LinkFactors) -> Mask:
     """Mark the links that the others do not overrule."""
-    return factors.inlier_weight > _TRUSTED
+    return factors.inlier_weight > TRUSTED
 
 
 def accepted_paths(link: Indices, uses: Mask, index: Indices, factors: LinkFactors) -> Mask:
@@ -44,7 +42,7 @@ def path_fits(links: Links, accepted: Mask, position: Floats, correction: Floats
     """Place the paths on the map. `position` is NaN for a node that is not localized."""
     paths = links.paths
     first, second = links.first[paths.link], links.second[paths.link]
-    accepted = accepted & np.isfinite(position[first, 0] + position[second, 0])
+    accepted = accepted & np.isfinite(position[first, X] + position[second, X])
     # Of the rival pairings of a row, show the accepted one, or else the likeliest.
     order = np.lexsort((-paths.chance, ~accepted))
     shown = accepted.copy()
@@ -53,7 +51,8 @@ def path_fits(links: Links, accepted: Mask, position: Floats, correction: Floats
     first_angle = paths.first_angle + correction[first]
     second_angle = paths.second_angle + correction[second]
     point = reflection_points(position[first], position[second], first_angle, paths.range)
-    point[~accepted | (np.cos(first_angle - second_angle) < -math.cos(_DIRECT_ANGLE))] = np.nan
-    point[~paths.complete] = np.nan
+    in_map = replace(paths, first_angle=first_angle, second_angle=second_angle)
+    direct = segments(in_map, np.zeros(POSITION.size)).direct
+    point[~accepted | direct | ~paths.complete] = np.nan
     columns = first, second, paths.range, first_angle, second_angle, accepted, point
     return PathFits(*(column[shown] for column in columns))

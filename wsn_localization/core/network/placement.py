@@ -26,8 +26,10 @@ class Placement:
     def __init__(self, graph: Graph) -> None:
         """Set up. `poses` means nothing until `rounds` has ended."""
         self._graph = graph
-        self._around = Neighborhood(graph.edges, graph.routes.listens, graph.rank, graph.priors)
-        self.poses: Floats = np.zeros((len(graph.rank), graph.size))
+        self._around = Neighborhood(
+            graph.edges.ends, graph.edges.models, graph.routes.listens, graph.rank, graph.priors
+        )
+        self.poses: Floats = np.zeros((len(graph.rank), graph.variable.size))
 
     def _spread(self, places: Places, solved: Places | None) -> Iterator[None]:
         """Run the wavefront in place, one level at a time."""
@@ -55,7 +57,7 @@ class Placement:
         places = anchor_places(priors)
         yield from self._spread(places, None)
         poses, everyone = places.pose[:, 0].copy(), np.arange(len(tables))
-        self.poses = part = poses[:, : graph.size]
+        self.poses = part = poses[:, : graph.variable.size]
         for step in refinement.SCHEDULE:
             if isinstance(step, float):
                 poses[:] = refinement.search_again(self._around, everyone, poses, step)

@@ -2,52 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from wsn_localization.core.algebra import inverse
-from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
+from wsn_localization.core.factors.prior import Priors
+from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import stages
-from wsn_localization.core.probes import draws
+from wsn_localization.core.variables.body import (
+    HEADING,
+    POSE,
+    XY,
+    has_heading,
+    variable_of,
+    widened,
+)
+from wsn_localization.core.variables.variable import Variable
 
 # An anchor that does not know its heading is held this loosely, or its network could spin freely.
 _LOOSE_ANCHOR_VAR = 1e3
-
-
-@dataclass(frozen=True)
-class Priors:
-    """One array element for each node."""
-
-    anchor: Floats  # (nodes, 2); NaN for a sensor
-    anchor_var: Floats
-    heading_var: Floats
-    draws: Indices  # (nodes, 3, probes): unit noise for the heading, x and y
-
-    @classmethod
-    def of(cls, ids: tuple[str, ...], configs: Sequence[NodeConfig]) -> Priors:
-        """Collect the priors of the given nodes."""
-        return cls(
-            anchor=np.array([config.anchor or (np.nan, np.nan) for config in configs], float),
-            anchor_var=np.array([config.anchor_sd for config in configs], float) ** 2,
-            heading_var=np.array([config.heading_sd for config in configs], float) ** 2,
-            draws=draws(ids, 3),
-        )
-
-    @property
-    def anchors(self) -> Mask:
-        """Mark the anchors."""
-        return np.isfinite(self.anchor[:, 0])
-
-    @property
-    def loose_anchors(self) -> Mask:
-        """Mark the anchors that do not know which way they face."""
-        return self.anchors & np.isinf(self.heading_var)
-
-    def facing(self, has_angles: Mask) -> Priors:
-        """Hold still the headings that no measured angle depends on."""
-        return replace(self, heading_var=np.where(has_angles, self.heading_var, 0.0))
 
 
 @dataclass(frozen=True)
@@ -74,26 +49,26 @@ class NodeTerms:
         return np.where(free[:, :, None] & free[:, None, :], block, unit)
 
 
-def _variances(priors: Priors, size: int) -> Floats:
+def _variances(priors: Priors, variable: Variable) -> Floats:
     """Return the prior variances (nodes, size); infinite where there is no prior."""
     position = np.where(priors.anchors, priors.anchor_var, np.inf)
     heading = np.where(priors.loose_anchors, _LOOSE_ANCHOR_VAR, priors.heading_var)
-    return np.stack([position, position, heading][:size], axis=1)
+    return np.stack([position, position, heading][: variable.size], axis=1)
 
 
 def _terms(var: Floats, target: Floats) -> NodeTerms:
     return NodeTerms(fixed=var == 0, weight=1 / np.where(var == 0, np.inf, var), target=target)
 
 
-def pose_terms(priors: Priors, size: int, heading: Floats, probes: int = 0) -> NodeTerms:
-    """Return the terms of a stage of poses. `heading` (nodes,) is the target of its third row."""
-    var = _variances(priors, size)
+def pose_terms(priors: Priors, variable: Variable, heading: Floats, probes: int = 0) -> NodeTerms:
+    """Return the terms of a stage of poses. `heading` (nodes,) is the target of the heading."""
+    var = _variances(priors, variable)
     target = np.zeros((*var.shape, 1 + probes))
-    target[:, :2, 0] = np.nan_to_num(priors.anchor)
-    if var.shape[1] == 3:
-        target[:, 2, 0] = heading
+    target[:, XY, 0] = np.nan_to_num(priors.anchor)
+    if has_heading(var):
+        target[:, HEADING, 0] = heading
     if probes:
-        noise = priors.draws[:, [1, 2, 0][: var.shape[1]], :probes]
+        noise = priors.draws[:, : variable.size, :probes]
         target[..., 1:] = np.sqrt(np.where(np.isfinite(var), var, 0))[..., None] * noise
     return _terms(var, target)
 
@@ -108,13 +83,14 @@ def node_terms(
     span = stages.SPANS[stage]
     if stage >= stages.START:
         heading = -stages.bearing(state) * ~priors.loose_anchors
-        terms = pose_terms(priors, state.shape[1], heading, span.stop - span.start - 1)
+        terms = pose_terms(priors, variable_of(state, -2), heading, span.stop - span.start - 1)
         if floating:
-            terms.fixed[:, :2], terms.weight[:, :2] = False, 0
+            terms.fixed[:, XY], terms.weight[:, XY] = False, 0
         return terms
-    start = placed[:, 2] * priors.loose_anchors
-    target = np.stack([np.cos(start), np.sin(start), np.zeros(len(start))], axis=1)
-    return _terms(np.repeat(_variances(priors, 3)[:, 2:], 3, axis=1), target[..., None])
+    start = placed[:, HEADING] * priors.loose_anchors
+    target = widened(np.c_[np.cos(start), np.sin(start)], variable_of(state, -2))
+    var = _variances(priors, POSE)[:, HEADING, None]
+    return _terms(np.broadcast_to(var, target.shape), target[..., None])
 
 
 def terms_by_stage(

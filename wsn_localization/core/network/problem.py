@@ -9,6 +9,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from wsn_localization.core.errors import InputError
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.history.measurements import latest
 from wsn_localization.core.links.models import LONGEST_DETOUR, measured_angles, model_links
 from wsn_localization.core.links.pairing import Links, pair_up
@@ -24,8 +25,8 @@ from wsn_localization.core.model import (
     Paths,
 )
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.probes import draws, link_name
+from wsn_localization.core.variables.variable import Variable
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Graph:
     rank: Indices  # (nodes,): the order of the ids
     index: Indices  # of each edge among the problem's links
     uses: Mask  # (paths, hypotheses): whether a hypothesis of its link uses a path
-    size: int  # of a pose: 2 if no heading is estimated, else 3
+    variable: Variable  # of every node; it has a heading only if some node's is estimated
 
     @property
     def needs_placement(self) -> bool:
@@ -127,9 +128,9 @@ def fit_graph(problem: Problem) -> Graph:
     ends = np.stack([links.first, links.second], axis=1)
     has_angles = np.bincount(ends[measured_angles(links)], minlength=count) > 0
     priors = problem.priors.facing(has_angles)
-    size = 3 if priors.heading_var.any() else 2
+    variable = priors.variable
     turn_var = priors.heading_var[ends].sum(axis=1)
-    models, uses = model_links(links, turn_var, size, problem.path_loss)
+    models, uses = model_links(links, turn_var, variable, problem.path_loss)
     index = np.flatnonzero(models.usable)
     routes = find_routes(problem.configs, links.first[index], links.second[index])
     heard = routes.listens.any(axis=0)
@@ -139,7 +140,7 @@ def fit_graph(problem: Problem) -> Graph:
     if models.assumed_direct.any():
         oriented = _oriented(ends[index], routes, ~models.partial, priors)
         models = models.between(oriented[ends[index]].all(axis=1))
-    noise = draws(map(link_name, *np.array(problem.ids, object)[ends[index].T]), size)
+    noise = draws(map(link_name, *np.array(problem.ids, object)[ends[index].T]), variable.size)
     return Graph(
         edges=Edges(links.first[index], links.second[index], models, noise, turn_var[index] > 0),
         routes=routes,
@@ -148,5 +149,5 @@ def fit_graph(problem: Problem) -> Graph:
         rank=np.argsort(sorted(range(count), key=problem.ids.__getitem__)),
         index=index,
         uses=uses,
-        size=size,
+        variable=variable,
     )

@@ -8,14 +8,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from wsn_localization.core.algebra import wrap
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.partial import TrustRegion, partial_factors
-from wsn_localization.core.network.priors import NodeTerms, Priors, pose_terms
+from wsn_localization.core.network.priors import NodeTerms, pose_terms
 from wsn_localization.core.network.robust import placed_factors
 from wsn_localization.core.network.terms import LinkTerms, by_kind, linearized
 from wsn_localization.core.search.modes import find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
+from wsn_localization.core.variables.body import HEADING, XY, has_heading, variable_of, widened
 
 # A step of the whole network, or the slack (a share of the links' length) of a fresh search.
 SCHEDULE: tuple[TrustRegion | float, ...] = (
@@ -30,7 +33,7 @@ SCHEDULE: tuple[TrustRegion | float, ...] = (
 def step_terms(edges: Edges, poses: Floats, step: TrustRegion) -> LinkTerms:
     """Return the links' terms for a Gauss-Newton step from `poses` (nodes, size)."""
     seen = edges.relative(poses)
-    turn = seen[:, 2] if poses.shape[1] == 3 else None
+    turn = seen[:, HEADING] if has_heading(poses) else None
     factors = by_kind(
         edges,
         lambda index: placed_factors(
@@ -38,14 +41,15 @@ def step_terms(edges: Edges, poses: Floats, step: TrustRegion) -> LinkTerms:
         ),
         lambda index: partial_factors(edges.readings, seen[index], step),
     )
-    return linearized(edges, factors, poses[:, -1], poses[:, -1])
+    facing = widened(poses)[:, HEADING]
+    return linearized(edges, factors, facing, facing)
 
 
 def step_priors(priors: Priors, poses: Floats) -> NodeTerms:
     """Return the nodes' own terms for such a step."""
-    nominal = np.rint(poses[:, -1] / (2 * np.pi)) * 2 * np.pi
-    heading = np.where(priors.loose_anchors, poses[:, -1], nominal * (priors.heading_var > 0))
-    return pose_terms(priors, poses.shape[1], heading)
+    facing = widened(poses)[:, HEADING]
+    nominal = (facing - wrap(facing)) * (priors.heading_var > 0)
+    return pose_terms(priors, variable_of(poses), np.where(priors.loose_anchors, facing, nominal))
 
 
 def search_again(around: Neighborhood, nodes: Indices, poses: Floats, slack: float) -> Floats:
@@ -57,7 +61,7 @@ def search_again(around: Neighborhood, nodes: Indices, poses: Floats, slack: flo
     queries, asked = around.queries(nodes[wanted], np.ones(len(wanted)), places, result[wanted])
     if len(asked):
         link = queries.readings.link
-        distance = np.hypot(*(queries.origin - queries.guess[link, :2]).T)
+        distance = np.hypot(*(queries.origin - queries.guess[link, XY]).T)
         typical = np.bincount(link, distance) / np.bincount(link)
         queries.origin_var[:] = (slack * typical[link]) ** 2
         result[wanted[asked]] = find_modes(queries).pose[:, 0]

@@ -9,6 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import quadratic, wrap
 from wsn_localization.core.links.hypotheses import LinkFits
+from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.links.turns import turn_spread
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network.mixtures import (
@@ -21,6 +22,7 @@ from wsn_localization.core.network.mixtures import (
     residuals,
     responsibilities,
 )
+from wsn_localization.core.variables.body import HEADING, planar_trace
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class RobustModel:
     tail: float = 1.5  # degrees of freedom; heavy, while false links still bend the network
     halving_misfit: float = 4.0  # the squared misfit that halves a link's weight
     outlier_width: float = 0.1  # added at even odds of being false, in variances of knowing nothing
+    caution: float = 15.0  # rounds before a node starts from a link as wide as it is long
 
 
 ROBUST = RobustModel()
@@ -40,8 +43,8 @@ def _by_turn(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
     """Weigh the hypotheses by their own evidence and, if given, by the turn between bearings."""
     if turn is None:
         return np.exp(fits.log_weight), 1 - fits.outlier_chance
-    var = fits.covariance[..., 2, 2] + ROBUST.turn_slack**2
-    squared = wrap(fits.pose[..., 2] - turn[:, None]) ** 2 / var
+    var = fits.covariance[..., HEADING, HEADING] + ROBUST.turn_slack**2
+    squared = wrap(fits.pose[..., HEADING] - turn[:, None]) ** 2 / var
     log_density = fits.log_weight + np.log(turn_spread(var, fits.turn_var[:, None]) / var) / 2
     log_density += log_kernel(fits, squared, ROBUST.tail, 1)
     return responsibilities(log_density, np.log(fits.outlier_chance / (1 - fits.outlier_chance)))
@@ -50,10 +53,12 @@ def _by_turn(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
 def relative_headings(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
     """Return each link's turn (links,) and its variance, given the bearing stage before."""
     share, inlier_weight = _by_turn(fits, turn)
-    turns = fits.pose[..., 2]
+    turns = fits.pose[..., HEADING]
     mean = np.angle((share * np.exp(1j * turns)).sum(axis=1))
-    var = (share * (fits.covariance[..., 2, 2] + wrap(turns - mean[:, None]) ** 2)).sum(axis=1)
-    var = var + (1 - inlier_weight) / inlier_weight * outlier_covariance(fits)[:, 2, 2]
+    var = (share * (fits.covariance[..., HEADING, HEADING] + wrap(turns - mean[:, None]) ** 2)).sum(
+        axis=1
+    )
+    var = var + (1 - inlier_weight) / inlier_weight * outlier_covariance(fits)[:, HEADING, HEADING]
     return mean, var
 
 
@@ -87,3 +92,17 @@ def placed_factors(fits: LinkFits, turn: Floats | None, placed: Floats) -> LinkF
         for field in fields(LinkFactors):
             getattr(factors, field.name)[index] = getattr(sided, field.name)
     return factors
+
+
+def start_rates(models: LinkModels) -> Floats:
+    """Return what each link adds, in each round, to a node's readiness; it starts at 1.
+
+    The start thereby spreads along sharp links, and a doubtful one seldom misplaces a region.
+    """
+    cov = initial_factors(models.fits, None).covariance
+    width = np.where(
+        models.partial & ~models.assumed_direct,
+        0,
+        np.sqrt(planar_trace(cov)) / models.fits.scale,
+    )
+    return 1 / np.clip(ROBUST.caution * width, 1, 2 * ROBUST.caution)

@@ -8,16 +8,18 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from wsn_localization.core import probes
-from wsn_localization.core.algebra import apart, quadratic
+from wsn_localization.core.algebra import quadratic
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import settling, stages
 from wsn_localization.core.network.linear_maps import LinearMaps
 from wsn_localization.core.network.priors import NodeTerms, local_solution
 from wsn_localization.core.network.problem import Graph
+from wsn_localization.core.network.robust import start_rates
 from wsn_localization.core.network.system import Adjacency, Optimum
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 from wsn_localization.core.solvers import momentum
 from wsn_localization.core.solvers.momentum import MOMENTUM
+from wsn_localization.core.variables.body import POSITION, XY, apart
 
 # Weighing costs many rounds' time, so while all nodes need it, it waits this share of the rounds.
 _WEIGHTS_LAST = 0.15
@@ -30,26 +32,26 @@ class Rounds:
     def __init__(self, graph: Graph, placed: Floats) -> None:
         """Start with only the anchors active. `placed` (nodes, size) is what placement found."""
         self.graph, self._placed, count = graph, placed, len(placed)
-        self.state = np.zeros((count, graph.size, stages.COLUMNS))
+        self.state = np.zeros((count, graph.variable.size, stages.COLUMNS))
         self.active: Mask = np.zeros(count, bool)
         self.count, self.settled, self._weigh_at, self._quiet = 0, False, 0.0, 0
         edges, routes, anchors = graph.edges, graph.routes, graph.priors.anchors
-        self._maps, self._own = LinearMaps(graph, placed), np.stack([edges.first, edges.second])
+        self._maps, self._own = LinearMaps(graph, placed), edges.ends
         self._routed = np.isfinite(routes.hops)
         self._hops = np.where(self._routed, routes.hops, 0).astype(int)
-        self._start_rates, self._readiness = momentum.start_rates(edges.models), np.zeros(count)
+        self._start_rates, self._readiness = start_rates(edges.models), np.zeros(count)
         self._velocity, self._age = self.state.copy(), np.zeros(count)
-        self._lag_push = settling.lag_push(graph.priors, graph.size)
-        self._lag, self._lag_velocity = np.zeros((2, count, graph.size, 1))
+        self._lag_push = settling.lag_push(graph.priors, graph.variable)
+        self._lag, self._lag_velocity = np.zeros((2, count, graph.variable.size, 1))
         self._weighings = 0
-        self._trail, self._outlook = np.zeros((count, graph.size)), np.ones(count)
+        self._trail, self._outlook = np.zeros((count, graph.variable.size)), np.ones(count)
         self._anchor, self._floating = int(anchors.argmax()), False
         self._join(anchors)
-        self._rest = self.state[self._anchor, :2, _LAST].copy()
+        self._rest = self.state[self._anchor, XY, _LAST].copy()
         listening = (routes.listens & anchors[self._own]).any()
         self._floating = bool(anchors.sum() == 1 and listening and not graph.needs_placement)
         self._rest[:, 1:] *= not self._floating  # see `_covariance`
-        self._free = self._floating and graph.size == 2
+        self._free = self._floating and graph.variable is POSITION
         # The anchor's displacement as it was 0, 1, ... rounds ago, and so that many hops away.
         self._displacements = np.zeros((self._hops.max() + 1, *self._rest.shape))
 
@@ -83,7 +85,7 @@ class Rounds:
 
     def _pose(self) -> Floats:
         pose = stages.pose(self.state)
-        pose[:, :2] = self.position
+        pose[:, XY] = self.position
         return pose
 
     def drift(self) -> Floats:
@@ -118,7 +120,7 @@ class Rounds:
         )
         if self._floating:
             self._displacements = np.roll(self._displacements, 1, axis=0)
-            self._displacements[0] = self.state[self._anchor, :2, _LAST] - self._rest
+            self._displacements[0] = self.state[self._anchor, XY, _LAST] - self._rest
         window = settling.window(self._lag, friction, self._free)
         self._trail = settling.follow(self._trail, self._pose(), window)
         self._outlook = settling.outlook(window, self._age)
@@ -135,17 +137,17 @@ class Rounds:
     @property
     def position(self) -> Floats:
         """Return each node's estimate, which means nothing until it is active."""
-        return self.state[:, :2, _LAST.start] - self._displacements[self._hops, :, 0]
+        return self.state[:, XY, _LAST.start] - self._displacements[self._hops, :, 0]
 
     def _reported(self) -> Floats:
         state = self.state.copy()
-        state[:, :2, _LAST] -= self._displacements[self._hops]
+        state[:, XY, _LAST] -= self._displacements[self._hops]
         return state
 
     def _covariance(self, reported: Floats) -> Floats:
         """Add a floating anchor's survey error, which shifts all alike and needs no probes."""
         cov = probes.covariance(stages.probes_of(reported))
-        cov[:, :2, :2] += self._floating * self.graph.priors.anchor_var[self._anchor] * np.eye(2)
+        cov[:, XY, XY] += self._floating * self.graph.priors.anchor_var[self._anchor] * np.eye(2)
         return cov
 
     def optimum(self) -> Optimum:

@@ -12,10 +12,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, conditioned, inverse, outer, quadratic, transposed
+from wsn_localization.core.algebra import inverse, outer, quadratic, transposed
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network import stages
-from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.variables.body import (
+    HEADING,
+    XY,
+    X,
+    Y,
+    apart,
+    conditioned,
+    has_heading,
+    planar_trace,
+    widened,
+)
+from wsn_localization.core.variables.variable import Variable
 
 
 @dataclass(frozen=True)
@@ -45,15 +57,15 @@ WAKE = 1.4  # a node wakes at this many times the norm that it rests at
 _TURN_SD = 0.03  # rad, at most; a heading that the links leave open still turns their offsets
 
 
-def lag_push(priors: Priors, size: int) -> Floats:
+def lag_push(priors: Priors, variable: Variable) -> Floats:
     """Return the residual (nodes, size, 1) whose effect is the lag."""
-    push = np.c_[np.ones((len(priors.anchor), 2)), SETTLING.twist * (priors.heading_var > 0)]
-    return (push * ~priors.anchors[:, None])[:, :size, None]
+    push = np.c_[np.ones_like(priors.anchor), SETTLING.twist * (priors.heading_var > 0)]
+    return widened(push * ~priors.anchors[:, None], variable)[..., None]
 
 
 def lag_length(lag: Floats) -> Floats:
     """Return how long each node's lag (nodes, size, 1) counts as."""
-    return np.minimum(np.maximum(np.abs(lag[:, 0, 0]), np.abs(lag[:, 1, 0])), SETTLING.lags[1])
+    return np.minimum(np.maximum(np.abs(lag[:, X, 0]), np.abs(lag[:, Y, 0])), SETTLING.lags[1])
 
 
 def quiet_needed(lag: Floats) -> int:
@@ -112,7 +124,7 @@ def unfinished(drift: Floats) -> Floats:
 
     The probes carry the noise that a round has not yet averaged out, but not a false link's pull.
     """
-    return conditioned(outer(SETTLING.unfinished * drift[:, :2]))
+    return conditioned(outer(SETTLING.unfinished * drift[:, XY]))
 
 
 def drift_norm(sharp: Floats, drift: Floats, lag: Floats, growth: Floats | None) -> Floats:
@@ -128,30 +140,31 @@ def drift_norm(sharp: Floats, drift: Floats, lag: Floats, growth: Floats | None)
 
 
 def weighed_at(state: Floats, own: Indices, other: Indices) -> Floats:
-    """Return what the weights of links depend on (links, 2 or 4, watched columns).
+    """Return what the weights of links depend on (links, entries, watched columns).
 
-    That is the offset between their ends and, where headings are estimated, those of both.
+    That is the offset between their ends, and then the further axes of the one and of the other.
     """
     columns = state[..., : len(WATCHED)].copy()
-    if state.shape[1] == 2:
+    if not has_heading(state, -2):
         offsets: Floats = columns.take(other, 0)
         offsets -= columns.take(own, 0)
         return offsets
     bearings = columns[..., : stages.START]
-    bearings[:, 2] = np.arctan2(bearings[:, 1], bearings[:, 0])
-    bearings[:, :2] = 0
-    return np.concatenate(
-        [columns[other, :2] - columns[own, :2], columns[other, 2:], columns[own, 2:]], axis=1
-    )
+    bearings[:, HEADING] = np.arctan2(bearings[:, Y], bearings[:, X])
+    bearings[:, XY] = 0
+    parts = columns[other, XY] - columns[own, XY], columns[other, XY.stop :]
+    return np.concatenate([*parts, columns[own, XY.stop :]], axis=1)
 
 
 def staleness(information: Floats, strict: bool) -> Floats:
-    """Return by how much (nodes, 2 or 4, 1) that may move, given the nodes' own information.
+    """Return by how much (nodes, entries, 1) that may move, given the nodes' own information.
 
     A link that its two ends weigh differently pushes the network for ever. So a node is `strict`,
     and allows nothing, when it is about to rest, and now and then.
     """
-    planar = np.sqrt(2 / (information[:, 0, 0] + information[:, 1, 1] + 1e-30))
-    turn = np.minimum(1 / np.sqrt(information[:, -1, -1] + 1e-30), _TURN_SD)
-    rows = [planar, planar, turn, turn][: 2 * information.shape[-1] - 2]
-    return SETTLING.stale * (not strict) * np.stack(rows, axis=1)[..., None]
+    size = information.shape[-1]
+    sd = np.sqrt(2 / (planar_trace(information) + 1e-30))[:, None].repeat(size, axis=1)
+    if has_heading(sd):
+        turn = 1 / np.sqrt(information[:, HEADING, HEADING] + 1e-30)
+        sd[:, HEADING] = np.minimum(turn, _TURN_SD)
+    return SETTLING.stale * (not strict) * np.hstack([sd, sd[:, XY.stop :]])[..., None]

@@ -4,12 +4,12 @@ Each stage is a weighted least-squares problem over the whole network, whose wei
 of the stage before. So there is exactly one solution, whatever the order of messages, and
 `central` finds it with one sparse solve for each stage.
 
-A state is an array (..., size, COLUMNS). `size` is 2 if all headings are exact, else 3. A stage's
+A state is an array (..., size, COLUMNS), with a row for each axis of the nodes' variable. A stage's
 first column is its estimate, and its other columns are noise probes.
 
 Angles are taken after adding each node's nominal heading, so what is estimated is a correction.
-The bearing stages hold it as (cos, sin, 0), which is linear and needs no first guess. The pose
-stages hold (x, y, what is added to the last bearing).
+The bearing stages hold it as a unit vector in the rows of x and y, which is linear and needs no
+first guess. In the pose stages, the heading's row holds what is added to the last bearing.
 """
 
 from __future__ import annotations
@@ -20,6 +20,8 @@ import numpy as np
 
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.probes import PROBES
+from wsn_localization.core.variables.body import HEADING, ORIENTATION, X, Y, has_heading
+from wsn_localization.core.variables.variable import Variable
 
 LAYOUT = 2  # goes into every belief; changes whenever this file or the weights do
 START = 3  # the first pose stage; the bearing stages come before it
@@ -35,21 +37,21 @@ PROBE_COLUMNS: Indices = np.setdiff1d(np.arange(COLUMNS), MEANS)
 STAGE_OF_COLUMN: Indices = np.repeat(np.arange(len(WIDTHS)), WIDTHS)
 
 
-def stage_range(size: int) -> range:
-    """Return the stages that a state of this size needs, in order."""
-    return range(0 if size == 3 else START, FINAL + 1)
+def stage_range(variable: Variable) -> range:
+    """Return the stages that a state of this variable needs, in order."""
+    return range(0 if ORIENTATION in variable else START, FINAL + 1)
 
 
 def bearing(state: Floats, stage: int = START - 1) -> Floats:
     """Return the heading correction that a bearing stage holds."""
-    return np.arctan2(state[..., 1, stage], state[..., 0, stage])
+    return np.arctan2(state[..., Y, stage], state[..., X, stage])
 
 
 def pose(state: Floats, stage: int = FINAL) -> Floats:
-    """Return the position and, for size 3, the heading correction, of a pose stage."""
+    """Return the values of a pose stage, whose heading corrects the nominal one."""
     result = state[..., MEANS[stage]].copy()
-    if result.shape[-1] == 3:
-        result[..., 2] += bearing(state)
+    if has_heading(result):
+        result[..., HEADING] += bearing(state)
     return result
 
 

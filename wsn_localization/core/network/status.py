@@ -6,18 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
+from wsn_localization.core.algebra import transposed
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.search.ambiguity import AMBIGUITY, Ambiguity
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR
+from wsn_localization.core.variables.body import (
+    ANY_ANGLE_VAR,
+    HEADING,
+    XY,
+    distance,
+    has_heading,
+    planar_trace,
+    widened,
+)
 
 USEFUL_SD = 10.0  # m; a deviation below this tells something, however short the node's links are
 
 NO_LINKS = "it has no measurements"
 EXPIRED = "its measurements have all expired, or were withdrawn"
-NO_PATHS = "this method skips its paths, as none has a range and an angle at both ends; use bp"
+SKIPPED = "this method skips its paths, as none has a range and an angle at both ends; use bp"
 NO_ROUTE = "it has no route to an anchor"
 NO_HEADING = "its links cannot fix its heading"
 NOT_YET = "the anchor's information has not reached it yet"
@@ -49,7 +58,7 @@ class Marginals:
 def longest_links(edges: Edges, poses: Floats) -> Floats:
     """Return how far each node's farthest neighbor is."""
     longest = np.zeros(len(poses))
-    apart = np.hypot(*(poses[edges.second, :2] - poses[edges.first, :2]).T)
+    apart = distance(poses[edges.second] - poses[edges.first])
     for end in (edges.first, edges.second):
         np.maximum.at(longest, end, apart)
     return longest
@@ -65,8 +74,8 @@ def extents(edges: Edges, poses: Floats) -> Floats:
     low, high = np.full((len(poses), 2), np.inf), np.full((len(poses), 2), -np.inf)
     np.fmin.at(shortest, own, np.tile(edges.models.length, 2))
     np.maximum.at(detour, own, np.tile(edges.models.detour, 2))
-    np.minimum.at(low, own, poses[other, :2])
-    np.maximum.at(high, own, poses[other, :2])
+    np.minimum.at(low, own, poses[other, XY])
+    np.maximum.at(high, own, poses[other, XY])
     possible = 2 * (shortest + np.hypot(*(high - low).T))
     return np.maximum(np.minimum(longest_links(edges, poses), possible), detour)
 
@@ -76,7 +85,7 @@ def too_uncertain(cov: Floats, hops: Floats | int, edges: Edges, poses: Floats) 
 
     `poses` has the rows of `cov`, and may go on with others that only `edges` lead to.
     """
-    var = cov[:, 0, 0] + cov[:, 1, 1]
+    var = planar_trace(cov)
     if (wide := var > USEFUL_SD**2).any():
         wide &= var > (AMBIGUITY.widest * extents(edges, poses)[: len(cov)]) ** 2 * hops
     return np.asarray(wide)
@@ -89,23 +98,23 @@ def marginals(
 
     `priors` are as the nodes state them, and `reach` is each node's longest link.
     """
-    count, size = pose.shape
-    full, full_cov = np.zeros((count, 3)), np.zeros((count, 3, 3))
-    full[:, :size], full_cov[:, :size, :size] = pose, cov
+    full, full_cov = widened(pose), transposed(widened(transposed(widened(cov))))
     solved = full.copy()
-    full[:, :2] += rivals.shift
-    full_cov[:, :2, :2] += rivals.spread
+    full[:, XY] += rivals.shift
+    full_cov[:, XY, XY] += rivals.spread
     exact = priors.anchors & (priors.anchor_var == 0)
-    full[exact, :2], full_cov[exact, :2], full_cov[exact, :, :2] = priors.anchor[exact], 0, 0
+    full[exact, XY], full_cov[exact, XY], full_cov[exact, :, XY] = priors.anchor[exact], 0, 0
 
-    estimated = np.maximum(full_cov[:, 2, 2], rivals.heading_var)
-    heading_var = np.where(has_angles & (size == 3), estimated, priors.heading_var)
+    estimated = np.maximum(full_cov[:, HEADING, HEADING], rivals.heading_var)
+    heading_var = np.where(has_angles & has_heading(pose), estimated, priors.heading_var)
     no_heading = np.minimum(heading_var, priors.heading_var) > OPEN_HEADING_VAR
     unknown = no_heading & (has_angles | np.isinf(heading_var))
-    full_cov[unknown, 2] = full_cov[unknown, :, 2] = 0
-    full_cov[:, 2, 2] = np.where(unknown, ANY_ANGLE_VAR, np.minimum(heading_var, ANY_ANGLE_VAR))
+    full_cov[unknown, HEADING] = full_cov[unknown, :, HEADING] = 0
+    full_cov[:, HEADING, HEADING] = np.where(
+        unknown, ANY_ANGLE_VAR, np.minimum(heading_var, ANY_ANGLE_VAR)
+    )
 
-    vague = full_cov[:, 0, 0] + full_cov[:, 1, 1] > (AMBIGUITY.widest * reach) ** 2
+    vague = planar_trace(full_cov) > (AMBIGUITY.widest * reach) ** 2
     causes = {
         UNANCHORED: rivals.unanchored,
         MIRRORED: rivals.open & rivals.two_sided,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, by_entry, inverse, rotation, transposed, wrap
+from wsn_localization.core.algebra import apply, by_entry, inverse, transposed, wrap
 from wsn_localization.core.model import Floats, Indices, take
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.cross_validation import CheckStage, cross_validated_factors
@@ -25,6 +25,8 @@ from wsn_localization.core.network.robust import (
     robust_factors,
 )
 from wsn_localization.core.probes import scatter
+from wsn_localization.core.variables.body import HEADING, XY, X, Y, has_heading, widened
+from wsn_localization.core.variables.frames import rotation
 
 # The Gauss-Newton steps of partial links, in the pose stages before the last.
 _STEPS = (
@@ -51,7 +53,7 @@ class LinkTerms:
 
         Each has the axes (2, links, size, ...): the first end's rows, then the second's.
         """
-        if self.weight.shape[-1] == 2:  # with no headings, the jacobian is the identity
+        if not has_heading(self.weight):  # then the Jacobian is the identity
             weights, pulls = np.stack([self.weight] * 2), np.empty((2, *self.offset.shape))
             np.negative(np.matmul(self.weight, self.offset, out=pulls[1]), out=pulls[0])
             return weights, weights, pulls
@@ -68,20 +70,20 @@ def linearized(
 ) -> LinkTerms:
     """Turn factors into the map frame, about the nodes' heading corrections `facing`.
 
-    `extra` is the part of those that the state's third row holds.
+    `extra` is the part of those that the state holds in the heading's row.
     """
     links, size = factors.pose.shape
     jacobian = np.tile(np.eye(size), (links, 1, 1))
     offset, cov = factors.pose, factors.covariance
     noise = np.linalg.cholesky(cov) @ edges.draws[..., :probes] if probes else cov[..., :0]
-    if size == 3:
-        to_map = rotation(facing[edges.first], 3)
+    if has_heading(offset):
+        to_map = rotation(facing[edges.first], size)
         offset, noise = apply(to_map, offset), to_map @ noise
         cov = to_map @ cov @ transposed(to_map)
-        offset[:, 2] = wrap(offset[:, 2] - facing[edges.second] + facing[edges.first])
-        jacobian[:, 0, 2], jacobian[:, 1, 2] = -offset[:, 1], offset[:, 0]
-        offset -= jacobian[:, :, 2] * extra[edges.first, None]
-        offset[:, 2] += extra[edges.second]
+        offset[:, HEADING] = wrap(offset[:, HEADING] - facing[edges.second] + facing[edges.first])
+        jacobian[:, X, HEADING], jacobian[:, Y, HEADING] = -offset[:, Y], offset[:, X]
+        offset -= jacobian[..., HEADING] * extra[edges.first, None]
+        offset[:, HEADING] += extra[edges.second]
     offset = np.concatenate([offset[..., None], noise], -1)
     weight = np.ascontiguousarray(inverse(cov))
     return LinkTerms(jacobian=jacobian, offset=offset, weight=weight, factors=factors)
@@ -89,7 +91,7 @@ def linearized(
 
 def _turn(edges: Edges, state: Floats, stage: int) -> Floats | None:
     """Return the turns of the links with hypotheses, by a bearing stage."""
-    if stage < 0 or state.shape[1] == 2:
+    if stage < 0 or not has_heading(state, -2):
         return None
     bearings = stages.bearing(state, stage)
     turn: Floats = (bearings[edges.second] - bearings[edges.first])[edges.kinds[0]]
@@ -97,14 +99,15 @@ def _turn(edges: Edges, state: Floats, stage: int) -> Floats | None:
 
 
 def _bearing_terms(edges: Edges, state: Floats, stage: int, placed: Floats) -> LinkTerms:
-    turn = placed[edges.second, 2] - placed[edges.first, 2]
+    turn = placed[edges.second, HEADING] - placed[edges.first, HEADING]
     var, fitted = np.full(len(turn), _PLACED_TURN_VAR), edges.kinds[0]
     if len(fitted):
         turn[fitted], var[fitted] = relative_headings(edges.fits, _turn(edges, state, stage - 1))
+    size = state.shape[1]
     return LinkTerms(
-        jacobian=rotation(turn, 3),
-        offset=np.zeros((len(turn), 3, 1)),
-        weight=np.eye(3) / var[:, None, None],
+        jacobian=rotation(turn, size),
+        offset=np.zeros((len(turn), size, 1)),
+        weight=np.eye(size) / var[:, None, None],
     )
 
 
@@ -124,16 +127,16 @@ def by_kind(
 def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
     poses, probes = stages.pose(state, stages.CHECK), stages.probes_of(state, stages.CHECK)
     moved = probes[edges.second]
-    moved -= before.jacobian @ probes[edges.first] if poses.shape[1] == 3 else probes[edges.first]
+    moved -= before.jacobian @ probes[edges.first] if has_heading(poses) else probes[edges.first]
     covs = [scatter(moved), scatter(np.subtract(moved, before.offset[..., 1:], out=moved))]
     del moved
     if len(edges.kinds[1]):
         covs.append(scatter(probes[edges.second] - probes[edges.first]))
-    if poses.shape[1] == 3:
-        to_map = rotation(poses[edges.first, 2], 3)
+    if has_heading(poses):
+        to_map = rotation(poses[edges.first, HEADING], poses.shape[1])
         covs = [transposed(to_map) @ cov @ to_map for cov in covs]
         for cov in covs:  # with few probes, a turn that is held would seem to go with the offset
-            cov[~edges.turning, 2, :2] = cov[~edges.turning, :2, 2] = 0
+            cov[~edges.turning, HEADING, XY] = cov[~edges.turning, XY, HEADING] = 0
     assert before.factors is not None
     first_seen = edges.relative(stages.pose(state, stages.START))
     whole = CheckStage(
@@ -148,7 +151,7 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
     return by_kind(
         edges,
         lambda index: cross_validated_factors(edges.fits, check(index)),
-        lambda index: cross_validated_partial(edges.readings, check(index), covs[2][index, :2, :2]),
+        lambda index: cross_validated_partial(edges.readings, check(index), covs[2][index, XY, XY]),
     )
 
 
@@ -182,6 +185,6 @@ def link_terms(
         factors = _checked(edges, state, before)
     else:
         factors = _factors(stage, edges, state, placed)
-    extra = state[:, -1, stages.MEANS[stage - 1]] * (stage > stages.START)
+    extra = widened(state[..., stages.MEANS[stage - 1]])[:, HEADING] * (stage > stages.START)
     probes = probed * (stages.SPANS[stage].stop - stages.SPANS[stage].start - 1)
     return linearized(edges, edges.held(factors), stages.bearing(state) + extra, extra, probes)

@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, inverse, outer, run_starts, transposed
+from wsn_localization.core.algebra import inverse, outer, run_starts, transposed
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.search.modes import Modes, Queries, find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.sampling import sample
 from wsn_localization.core.search.symmetry import Mirrors, find_mirrors
-from wsn_localization.core.search.wavefront import agreeing, planar_var
+from wsn_localization.core.search.wavefront import agreeing
+from wsn_localization.core.variables.body import HEADING, XY, apart, planar_trace, planar_var
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Ambiguity:
 def _gaussian(queries: Queries, modes: Modes) -> Mask:
     """Mark the queries that one Gaussian at their guess describes."""
     link = queries.readings.link
-    distance = np.hypot(*(queries.origin - queries.guess[link, :2]).T)
+    distance = np.hypot(*(queries.origin - queries.guess[link, XY]).T)
     nearest = np.minimum.reduceat(distance, run_starts(link))
     linear = planar_var(modes.covariance[:, 0]) < (AMBIGUITY.linear * nearest) ** 2
     alone = agreeing(modes, queries.guess)[:, 0] & (modes.share[:, 0] > 1 - AMBIGUITY.rare / 2)
@@ -86,7 +87,7 @@ def _moments(queries: Queries, modes: Modes) -> tuple[Floats, Floats]:
 
 def _symmetric(mirrors: Mirrors, guess: Floats, mean: Floats, cov: Floats) -> tuple[Floats, Floats]:
     """Return the moments of a posterior and its mirror image together. `mean` is from `guess`."""
-    height = mirrors.height(guess[:, :2] + mean)
+    height = mirrors.height(guess[:, XY] + mean)
     flip = np.eye(2) - 2 * outer(mirrors.normal) * mirrors.exists[:, None, None]
     return mean - height, (cov + flip @ cov @ flip) / 2 + outer(height)
 
@@ -121,15 +122,15 @@ def find_rivals(
         return result
     queries, modes, asked = queries.select(doubtful), take(modes, doubtful), wanted[asked[doubtful]]
     mean, cov = _moments(queries, modes)
-    result.heading_var[asked] = cov[:, 2, 2] + mean[:, 2] ** 2
+    result.heading_var[asked] = cov[:, HEADING, HEADING] + mean[:, HEADING] ** 2
 
     # The solver's position is the exact one of exact data, so it stands unless it is clearly off.
-    mean, cov = mean[:, :2], cov[:, :2, :2] + 1e-6 * modes.covariance[:, 0, :2, :2]
+    mean, cov = mean[:, XY], cov[:, XY, XY] + 1e-6 * modes.covariance[:, 0, XY, XY]
     mean, cov = _symmetric(take(mirrors, doubtful), queries.guess, mean, cov)
-    off = np.hypot(*mean.T) / np.sqrt(2 * planar_var(cov)) / AMBIGUITY.skew
+    off = np.hypot(*mean.T) / np.sqrt(planar_trace(cov)) / AMBIGUITY.skew
     result.shift[asked] = mean * (np.clip(2 * off - 2, 0, 1) * ~fixed[asked])[:, None]
     about = cov + outer(mean - result.shift[asked])
-    linear = inverse(information[asked, :2, :2] + 1e-12 * np.eye(2))  # it may have heard nobody yet
+    linear = inverse(information[asked, XY, XY] + 1e-12 * np.eye(2))  # it may have heard nobody yet
     result.spread[asked] = _positive_part(about - linear)
 
     reach, length = modes.scale.copy(), queries.lengths
@@ -137,7 +138,7 @@ def find_rivals(
     # A node that is neither sure nor where the solver has it lies in a part that does not fit.
     astray = ~(agreeing(modes, queries.guess) & (modes.share > 0)).any(axis=1)
     astray &= ~confirmed.single[nodes[asked]] & ~only_anchors[asked]
-    too_wide = 2 * planar_var(cov) > (AMBIGUITY.widest * reach) ** 2
+    too_wide = planar_trace(cov) > (AMBIGUITY.widest * reach) ** 2
     result.open[asked] = (too_wide | astray) & ~fixed[asked]
     two, ranged = modes.share[:, :2], np.bincount(queries.readings.link, np.isfinite(length)) > 1
     result.two_sided[asked] = (two.sum(axis=1) > 0.9) & (two[:, 1] > 0.25) & ranged

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, run_starts, transposed
-from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.factors.path import FIRST_ANGLE
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask
+from wsn_localization.core.variables.body import X
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def no_entries(nodes: int) -> Floats:
 
 def anchor_entries(anchor: Floats) -> Floats:
     """Return the tables that nodes begin with. An anchor lists itself, and passes on no other."""
-    table, anchors = no_entries(len(anchor)), np.isfinite(anchor[:, 0])
+    table, anchors = no_entries(len(anchor)), np.isfinite(anchor[:, X])
     table[anchors, 0, ANCHOR], table[anchors, 0, HOPS] = anchor[anchors], 0
     return table
 
@@ -60,7 +62,7 @@ def relay(
     carries: Mask = np.isfinite(length) | np.isfinite(direction)
     hops = heard[..., HOPS]
     link, slot = np.nonzero(
-        (carries & np.isnan(anchor[own, 0]))[:, None] & (hops >= 0) & (hops < FLOOD.most_hops)
+        (carries & np.isnan(anchor[own, X]))[:, None] & (hops >= 0) & (hops < FLOOD.most_hops)
     )
     offers = heard[link, slot]
     aimed = np.isfinite(direction[link]) & ((offers[:, HOPS] == 0) | offers[:, DIRECTION].any(1))
@@ -104,7 +106,7 @@ def rough_links(table: Floats, via: Indices, links: int) -> tuple[Floats, Floats
     var = np.full((links, 3), FLOOD.direction_sd**2)
     ranged, (x, y) = entry[:, COST] < FLOOD.blind_cost, entry[:, DIRECTION].T
     origin[link] = entry[:, ANCHOR]
-    value[link, 0] = np.where(ranged, FLOOD.straightness * entry[:, COST], np.nan)
-    value[link, 1] = np.where(entry[:, DIRECTION].any(axis=1), np.arctan2(y, x), np.nan)
-    var[link, 0] = np.where(ranged, FLOOD.length_sd * entry[:, COST] + 1e-3, 1) ** 2
+    value[link, RANGE] = np.where(ranged, FLOOD.straightness * entry[:, COST], np.nan)
+    value[link, FIRST_ANGLE] = np.where(entry[:, DIRECTION].any(axis=1), np.arctan2(y, x), np.nan)
+    var[link, RANGE] = np.where(ranged, FLOOD.length_sd * entry[:, COST] + 1e-3, 1) ** 2
     return origin, value, var

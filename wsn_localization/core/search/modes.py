@@ -13,10 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, apply, normalized, quadratic, run_starts, wrap
-from wsn_localization.core.links import likelihood
-from wsn_localization.core.links.readings import Readings
-from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.algebra import normalized, quadratic, run_starts, wrap
+from wsn_localization.core.factors import path
+from wsn_localization.core.factors.path import FIRST_ANGLE, SECOND_ANGLE, PathEquations, Readings
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
+from wsn_localization.core.solvers.dense import NormalEquations, gauss_newton
+from wsn_localization.core.variables.body import HEADING, POSE, XY, X, Y, apart, planar_trace
 
 OPEN_HEADING_VAR = math.radians(30.0) ** 2  # a heading that is less certain counts as unknown
 
@@ -68,7 +70,7 @@ class Queries:
     def lengths(self) -> Floats:
         """Return the readings' ranges, but no failure value far beyond what the others allow."""
         readings = self.readings
-        length = np.abs(readings.value[:, 0])
+        length = np.abs(readings.value[:, RANGE])
         farthest = np.fmin.reduceat(length, run_starts(readings.link)) + self.diameter
         return np.where(readings.bounce, length, np.minimum(length, 2 * farthest[readings.link]))
 
@@ -107,9 +109,9 @@ class _Search:
         self.sizes = np.diff(np.r_[self.starts, len(self.query)])
         self.group_starts = np.searchsorted(self.readings.group_starts, self.starts)
         self.open = queries.heading_var > OPEN_HEADING_VAR
-        self.pinned = np.isfinite(queries.anchor[:, 0])
+        self.pinned = np.isfinite(queries.anchor[:, X])
 
-        length, diameter = queries.lengths + np.sqrt(self.readings.var[:, 0]), queries.diameter
+        length, diameter = queries.lengths + np.sqrt(self.readings.var[:, RANGE]), queries.diameter
         ranged = np.bincount(self.query, np.isfinite(length))
         typical = np.exp(np.bincount(self.query, np.nan_to_num(np.log(length))) / (ranged + 1e-9))
         self.ranged = ranged > 0
@@ -118,12 +120,12 @@ class _Search:
 
     def reach(self, pose: Floats) -> Floats:
         """Return the scale at trial poses: with no range, a far node is placed more coarsely."""
-        away = np.linalg.norm(pose[..., :2] - self.queries.centre[:, None], axis=-1)
+        away = np.linalg.norm(pose[..., XY] - self.queries.centre[:, None], axis=-1)
         return np.maximum(self.scale[:, None], away * ~self.ranged[:, None])
 
     def _facing(self, position: Floats, turn: Floats) -> Floats:
         """Return headings that point one of the node's own angles, if any, at its neighbor."""
-        own = np.flatnonzero(np.isfinite(self.readings.value[:, 2]))
+        own = np.flatnonzero(np.isfinite(self.readings.value[:, SECOND_ANGLE]))
         if not len(own):
             return turn * 0
         count = np.bincount(self.query[own], minlength=len(self.starts))[:, None]
@@ -132,7 +134,7 @@ class _Search:
         )
         row = own[np.minimum(pick, len(own) - 1)]
         x, y = np.moveaxis(self.queries.origin[row] - position, -1, 0)
-        aimed = np.arctan2(y, x) - self.readings.value[row, 2]
+        aimed = np.arctan2(y, x) - self.readings.value[row, SECOND_ANGLE]
         return np.where(self.readings.bounce[row], turn, aimed) * (count > 0)
 
     def strew(self) -> Floats:
@@ -145,7 +147,7 @@ class _Search:
         turn = math.tau * v * is_open
 
         direction = np.where(np.isfinite(theirs) | is_open, theirs, own + math.pi)
-        jitter = (2 * w - 1) * np.sqrt(self.readings.var[row, 1])
+        jitter = (2 * w - 1) * np.sqrt(self.readings.var[row, FIRST_ANGLE])
         direction = np.where(np.isnan(direction), math.tau * u, direction + jitter)
         spread = np.where(np.isnan(theirs) & is_open, w, u)
         length = np.where(np.isnan(length), self.scale[:, None] * 2 ** (7 * spread - 3), length)
@@ -157,22 +159,19 @@ class _Search:
         turn = np.where(bounce, turn, self._facing(position, turn)) * is_open
         return np.concatenate([position, wrap(turn)[..., None]], axis=-1)
 
-    def judge(self, pose: Floats, slack: float) -> tuple[Floats, likelihood.Equations, Floats]:
+    def judge(self, pose: Floats, slack: float) -> tuple[Floats, PathEquations, Floats]:
         """Return the log density at trial poses, and the equations there with their weights."""
         relative = pose[self.query]
-        relative[..., :2] -= self.queries.origin[:, None]
-        rows = likelihood.equations(self.readings, relative)
-        reach = self.reach(pose)
-        origin_var = self.queries.origin_var[:, None] + (slack * reach[self.query]) ** 2
-        var = rows.var + origin_var * (rows.slopes[0] ** 2 + rows.slopes[1] ** 2)
+        relative[..., XY] -= self.queries.origin[:, None]
+        rows, reach = path.linearize(self.readings, relative), self.reach(pose)
+        var = rows.blurred(self.queries.origin_var[:, None] + (slack * reach[self.query]) ** 2)
         if slack and self.open.any():
-            var += (2 * slack * self.open[self.query, None] * rows.slopes[2]) ** 2
-        fit = likelihood.mixture(self.readings, rows, rows.residual, var)
-        share, log_density = likelihood.shares(self.readings, fit.log_density)
+            var += (2 * slack * self.open[self.query, None] * rows.jacobian[HEADING]) ** 2
+        weight, log_density = path.judge(self.readings, rows, var)
         total = np.add.reduceat(log_density, self.group_starts)
-        total -= pose[..., 2] ** 2 * self.heading_information[:, None] / 2
+        total -= pose[..., HEADING] ** 2 * self.heading_information[:, None] / 2
         total -= 3 * np.log(reach)  # with no range, a node is seldom far beyond its neighbors
-        return total, rows, share * likelihood.robust_weights(self.readings, rows, var, fit)
+        return total, rows, weight
 
     @property
     def heading_information(self) -> Floats:
@@ -198,31 +197,31 @@ class _Search:
         return np.stack([planar, planar, turn], axis=-1)
 
     def run(self) -> Modes:
-        trials = self.strew()
-        pose = start = self.choose(trials, self.damping(trials, MODE_SEARCH.damping))
-        damping, prior = self.damping(start, MODE_SEARCH.damping), np.zeros((len(pose), 1, 3))
-        prior[:, 0, 2], prior[self.pinned, 0, :2] = self.heading_information, 1e12
-        for slack in MODE_SEARCH.slack:
+        trials, unit = self.strew(), np.eye(POSE.size)
+        start = self.choose(trials, self.damping(trials, MODE_SEARCH.damping))
+        damping, held = self.damping(start, MODE_SEARCH.damping), np.zeros_like(start[:, :1])
+        held[self.pinned, :, XY] = 1e12
+        facing = self.heading_information[:, None, None] * unit[HEADING]
+
+        def equations_at(pose: Floats, _: Floats | None, slack: float) -> NormalEquations:
             log_density, rows, weight = self.judge(pose, slack)
-            information, gradient = likelihood.normal_equations(rows, weight, self.starts)
-            # The jitter bounds the condition.
-            planar = 1e-9 * (information[..., 0, 0] + information[..., 1, 1])[..., None]
-            information += (prior + planar * [1, 1, 0])[..., None] * np.eye(3)
-            damped = information + damping[..., None] * np.eye(3)
-            gradient += damping * apart(pose, start)
-            gradient[..., 2] += prior[..., 2] * pose[..., 2]
-            pose = pose - apply(np.linalg.inv(damped), gradient)
-            pose[..., 2] = wrap(pose[..., 2])
-        log_weight = log_density - np.linalg.slogdet(damped)[1] / 2
-        cov = np.linalg.inv(information + self.damping(pose, 1.0)[..., None] * np.eye(3))
+            normal = NormalEquations.of([(rows.linearization, weight)], self.starts)
+            jitter = 1e-9 * planar_trace(normal.information)[..., None] * (unit[X] + unit[Y])
+            normal.add_prior(held + jitter)
+            normal.add_prior(facing, pose)
+            normal.add_prior(damping, apart(pose, start))
+            return replace(normal, log_density=log_density)
+
+        pose, damped, last = gauss_newton(POSE, start, MODE_SEARCH.slack, equations_at)
+        freed = (self.damping(pose, 1.0) - damping)[..., None] * unit
         modes = Modes(
             pose=pose,
-            covariance=cov,
-            damped=np.linalg.inv(damped),
-            share=log_weight,
+            covariance=np.linalg.inv(last.information + freed),
+            damped=damped,
+            share=last.log_density - np.linalg.slogdet(last.information)[1] / 2,
             scale=self.scale,
         )
-        return _distinct(modes, damped)
+        return _distinct(modes, last.information)
 
 
 def _ranked(modes: Modes, key: Floats) -> tuple[Modes, tuple[Indices, Indices]]:

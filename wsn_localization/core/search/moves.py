@@ -13,18 +13,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, rotation, wrap
+from wsn_localization.core.algebra import wrap
+from wsn_localization.core.factors.path import ANGLES, judge, linearize_in_map
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.history.averaging import AVERAGING
-from wsn_localization.core.links.likelihood import equations, mixture, shares
 from wsn_localization.core.links.models import model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios, corrected
-from wsn_localization.core.model import Floats, Indices, Mask, Network, Paths
-from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, Network, Paths
 from wsn_localization.core.search.modes import find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
-from wsn_localization.core.search.wavefront import planar_var
+from wsn_localization.core.variables.body import HEADING, POSE, X, distance, planar_var
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,8 @@ class Standing:
 def jumps(earlier: Paths, newest: Paths, radios: Radios) -> Mask:
     """Mark the rows that have changed by more than two readings of one path differ."""
     (before, var), after = corrected(earlier, radios), corrected(newest, radios)[0]
-    change = np.c_[after[:, 0] - before[:, 0], wrap(after - before)[:, 1:]]
-    change[radios.unknown_clock[earlier.node] | radios.unknown_clock[earlier.neighbor], 0] = 0
+    change = np.c_[(after - before)[:, RANGE], wrap(after - before)[:, ANGLES]]
+    change[radios.unknown_clock[earlier.node] | radios.unknown_clock[earlier.neighbor], RANGE] = 0
     return np.asarray((change**2 > AVERAGING.gate**2 * var).any(axis=1))
 
 
@@ -70,9 +69,9 @@ def refusal(ends: Sequence[tuple[str, str]]) -> str:
 
 def _around(links: Links, listens: Mask, priors: Priors, network: Network) -> Neighborhood:
     turn_var = priors.heading_var[links.first] + priors.heading_var[links.second]
-    models = model_links(links, turn_var, 3, network.path_loss)[0]
-    edges = Edges(links.first, links.second, models, np.zeros(len(turn_var), int), turn_var > 0)
-    return Neighborhood(edges, listens & models.usable, np.arange(len(priors.anchor)), priors)
+    models = model_links(links, turn_var, POSE, network.path_loss)[0]
+    ends, rank = np.stack([links.first, links.second]), np.arange(len(priors.anchor))
+    return Neighborhood(ends, models, listens & models.usable, rank, priors)
 
 
 def _log_densities(around: Neighborhood, own: Floats, others: Floats) -> Floats:
@@ -82,11 +81,9 @@ def _log_densities(around: Neighborhood, own: Floats, others: Floats) -> Floats:
     """
     result, readings = np.zeros(around.shape), around.readings
     if len(around.own):
-        theirs = others[around.other]
-        seen = apply(rotation(-theirs[:, 2], 3), own[around.own] - theirs)
-        rows = equations(readings, seen[readings.link, None])
-        fit = mixture(readings, rows, rows.residual, 2 * rows.var)  # the poses are as noisy again
-        groups = shares(readings, fit.log_density)[1][:, 0]
+        ends = others[around.other[readings.link], None], own[around.own[readings.link], None]
+        rows = linearize_in_map(readings, *ends)[0]
+        groups = judge(readings, rows, 2 * rows.var)[1][:, 0]  # the poses are as noisy again
         result.flat[around.heard] = np.bincount(readings.link[readings.group_starts], groups)
     return result
 
@@ -94,7 +91,7 @@ def _log_densities(around: Neighborhood, own: Floats, others: Floats) -> Floats:
 def _best_poses(around: Neighborhood, nodes: Indices, standing: Standing) -> Floats:
     """Search for each of `nodes`, with all others where they stand."""
     pose, cov = np.nan_to_num(standing.pose), np.nan_to_num(standing.covariance)
-    places = Places.at(pose, planar_var(cov), cov[:, 2, 2], np.zeros(len(pose)))
+    places = Places.at(pose, planar_var(cov), cov[:, HEADING, HEADING], np.zeros(len(pose)))
     queries, asked = around.queries(nodes, np.ones(len(nodes)), places, pose[nodes])
     if len(asked):
         pose[nodes[asked]] = find_modes(queries).pose[:, 0]
@@ -129,7 +126,7 @@ def refused(
         return result
 
     # A link that did not fit before is no witness, and its earlier reading is not worth keeping.
-    pose, placed = np.nan_to_num(standing.pose), np.isfinite(standing.pose[:, 0])
+    pose, placed = np.nan_to_num(standing.pose), np.isfinite(standing.pose[:, X])
     listens = judges[own] & placed[own] & placed[other]
     staying = _log_densities(_around(links, listens, priors, network), pose, pose)
     jumped = (staying > 0) & np.isfinite(since)
@@ -143,7 +140,7 @@ def refused(
     found = _best_poses(around, np.flatnonzero(total(jumped) * ~priors.anchors), standing)
     confirming = total(staying * (witness & ~jumped))
     moved = total(_log_densities(around, found, pose)) > confirming
-    moved &= np.hypot(*(found - pose)[:, :2].T) < MOVES.fastest * (longest + MOVES.notable)
+    moved &= distance(found - pose) < MOVES.fastest * (longest + MOVES.notable)
     moved |= lasting & (confirming == 0)  # a place that nothing confirms is not kept for long
     kept = ((jumped & witness & (priors.anchors | ~moved)[own]) | ~judges[own]).all(axis=0)
     return np.asarray(kept[of_row] & np.isfinite(age))

@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, run_starts
-from wsn_localization.core.links.readings import Readings, joined, read_hypotheses
-from wsn_localization.core.model import Floats, Indices, Mask, take
-from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.factors.path import FIRST_ANGLE, REVERSED, Readings, joined
+from wsn_localization.core.factors.prior import Priors
+from wsn_localization.core.links.models import LinkModels
+from wsn_localization.core.links.readings import read_hypotheses
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
 from wsn_localization.core.search import flood
 from wsn_localization.core.search.flood import FLOOD
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Queries
+from wsn_localization.core.variables.body import HEADING, XY
 
 
 @dataclass(frozen=True)
@@ -55,10 +57,11 @@ class Neighborhood:
     In a link's readings, the neighbor is the first end and the node itself the second.
     """
 
-    def __init__(self, edges: Edges, listens: Mask, rank: Indices, priors: Priors) -> None:
-        """Take `listens` (2, links), and the order of the ids in `rank` (nodes,)."""
-        self.priors, models, links = priors, edges.models, len(edges.first)
-        own, other = np.r_[edges.first, edges.second], np.r_[edges.second, edges.first]
+    def __init__(
+        self, ends: Indices, models: LinkModels, listens: Mask, rank: Indices, priors: Priors
+    ) -> None:
+        """Take `ends` and `listens` (2, links), and the order of the ids in `rank` (nodes,)."""
+        self.priors, links, own, other = priors, ends.shape[1], ends.ravel(), ends[::-1].ravel()
         heard = np.flatnonzero(listens.ravel())
         heard = heard[np.lexsort((rank[other[heard]], own[heard]))]
         self.heard, self.shape = heard, listens.shape  # where each of its links is in `listens`
@@ -72,7 +75,7 @@ class Neighborhood:
         self.readings = replace(take(every, rows), link=half)
         flipped = heard[half] < links
         for columns in (self.readings.value, self.readings.var):
-            columns[flipped] = columns[flipped][:, [0, 2, 1]]
+            columns[flipped] = columns[flipped][:, REVERSED]
         self._reading_starts = np.searchsorted(half, np.arange(len(heard) + 1))
         self._axis = np.where((heard < links)[:, None], models.axis[link, ::-1], models.axis[link])
         self._length = models.length[link]
@@ -121,12 +124,14 @@ class Neighborhood:
         at, neighbor = leaned[which], other[leaned[which]]
         pose, own = places.pose[neighbor, side[which]], take(self.readings, rows)
         heading_var = places.heading_var[neighbor]
-        own.value[:, 1] += np.where(heading_var > OPEN_HEADING_VAR, np.nan, pose[:, 2])
-        own.var[:, 1] += np.minimum(heading_var, OPEN_HEADING_VAR)
+        own.value[:, FIRST_ANGLE] += np.where(
+            heading_var > OPEN_HEADING_VAR, np.nan, pose[:, HEADING]
+        )
+        own.var[:, FIRST_ANGLE] += np.minimum(heading_var, OPEN_HEADING_VAR)
 
         # A way that has a length is about straight, or else a detour, which reads like a bounce.
         far = np.r_[
-            np.flatnonzero(rough), np.flatnonzero(rough & np.isfinite(self.rough[1][link, 0]))
+            np.flatnonzero(rough), np.flatnonzero(rough & np.isfinite(self.rough[1][link, RANGE]))
         ]
         detour = np.arange(len(far)) >= rough.sum()
         far_origin, far_value, far_var = (column[link[far]] for column in self.rough)
@@ -147,11 +152,12 @@ class Neighborhood:
         asked = readings.link[run_starts(readings.link)]
         queries = Queries(
             readings=readings.of_links(asked, len(nodes)),
-            origin=np.r_[pose[:, :2], far_origin][order],
-            middle=np.r_[places.pose[neighbor, :, :2].mean(axis=1), far_origin][order],
-            axis=np.r_[self._axis[link[at]] + pose[:, 2:] * [1, 0], np.full((len(far), 2), np.nan)][
-                order
-            ],
+            origin=np.r_[pose[:, XY], far_origin][order],
+            middle=np.r_[places.pose[neighbor, :, XY].mean(axis=1), far_origin][order],
+            axis=np.r_[
+                self._axis[link[at]] + pose[:, HEADING, None] * [1, 0],
+                np.full((len(far), 2), np.nan),
+            ][order],
             origin_var=np.r_[places.position_var[neighbor], np.zeros(len(far))][order],
             rough=order >= len(at),
             heading_var=self.priors.heading_var[nodes[asked]],

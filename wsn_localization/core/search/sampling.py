@@ -6,9 +6,10 @@ import math
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, normalized, quadratic, transposed, wrap
+from wsn_localization.core.algebra import normalized, quadratic, transposed
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.search.modes import Modes, Queries, batches, log_posterior
+from wsn_localization.core.variables.body import POSE, apart
 
 _DRAWS = 48  # for each mode
 _WIDER = 1.7  # than the mode, in standard deviations
@@ -29,8 +30,8 @@ _UNIT = _unit_draws()
 def _sample(queries: Queries, modes: Modes) -> tuple[Floats, Floats, Floats]:
     cov = _WIDER**2 * modes.damped
     root = np.linalg.cholesky((cov + transposed(cov)) / 2)
-    pose = (modes.pose[:, :, None] + _UNIT @ transposed(root)).reshape(len(cov), -1, 3)
-    pose[..., 2] = wrap(pose[..., 2])
+    pose = POSE.plus(modes.pose[:, :, None], _UNIT @ transposed(root))
+    pose = pose.reshape(len(cov), -1, POSE.size)
     squared = quadratic(np.linalg.inv(cov)[:, None], apart(pose[:, :, None], modes.pose[:, None]))
     log_each = -(squared + np.linalg.slogdet(cov)[1][:, None]) / 2
     log_density = log_posterior(queries, pose)

@@ -11,8 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import dot, outer, run_starts
-from wsn_localization.core.model import Floats, Mask
+from wsn_localization.core.factors.path import ANGLES
+from wsn_localization.core.model import RANGE, Floats, Mask
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Queries
+from wsn_localization.core.variables.body import XY
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Mirrors:
 
     def height(self, pose: Floats) -> Floats:
         """Return the vectors (queries, 2) from the lines to some poses; 0 where there is none."""
-        return self.normal * (dot(pose[:, :2] - self.point, self.normal) * self.exists)[:, None]
+        return self.normal * (dot(pose[:, XY] - self.point, self.normal) * self.exists)[:, None]
 
 
 def find_mirrors(queries: Queries, scale: Floats) -> Mirrors:
@@ -35,7 +37,7 @@ def find_mirrors(queries: Queries, scale: Floats) -> Mirrors:
     """
     readings = queries.readings
     rows = readings.group_starts
-    query, angles, axis = readings.link[rows], readings.value[rows, 1:], queries.axis[rows]
+    query, angles, axis = readings.link[rows], readings.value[rows, ANGLES], queries.axis[rows]
     turning = (queries.heading_var[query] > OPEN_HEADING_VAR) & np.isfinite(angles[:, 1])
     ray = np.exp(1j * np.where(np.isnan(axis + angles), angles, axis)) * scale[query, None]
     ray[turning, 1] = 0
@@ -45,8 +47,8 @@ def find_mirrors(queries: Queries, scale: Floats) -> Mirrors:
     point = np.add.reduceat(queries.middle[rows], starts) / np.bincount(query)[:, None]
     cloud = np.add.reduceat(outer(points - point[query, None]).mean(axis=1), starts)
     widths, axes = np.linalg.eigh(cloud)
-    ranged = np.isfinite(readings.value[rows, 0]) & ~queries.rough[rows]
-    blur = np.bincount(query, np.where(ranged, readings.var[rows, 0], 0)) + 1e-9 * widths[:, 1]
+    ranged = np.isfinite(readings.value[rows, RANGE]) & ~queries.rough[rows]
+    blur = np.bincount(query, np.where(ranged, readings.var[rows, RANGE], 0)) + 1e-9 * widths[:, 1]
     # Two angles of its own show a node its side, whichever way it faces.
     handed = np.bincount(query, turning & np.isnan(axis[:, 1])) > 1
     return Mirrors(exists=(widths[:, 0] <= blur) & ~handed, point=point, normal=axes[..., 0])

@@ -14,12 +14,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, inverse, outer, quadratic, wrap
-from wsn_localization.core.model import Floats, Indices, Mask, take
-from wsn_localization.core.network.priors import Priors
+from wsn_localization.core.algebra import inverse, outer, quadratic
+from wsn_localization.core.factors.factor import ZERO
+from wsn_localization.core.factors.prior import Priors
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Modes, Queries, find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.symmetry import Mirrors, find_mirrors
+from wsn_localization.core.variables.body import (
+    HEADING,
+    POSE,
+    XY,
+    apart,
+    has_heading,
+    planar_trace,
+    planar_var,
+    widened,
+)
 
 
 @dataclass(frozen=True)
@@ -53,27 +64,21 @@ def solved_places(pose: Floats, cov: Floats, information: Floats) -> Places:
 
     What the neighbors share of their errors, which `cov` includes, moves no rival.
     """
-    full = np.zeros((len(pose), 3))
+    full = POSE.plus(widened(pose), ZERO)
     information = information + 1e-12 * np.eye(pose.shape[1])  # a node may listen to no link
     heading_var: Floats = np.zeros(len(pose))
-    full[:, : pose.shape[1]] = pose
-    full[:, 2] = wrap(full[:, 2])
-    if pose.shape[1] == 3:
-        own_var = np.minimum(cov[:, 2, 2], 1 / information[:, 2, 2])
-        heading_var = np.where(cov[:, 2, 2] > OPEN_HEADING_VAR, np.inf, own_var)
-    position_var = planar_var(inverse(information[:, :2, :2]))
+    if has_heading(pose):
+        var = cov[:, HEADING, HEADING]
+        own_var = np.minimum(var, 1 / information[:, HEADING, HEADING])
+        heading_var = np.where(var > OPEN_HEADING_VAR, np.inf, own_var)
+    position_var = planar_var(inverse(information[:, XY, XY]))
     return Places.at(full, position_var, heading_var, np.zeros(len(pose)))
-
-
-def planar_var(cov: Floats) -> Floats:
-    """Return the mean variance of x and y."""
-    return (cov[..., 0, 0] + cov[..., 1, 1]) / 2
 
 
 def agreeing(modes: Modes, pose: Floats) -> Mask:
     """Mark the modes (queries, modes) whose position is that of `pose` (queries, 3)."""
-    information = np.linalg.inv(modes.covariance[..., :2, :2])
-    return quadratic(information, modes.pose[..., :2] - pose[:, None, :2]) < WAVEFRONT.agreement
+    information = np.linalg.inv(modes.covariance[..., XY, XY])
+    return quadratic(information, modes.pose[..., XY] - pose[:, None, XY]) < WAVEFRONT.agreement
 
 
 def spread_about(modes: Modes, pose: Floats, share: Floats) -> Floats:
@@ -89,8 +94,8 @@ def _rough_limit(queries: Queries) -> Floats:
     They do so only where they come from all around. Elsewhere the network could be folded.
     """
     readings = queries.readings
-    rough = queries.rough & np.isfinite(readings.value[:, 0])
-    information = np.bincount(readings.link, rough / readings.var[:, 0])
+    rough = queries.rough & np.isfinite(readings.value[:, RANGE])
+    information = np.bincount(readings.link, rough / readings.var[:, RANGE])
     return WAVEFRONT.dilution * (np.bincount(readings.link, rough) + 1e-9) / (information + 1e-30)
 
 
@@ -101,26 +106,26 @@ def _two_places(modes: Modes, best: Floats, level: Floats, confirming: bool) -> 
     rivals = modes.share * (np.arange(own.shape[1]) != first[:, None])
     second = np.where(rivals.sum(axis=1) > 1 - WAVEFRONT.sure, rivals.argmax(axis=1), first)
     pose = np.stack([modes.pose[rows, first], modes.pose[rows, second]], axis=1)
-    distance = np.linalg.norm(modes.pose[:, :, None, :2] - pose[:, None, :, :2], axis=-1)
+    distance = np.linalg.norm(modes.pose[:, :, None, XY] - pose[:, None, :, XY], axis=-1)
     nearer = distance.argmin(axis=-1)
     spreads = [spread_about(modes, pose[:, i], modes.share * (nearer == i)) for i in (0, 1)]
     spread = np.maximum(*spreads)
     var = planar_var(spread)
     if confirming:
         var[2 * var > (WAVEFRONT.widest * modes.scale) ** 2] = np.inf
-    return Places(pose=pose, position_var=var, heading_var=spread[:, 2, 2], level=level)
+    return Places(pose=pose, position_var=var, heading_var=spread[:, HEADING, HEADING], level=level)
 
 
 def _mirrored(places: Places, mirrors: Mirrors, modes: Modes) -> Mask:
     """Make symmetric places exactly so. Mark those that are on their line, within their noise."""
     height = mirrors.height(places.pose[:, 0])
     squared = (height**2).sum(axis=1)
-    on_it = squared < WAVEFRONT.on_line * quadratic(modes.covariance[:, 0, :2, :2], mirrors.normal)
+    on_it = squared < WAVEFRONT.on_line * quadratic(modes.covariance[:, 0, XY, XY], mirrors.normal)
     beside, on_it = mirrors.exists & ~on_it, mirrors.exists & on_it
-    places.pose[on_it, 0, :2] -= height[on_it]
+    places.pose[on_it, 0, XY] -= height[on_it]
     places.position_var[on_it] += squared[on_it] / 2
     places.pose[mirrors.exists, 1] = places.pose[mirrors.exists, 0]
-    places.pose[beside, 1, :2] -= 2 * height[beside]
+    places.pose[beside, 1, XY] -= 2 * height[beside]
     return on_it
 
 
@@ -133,9 +138,9 @@ def place(
     """
     count = len(nodes)
     found = Places.at(
-        np.zeros((count, 3)), np.full(count, np.inf), np.full(count, np.inf), level.copy()
+        np.zeros((count, POSE.size)), np.full(count, np.inf), np.full(count, np.inf), level.copy()
     )
-    sure, guess = around.fixed_by_one(nodes, level, places), np.full((count, 3), np.nan)
+    sure, guess = around.fixed_by_one(nodes, level, places), np.full((count, POSE.size), np.nan)
     wanted: Indices = np.arange(count)
     if solved is not None:
         guess, wanted = solved.pose[nodes, 0], np.flatnonzero(~sure)
@@ -147,11 +152,11 @@ def place(
     best = modes.pose[:, 0] if solved is None else guess[asked]
     share = modes.share * agreeing(modes, best)
     spread = spread_about(modes, best, share)
-    narrow = 2 * planar_var(spread) < (WAVEFRONT.widest * modes.scale) ** 2
-    narrow &= 2 * planar_var(spread) < _rough_limit(queries)
+    narrow = planar_trace(spread) < (WAVEFRONT.widest * modes.scale) ** 2
+    narrow &= planar_trace(spread) < _rough_limit(queries)
     sharp = (share.sum(axis=1) >= WAVEFRONT.sure) & narrow
 
-    one = Places.at(best.copy(), planar_var(spread), spread[:, 2, 2], level[asked])
+    one = Places.at(best.copy(), planar_var(spread), spread[:, HEADING, HEADING], level[asked])
     two = _two_places(modes, best, level[asked], solved is not None)
     if solved is not None:
         mirrors, known = find_mirrors(queries, modes.scale), one.heading_var <= OPEN_HEADING_VAR

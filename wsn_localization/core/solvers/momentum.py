@@ -15,9 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.model import Floats
-from wsn_localization.core.network.robust import initial_factors
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,6 @@ class Momentum:
     stale_cost: float = 2.0  # how much old beliefs slow the pace; with less, losses can resonate
     stale_memory: float = 10.0  # rounds for which they do
     reweigh_every: int = 5  # rounds
-    caution: float = 15.0  # rounds before a node starts from a link as wide as it is long
 
 
 MOMENTUM = Momentum()
@@ -78,17 +75,3 @@ def advance(
     velocity *= keep
     move += state
     return move, velocity
-
-
-def start_rates(models: LinkModels) -> Floats:
-    """Return what each link adds, in each round, to a node's readiness; it starts at 1.
-
-    The start thereby spreads along sharp links, and a doubtful one seldom misplaces a region.
-    """
-    cov = initial_factors(models.fits, None).covariance
-    width = np.where(
-        models.partial & ~models.assumed_direct,
-        0,
-        np.sqrt(cov[:, 0, 0] + cov[:, 1, 1]) / models.fits.scale,
-    )
-    return 1 / np.clip(MOMENTUM.caution * width, 1, 2 * MOMENTUM.caution)

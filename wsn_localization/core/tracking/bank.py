@@ -11,12 +11,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, conditioned, normalized, outer, quadratic
+from wsn_localization.core.algebra import normalized, outer, quadratic, transposed
+from wsn_localization.core.factors import drift, motion
+from wsn_localization.core.factors.motion import Increment
 from wsn_localization.core.model import Floats, Indices
-from wsn_localization.core.tracking.reckoning import INSTANT, Increment
-from wsn_localization.core.tracking.settings import MOTION, RIVALS
+from wsn_localization.core.tracking.reckoning import INSTANT
+from wsn_localization.core.tracking.settings import RIVALS
+from wsn_localization.core.variables.body import (
+    HEADING,
+    MOVING_POSE,
+    POSE,
+    XY,
+    XYH,
+    apart,
+    conditioned,
+)
 
-BIASES = 5  # where they begin in a state
+BIASES = MOVING_POSE.size  # where they begin in a state
 _MERGED = 64  # only so many of the best hypotheses take in others that are alike
 
 
@@ -25,7 +36,7 @@ class Bank(NamedTuple):
 
     mean: Floats
     covariance: Floats
-    common: Floats  # (hypotheses, states, 3): slopes in the error that the fixed nodes share
+    common: Floats  # (hypotheses, states, 3): the Jacobian in the error that the fixed nodes share
     log_weight: Floats
     born: Floats  # the time of the search that found it
 
@@ -36,7 +47,7 @@ class Bank(NamedTuple):
     def resized(self, size: int) -> Bank:
         """Cut the states short, or add biases of which nothing is known."""
         count, old = self.mean.shape
-        mean, common = np.zeros((count, size)), np.zeros((count, size, 3))
+        mean, common = np.zeros((count, size)), np.zeros((count, size, POSE.size))
         covariance, kept = np.tile(np.eye(size), (count, 1, 1)), min(old, size)
         mean[:, :kept], common[:, :kept] = self.mean[:, :kept], self.common[:, :kept]
         covariance[:, :kept, :kept] = self.covariance[:, :kept, :kept]
@@ -52,8 +63,8 @@ class Bank(NamedTuple):
     @property
     def pose_covariance(self) -> Floats:
         """Return (hypotheses, 3, 3), with what the fixed nodes' common error adds."""
-        common = self.common[:, :3]
-        return self.covariance[:, :3, :3] + common @ common.swapaxes(1, 2)
+        common = self.common[:, XYH]
+        return self.covariance[:, XYH, XYH] + common @ common.swapaxes(1, 2)
 
 
 def united(*banks: Bank) -> Bank:
@@ -64,31 +75,17 @@ def united(*banks: Bank) -> Bank:
 def moved(bank: Bank, step: Increment, span: float, fading: float) -> Bank:
     """Predict the states after a `step` of `span` seconds."""
     count, size = bank.mean.shape
-    blind, shift = step.blind, step.shift * np.exp(1j * bank.mean[:, 2])
-    coasts = blind > span / 2 or span <= INSTANT  # on its velocity, which odometry makes needless
-    kept = np.full(size, math.exp(-fading))
-    kept[:BIASES] = 1, 1, 1, coasts, coasts
-    slope = np.zeros((count, size, size))
-    slope.reshape(count, -1)[:, :: size + 1] = kept
-    slope[:, 0, 3] = slope[:, 1, 4] = blind
-    mean = bank.mean @ slope[0].T
-    mean[:, 0] += shift.real
-    mean[:, 1] += shift.imag
-    mean[:, 2] += step.turn
-    slope[:, 0, 2], slope[:, 1, 2] = -shift.imag, shift.real
-
-    covariance = slope @ bank.covariance @ slope.swapaxes(1, 2)
-    noise, wander = 1 - kept**2, MOTION.acceleration**2 * blind
-    # Where the heading is in doubt the step may bend back, which its slope does not show.
-    bent = abs(step.shift) * min(bank.covariance[0, 2, 2], 1) / 2
-    noise[:2] = step.shift_var + wander * blind**2 / 3 + bent**2
-    noise[3:BIASES] = wander if coasts else MOTION.speed_sd**2
-    covariance.reshape(count, -1)[:, :: size + 1] += noise
-    if coasts:
-        covariance[:, [0, 1, 3, 4], [3, 4, 0, 1]] += wander * blind / 2
-    midway = (slope[:, :3, 2] + (0, 0, 1)) / 2
-    covariance[:, :3, :3] += step.turn_var * outer(midway)
-    return Bank(mean, covariance, slope @ bank.common, bank.log_weight, bank.born)
+    coasts = step.blind > span / 2 or span <= INSTANT
+    body, (kept, added) = motion.predict(bank.mean[:, :BIASES], step, coasts), drift.predict(fading)
+    # Where the heading is uncertain the step may bend back, which its Jacobian does not show.
+    body.var[:, XY] += (abs(step.shift) * min(bank.covariance[0, HEADING, HEADING], 1) / 2) ** 2
+    mean, jacobian = bank.mean * kept, np.zeros((count, size, size))
+    jacobian.reshape(count, -1)[:, :: size + 1] = kept
+    mean[:, :BIASES], jacobian[:, :BIASES, :BIASES] = body.mean, body.jacobian
+    covariance = jacobian @ bank.covariance @ transposed(jacobian)
+    covariance.reshape(count, -1)[:, BIASES * (size + 1) :: size + 1] += added
+    covariance[:, :BIASES, :BIASES] += body.mixing * body.var[:, None] @ transposed(body.mixing)
+    return Bank(mean, covariance, jacobian @ bank.common, bank.log_weight, bank.born)
 
 
 def _best_first(log_weight: Floats) -> Indices:
@@ -103,8 +100,8 @@ def pruned(bank: Bank) -> Bank:
     log_weight = bank.log_weight - bank.log_weight.max()
     order = _best_first(log_weight)[: RIVALS.most]
     order = order[log_weight[order] > RIVALS.log_least]
-    pose, best = bank.mean[order, :3], order[:_MERGED]
-    information = np.linalg.inv(conditioned(bank.covariance[best, :3, :3]))
+    pose, best = bank.mean[order, XYH], order[:_MERGED]
+    information = np.linalg.inv(conditioned(bank.covariance[best, XYH, XYH]))
     offset = apart(pose, pose[:_MERGED, None])
     alike = ((offset @ information) * offset).sum(axis=-1) < RIVALS.alike
     own = np.arange(len(order))
@@ -128,18 +125,18 @@ class Summary(NamedTuple):
 
 def longer_sd(covariance: Floats) -> float:
     """Return the largest standard deviation of a position."""
-    (xx, xy), (_, yy) = covariance[:2, :2].tolist()
+    (xx, xy), (_, yy) = covariance[XY, XY].tolist()
     return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
 
 
 def summarize(bank: Bank) -> Summary:
     """Merge the hypotheses."""
-    pose, covariance = bank.mean[:, :3], bank.pose_covariance
+    pose, covariance = bank.mean[:, XYH], bank.pose_covariance
     if len(pose) == 1:
         return Summary(pose[0].copy(), covariance[0], 0.0, longer_sd(covariance[0]))
     share, offset = normalized(bank.log_weight), apart(pose, pose[0])
-    both = conditioned(bank.covariance[:, :2, :2] + bank.covariance[0, :2, :2])
-    near = share * (quadratic(np.linalg.inv(both), offset[:, :2]) < RIVALS.apart)
+    both = conditioned(bank.covariance[:, XY, XY] + bank.covariance[0, XY, XY])
+    near = share * (quadratic(np.linalg.inv(both), offset[:, XY]) < RIVALS.apart)
     center = pose[0] + near @ offset / near.sum()
     spread = (covariance + outer(apart(pose, center))).T
     return Summary(center, spread @ share, 1 - near.sum(), longer_sd(spread @ near / near.sum()))

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from wsn_localization.core.factors import drift
 from wsn_localization.core.model import Floats, Indices
-from wsn_localization.core.tracking.least_squares import LeastSquares
+from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.settings import ERRORS
 
 _STRETCH = 0.4  # of fading, over which a bias is one unknown
@@ -31,14 +32,14 @@ class Biases:
         stretch = (faded / _STRETCH).astype(np.int64)
         self.unknown = numbered(series, stretch)
         first = np.unique(self.unknown, return_index=True)[1]
-        kept = np.exp(-_STRETCH * np.abs(np.diff(stretch[first], prepend=0)))
-        self._kept = kept * (np.diff(series[first], prepend=-1) == 0) * (kept > _LEAST_KEPT)
-        self.count = len(first)
+        fading = _STRETCH * np.abs(np.diff(stretch[first], prepend=0))
+        follows = (np.diff(series[first], prepend=-1) == 0) & (np.exp(-fading) > _LEAST_KEPT)
+        self._fading, self.count = np.where(follows, fading, np.inf), len(first)
 
-    def add_rows(self, rows: LeastSquares, column: int) -> None:
+    def rows(self, column: int) -> Rows:
         """Tie each unknown, from `column` on, to the one before it in its series."""
-        slopes = np.c_[np.ones(self.count), -self._kept] / np.sqrt(1 - self._kept**2)[:, None]
-        rows.add(np.zeros(self.count), column + np.arange(self.count)[:, None] - [0, 1], slopes)
+        zero, own = np.zeros(self.count), column + np.arange(self.count)
+        return Rows.of(drift.linearize(zero, zero, self._fading), np.c_[own - 1, own])
 
 
 def fading_between(series: Indices, faded: Floats) -> Floats:

@@ -7,14 +7,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, outer, wrap
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
+from wsn_localization.core.algebra import outer, wrap
+from wsn_localization.core.factors import motion, prior
+from wsn_localization.core.factors.motion import COASTING, Increment
 from wsn_localization.core.model import Floats, Indices, Mask
-from wsn_localization.core.tracking.least_squares import LeastSquares
+from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import MOTION
 from wsn_localization.core.tracking.start import carried, interpolated
+from wsn_localization.core.variables.body import (
+    ANY_ANGLE_VAR,
+    HEADING,
+    MOVING_POSE,
+    VXY,
+    apart,
+    widened,
+)
 
 _GRID = 0.005  # s; observations that are closer share a pose
 _GATE = 16.0  # squared standard deviations within which a given heading is believed
@@ -31,11 +40,7 @@ class Chain:
 
     reckoning: Reckoning
     times: Floats
-    shift: Floats
-    turn: Floats
-    shift_var: Floats
-    turn_var: Floats
-    blind: Floats
+    steps: Increment
 
     @classmethod
     def of(cls, mover: Mover) -> Chain:
@@ -48,58 +53,40 @@ class Chain:
         sound = np.r_[False, np.diff(covered) > 0, False]
         edges = np.array(reckoning.times)[np.diff(sound)[: len(covered)]]
         times = np.unique(on_grid(np.r_[stamps, wanted[strides], wanted[-1], edges]))
-        steps = [reckoning.step(*ends)[:5] for ends in pairwise(times.tolist())]
-        shift, *others = np.array(steps, complex).reshape(-1, 5).T
-        return cls(reckoning, times, shift, *(column.real for column in others))
+        steps = [reckoning.step(*ends) for ends in pairwise(times.tolist())]
+        shift, *others = np.array(steps, complex).reshape(-1, len(Increment._fields)).T
+        return cls(reckoning, times, Increment(shift, *(column.real for column in others)))
 
     @property
     def reckoned(self) -> Floats:
         """Return the poses (times, 3) that the steps alone lead to."""
-        heading = np.r_[0, np.cumsum(self.turn)]
-        place = np.r_[0, np.cumsum(self.shift * np.exp(1j * heading[:-1]))]
+        heading = np.r_[0, np.cumsum(self.steps.turn)]
+        place = np.r_[0, np.cumsum(self.steps.shift * np.exp(1j * heading[:-1]))]
         return np.stack([place.real, place.imag, heading], axis=1)
 
     @property
     def has_velocity(self) -> Mask:
         """Mark the poses beside a step that odometry does not cover."""
-        return (np.r_[0, self.blind] > 0) | (np.r_[self.blind, 0] > 0)
+        return (np.r_[0, self.steps.blind] > 0) | (np.r_[self.steps.blind, 0] > 0)
 
-    def add_rows(
-        self, rows: LeastSquares, pose: Floats, column: Indices, velocity: Indices, broken: Mask
-    ) -> None:
-        """Add the motion's equations. `column` and `velocity` are where each pose's unknowns begin.
+    def rows(self, pose: Floats, columns: Indices, broken: Mask) -> list[Rows]:
+        """Return the motion's equations. In a `broken` step, the node may have been carried off.
 
-        The unknowns are the change of a pose, and the velocity itself.
+        `columns` (times, size) are the unknowns: the change of a pose, and the velocity itself.
         """
-        way, shift = apart(pose[1:], pose[:-1]), self.shift * np.exp(1j * pose[:-1, 2])
-        miss = np.c_[way[:, 0] - shift.real, way[:, 1] - shift.imag, wrap(way[:, 2] - self.turn)]
-        # The heading wanders during the step, and half of that turns the step.
-        lever = np.c_[-shift.imag, shift.real]
-        miss[:, :2] -= lever * miss[:, 2:] / 2
-        wander = MOTION.acceleration**2 * self.blind
-        shift_var = self.shift_var + wander * self.blind**2 / 12
-        var = np.c_[shift_var, shift_var, self.turn_var]
-        cauchy = 1 + broken * (miss**2 / var).sum(axis=1)
-        scale, one = 1 / np.sqrt(var * cauchy[:, None]), np.ones(len(miss))
-        start, end, half = column[:-1], column[1:], -self.blind / 2
-        for axis in (0, 1):
-            speeds, turning = velocity + axis * (velocity >= 0), -lever[:, axis] / 2
-            columns = np.c_[end + axis, start + axis, start + 2, end + 2, speeds[:-1], speeds[1:]]
-            slopes = np.c_[one, -one, turning, turning, half, half] * scale[:, axis, None]
-            rows.add(miss[:, axis] * scale[:, axis], columns, slopes)
-            blind = np.flatnonzero(self.blind)
-            slopes = (wander * cauchy)[blind, None] ** -0.5 * [1, -1]
-            rows.add(np.zeros(len(blind)), np.c_[speeds[blind + 1], speeds[blind]], slopes)
-            fresh = blind[np.diff(blind, prepend=-2) > 1]
-            rows.add(np.zeros(len(fresh)), speeds[fresh, None], np.array(1 / MOTION.speed_sd))
-        rows.add(miss[:, 2] * scale[:, 2], np.c_[end, start] + 2, scale[:, 2:] * [1, -1])
-
-        off, off_var = 0.0, ANY_ANGLE_VAR
+        body = widened(pose, MOVING_POSE)
+        moves = motion.linearize(body[:-1], body[1:], self.steps)
+        cauchy = 1 + broken * (moves.error**2 / moves.var).sum(axis=0)
+        mean, var = body[0].copy(), np.full(MOVING_POSE.size, np.inf)
+        var[HEADING], var[VXY] = ANY_ANGLE_VAR, COASTING.speed_sd**2
         if given := self.reckoning.given_heading(self.times[0]):
-            apart_by = float(wrap(pose[0, 2] - given.heading))
-            if given.certain or apart_by**2 < _GATE * given.var:
-                off, off_var = apart_by, given.var
-        rows.add(np.array([off / off_var**0.5]), column[:1, None] + 2, np.array(off_var**-0.5))
+            off = float(wrap(mean[HEADING] - given.heading))
+            if given.certain or off**2 < _GATE * given.var:
+                mean[HEADING], var[HEADING] = given.heading, given.var
+        return [
+            Rows.of(moves, np.c_[columns[:-1], columns[1:]], 1 / cauchy),
+            Rows.of(prior.linearize(MOVING_POSE, body[0], mean, var), columns[0]),
+        ]
 
     def between(self, times: Floats, pose: Floats, covariance: Floats) -> tuple[Floats, Floats]:
         """Return the poses and covariances at other `times`, following the odometry to them."""

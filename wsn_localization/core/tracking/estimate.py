@@ -8,8 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.frames import base_pose
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network.status import TOO_UNCERTAIN
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
@@ -18,6 +16,8 @@ from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import RIVALS
 from wsn_localization.core.tracking.state import State
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, VXY, X, Y
+from wsn_localization.core.variables.frames import base_pose
 
 NO_NEIGHBOR = "it has no usable measurement of a localized neighbor"
 AMBIGUOUS = "several places fit its measurements: it needs another neighbor, or to move and turn"
@@ -45,7 +45,7 @@ class TrackEstimate:
 
 
 def _unlocalized(state: State, time: float, reason: str) -> TrackEstimate:
-    pose, covariance = np.full(3, np.nan), np.full((3, 3), np.nan)
+    pose, covariance = np.full(POSE.size, np.nan), np.full((POSE.size, POSE.size), np.nan)
     return TrackEstimate(
         time=time, pose=pose, covariance=covariance, reason=reason, misfit=state.misfit
     )
@@ -73,23 +73,28 @@ def estimate(
     if not position_sd <= limits.position_sd:
         return _unlocalized(state, time, TOO_UNCERTAIN)
 
-    pose[2] = math.remainder(pose[2], math.tau)
-    speed = step.shift * cmath.rect(1, pose[2] - step.turn) + step.blind * complex(
-        *bank.mean[0, 3:]
+    pose[HEADING] = math.remainder(pose[HEADING], math.tau)
+    speed = step.shift * cmath.rect(1, pose[HEADING] - step.turn) + step.blind * complex(
+        *bank.mean[0, VXY]
     )
     velocity = np.array([speed.real, speed.imag, step.turn]) / _GLANCE
-    known = bool(covariance[2, 2] <= RIVALS.heading_limit**2)
+    known = bool(covariance[HEADING, HEADING] <= RIVALS.heading_limit**2)
     if imu := reckoning.imu_at(time):
-        covariance[2, 2] += imu[1]
+        covariance[HEADING, HEADING] += imu[1]
     if not known:
-        covariance[2], covariance[:, 2], covariance[2, 2] = 0, 0, ANY_ANGLE_VAR
+        covariance[HEADING], covariance[:, HEADING], covariance[HEADING, HEADING] = (
+            0,
+            0,
+            ANY_ANGLE_VAR,
+        )
     belief = NeighborBelief(
         mean=pose, covariance=covariance, config=reckoning.config, time=time, velocity=velocity
     )
     if any(antenna) and known:
         pose, covariance = base_pose(pose, covariance, antenna)
     elif any(antenna):  # the base is somewhere on a circle round it
-        covariance = covariance + np.diag([1, 1, 0]) * math.hypot(*antenna) ** 2 / 2
+        covariance = covariance.copy()
+        covariance[[X, Y], [X, Y]] += math.hypot(*antenna) ** 2 / 2
     return TrackEstimate(
         time=time,
         pose=pose,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.factors.path import SECOND_ANGLE, Readings
 from wsn_localization.core.model import Network
 from wsn_localization.core.tracking import seeds
 from wsn_localization.core.tracking.bank import (
@@ -24,6 +24,7 @@ from wsn_localization.core.tracking.observations import Observation, links_of, w
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import ERRORS, MOTION, RIVALS, Limits
 from wsn_localization.core.tracking.state import Bias, State, applied
+from wsn_localization.core.variables.body import HEADING, VXY, XYH
 
 
 def _weighing(bank: Bank, log_total: float, born: float) -> Bank:
@@ -46,7 +47,7 @@ class Filter:
         while bank is not None and now < time:
             until = min(now + MOTION.stride, time) if times and now < times[-1] else time
             step = self.reckoning.step(now, until)
-            fading = step.fading + step.blind * math.hypot(*bank.mean[0, 3:5]) / ERRORS.bias_length
+            fading = step.fading + step.blind * math.hypot(*bank.mean[0, VXY]) / ERRORS.bias_length
             bank, now, faded = moved(bank, step, until - now, fading), until, faded + fading
         return state._replace(time=time, bank=bank, fading=faded)
 
@@ -79,8 +80,9 @@ class Filter:
         assert before.bank is not None
         assert after.bank is not None
         slipped = before.bank.pick(np.zeros(1, np.int64))
-        slip = np.square(RIVALS.slip) * [1, 1, not self.reckoning.holds_heading]
-        slipped.covariance[0, :3, :3] += np.diag(slip)
+        slip = np.square(RIVALS.slip)
+        slip[HEADING] *= not self.reckoning.holds_heading
+        slipped.covariance[0, XYH, XYH] += np.diag(slip)
         rivals = [
             applied(before._replace(bank=slipped), observation, readings, other),
             self._searched(before, observation, readings, other),
@@ -101,7 +103,8 @@ class Filter:
         if observation.stale or not len(readings.link):
             return before
         if imu := self.reckoning.imu_at(observation.stamp):
-            readings = replace(readings, var=readings.var + np.array([0, 0, imu[1]]))
+            readings = replace(readings, var=readings.var.copy())
+            readings.var[:, SECOND_ANGLE] += imu[1]
         if before.bank is None or (
             before.time - before.accepted_at > self.limits.patience
             and longer_sd(before.bank.covariance[0]) > self.limits.position_sd

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.history.repeats import RANGE, Frozen, Repeat
+from wsn_localization.core.factors.path import Readings, linearize_in_map
+from wsn_localization.core.history.repeats import Frozen, Repeat
 from wsn_localization.core.limits import MAX_NEIGHBORS
-from wsn_localization.core.links.readings import Readings
-from wsn_localization.core.model import Floats
-from wsn_localization.core.tracking.neighbors import linearize
+from wsn_localization.core.model import RANGE, Floats
 from wsn_localization.core.tracking.observations import Observation
+from wsn_localization.core.variables.body import HEADING, XY, X
 
 _CHANGED = 5.0  # standard deviations; more than the step of any radio that states its noise truly
 _MOVED = 1.0  # m; more than the wander of a still node's estimate
@@ -52,14 +52,14 @@ class FrozenWatch:
     ) -> Frozen | None:
         """Take the two ends' poses (3,), NaN where unknown, and the node's deviation in m."""
         stale, found = [repeat for repeat in observation.repeats if repeat.stale], None
-        if not stale or np.isnan(theirs[0]):
+        if not stale or np.isnan(theirs[X]):
             return None
         ends = np.nan_to_num([theirs, ours])[:, None, None]
-        expected = linearize(_BLANK, *ends)[0].residual[:, 0, 0]
-        expected[np.isnan(ours[0] + np.array([0, theirs[2], ours[2]]))] = np.nan
+        expected = linearize_in_map(_BLANK, *ends)[0].error[:, 0, 0]
+        expected[np.isnan(ours[X] + np.array([0, theirs[HEADING], ours[HEADING]]))] = np.nan
         for repeat in stale:
             key = observation.neighbor, repeat.own, repeat.quantity
-            now = _Expected(repeat.made, expected[repeat.quantity], ours[:2] - theirs[:2])
+            now = _Expected(repeat.made, expected[repeat.quantity], ours[XY] - theirs[XY])
             then = self._expected.pop(key, now)
             known = then.made == now.made and (then.frozen or np.isfinite(then.value))
             then = then if known else now

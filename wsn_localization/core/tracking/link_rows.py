@@ -7,15 +7,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.links.likelihood import mixture, robust_weights, shares
-from wsn_localization.core.links.readings import joined
-from wsn_localization.core.model import Floats, take
+from wsn_localization.core.factors.path import (
+    FIRST_ANGLE,
+    SECOND_ANGLE,
+    joined,
+    judge,
+    linearize_in_map,
+)
+from wsn_localization.core.model import MEASURED, Floats, Indices, take
+from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.biases import Biases, fading_between, numbered, scatter_shares
 from wsn_localization.core.tracking.chains import Chain, on_grid
-from wsn_localization.core.tracking.least_squares import LeastSquares
 from wsn_localization.core.tracking.log import Mover
-from wsn_localization.core.tracking.neighbors import NeighborBelief, informative, linearize
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import ERRORS
+from wsn_localization.core.variables.body import HEADING, POSE, distance
 
 _TURN_PER_METER = 0.2  # rad by which a heading is off, where a position is by a metre
 _LEAST_WEIGHT = 1e-4
@@ -50,34 +56,36 @@ class LinkRows:
 
             readings, link = mover.readings, mover.readings.link
             value, var = readings.value.copy(), readings.var.copy()
-            value[~facing[other[link]], 1] = np.nan
+            value[~facing[other[link]], FIRST_ANGLE] = np.nan
             if chain.reckoning.imu_times:
                 imu = [chain.reckoning.imu_at(time) or (0, 0) for time in stamp.tolist()]
-                var[:, 2] += np.array(imu)[link, 1]
+                var[:, SECOND_ANGLE] += np.array(imu)[link, 1]
             kept = (other[link] > node) & (facing[other[link]] | ~readings.bounce)
             parts.append(take(replace(readings, link=link + links, value=value, var=var), kept))
             links += len(other)
         self._readings = joined(*parts)
         self._first, self._second, node, other = np.concatenate(columns)[self._readings.link].T
-        self._fixed = np.array([n.mean for n in fixed.values()]).reshape(-1, 3)
-        roots = np.array([np.zeros((3, 3))] * len(movers) + [n.root for n in fixed.values()])
-        self._root, self._mobile = roots[other], other < len(movers)
+        self._fixed = np.array([n.mean for n in fixed.values()]).reshape(-1, POSE.size)
+        roots = np.array(
+            [np.zeros((POSE.size, POSE.size))] * len(movers) + [n.root for n in fixed.values()]
+        )
+        self._root = roots[other]
 
         # The biases: one for each equation of a path, and three for a neighbor that is not exact.
         faded = np.r_[fading, np.zeros(len(fixed))]
         faded, link = faded[self._first] + faded[self._second], numbered(node, other)
-        self._equation, self._reading = np.nonzero(informative(self._readings).T)
+        self._equation, self._reading = np.nonzero(self._readings.informative.T)
         inexact = np.flatnonzero(self._root.any(axis=(1, 2)))
-        reading = np.r_[self._reading, np.repeat(inexact, 3)]
-        kind = 3 + 3 * self._readings.group[self._reading] + self._equation
-        series = numbered(link[reading], np.r_[kind, np.tile([0, 1, 2], len(inexact))])
+        reading = np.r_[self._reading, np.repeat(inexact, POSE.size)]
+        kind = POSE.size + len(MEASURED) * self._readings.group[self._reading] + self._equation
+        series = numbered(link[reading], np.r_[kind, np.tile(np.arange(POSE.size), len(inexact))])
         self._biases = Biases(series, faded[reading])
         self._bias, of_neighbors = np.split(self._biases.unknown, [len(kind)])
-        self._neighbor = np.full((len(other), 3), -1)
-        self._neighbor[inexact] = of_neighbors.reshape(-1, 3)
+        self._neighbor = np.full((len(other), POSE.size), -1)
+        self._neighbor[inexact] = of_neighbors.reshape(-1, POSE.size)
         self._series, self._faded = series[: len(kind)], faded[self._reading]
         self._fading = fading_between(self._series, self._faded)
-        self._kind = 3 * node[self._reading] + self._equation
+        self._kind = len(MEASURED) * node[self._reading] + self._equation
         self.unknowns = self._biases.count
 
     def last_used(self, times: Floats) -> Floats:
@@ -87,26 +95,25 @@ class LinkRows:
         np.maximum.at(last, self._neighbor, time[:, None])
         return last[:-1]
 
-    def add_rows(
-        self, rows: LeastSquares, pose: Floats, column: int, slack: float
-    ) -> tuple[slice, Floats]:
-        """Add the equations, with this one's unknowns from `column` on. Poses may be `slack` m off.
+    def rows(
+        self, pose: Floats, unknowns: Indices, column: int, slack: float
+    ) -> tuple[list[Rows], Floats]:
+        """Return the equations in the poses' `unknowns`, and in biases from `column` on.
 
-        Returns the rows, and their slopes (rows, 3) in the error that the fixed nodes share.
+        The poses may be `slack` m off. Also returns the Jacobian (rows, 3) of the first
+        equations in the error that the fixed nodes share.
         """
         readings, poses = self._readings, np.concatenate([pose, self._fixed])
-        found, theirs, ours = linearize(
+        found, theirs, ours = linearize_in_map(
             readings, poses[self._first, None], poses[self._second, None]
         )
         rooted = theirs @ self._root
         var = found.var + (rooted**2).sum(axis=-1)
-        var = var + slack**2 * ours**2 @ np.array([1, 1, _TURN_PER_METER**2])
-        fit = mixture(readings, found, found.residual, var)
-        weight = robust_weights(readings, found, var, fit) * var
-        weight *= shares(readings, fit.log_density)[0]
+        var = var + slack**2 * (distance(ours) ** 2 + (_TURN_PER_METER * ours[..., HEADING]) ** 2)
+        weight = judge(readings, found, var)[0] * var
 
         at, reading = (self._equation, self._reading, 0), self._reading
-        weight, stated, residual = weight[at], found.var[at], found.residual[at]
+        weight, stated, residual = weight[at], found.var[at], found.error[at]
         weight *= weight > _LEAST_WEIGHT
         standardized = residual / np.sqrt(stated)
         scatter = scatter_shares(standardized, weight, self._series, self._faded, self._kind)
@@ -114,11 +121,10 @@ class LinkRows:
         scale = np.sqrt(weight / (fresh * stated))[:, None]
         # An outlier's weight covers its bias too, or a run of outliers would regain its full pull.
         bias = np.sqrt(lasting / fresh) * (weight > 0)
-        first = np.where(self._mobile, 3 * self._first, -3)[reading, None] + np.arange(3)
-        second = 3 * self._second[reading, None] + np.arange(3)
+        unknowns = np.r_[unknowns, np.full(self._fixed.shape, -1)]
+        first, second = unknowns[self._first[reading]], unknowns[self._second[reading]]
         neighbor = np.where(self._neighbor < 0, -1, self._neighbor + column)[reading]
-        slopes = np.c_[theirs[at], ours[at], ERRORS.own_share**0.5 * rooted[at]] * scale
+        jacobian = np.c_[theirs[at], ours[at], ERRORS.own_share**0.5 * rooted[at]] * scale
         columns = np.c_[first, second, neighbor, self._bias + column]
-        added = rows.add(residual * scale[:, 0], columns, np.c_[slopes, bias])
-        self._biases.add_rows(rows, column)
-        return added, ERRORS.common_share**0.5 * rooted[at] * scale
+        measured = Rows(residual * scale[:, 0], columns, np.c_[jacobian, bias])
+        return [measured, self._biases.rows(column)], ERRORS.common_share**0.5 * rooted[at] * scale

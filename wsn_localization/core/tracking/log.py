@@ -7,10 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.history.averaging import COLUMNS
+from wsn_localization.core.factors.path import Readings
 from wsn_localization.core.history.logged_repeats import measurements_of
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
-from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import (
     Floats,
     HeadingLog,
@@ -19,12 +17,14 @@ from wsn_localization.core.model import (
     NodeConfig,
     OdometryLog,
     Paths,
+    as_table,
     take,
 )
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tracks
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Gatherer, Observation, read
 from wsn_localization.core.tracking.reckoning import Reckoning
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, XY, X
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def movers(
     imus: Mapping[str, HeadingLog],
 ) -> list[Mover]:
     """Return the nodes of `mobile_ids`."""
-    table, found = np.stack([getattr(paths, name) for name in COLUMNS], axis=1), []
+    table, found = as_table(paths), []
     for name in mobile_ids(paths, network):
         reckoning = Reckoning.of(network.nodes[name], odometry.get(name), imus.get(name))
         gatherer, gathered = Gatherer(reckoning, network.noise), {}
@@ -109,9 +109,11 @@ def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, NeighborB
     for row, name in enumerate(estimates.ids):
         config = network.config(name)
         if estimates.status[row] != UNLOCALIZED and (config.anchor or not config.mobile):
-            covariance = np.zeros((3, 3))
-            covariance[:2, :2] = estimates.covariance[row]
-            covariance[2, 2] = np.nan_to_num(estimates.heading_var[row], nan=ANY_ANGLE_VAR)
+            covariance = np.zeros((POSE.size, POSE.size))
+            covariance[XY, XY] = estimates.covariance[row]
+            covariance[HEADING, HEADING] = np.nan_to_num(
+                estimates.heading_var[row], nan=ANY_ANGLE_VAR
+            )
             mean = np.r_[estimates.position[row], np.nan_to_num(estimates.heading[row])]
             beliefs[name] = NeighborBelief(
                 mean=mean, covariance=covariance, config=replace(config, mobile=False)
@@ -121,14 +123,17 @@ def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, NeighborB
 
 def tracks_of(parts: Iterable[tuple[str, Floats, Floats, Floats]]) -> Tracks:
     """Join each node's id, times, poses (times, 3) and covariances; NaN where it is unlocalized."""
-    parts = [("", np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3, 3))), *parts]
+    parts = [
+        ("", np.zeros(0), np.zeros((0, POSE.size)), np.zeros((0, POSE.size, POSE.size))),
+        *parts,
+    ]
     time, pose, covariance = (np.concatenate([part[i] for part in parts]) for i in (1, 2, 3))
     estimates = Estimates(
         ids=tuple(part[0] for part in parts for _ in part[1]),
-        status=tuple(UNLOCALIZED if lost else LOCALIZED for lost in np.isnan(pose[:, 0]).tolist()),
-        position=pose[:, :2],
-        heading=pose[:, 2],
-        covariance=covariance[:, :2, :2],
-        heading_var=covariance[:, 2, 2],
+        status=tuple(UNLOCALIZED if lost else LOCALIZED for lost in np.isnan(pose[:, X]).tolist()),
+        position=pose[:, XY],
+        heading=pose[:, HEADING],
+        covariance=covariance[:, XY, XY],
+        heading_var=covariance[:, HEADING, HEADING],
     )
     return Tracks(time=time, estimates=estimates)

@@ -7,8 +7,10 @@ from collections import Counter
 import numpy as np
 
 from wsn_localization.core.algebra import run_starts, wrap
+from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, SECOND_ANGLE
 from wsn_localization.core.links.radios import Radios, corrected
 from wsn_localization.core.model import (
+    RANGE,
     UNKNOWN_CLOCK,
     Floats,
     Network,
@@ -38,11 +40,11 @@ def _changing_links(paths: Paths, network: Network) -> list[tuple[int, int]]:
     ranged = np.isfinite(paths.range) & ~unknown[paths.node] & ~unknown[paths.neighbor]
     starts = run_starts(link)
     counts = np.diff(np.r_[starts, len(link)])
-    angle = np.where(np.isnan(value[:, 1]), value[:, 2], value[:, 1])
+    angle = np.where(np.isnan(value[:, FIRST_ANGLE]), value[:, SECOND_ANGLE], value[:, FIRST_ANGLE])
     change = np.where(
         ranged,
-        (value[:, 0] - np.repeat(value[starts, 0], counts)) / np.sqrt(var[:, 0]),
-        wrap(angle - np.repeat(angle[starts], counts)) / np.sqrt(var[:, 1:].max(axis=1)),
+        (value[:, RANGE] - np.repeat(value[starts, RANGE], counts)) / np.sqrt(var[:, RANGE]),
+        wrap(angle - np.repeat(angle[starts], counts)) / np.sqrt(var[:, ANGLES].max(axis=1)),
     )
     change = np.nan_to_num(change)
     mean, square = (np.add.reduceat(change**power, starts) / counts for power in (1, 2))

@@ -9,21 +9,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.history.averaging import COLUMNS
+from wsn_localization.core.factors.path import FIRST_ANGLE, Readings
 from wsn_localization.core.history.measurements import MOTION_WINDOW
 from wsn_localization.core.history.repeats import Repeat, Repeats, without
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.links.readings import Readings, read_paths
-from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, Paths, take
+from wsn_localization.core.links.readings import read_paths
+from wsn_localization.core.model import (
+    AOD,
+    NO_PATHS,
+    Floats,
+    Network,
+    NodeConfig,
+    Noise,
+    Paths,
+    as_columns,
+    take,
+)
 from wsn_localization.core.tracking.reckoning import Reckoning
-
-_NO_PATHS = np.zeros((0, len(COLUMNS)))
 
 
 @dataclass(frozen=True)
 class Observation:
-    """What the two ends measured of one link at one time, as arrays (paths, COLUMNS).
+    """What the two ends measured of one link at one time, as arrays (paths, PATH_COLUMNS).
 
     Stale repeats are left out of those, unless there is nothing else.
     """
@@ -41,7 +49,7 @@ class _End(NamedTuple):
     """One end's measurement."""
 
     stamp: float = -math.inf
-    paths: Floats = _NO_PATHS
+    paths: Floats = NO_PATHS
     repeats: tuple[Repeat, ...] = ()
 
 
@@ -84,7 +92,7 @@ class Gatherer:
             self._last.get((neighbor, not own)),
         )
         # Lists with no angle of departure tell much more in pairs, even from moments apart.
-        if not other and last and len(paths) > 1 and np.isnan(paths[:, 2]).all():
+        if not other and last and len(paths) > 1 and np.isnan(paths[:, AOD]).all():
             other = last if 0 < stamp - last.stamp <= MOTION_WINDOW else None
         other = other or _End()
         return _joined(stamp, neighbor, *((end, other) if own else (other, end)))
@@ -107,7 +115,7 @@ def links_of(name: str, observations: Sequence[Observation], network: Network) -
     ends = np.array([(place[s.neighbor], 0) for s in observations], np.int64).ravel()
     lists = [paths for s in observations for paths in (s.theirs, s.own)]
     node = np.repeat(np.arange(len(lists)), [len(paths) for paths in lists])
-    columns = dict(zip(COLUMNS, np.concatenate([_NO_PATHS, *lists]).T, strict=True))
+    columns = as_columns(np.concatenate([NO_PATHS, *lists]))
     ids = tuple(f"{index:010}" for index in range(len(lists)))
     return pair_up(Paths.from_columns(ids, node, node ^ 1, **columns), take(radios, ends))
 
@@ -120,5 +128,6 @@ def read(name: str, observations: Sequence[Observation], network: Network) -> Re
 
 def without_first_heading(readings: Readings) -> Readings:
     """Leave out what only the neighbor's heading gives a meaning to."""
-    value = readings.value * [1, np.nan, 1]
+    value = readings.value.copy()
+    value[:, FIRST_ANGLE] = np.nan
     return take(replace(readings, value=value), ~readings.bounce & np.isfinite(value).any(axis=1))

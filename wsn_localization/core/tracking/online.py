@@ -11,6 +11,7 @@ from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import Tracker
+from wsn_localization.core.variables.body import POSE
 
 _HEADING, _ODOMETRY, _OBSERVATION, _POSE = range(4)  # the order of events that share a time
 
@@ -50,7 +51,10 @@ def track_online(
         trackers.append(tracker)
         listeners.append([node for node, heard in enumerate(neighbors) if mover.name in heard])
     times = [mover.times for mover in movers]
-    poses, covariances = ([np.empty((len(t), *shape)) for t in times] for shape in ((3,), (3, 3)))
+    poses, covariances = (
+        [np.empty((len(t), *shape)) for t in times]
+        for shape in ((POSE.size,), (POSE.size, POSE.size))
+    )
     events, reasons = _events(movers), {}
     for done, (time, kind, *place) in enumerate(events):
         node, row = map(int, place)

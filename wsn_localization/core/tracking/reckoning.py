@@ -7,22 +7,12 @@ import math
 from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
+from wsn_localization.core.factors.motion import COASTING, Increment
 from wsn_localization.core.model import HeadingLog, NodeConfig, OdometryLog
 from wsn_localization.core.tracking.settings import ERRORS, MOTION
 
 _LEAST_VAR = 1e-9  # m^2 or rad^2 in a second
 INSTANT = 1e-5  # s; a shorter time that odometry leaves out is a rounding error
-
-
-class Increment(NamedTuple):
-    """A motion, in the frame of the pose that it starts from."""
-
-    shift: complex
-    turn: float
-    shift_var: float  # along each axis
-    turn_var: float
-    blind: float  # s that odometry does not cover, and which `shift` leaves out
-    fading: float  # how many times a link's bias fades to 1/e on the way
 
 
 class Sample(NamedTuple):
@@ -81,7 +71,7 @@ class Reckoning:
             speed = abs(shift) / span
             if (
                 span <= MOTION.silence
-                and abs(shift) <= MOTION.jump + (1.5 * usual + MOTION.speed_sd) * span
+                and abs(shift) <= MOTION.jump + (1.5 * usual + COASTING.speed_sd) * span
                 and abs(turn) <= MOTION.jump_turn + MOTION.fastest_turn * span
             ):
                 moved = sample.place + shift * cmath.rect(1, sample.heading - facing)
@@ -162,7 +152,7 @@ class Reckoning:
         shift, turn = (q - p) * cmath.rect(1, -h), k - h
         fading = abs(shift) / ERRORS.bias_length + abs(turn) / ERRORS.bias_turn
         shift_var = noise.position_sd**2 * covered
-        turn_var = noise.heading_sd**2 * covered + MOTION.turning**2 * blind
+        turn_var = noise.heading_sd**2 * covered + COASTING.turning**2 * blind
         if (before := self.imu_at(start)) and (after := self.imu_at(end)):
             shift *= cmath.rect(1, (after[0] - before[0] - turn) / 2)
             shift_var += abs(shift) ** 2 * before[1] / 2

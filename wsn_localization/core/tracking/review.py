@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, rotation
 from wsn_localization.core.history.logged_repeats import capped
 from wsn_localization.core.history.repeats import Frozen
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import TrackLink, Tracks
 from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, X
+from wsn_localization.core.variables.frames import between
 
 _NEAR = 0.25  # s within which a track's pose stands for an observation's
 
@@ -30,7 +30,7 @@ def _poses_at(
     found = tracks.estimates
     rows = np.flatnonzero(np.array(found.ids) == name)
     if not len(rows):
-        return np.full((len(times), 3), np.nan)
+        return np.full((len(times), POSE.size), np.nan)
     known = tracks.time[rows]
     facing = np.where(found.heading_var[rows] < ANY_ANGLE_VAR, found.heading[rows], np.nan)
     x, y, cos, sin = (
@@ -44,7 +44,7 @@ def _poses_at(
 def _accepted(mover: Mover, theirs: Floats, ours: Floats) -> Floats:
     """Count the paths of each observation that fit the poses (observations, 3) of its two ends."""
     readings, count = mover.readings, len(ours)
-    measurable = np.isfinite(np.c_[theirs[:, 0] + ours[:, 0], theirs[:, 2], ours[:, 2]])
+    measurable = np.isfinite(np.c_[theirs[:, X] + ours[:, X], theirs[:, HEADING], ours[:, HEADING]])
     value = np.where((measurable & measurable[:, :1])[readings.link], readings.value, np.nan)
     kept = np.where(readings.bounce, np.isfinite(value).all(1), np.isfinite(value).any(1))
     readings = take(replace(readings, value=value), kept)
@@ -52,7 +52,7 @@ def _accepted(mover: Mover, theirs: Floats, ours: Floats) -> Floats:
         return np.zeros(count)
     heard = np.unique(readings.link)
     theirs, ours = np.nan_to_num(theirs[heard]), np.nan_to_num(ours[heard])
-    seen = apply(rotation(-theirs[:, 2], 3), ours - theirs)
+    seen = between(theirs, ours)
     return np.bincount(
         readings.link, fitting_readings(readings.of_links(heard, count), seen), count
     )
@@ -64,7 +64,7 @@ def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, NeighborBelief]) ->
     names, link = np.unique(
         [observation.neighbor for observation in observations], return_inverse=True
     )
-    ours, theirs = _poses_at(times, mover.name, tracks, {}), np.empty((len(times), 3))
+    ours, theirs = _poses_at(times, mover.name, tracks, {}), np.empty((len(times), POSE.size))
     for index, name in enumerate(names.tolist()):
         theirs[link == index] = _poses_at(times[link == index], name, tracks, fixed)
 

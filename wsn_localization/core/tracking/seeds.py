@@ -8,16 +8,22 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.algebra import outer, wrap
+from wsn_localization.core.factors.motion import COASTING
+from wsn_localization.core.factors.path import FIRST_ANGLE, SECOND_ANGLE, Readings, joined
 from wsn_localization.core.links.hypotheses import fit_links
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.links.pairing import Links
-from wsn_localization.core.links.readings import Readings, joined, read_hypotheses
-from wsn_localization.core.model import Floats, take
+from wsn_localization.core.links.readings import read_hypotheses
+from wsn_localization.core.model import RANGE, Floats, take
 from wsn_localization.core.tracking.bank import BIASES, Bank, united
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.reckoning import GivenHeading
 from wsn_localization.core.tracking.settings import ERRORS, MOTION, RIVALS
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, ORIENTATION, POSE, VXY, XY
+from wsn_localization.core.variables.variable import Variable
 
+# A pose about its neighbor. It has its heading where any pose has.
+_POLAR = Variable.of(distance="m", direction="rad") + ORIENTATION
+_DISTANCE, _DIRECTION = map(_POLAR.index, ("distance", "direction"))
 _LOOSE = 4.0  # times the observation's variance, since the observation itself is applied afterwards
 _MOST_READINGS = 8
 _GATE = 16.0  # squared standard deviations from a heading that is given
@@ -31,14 +37,20 @@ def _circle(count: int) -> tuple[Floats, float]:
 def _polar(value: Floats, var: Floats, facing: float, headings: int) -> tuple[Floats, Floats]:
     """Return the means (seeds, 3) and covariances of the distance, the bearing and the heading."""
     (length, first, second), var = value, _LOOSE * var
-    distances = np.array(RIVALS.distances if math.isnan(length) else [max(length, var[0] ** 0.5)])
-    bearings, bearing_var = _circle(RIVALS.ring) if math.isnan(first) else ([first], var[1])
-    turns, turn_var = _circle(headings) if math.isnan(second) else ([math.pi - second], var[2])
+    distances = np.array(
+        RIVALS.distances if math.isnan(length) else [max(length, var[RANGE] ** 0.5)]
+    )
+    bearings, bearing_var = (
+        _circle(RIVALS.ring) if math.isnan(first) else ([first], var[FIRST_ANGLE])
+    )
+    turns, turn_var = (
+        _circle(headings) if math.isnan(second) else ([math.pi - second], var[SECOND_ANGLE])
+    )
     distance, bearing, turn = (a.ravel() for a in np.meshgrid(distances, bearings, turns))
-    covariance = np.zeros((len(distance), 3, 3))
-    covariance[:, 0, 0] = (distance / 3) ** 2 if math.isnan(length) else var[0]
-    covariance[:, 1:, 1:] = bearing_var
-    covariance[:, 2, 2] += min(turn_var, ANY_ANGLE_VAR)
+    covariance = np.zeros((len(distance), POSE.size, POSE.size))
+    covariance[:, _DISTANCE, _DISTANCE] = (distance / 3) ** 2 if math.isnan(length) else var[RANGE]
+    covariance[:, _DIRECTION:, _DIRECTION:] = bearing_var
+    covariance[:, HEADING, HEADING] += min(turn_var, ANY_ANGLE_VAR)
     return np.c_[distance, facing + bearing, facing + bearing + turn], covariance
 
 
@@ -47,32 +59,44 @@ def _seeds(
 ) -> Bank:
     """Return the hypotheses of one direct reading, with weights that sum to one at most."""
     own_error = neighbor.root @ neighbor.root
-    var = var + np.array([0, own_error[2, 2], 0]) / _LOOSE
-    polar, covariance = _polar(value, var, neighbor.mean[2], 1 if given else headings)
+    var = var.copy()
+    var[FIRST_ANGLE] += own_error[HEADING, HEADING] / _LOOSE
+    polar, covariance = _polar(value, var, neighbor.mean[HEADING], 1 if given else headings)
     log_weight: Floats = np.full(len(polar), -math.log(len(polar)))
     if given:
-        if math.isnan(value[2]):
-            polar[:, 2] = given.heading
-        miss, total = wrap(given.heading - polar[:, 2]), covariance[:, 2, 2] + given.var
-        gain = covariance[:, 2] / total[:, None]
+        if math.isnan(value[SECOND_ANGLE]):
+            polar[:, HEADING] = given.heading
+        miss, total = (
+            wrap(given.heading - polar[:, HEADING]),
+            covariance[:, HEADING, HEADING] + given.var,
+        )
+        gain = covariance[:, HEADING] / total[:, None]
         polar = polar + gain * miss[:, None]
         covariance = covariance - outer(gain) * total[:, None, None]
         log_weight = np.where(miss**2 < _GATE * total, -(miss**2) / total / 2, -np.inf)
         log_weight -= math.log(max(np.exp(log_weight).sum(), 1))
 
-    count, direction = len(polar), np.exp(1j * polar[:, 1])
-    place, slope = polar[:, 0] * direction, np.tile(np.eye(3), (count, 1, 1))
-    slope[:, :2, 0] = np.c_[direction.real, direction.imag]
-    slope[:, :2, 1] = np.c_[-place.imag, place.real]
+    count, direction = len(polar), np.exp(1j * polar[:, _DIRECTION])
+    place, jacobian = polar[:, _DISTANCE] * direction, np.tile(np.eye(POSE.size), (count, 1, 1))
+    jacobian[:, XY, _DISTANCE] = np.c_[direction.real, direction.imag]
+    jacobian[:, XY, _DIRECTION] = np.c_[-place.imag, place.real]
     # An arc bends away from its tangent.
-    covariance[:, 0, 0] += (polar[:, 0] * covariance[:, 1, 1]) ** 2 / 2
-    pose = np.c_[neighbor.mean[:2] + slope[:, :2, 0] * polar[:, :1], polar[:, 2]]
-    covariance, common = slope @ covariance @ slope.swapaxes(1, 2), np.zeros((count, 3, 3))
-    covariance[:, :2, :2] += _LOOSE * own_error[:2, :2]
+    covariance[:, _DISTANCE, _DISTANCE] += (
+        polar[:, _DISTANCE] * covariance[:, _DIRECTION, _DIRECTION]
+    ) ** 2 / 2
+    pose = np.c_[
+        neighbor.mean[XY] + jacobian[:, XY, _DISTANCE] * polar[:, _DISTANCE, None],
+        polar[:, HEADING],
+    ]
+    covariance, common = (
+        jacobian @ covariance @ jacobian.swapaxes(1, 2),
+        np.zeros((count, POSE.size, POSE.size)),
+    )
+    covariance[:, XY, XY] += _LOOSE * own_error[XY, XY]
     if not neighbor.config.mobile:
-        common[:, :2] = ERRORS.common_share**0.5 * neighbor.root[:2]
+        common[:, XY] = ERRORS.common_share**0.5 * neighbor.root[XY]
     bank = Bank(pose, covariance, common, log_weight, np.zeros(count)).resized(BIASES)
-    bank.covariance[:, 3:, 3:] *= MOTION.speed_sd**2
+    bank.covariance[:, VXY, VXY] *= COASTING.speed_sd**2
     return bank.pick(np.flatnonzero(np.isfinite(log_weight)))
 
 
@@ -80,9 +104,11 @@ def _fitted(links: Links, neighbor: NeighborBelief, given: GivenHeading | None) 
     """Return the hypotheses of a link with several paths, as if each were a direct path."""
     paths, turn_var = links.paths, np.array([np.inf])
     if given:
-        turn_var[0] = given.var + neighbor.covariance[2, 2]
-        paths = replace(paths, second_angle=paths.second_angle + given.heading - neighbor.mean[2])
-    fits = fit_links(paths, turn_var, 3)[0]
+        turn_var[0] = given.var + neighbor.covariance[HEADING, HEADING]
+        paths = replace(
+            paths, second_angle=paths.second_angle + given.heading - neighbor.mean[HEADING]
+        )
+    fits = fit_links(paths, turn_var, POSE)[0]
     return read_hypotheses(fits, fits.usable)
 
 

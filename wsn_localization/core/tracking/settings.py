@@ -11,12 +11,9 @@ import numpy as np
 
 @dataclass(frozen=True)
 class MotionModel:
-    """How a node moves where no odometry says so, and when odometry is not believed."""
+    """When odometry and an IMU are believed."""
 
-    speed_sd: float = 1.0  # m/s along each axis, before any is seen
-    acceleration: float = 0.5  # m/s by which the velocity wanders in a second
-    turning: float = 0.5  # rad by which an unknown heading wanders in a second
-    imu_drift: float = math.radians(0.3)  # likewise for an IMU's zero
+    imu_drift: float = math.radians(0.3)  # rad by which an IMU's zero wanders in a second
     imu_zero_sd: float = math.radians(3.0)  # how far off that is, if it is meant to be the map's
     log_other_zero: float = -6.0  # the odds that it is not
     silence: float = 2.5  # s between two samples, beyond which nothing is known of the time between

@@ -7,18 +7,31 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from wsn_localization.core.algebra import transposed, wrap
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats, Network
 from wsn_localization.core.network.status import TOO_UNCERTAIN
+from wsn_localization.core.solvers.orderings import sweep
+from wsn_localization.core.solvers.sparse import LeastSquares
 from wsn_localization.core.tracking.chains import Chain
-from wsn_localization.core.tracking.least_squares import LeastSquares
 from wsn_localization.core.tracking.link_rows import LinkRows
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import RIVALS, Limits
 from wsn_localization.core.tracking.start import Start, filtered, reason_of, start
+from wsn_localization.core.variables.body import (
+    ANY_ANGLE_VAR,
+    HEADING,
+    MOVING_POSE,
+    POSE,
+    VELOCITY,
+    VXY,
+    XY,
+    XYH,
+    X,
+    distance,
+)
 
 _SLACKS = (0.3, *[0.0] * 7)  # m by which the poses may be off, at each step
+_OPEN_VAR = 1e6  # keeps an unknown that nothing fixes within a kilometre
 _SETTLED = 0.005  # m; the RMS move of the last step
 
 
@@ -35,23 +48,30 @@ def _optimize(
     )
     splits = np.cumsum([len(chain.times) for chain in chains])[:-1]
     coasts = np.concatenate([chain.has_velocity for chain in chains])
-    velocity = np.where(coasts, pose.size + 2 * np.cumsum(coasts) - 2, -1)
-    last_used = np.r_[np.repeat(times, 3), np.repeat(times[coasts], 2), links.last_used(times)]
+    columns = np.full((len(pose), MOVING_POSE.size), -1)
+    columns[:, XYH] = np.arange(pose.size).reshape(pose.shape)
+    columns[coasts, VXY] = pose.size + np.arange(2 * coasts.sum()).reshape(-1, VELOCITY.size)
+    first_bias, body = columns.max() + 1, np.nonzero(columns >= 0)[0]
+    # Which variable each unknown belongs to, and the time of the last pose that it is tied to.
+    variable = np.arange(first_bias + links.unknowns) + len(pose)
+    variable[columns[columns >= 0]] = body
+    last_used = np.r_[times[variable[:first_bias]], links.last_used(times)]
     for done, slack in enumerate(_SLACKS):
-        rows = LeastSquares(len(last_used))
-        own = np.split(np.arange(len(pose)), splits)
-        for chain, guess, at in zip(chains, starts, own, strict=True):
-            chain.add_rows(rows, pose[at], 3 * at, velocity[at], guess.broken)
-        tied, common = links.add_rows(rows, pose, len(last_used) - links.unknowns, slack)
-        step = rows.solve()[: pose.size].reshape(-1, 3)
+        rows, common = links.rows(pose, columns[:, XYH], first_bias, slack)
+        parts = np.split(pose, splits), np.split(columns, splits), (s.broken for s in starts)
+        for chain, *own in zip(chains, *parts, strict=True):
+            rows += chain.rows(*own)
+        problem = LeastSquares(rows, np.full(len(variable), _OPEN_VAR))
+        step = problem.step()[columns[:, XYH]]
         pose += step
         progress(0.5 + done / len(_SLACKS) / 2)
-        if not slack and 2 * np.mean(step[:, :2] ** 2) < _SETTLED**2:
+        if not slack and np.mean(distance(step) ** 2) < _SETTLED**2:
             break
-    residual = np.zeros((rows.rows, 3))
-    residual[tied] = common
-    shared = rows.response(residual)[: pose.size].reshape(-1, 3, 3)
-    covariance = rows.pose_covariances(len(pose), last_used) + shared @ transposed(shared)
+    error = np.zeros((len(problem.error), POSE.size))
+    error[: len(common)] = common
+    shared = problem.step(error)[columns[:, XYH]]
+    covariance = problem.marginals(columns[:, XYH], lambda *_: sweep(last_used, variable))
+    covariance += shared @ transposed(shared)
     return np.split(pose, splits), np.split(covariance, splits)
 
 
@@ -60,12 +80,16 @@ def _track(
 ) -> tuple[Floats, Floats]:
     """Return the poses and covariances at `times`, NaN where the node is unlocalized."""
     pose, covariance = chain.between(times, pose, covariance)
-    pose[:, 2] = wrap(pose[:, 2])
+    pose[:, HEADING] = wrap(pose[:, HEADING])
     if chain.reckoning.imu_times:
-        covariance[:, 2, 2] += [(chain.reckoning.imu_at(t) or (0, 0))[1] for t in times.tolist()]
-    unknown = (covariance[:, 2, 2] > RIVALS.heading_limit**2) | (not guess.heading_known)
-    covariance[unknown, 2, 2] = ANY_ANGLE_VAR
-    wide = np.linalg.eigvalsh(covariance[:, :2, :2])[:, 1] > limits.position_sd**2
+        covariance[:, HEADING, HEADING] += [
+            (chain.reckoning.imu_at(t) or (0, 0))[1] for t in times.tolist()
+        ]
+    unknown = (covariance[:, HEADING, HEADING] > RIVALS.heading_limit**2) | (
+        not guess.heading_known
+    )
+    covariance[unknown, HEADING, HEADING] = ANY_ANGLE_VAR
+    wide = np.linalg.eigvalsh(covariance[:, XY, XY])[:, 1] > limits.position_sd**2
     lost = wide | (np.interp(times, chain.times, guess.trusted) < 0.5)
     pose[lost] = covariance[lost] = np.nan
     return pose, covariance
@@ -87,7 +111,10 @@ def smooth(
         if guess := start(mover, fixes, fixed, chain.times, chain.reckoned):
             found.append((mover, chain, guess))
         reasons[mover.name] = reason_of(fixes) or TOO_UNCERTAIN
-        tracks[mover.name] = np.full((count, 3), np.nan), np.full((count, 3, 3), np.nan)
+        tracks[mover.name] = (
+            np.full((count, POSE.size), np.nan),
+            np.full((count, POSE.size, POSE.size), np.nan),
+        )
     if found:
         placed, chains, starts = zip(*found, strict=True)
         links = LinkRows(placed, chains, np.concatenate([guess.fading for guess in starts]), fixed)
@@ -96,5 +123,5 @@ def smooth(
             tracks[mover.name] = _track(mover.times, chain, guess, pose, covariance, limits)
     return Tracked(
         tracks=tracks_of((mover.name, mover.times, *tracks[mover.name]) for mover in movers),
-        reasons={name: why for name, why in reasons.items() if np.isnan(tracks[name][0][-1, 0])},
+        reasons={name: why for name, why in reasons.items() if np.isnan(tracks[name][0][-1, X])},
     )

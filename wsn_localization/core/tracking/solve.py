@@ -122,7 +122,7 @@ def track(
     else:
         try:
             tracked = smooth(found, fixed, network, progress=progress)
-        except (np.linalg.LinAlgError, RuntimeError):  # the latter is SuperLU's
+        except np.linalg.LinAlgError:
             raise InputError(
                 "the precisions of odometry and links span too many orders of magnitude to be "
                 "smoothed together: check their units and the standard deviations"

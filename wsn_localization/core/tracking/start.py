@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart
-from wsn_localization.core.links.likelihood import mixture, shares
+from wsn_localization.core.factors.path import judge, linearize_in_map
 from wsn_localization.core.model import Floats, Mask, Network, take
 from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.log import Mover
-from wsn_localization.core.tracking.neighbors import NeighborBelief, linearize
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.state import State
+from wsn_localization.core.variables.body import apart
+from wsn_localization.core.variables.frames import between, compose
 
 # The least time in s between two observations that are used, and between two of one link.
 _SEARCHING, _DRIVING, _DRIFTING = (0.0, 0.5), (1.0, 3.0), (0.1, 0.5)
@@ -83,10 +84,7 @@ def reason_of(fixes: list[Filtered]) -> str:
 
 def carried(pose: Floats, source: Floats, target: Floats) -> Floats:
     """Move poses as the dead-reckoned ones move from `source` to `target`. All are (n, 3)."""
-    way = target - source
-    shift = (way[:, 0] + 1j * way[:, 1]) * np.exp(1j * (pose[:, 2] - source[:, 2]))
-    moved: Floats = pose + np.c_[shift.real, shift.imag, way[:, 2]]
-    return moved
+    return compose(pose, between(source, target))
 
 
 def interpolated(times: Floats, known: Floats, values: Floats) -> Floats:
@@ -105,9 +103,9 @@ def _evidence(
     observations = [mover.observations[link] for link in readings.link.tolist()]
     at = np.searchsorted((times[1:] + times[:-1]) / 2, [s.stamp for s in observations])
     first = np.array([fixed[s.neighbor].mean for s in observations])[:, None]
-    rows, _, slopes = linearize(readings, first, poses[:, at].swapaxes(0, 1))
-    fit = mixture(readings, rows, rows.residual, rows.var + ((_WITHIN * slopes) ** 2).sum(axis=-1))
-    log_density, at = shares(readings, fit.log_density)[1], at[readings.group_starts]
+    rows, _, ours = linearize_in_map(readings, first, poses[:, at].swapaxes(0, 1))
+    log_density = judge(readings, rows, rows.var + ((_WITHIN * ours) ** 2).sum(axis=-1))[1]
+    at = at[readings.group_starts]
     return np.cumsum([np.bincount(at, column, len(times)) for column in log_density.T], axis=1)
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.links.readings import Readings
+from wsn_localization.core.factors.path import Readings
 from wsn_localization.core.model import take
 from wsn_localization.core.tracking.bank import BIASES, Bank, pruned
-from wsn_localization.core.tracking.neighbors import NeighborBelief, informative
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Observation
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
 from wsn_localization.core.tracking.update import ErrorSlots, updated
@@ -86,7 +86,7 @@ def applied(
     for group, (start, end) in enumerate(pairwise(bounds)):
         path = readings if len(bounds) == 2 else take(readings, slice(start, end))
         if independent:
-            equations = np.flatnonzero(informative(path).any(axis=0)).tolist()
+            equations = np.flatnonzero(path.informative.any(axis=0)).tolist()
             keys = {equation: (name, group, equation) for equation in equations}
             bank = _with_room(bank, known, [*keys.values(), *of_neighbor])
             biases = ErrorSlots(

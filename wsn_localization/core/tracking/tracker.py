@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart
-from wsn_localization.core.frames import odom_in_map
+from wsn_localization.core.factors.path import Readings
 from wsn_localization.core.history.repeats import Frozen
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
-from wsn_localization.core.links.readings import Readings
 from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, PathLoss
 from wsn_localization.core.tracking.bank import longer_sd
 from wsn_localization.core.tracking.estimate import TrackEstimate, estimate
@@ -25,6 +22,8 @@ from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import MOTION, Limits
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.tracking.timeline import Event, Timeline
+from wsn_localization.core.variables.body import POSE, apart
+from wsn_localization.core.variables.frames import compose, odom_in_map
 
 # Why input is dropped.
 EARLY, LATE, REPEATED, INVALID = "from the future", "too late", "repeated", "invalid"
@@ -56,7 +55,7 @@ class Tracker:
         self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
         self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
         self._frozen_watch = FrozenWatch()
-        self._newest = np.full(3, np.nan), math.nan  # the antenna's pose, and its deviation
+        self._newest = np.full(POSE.size, np.nan), math.nan  # the antenna's pose, and its deviation
         self._tidied = -math.inf
         self._odometry: tuple[float, Floats] | None = None  # the newest
         self._shown: tuple[float, Floats] | None = None  # the last map -> odom
@@ -163,7 +162,7 @@ class Tracker:
         self._timeline.redo_observations(name, since)
 
     def measure(self, stamp: float, neighbor: str, paths: Floats, now: float, own: bool) -> str:
-        """Take checked paths (paths, `COLUMNS`), the node's `own` or the neighbor's."""
+        """Take checked paths (paths, `PATH_COLUMNS`), the node's `own` or the neighbor's."""
         if (reason := self._admit(stamp, now)) or not len(paths):
             return reason
         if self._gatherer.has(stamp, neighbor, own):
@@ -205,9 +204,8 @@ class Tracker:
             return None
         (time, odometry), pose = self._odometry, newest.pose
         if self._shown and not self._reckoning.step(self._shown[0], time).blind:
-            then, (x, y, heading) = self._shown
-            place = complex(x, y) + complex(*odometry[:2]) * cmath.rect(1, heading)
-            lag = apart(np.array([place.real, place.imag, heading + odometry[2]]), pose)
+            then, frame = self._shown
+            lag = apart(compose(frame, odometry), pose)
             pose = pose + lag * math.exp(-max(time - then, 0) / max(self.limits.easing, 1e-9))
         self._shown = time, odom_in_map(pose, odometry)
         return self._shown[1]

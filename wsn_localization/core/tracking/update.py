@@ -8,12 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.links.likelihood import mixture, shares
-from wsn_localization.core.links.readings import Readings
-from wsn_localization.core.model import Floats
+from wsn_localization.core.factors.path import (
+    ANGLES,
+    LINE,
+    Readings,
+    linearize_in_map,
+    mixture,
+    shares,
+)
+from wsn_localization.core.model import RANGE, Floats
 from wsn_localization.core.tracking.bank import Bank
-from wsn_localization.core.tracking.neighbors import NeighborBelief, informative, linearize
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
+from wsn_localization.core.variables.body import HEADING, XY, XYH, planar_trace
 
 _LEAST_SHARE = 0.02  # a reading that is less likely under a hypothesis is not followed
 _HUBER = 3.0  # standard deviations, beyond which an innovation pulls no harder
@@ -41,15 +48,15 @@ def _curvature(readings: Readings, bank: Bank, neighbor: NeighborBelief) -> Floa
 
     Without it a wide hypothesis would learn from one neighbor what only two can tell.
     """
-    offset, covariance = bank.mean[:, :2] - neighbor.mean[:2], bank.covariance
-    squared = (offset * offset).sum(axis=1) + readings.var[0, 0]
-    along = ((covariance[:, :2, :2] @ offset[..., None])[..., 0] * offset).sum(axis=1) / squared
-    across = np.maximum(covariance[:, 0, 0] + covariance[:, 1, 1] - along, 0)
+    offset, covariance = bank.mean[:, XY] - neighbor.mean[XY], bank.covariance
+    squared = (offset * offset).sum(axis=1) + readings.var[0, RANGE]
+    along = ((covariance[:, XY, XY] @ offset[..., None])[..., 0] * offset).sum(axis=1) / squared
+    across = np.maximum(planar_trace(covariance) - along, 0)
     var = np.empty((3, len(readings.link), len(offset)))
-    var[0], var[1:] = across**2 / (2 * squared), along * across / squared**2
+    var[RANGE], var[ANGLES] = across**2 / (2 * squared), along * across / squared**2
     if readings.bounce.any():
-        turn_var = covariance[:, 2, 2]
-        var[1, readings.bounce] = turn_var * (along + across + squared * turn_var / 2) / 4
+        turn_var = covariance[:, HEADING, HEADING]
+        var[LINE, readings.bounce] = turn_var * (along + across + squared * turn_var / 2) / 4
     return var
 
 
@@ -81,11 +88,13 @@ def updated(
     (0 to 1) is how much the path counts as evidence between hypotheses. `scatter` is its share
     of the stated variance of the range and of the two angles.
     """
-    rows, theirs, ours = linearize(readings, neighbor.mean[None, None], bank.mean[None, :, :3])
+    rows, theirs, ours = linearize_in_map(
+        readings, neighbor.mean[None, None], bank.mean[None, :, XYH]
+    )
     theirs = theirs @ neighbor.root
     their_var, curvature = (theirs * theirs).sum(axis=-1), _curvature(readings, bank, neighbor)
-    own_var = ((ours[..., None, :] @ bank.covariance[:, :3, :3])[..., 0, :] * ours).sum(axis=-1)
-    fits = mixture(readings, rows, rows.residual, rows.var + own_var + their_var + curvature)
+    own_var = ((ours[..., None, :] @ bank.covariance[:, XYH, XYH])[..., 0, :] * ours).sum(axis=-1)
+    fits = mixture(readings, rows, rows.error, rows.var + own_var + their_var + curvature)
     share, log_density = np.ones_like(fits.log_density), fits.log_density
     if len(share) > 1:
         share, log_density = shares(readings, log_density)
@@ -95,23 +104,23 @@ def updated(
     log_weight += np.log((share / share.sum(axis=0))[reading, parent])
     log_weight += novelty * np.logaddexp(log_density[0, parent], math.log(RIVALS.false))
 
-    start, fit, right = mean[:, :3].copy(), 1.0, {}
+    start, fit, right = mean[:, XYH].copy(), 1.0, {}
     best = int(share[reading, 0][parent == 0].argmax())
-    measured = informative(readings)[reading]
+    measured = readings.informative[reading]
     for equation in np.flatnonzero(measured.any(axis=0)).tolist():
         at = equation, reading, parent
         fading = biases.fading[equation] if biases else math.inf
         stated, (new, lasting) = rows.var[at], ERRORS.shares(scatter[equation], fading)
         inlier = fits.inlier[at] * measured[:, equation]
-        slope, fresh = np.zeros_like(mean), new * stated + curvature[at]
-        slope[:, :3] = ours[at]
+        jacobian, fresh = np.zeros_like(mean), new * stated + curvature[at]
+        jacobian[:, XYH] = ours[at]
         if biases:
-            slope[:, biases.of_equation[equation]] = np.sqrt(lasting * stated)
+            jacobian[:, biases.of_equation[equation]] = np.sqrt(lasting * stated)
             if biases.of_neighbor:
-                slope[:, biases.of_neighbor] = ERRORS.own_share**0.5 * theirs[at]
-        cross = (covariance @ slope[..., None])[..., 0]
-        predicted = (cross * slope).sum(axis=1) + 1e-30
-        miss = rows.residual[at] + (slope * mean).sum(axis=1) - (ours[at] * start).sum(axis=1)
+                jacobian[:, biases.of_neighbor] = ERRORS.own_share**0.5 * theirs[at]
+        cross = (covariance @ jacobian[..., None])[..., 0]
+        predicted = (cross * jacobian).sum(axis=1) + 1e-30
+        miss = rows.error[at] + (jacobian * mean).sum(axis=1) - (ours[at] * start).sum(axis=1)
         if measured[best, equation]:
             fit *= inlier[best]
         if biases:
@@ -124,15 +133,15 @@ def updated(
         loss = inlier * (loss - (1 - inlier) * (gain * miss) ** 2)
         gains = cross * (inlier * gain)[:, None]
         if inlier[best] > 0.5:
-            right[equation] = 1 - float(ours[at][best] @ gains[best, :3])
+            right[equation] = 1 - float(ours[at][best] @ gains[best, XYH])
         mean -= gains * miss[:, None]
         covariance -= loss[:, None, None] * (cross[:, :, None] * cross[:, None])
-        passed_on = slope[:, None] @ common
+        passed_on = jacobian[:, None] @ common
         if not neighbor.config.mobile:
             passed_on += ERRORS.common_share**0.5 * theirs[at][:, None]
         common -= gains[..., None] * passed_on
-    left = rows.residual[:, reading[best], 0] + ours[:, reading[best], 0] @ (
-        mean[best, :3] - start[best]
+    left = rows.error[:, reading[best], 0] + ours[:, reading[best], 0] @ (
+        mean[best, XYH] - start[best]
     )
     errors = (left / np.sqrt(rows.var[:, reading[best], 0])).tolist()
     bank = Bank(mean, covariance, common, log_weight, born)

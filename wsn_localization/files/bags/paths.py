@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import Network, OdometryLog, Paths
+from wsn_localization.core.model import PATH_COLUMNS, Network, OdometryLog, Paths
 from wsn_localization.core.names import ros_name
 from wsn_localization.files.bags.messages import RawMessage
-from wsn_localization.files.bags.types import MEASUREMENT, ODOMETRY, PATH, PATH_NUMBERS, typestore
+from wsn_localization.files.bags.types import MEASUREMENT, ODOMETRY, PATH, typestore
 from wsn_localization.files.bags.writer import BagWriter
 from wsn_localization.files.path_checks import measurement_runs
 
@@ -87,7 +87,7 @@ def _serialized(paths: Paths) -> Iterator[RawMessage]:
     store = typestore()
     types: dict[str, Any] = store.types
     topics = [f"/{ros_name(node_id)}/measurements" for node_id in paths.ids]
-    numbers = np.column_stack([getattr(paths, name) for name in PATH_NUMBERS])
+    numbers = np.column_stack([getattr(paths, name) for name in PATH_COLUMNS])
     order, starts = measurement_runs(paths)
     firsts = order[starts[:-1]]
     # Measurements of one time keep the order of their rows.
@@ -106,6 +106,6 @@ def _serialized(paths: Paths) -> Iterator[RawMessage]:
 
 
 def _path_fields(row: list[float]) -> dict[str, float | bool]:
-    fields = dict(zip(PATH_NUMBERS, row, strict=True))
+    fields = dict(zip(PATH_COLUMNS, row, strict=True))
     has_aod = not math.isnan(fields["aod"])
     return {**fields, "has_aod": has_aod, "aod": fields["aod"] if has_aod else 0.0}

@@ -12,13 +12,13 @@ import numpy as np
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_PATHS
-from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths
+from wsn_localization.core.model import PATH_COLUMNS, HeadingLog, Network, OdometryLog, Paths
 from wsn_localization.core.names import id_problem
 from wsn_localization.files import limits
 from wsn_localization.files.bad_rows import BadRows
 from wsn_localization.files.bags import motion
 from wsn_localization.files.bags.messages import RawMessage, decode, place, read_messages
-from wsn_localization.files.bags.types import IMU, MEASUREMENT, ODOMETRY, PATH_NUMBERS
+from wsn_localization.files.bags.types import IMU, MEASUREMENT, ODOMETRY
 from wsn_localization.files.clock import kept_apart
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.path_checks import keep_paths, mark_bad_paths
@@ -87,14 +87,14 @@ class _Measurements:
         self._problems: dict[int, str] = {}
         for raw in messages:
             self._add(*decode(raw))
-            if len(self._numbers) > limits.MAX_ROWS * len(PATH_NUMBERS):
+            if len(self._numbers) > limits.MAX_ROWS * len(PATH_COLUMNS):
                 raise InputError(f"{source}: more paths than the limit of {limits.MAX_ROWS:,}")
 
     def _add(self, message: Any, time_ns: int) -> None:
         self._times.append(time_ns)
         if problem := _problem(message):
             self._problems[len(self._sizes)] = problem
-            self._numbers.extend([math.nan] * len(PATH_NUMBERS))
+            self._numbers.extend([math.nan] * len(PATH_COLUMNS))
             self._sizes.append(1)
             self._links.append((0, 0))
             return
@@ -105,11 +105,11 @@ class _Measurements:
         for path in message.paths:
             if not path.has_aod:
                 path.aod = math.nan
-            self._numbers.extend([getattr(path, name) for name in PATH_NUMBERS])
+            self._numbers.extend([getattr(path, name) for name in PATH_COLUMNS])
 
     def paths(self, network: Network | None, *, strict: bool) -> Paths:
         owner = np.repeat(np.arange(len(self._sizes)), self._sizes)  # the message of each row
-        numbers = np.array(self._numbers).reshape(-1, len(PATH_NUMBERS))
+        numbers = np.array(self._numbers).reshape(-1, len(PATH_COLUMNS))
         links = np.array(self._links)[owner]
         seconds = np.array([time_ns / 10**9 for time_ns in self._times])
         paths = Paths.from_columns(
@@ -117,7 +117,7 @@ class _Measurements:
             links[:, 0],
             links[:, 1],
             time=kept_apart(seconds, np.array(self._times))[owner],
-            **dict(zip(PATH_NUMBERS, numbers.T.copy(), strict=True)),
+            **dict(zip(PATH_COLUMNS, numbers.T.copy(), strict=True)),
         )
         bad = BadRows(self._source, len(owner), lambda i: place(self._messages[owner[i]]), "path")
         if self._problems:

@@ -17,7 +17,6 @@ PATH = "wsn_localization/msg/PathMeasurement"
 IMU = "sensor_msgs/msg/Imu"
 ODOMETRY = "nav_msgs/msg/Odometry"
 # The fields that `PathMeasurement` and `Paths` have in common.
-PATH_NUMBERS = ("range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
 
 
 INTERFACE_ERRORS = ImportError, AttributeError, TypeError  # of a library that has changed

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from wsn_localization.core.errors import InputWarning
-from wsn_localization.core.model import Column, Network, Paths
+from wsn_localization.core.model import PATH_COLUMNS, STATED, Column, Network, Paths
 from wsn_localization.files.ids import id_to_cell
 from wsn_localization.files.output import write_atomic
 from wsn_localization.files.path_checks import (
@@ -66,7 +66,7 @@ def read_paths(path: Path | str, *, strict: bool = False, network: Network | Non
     for name in ("aoa_sd", "aod_sd"):
         check_angle_unit(table, name, MAX_ANGLE_SD)
 
-    for name in values.keys() & {"elevation", "range_sd", "aoa_sd", "aod_sd", "power_db"}:
+    for name in values.keys() & set(PATH_COLUMNS[STATED]):
         values[name][np.isnan(values[name])] = 0.0
     # Among rows that have times, one without belongs to no measurement, and stays bad.
     if "time" in values and np.isnan(values["time"]).all():

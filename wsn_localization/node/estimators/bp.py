@@ -7,16 +7,17 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.links.models import LONGEST_DETOUR, stack_models
 from wsn_localization.core.model import Indices, NodeConfig, take
 from wsn_localization.core.network import outcome, stages, status
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.partial import fitting_readings
-from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.network.settling import WAKE, unfinished
 from wsn_localization.core.search.ambiguity import Ambiguity
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR
 from wsn_localization.core.search.wavefront import solved_places
+from wsn_localization.core.variables.body import HEADING, POSE, XY, planar_trace
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimators import link_fits
 from wsn_localization.node.estimators.cascade import Cascade
@@ -144,7 +145,10 @@ class BpEstimator:
     def _load(self, beliefs: Sequence[Belief]) -> bool:
         """Put the neighbors' states beside this node's. Say whether all must be weighed anew."""
         names = [belief.node for belief in beliefs]
-        flags = self._orient(beliefs), [bool(belief.layout & wire.HEADING) for belief in beliefs]
+        flags = (
+            self._orient(beliefs),
+            [bool(belief.layout & wire.WITH_HEADING) for belief in beliefs],
+        )
         if changed := names != self._names or flags != self._flags:
             self._flags = flags
             self._connect(names, *flags)
@@ -169,7 +173,7 @@ class BpEstimator:
         return self._placer if self._edges else None
 
     def _weigh(self, starting: bool) -> None:
-        placed = self._placing.poses if self._placing else np.zeros((len(self._end) + 1, 3))
+        placed = self._placing.poses if self._placing else np.zeros((len(self._end) + 1, POSE.size))
         self._cascade.weigh(placed, starting)
 
     def _confirm(self, placer: Placer) -> bool:
@@ -219,9 +223,9 @@ class BpEstimator:
         """Return what to broadcast."""
         cascade, placer = self._cascade, self._placing
         (pose, cov), reason = cascade.marginal(), ""
-        plain = self._has_angles[0] and cov[0, 2, 2] < OPEN_HEADING_VAR
+        plain = self._has_angles[0] and cov[0, HEADING, HEADING] < OPEN_HEADING_VAR
         positions, anchor = (
-            cascade.state[:, :2, stages.MEANS[stages.FINAL]],
+            cascade.state[:, XY, stages.MEANS[stages.FINAL]],
             self._priors.anchors[0],
         )
         if placer or not plain or anchor:
@@ -234,15 +238,15 @@ class BpEstimator:
             vague = status.too_uncertain(cov, self._hops, self._edges, positions)[0]
             reason = status.TOO_UNCERTAIN if vague else ""
         if not (cascade.quiet or anchor):
-            cov[:, :2, :2] += unfinished(cascade.drift())
+            cov[:, XY, XY] += unfinished(cascade.drift())
         own = cascade.information[0, stages.FINAL]
         layout, fine, coarse = wire.pack(
             self._radio,
             cascade.state[0],
             placer.rows[0] if placer else None,
-            flags=wire.HEADING * bool(self._priors.heading_var[0])
+            flags=wire.WITH_HEADING * bool(self._priors.heading_var[0])
             | wire.FLOATING * cascade.floating,
-            resolution=_RESOLUTION / (own[0, 0] + own[1, 1] + 1e-12) ** 0.5,
+            resolution=_RESOLUTION / (float(planar_trace(own)) + 1e-12) ** 0.5,
         )
         return Payload(
             pose=pose[0],

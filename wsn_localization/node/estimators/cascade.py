@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from wsn_localization.core import probes
-from wsn_localization.core.algebra import apart
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network import settling, stages
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import Priors, node_terms, terms_by_stage
+from wsn_localization.core.network.priors import node_terms, terms_by_stage
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 from wsn_localization.core.solvers import momentum
+from wsn_localization.core.variables.body import POSE, XY, XYH, apart, planar_trace
 from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.estimators.local_system import local_system
 from wsn_localization.node.protocol.wire import DISPLACEMENT, LAG, WIDTH
@@ -50,7 +51,7 @@ class Cascade:
         self._rows = np.zeros(len(end), int), np.arange(1, len(end) + 1)
         self._systems = np.zeros((_STAGES, 3, 3 * len(end)))
         self._weighed: tuple[Floats, Floats] | None = None
-        self._base[:, LAG] = settling.lag_push(priors, 3)[0, :, 0]
+        self._base[:, LAG] = settling.lag_push(priors, POSE)[0, :, 0]
         self._rest = node_terms(stages.FINAL, priors, self.state[:1], np.zeros((1, 3))).target[
             0, :2
         ]
@@ -61,9 +62,9 @@ class Cascade:
         if pinned and self.floating:
             self.floating, self._weighed = False, None
         if not self.floating and self.state[..., DISPLACEMENT].any():
-            shift = self.state[:, :2, DISPLACEMENT]
-            self.state[:, :2, stages.MEANS[stages.START : stages.FINAL]] -= shift[..., :1]
-            self.state[:, :2, _LAST] -= shift
+            shift = self.state[:, XY, DISPLACEMENT]
+            self.state[:, XY, stages.MEANS[stages.START : stages.FINAL]] -= shift[..., :1]
+            self.state[:, XY, _LAST] -= shift
             shift[:] = 0
         self._parent = parent + 1
 
@@ -84,10 +85,10 @@ class Cascade:
     @property
     def adrift(self) -> bool:
         """Say whether any column has floated absurdly far, as after a wild belief."""
-        own, state = self.information[0, stages.FINAL], self.state[0, :2].copy()
+        own, state = self.information[0, stages.FINAL], self.state[0, XY].copy()
         state[:, stages.MEANS[stages.START :]] -= state[:, _LAST.start, None]
         state[:, LAG] = 0
-        return bool(np.abs(state).max() ** 2 * (own[0, 0] + own[1, 1]) > _ADRIFT**2)
+        return bool(np.abs(state).max() ** 2 * (planar_trace(own)) > _ADRIFT**2)
 
     def _first_stale(self, placed: Floats) -> int:
         """Return the first stage whose weights are out of date, or the number of stages."""
@@ -96,7 +97,7 @@ class Cascade:
         self._weighings += 1
         strict = self._norm < 1 or self._weighings % settling.SETTLING.strict_every == 0
         tolerance = settling.staleness(self.information[:, stages.FINAL], strict)
-        if (np.abs(placed - self._weighed[1]) > 3 * tolerance[0, :3, 0]).any():
+        if (np.abs(placed - self._weighed[1]) > 3 * tolerance[0, XYH, 0]).any():
             return 0
         moved = np.abs(settling.weighed_at(self.state, *self._rows) - self._weighed[0]) > tolerance
         return int(_STAGE_AFTER[moved.any(axis=(0, 1))].min(initial=_STAGES))
@@ -114,7 +115,7 @@ class Cascade:
             self.information[0, stage], self._systems[stage] = system.information, system.linear
             self._base[:, span] = system.base
             if self.floating and not (edges or starting) and stage >= stages.START:
-                self._base[:2, span] = self.state[0, :2, span]  # an anchor that is alone stays
+                self._base[XY, span] = self.state[0, XY, span]  # an anchor that is alone stays
             if starting:
                 heard = self.state[1:, :, span].reshape(3 * len(self._end), span.stop - span.start)
                 self.state[0, :, span] = system.base + system.linear @ heard
@@ -137,16 +138,16 @@ class Cascade:
 
     def _displacement(self) -> Floats:
         if self._priors.anchors[0]:
-            return self.state[0, :2, _LAST] - self._rest
-        return self.state[self._parent, :2, DISPLACEMENT]
+            return self.state[0, XY, _LAST] - self._rest
+        return self.state[self._parent, XY, DISPLACEMENT]
 
     def _displace(self) -> None:
         if self.floating:
-            self.state[0, :2, DISPLACEMENT] = self._displacement()
+            self.state[0, XY, DISPLACEMENT] = self._displacement()
 
     def _pose(self) -> Floats:
         pose = stages.pose(self.state[:1])
-        pose[0, :2] -= self.state[0, :2, DISPLACEMENT.start]
+        pose[0, XY] -= self.state[0, XY, DISPLACEMENT.start]
         return pose
 
     def drift(self) -> Floats:
@@ -178,8 +179,8 @@ class Cascade:
             drift = settling.drift_norm(self._sharp, self.drift(), lag, growth)
             norm = max(norm, float(drift[0]) / settling.WAKE)
         if norm < 1 and self.floating:
-            shift = self._displacement()[:, 0] - self.state[0, :2, DISPLACEMENT.start]
-            norm = max(norm, abs(shift @ self._sharp[0, :2, :2] @ shift) ** 0.5 / _DISPLACED)
+            shift = self._displacement()[:, 0] - self.state[0, XY, DISPLACEMENT.start]
+            norm = max(norm, abs(shift @ self._sharp[0, XY, XY] @ shift) ** 0.5 / _DISPLACED)
         self._norm = norm
         return norm
 

@@ -18,7 +18,7 @@ class Fitted:
 
     revision: int
     usable: bool
-    readiness: float  # see `momentum.start_rates`
+    readiness: float  # see `robust.start_rates`
     jumped: bool  # the fit contradicts the one before
 
 

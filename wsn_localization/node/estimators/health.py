@@ -11,6 +11,7 @@ from wsn_localization.core.algebra import wrap
 from wsn_localization.core.calibration.own import OwnCheck, check_own
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.results import ANCHOR, UNLOCALIZED
+from wsn_localization.core.variables.body import HEADING, XY
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimators.link_fits import LinkFit
 from wsn_localization.node.protocol.messages import Belief, join_measurements
@@ -67,12 +68,13 @@ class Health:
         ]
         configs = [replace(self._config, heading=heading)]
         for i in used:
-            place = tuple(beliefs[i].mean[:2]) if beliefs[i].status == ANCHOR else None
+            place = tuple(beliefs[i].mean[XY]) if beliefs[i].status == ANCHOR else None
             configs.append(replace(fits[i].ends[1], anchor=place))
         ids = (self._settings.name, *(beliefs[i].node for i in used))
         paths = join_measurements(ids, [m for i in used for m in fits[i].measurements])
         rows = np.r_[0, np.array(used, int) + 1]
-        in_map = poses[rows] + np.outer([config.heading for config in configs], [0, 0, 1])
+        in_map = poses[rows]
+        in_map[:, HEADING] += [config.heading for config in configs]
         before = self.check
         self.check = check_own(paths, configs, self._settings.noise, in_map, cov[rows])
         sd = _DOUBT * abs(self.check.turn)

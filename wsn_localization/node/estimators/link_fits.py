@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core import probes
-from wsn_localization.core.algebra import apart, inverse, quadratic
+from wsn_localization.core.algebra import inverse, quadratic
 from wsn_localization.core.links.models import LinkModels, model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import Indices, NodeConfig
-from wsn_localization.core.solvers import momentum
+from wsn_localization.core.network.robust import start_rates
+from wsn_localization.core.variables.body import POSE, apart
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.protocol.messages import Measurement, join_measurements
 from wsn_localization.node.protocol.wire import radio_of
@@ -82,8 +83,8 @@ def fit(settings: Settings, links: dict[str, Link]) -> dict[str, LinkFit]:
     """Fit some links."""
     merged, names, ends = merge_links(settings, links)
     turn_var = np.array([own.heading_sd**2 + other.heading_sd**2 for own, other in ends])
-    models, uses = model_links(merged, turn_var, 3, settings.path_loss)
-    start_rates, paths = momentum.start_rates(models), merged.paths
+    models, uses = model_links(merged, turn_var, POSE, settings.path_loss)
+    rates, paths = start_rates(models), merged.paths
     draws = probes.draws((probes.link_name(*sorted((settings.name, n))) for n in names), 3)
     return {
         name: LinkFit(
@@ -91,7 +92,7 @@ def fit(settings: Settings, links: dict[str, Link]) -> dict[str, LinkFit]:
             used=uses[paths.link == i].sum(axis=0),
             paths=min(len(set(r[paths.link == i])) for r in (paths.first_row, paths.second_row)),
             draws=draws[i],
-            start_rate=start_rates[i],
+            start_rate=rates[i],
             ends=ends[i],
             measurements=links[name].measurements,
         )

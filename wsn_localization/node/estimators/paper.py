@@ -10,6 +10,7 @@ from wsn_localization.core.limits import MAX_COORDINATE
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.paper import algorithm as paper
+from wsn_localization.core.variables.body import HEADING, POSE, XY
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimators.estimator import Fitted, Payload
 from wsn_localization.node.estimators.link_fits import merge_links
@@ -91,7 +92,7 @@ class PaperEstimator:
         heard = np.array([belief.doubles for belief in beliefs])
         offsets, covs = map(np.array, zip(*(self._links[b.node] for b in beliefs), strict=True))
         covs = covs + heard[:, 2:].reshape(-1, 2, 2)
-        mean, cov = paper.update(heard[:, :2] + offsets, covs, np.zeros(1, int))
+        mean, cov = paper.update(heard[:, XY] + offsets, covs, np.zeros(1, int))
         self._next = mean[0], cov[0]
         return (
             float(np.abs(mean - self._belief[0]).max()) / paper.TOLERANCE if self._belief else 2.0
@@ -109,8 +110,8 @@ class PaperEstimator:
             mean, cov = np.zeros(2), paper.prior(alpha, np.array(neighbors))
         else:
             mean, cov = self._belief
-        full = np.diag([0, 0, self._config.heading_sd**2]).astype(float)
-        full[:2, :2] = cov
+        full = np.zeros((POSE.size, POSE.size))
+        full[XY, XY], full[HEADING, HEADING] = cov, self._config.heading_sd**2
         return Payload(
             pose=np.r_[mean, 0],
             covariance=full,

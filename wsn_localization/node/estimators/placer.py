@@ -10,18 +10,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart, quadratic
+from wsn_localization.core.algebra import quadratic
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats, Indices, take
 from wsn_localization.core.network import refinement
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.partial import TrustRegion
-from wsn_localization.core.network.priors import Priors
 from wsn_localization.core.network.refinement import SCHEDULE
 from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.search.ambiguity import Ambiguity, find_rivals
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.wavefront import WAVEFRONT, anchor_places, place
 from wsn_localization.core.solvers import momentum
+from wsn_localization.core.variables.body import HEADING, POSE, XYH, apart, distance
 from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.estimators.local_system import local_system
 from wsn_localization.node.protocol import placement_row as layout
@@ -38,7 +39,7 @@ class Placer:
 
     def __init__(self) -> None:
         """Start with no place."""
-        self.rows: Floats = layout.unplaced(np.zeros(3))[None]
+        self.rows: Floats = layout.unplaced(np.zeros(POSE.size))[None]
         self.rivals = Ambiguity.none(1)
         self.leapt = False  # the pose that the solver starts from has jumped; its owner clears this
         self._ball, self._residual = HeavyBall(), np.zeros(_COLUMNS.shape)
@@ -53,7 +54,9 @@ class Placer:
         """Take the links in use: which `end` of each is this node, and the neighbors' names."""
         self._edges, self._end, self._priors = edges, end, priors
         rank = np.r_[0, np.argsort(np.argsort(names)) + 1].astype(int)
-        self._around = Neighborhood(edges, np.stack([end == 0, end == 1]), rank, priors)
+        self._around = Neighborhood(
+            edges.ends, edges.models, np.stack([end == 0, end == 1]), rank, priors
+        )
         self._inputs.clear()
 
     def hear(self, rows: Sequence[Floats]) -> None:
@@ -78,13 +81,13 @@ class Placer:
         return changed
 
     def _length(self) -> float:
-        return float(np.median(np.hypot(*(self.poses[1:] - self.poses[0])[:, :2].T))) + 1e-3
+        return float(np.median(distance(self.poses[1:] - self.poses[0]))) + 1e-3
 
     def _put(self, number: int, pose: Floats) -> None:
         """Set the result of a search, and restart the steps after it if it has leapt."""
         jump = apart(pose, self.rows[0, layout.step_columns(number)])
         self.rows[0, layout.step_columns(number)] = pose
-        if np.hypot(jump[0], jump[1]) > _LEAP * self._length() or abs(jump[2]) > 3 * _LEAP:
+        if np.hypot(jump[0], jump[1]) > _LEAP * self._length() or abs(jump[HEADING]) > 3 * _LEAP:
             for later in range(number + 1, len(SCHEDULE)):
                 self.rows[0, layout.step_columns(later)] = pose
             self._ball.halt()
@@ -123,7 +126,7 @@ class Placer:
             if not np.isfinite(seed[6]):
                 seed[:6] = np.tile(self.rows[0, layout.step_columns(-1)], 2)
             changed |= not np.array_equal(seed, self.rows[0, layout.SEED])
-            self._put(-1, seed[:3])
+            self._put(-1, seed[XYH])
             self.rows[0, layout.SEED] = seed
             self._moved("seed", self._below(layout.SEED))
         return changed

@@ -14,6 +14,7 @@ from wsn_localization.core.tracking.estimate import TrackEstimate
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import EARLY, LATE, Tracker
+from wsn_localization.core.variables.body import POSE
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.output.fixes import Fixes
@@ -86,7 +87,7 @@ class Rover:
             covariance=belief.covariance,
             config=replace(wire.radio_of(belief), mobile=belief.mobile_hops > 0),
             time=time,
-            velocity=motion.velocity if motion else np.zeros(3),
+            velocity=motion.velocity if motion else np.zeros(POSE.size),
         )
         self.tracker.hear(belief.node, neighbor)
 
@@ -152,15 +153,15 @@ class Rover:
         own = self.estimate.belief
         motion = wire.Motion(
             time=own.time if own else 0.0,
-            velocity=own.velocity if own else np.zeros(3),
+            velocity=own.velocity if own else np.zeros(POSE.size),
             request=request,
         )
         hops = [belief.hops + 1 for belief in self._fixed.values() if not belief.mobile_hops]
         return replace(
             wire.with_motion(snapshot, self._radio, motion),
             status=self.estimate.status,
-            mean=own.mean if own else np.zeros(3),
-            covariance=own.covariance if own else np.zeros((3, 3)),
+            mean=own.mean if own else np.zeros(POSE.size),
+            covariance=own.covariance if own else np.zeros((POSE.size, POSE.size)),
             hops=snapshot.hops or min(min(hops, default=0), 2**16 - 1),
             mobile_hops=snapshot.mobile_hops or 1,
         )

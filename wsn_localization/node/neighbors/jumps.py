@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apart
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import Network, NodeConfig
 from wsn_localization.core.results import ANCHOR, UNLOCALIZED
 from wsn_localization.core.search.moves import MOVES, Standing, jumps, refusal, refused
+from wsn_localization.core.variables.body import HEADING, POSE, apart
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimators.link_fits import peer_config
 from wsn_localization.node.neighbors.link import Link
@@ -95,8 +95,8 @@ class JumpWatch:
         }
         nodes = {settings.name: config} | {name: _radio(links[name]) for name in heard}
         beliefs, ids = [own, *heard.values()], tuple(nodes)
-        pose = np.array([b.mean if _stands(b) else np.full(3, np.nan) for b in beliefs])
-        pose[:, 2] -= [radio.heading for radio in nodes.values()]
+        pose = np.array([b.mean if _stands(b) else np.full(POSE.size, np.nan) for b in beliefs])
+        pose[:, HEADING] -= [radio.heading for radio in nodes.values()]
         earlier = join_measurements(ids, [m for name in heard for m in links[name].measurements])
         newest = join_measurements(ids, [m for name in heard for m in links[name].newest])
         other = earlier.node + earlier.neighbor

@@ -9,15 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.history.averaging import LinkAverage
-from wsn_localization.core.model import UNKNOWN_CLOCK, NodeConfig, Noise
+from wsn_localization.core.model import (
+    AOD,
+    NO_PATHS,
+    UNKNOWN_CLOCK,
+    NodeConfig,
+    Noise,
+)
 from wsn_localization.node.neighbors.neighbor import Neighbor
-from wsn_localization.node.protocol.messages import PATH_COLUMNS, Measurement, Now, Report
+from wsn_localization.node.protocol.messages import Measurement, Now, Report
 from wsn_localization.node.protocol.throttle import Throttle
 from wsn_localization.node.protocol.wire import radio_of
 from wsn_localization.node.timing.dating import REORDERING, Date, newest
 
 MEASUREMENTS_PER_SECOND = 200
-NO_PATHS = np.zeros((0, len(PATH_COLUMNS)))
 _FIRST_RETRY, _LAST_RETRY = 0.1, 1.0  # s
 _REFRESH = 0.4  # s between reports that only say that a measurement was repeated, if nothing moves
 
@@ -28,7 +33,7 @@ def _same_paths(one: Measurement, other: Measurement) -> bool:
 
 def _needs_both(one: Measurement, other: Measurement) -> bool:
     """Say whether two lists resolve several paths, which only their pairing gives both angles."""
-    return all(len(m.paths) > 1 and np.isnan(m.paths[:, 2]).all() for m in (one, other))
+    return all(len(m.paths) > 1 and np.isnan(m.paths[:, AOD]).all() for m in (one, other))
 
 
 class Link:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.model import Floats, NodeConfig
+from wsn_localization.core.model import VALUES, Floats, NodeConfig
 from wsn_localization.core.network import status
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
+from wsn_localization.core.variables.body import HEADING, POSE, XY
 from wsn_localization.node.estimators.estimator import Payload
 from wsn_localization.node.neighbors.link_table import Route
 from wsn_localization.node.protocol.messages import Belief
@@ -18,8 +20,8 @@ from wsn_localization.node.timing.dating import Date
 
 _OVERDUE = 1.4  # heartbeats
 _NOTHING = Payload(
-    pose=np.zeros(3),
-    covariance=np.zeros((3, 3)),
+    pose=np.zeros(POSE.size),
+    covariance=np.zeros((POSE.size, POSE.size)),
     layout=0,
     doubles=np.zeros(0),
     singles=np.zeros(0, np.float32),
@@ -45,12 +47,12 @@ class Composer:
 
     def _marginal(self, config: NodeConfig) -> tuple[str, Floats, Floats]:
         """Return the status, the mean (3,) and the covariance (3, 3)."""
-        mean = self._payload.pose + np.array([0, 0, config.heading])
-        mean[2] = wrap(mean[2])
+        mean = self._payload.pose.copy()
+        mean[HEADING] = math.remainder(mean[HEADING] + config.heading, math.tau)
         covariance = self._payload.covariance
         if config.anchor is not None:
             if not (config.anchor_sd and self._stepper.pacer.started):
-                mean[:2] = config.anchor
+                mean[XY] = config.anchor
             return ANCHOR, mean, covariance
         if not self._stepper.pacer.started or self._payload.reason:
             return UNLOCALIZED, _NOTHING.pose, _NOTHING.covariance
@@ -98,7 +100,7 @@ class Composer:
         measured, link = self._stepper.link_table.newest(names) if names else (None, None)
         moving = config.mobile and config.anchor is None
         if moving and link:  # its IMU may have turned since
-            mean[2] = wrap(mean[2] - config.heading + link.heading[0])
+            mean[HEADING] = wrap(mean[HEADING] - config.heading + link.heading[0])
         return Estimate(mean=mean, covariance=belief.covariance, moving=moving, measured=measured)
 
     def reason(self) -> str:
@@ -110,7 +112,9 @@ class Composer:
         lists = [link.measurements for link in links if link.measurements]
         if not lists:
             return status.EXPIRED if stepper.link_table.ever_measured else status.NO_LINKS
-        partial = (len(both) == 1 and np.isnan(both[0].paths[:, :3]).any(1).all() for both in lists)
+        partial = (
+            len(both) == 1 and np.isnan(both[0].paths[:, VALUES]).any(1).all() for both in lists
+        )
         if stepper.settings.method != "bp" and all(partial):
-            return status.NO_PATHS
+            return status.SKIPPED
         return status.NOT_YET if stepper.support.route.anchor else status.NO_ROUTE

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import deque
 
-from wsn_localization.core.frames import odom_in_map
 from wsn_localization.core.model import Floats
+from wsn_localization.core.variables.frames import odom_in_map
 from wsn_localization.node.timing.dating import AHEAD, SAME_CLOCK, ClockEvidence, Date
 
 _KEPT = 1000  # messages

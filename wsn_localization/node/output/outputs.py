@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from wsn_localization.core.frames import base_pose
-from wsn_localization.core.links.likelihood import ANY_ANGLE_VAR
 from wsn_localization.core.model import Floats
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING
+from wsn_localization.core.variables.frames import base_pose
 from wsn_localization.node.alerts import Alerts
 from wsn_localization.node.estimators.rover import Rover
 from wsn_localization.node.output.composer import Estimate
@@ -163,7 +163,7 @@ class Outputs:
         stamp, estimate = self._odometry.add(stamp, pose, now.clock), self._estimate
         if estimate is None or stamp == self._odometry_stamp:
             return None
-        if estimate.covariance[2, 2] >= ANY_ANGLE_VAR:  # the heading is not known
+        if estimate.covariance[HEADING, HEADING] >= ANY_ANGLE_VAR:  # the heading is not known
             return None
         self._odometry_stamp = stamp
         measured = estimate.measured or Date().renewed(0.0, now.clock)

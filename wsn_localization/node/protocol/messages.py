@@ -10,13 +10,28 @@ import numpy as np
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_PATHS, MAX_RANGE
-from wsn_localization.core.model import Floats, Paths
+from wsn_localization.core.model import (
+    NO_PATHS,
+    PATH_COLUMNS,
+    RANGE,
+    VALUES,
+    Floats,
+    Paths,
+    as_columns,
+    as_table,
+)
 from wsn_localization.core.names import id_problem
 
-PATH_COLUMNS = ("range", "aoa", "aod", "elevation", "range_sd", "aoa_sd", "aod_sd", "power_db")
 _ANGLE = 4 * math.pi
-_LOWEST = np.array([-MAX_RANGE, -_ANGLE, -_ANGLE, -math.pi / 2, 0, 0, 0, -1e4])
-_HIGHEST = np.array([MAX_RANGE, _ANGLE, _ANGLE, math.pi / 2, MAX_RANGE, _ANGLE, _ANGLE, 1e4])
+_BOUNDS = {
+    "range": (-MAX_RANGE, MAX_RANGE),
+    "range_sd": (0, MAX_RANGE),
+    "elevation": (-math.pi / 2, math.pi / 2),
+    "power_db": (-1e4, 1e4),
+}
+_LOWEST, _HIGHEST = np.transpose(
+    [_BOUNDS.get(name, (0 if name.endswith("_sd") else -_ANGLE, _ANGLE)) for name in PATH_COLUMNS]
+)
 _SHORTEST = 1e-9  # m
 _LARGEST_STATE = 100 * MAX_COORDINATE
 
@@ -92,7 +107,7 @@ def split_measurements(paths: Paths) -> list[Measurement]:
     """Group a table's rows into measurements, in order of time."""
     order = np.lexsort((paths.neighbor, paths.node, paths.time))
     keys = np.c_[paths.time, paths.node, paths.neighbor][order]
-    table = np.stack([getattr(paths, name) for name in PATH_COLUMNS], axis=1)
+    table = as_table(paths)
     groups = np.split(order, np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1)
     return [
         Measurement(
@@ -112,8 +127,8 @@ def join_measurements(ids: tuple[str, ...], measurements: list[Measurement]) -> 
     counts = [len(m.paths) for m in measurements]
     heads = np.array([(place[m.node], place[m.neighbor], m.stamp) for m in measurements])
     node, neighbor, time = np.repeat(heads.reshape(-1, 3), counts, axis=0).T
-    table = np.concatenate([np.zeros((0, len(PATH_COLUMNS))), *(m.paths for m in measurements)])
-    columns = dict(zip(PATH_COLUMNS, table.T, strict=True))
+    table = np.concatenate([NO_PATHS, *(m.paths for m in measurements)])
+    columns = as_columns(table)
     return Paths.from_columns(ids, node, neighbor, time=time, **columns)
 
 
@@ -131,9 +146,9 @@ def check_measurement(measurement: Measurement, signed: bool = False) -> None:
     if len(measurement.paths) > MAX_PATHS:
         raise Refused("too many paths", f"{what} with more than {MAX_PATHS} paths")
     good = (measurement.paths >= _LOWEST) & (measurement.paths <= _HIGHEST)
-    good[:, 0] &= signed | (measurement.paths[:, 0] >= _SHORTEST)
-    absent = np.isnan(measurement.paths[:, :3])
-    good[:, :3] |= absent
+    good[:, RANGE] &= signed | (measurement.paths[:, RANGE] >= _SHORTEST)
+    absent = np.isnan(measurement.paths[:, VALUES])
+    good[:, VALUES] |= absent
     if absent.all(axis=1).any():
         raise Refused("invalid", f"{what} with a path that has no range, aoa or aod")
     if not good.all():

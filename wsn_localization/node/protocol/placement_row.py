@@ -69,7 +69,7 @@ def split(row: Floats) -> tuple[Floats, Floats]:
     return row[FINE], row[COARSE]
 
 
-def joined(fine: Floats, coarse: Floats) -> Floats:
+def assembled(fine: Floats, coarse: Floats) -> Floats:
     """Undo `split`."""
     row = np.zeros(LENGTH)
     row[FINE], row[COARSE] = fine, coarse

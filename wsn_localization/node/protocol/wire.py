@@ -30,7 +30,7 @@ from wsn_localization.core.probes import PROBES
 from wsn_localization.node.protocol import placement_row
 from wsn_localization.node.protocol.messages import Belief, Refused
 
-HEADING, PLACEMENT, EXACT_PROBES, FLOATING = 0x100, 0x200, 0x400, 0x800
+WITH_HEADING, PLACEMENT, EXACT_PROBES, FLOATING = 0x100, 0x200, 0x400, 0x800
 TRACKED = 0x80
 _MOTION = 5  # numbers
 # A node's state is the stages' columns, its lag, and a floating anchor's displacement in the last.
@@ -119,7 +119,7 @@ class _Layout:
 
 @cache
 def _layout(number: int) -> _Layout:
-    rows, placed = 2 + bool(number & HEADING), bool(number & PLACEMENT)
+    rows, placed = 2 + bool(number & WITH_HEADING), bool(number & PLACEMENT)
     displacement = np.arange(WIDTH)[DISPLACEMENT] if number & FLOATING else np.zeros(0, int)
     plain = np.r_[_POSE_MEANS, stages.MEANS[: stages.START * (rows - 2)], LAG, displacement[:1]]
     noise = np.r_[stages.PROBE_COLUMNS, displacement[1:]]
@@ -143,7 +143,7 @@ def pack(
 ) -> tuple[int, Floats, Floats]:
     """Return the layout and the two fields for a state (3, WIDTH) and a row of the placer.
 
-    `flags` are `HEADING` and `FLOATING`. The probes are rounded if they keep a `resolution` in m.
+    The probes are rounded if they keep a `resolution` in m.
     """
     layout, origin = _layout(flags), state[:2, stages.MEANS[stages.FINAL]]
     plain, noise = (state[: layout.rows, c] for c in (layout.plain_columns, layout.noise_columns))
@@ -207,7 +207,7 @@ def unpack_placement(belief: Belief) -> Floats:
     """Return a belief's row for the placer."""
     if not belief.layout & PLACEMENT:
         return placement_row.unplaced(np.r_[belief.doubles[:2], 0])
-    return placement_row.joined(
+    return placement_row.assembled(
         belief.doubles[2 : 2 + len(placement_row.FINE)],
         belief.singles[_layout(belief.layout & _FLAGS).placement],
     )

@@ -1,24 +1,17 @@
-"""Sparse solves of systems that differ only in their numbers, as a network's stages do."""
+"""Sparse solves of systems that differ only in their numbers, as a network's stages do.
+
+Such a system need not be symmetric, but must be block triangular with definite diagonal blocks.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy.sparse import bsr_matrix, csc_matrix
-from scipy.sparse.linalg import splu
 
 from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.solvers.sparse import factorize
 
-
-def _factored(matrix: csc_matrix, ordering: str) -> Any:
-    # No pivoting: the matrix is block triangular by mobile hops, with definite diagonal blocks.
-    # A planar network's supernodes are small, so SuperLU's wide panels only cost time.
-    options = {"SymmetricMode": True, "Equil": False}
-    try:
-        return splu(matrix, ordering, diag_pivot_thresh=0.0, panel_size=2, options=options)
-    except RuntimeError as error:
-        raise np.linalg.LinAlgError(error) from None
+_PANEL = 2  # a planar network's supernodes are small, so SuperLU's wide panels only cost time
 
 
 class Elimination:
@@ -29,7 +22,7 @@ class Elimination:
         rows, columns = np.r_[np.arange(nodes), own], np.r_[np.arange(nodes), other]
         dominant = np.r_[np.bincount(own, minlength=nodes) + 1.0, -np.ones(len(own))]
         graph = csc_matrix((dominant, (rows, columns)), (nodes, nodes))
-        self._place: Indices = _factored(graph, "MMD_AT_PLUS_A").perm_c
+        self._place: Indices = factorize(graph, "MMD_AT_PLUS_A", panel_size=_PANEL).perm_c
         self._order = np.argsort(self._place)
         rows, columns = self._place[rows], self._place[columns]
         blocks = np.argsort(rows.astype(np.int64) * nodes + columns)
@@ -42,5 +35,6 @@ class Elimination:
         pattern = self._pattern
         entries = np.concatenate([own.ravel(), -couplings.ravel()])[pattern.data]
         matrix = csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
-        solved = _factored(matrix, "NATURAL").solve(sides[self._order].reshape(matrix.shape[0], -1))
+        factors = factorize(matrix, "NATURAL", panel_size=_PANEL)
+        solved = factors.solve(sides[self._order].reshape(matrix.shape[0], -1))
         return np.asarray(solved).reshape(sides.shape)[self._place]

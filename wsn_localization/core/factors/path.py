@@ -1,0 +1,198 @@
+"""A path, with whichever of its range and two angles were measured.
+
+A reading takes a path as direct or as a single bounce, and has three equations. If it is direct,
+they are the range and the two bearings. If it has bounced, they are a range that is too long, the
+segment's line and its ends. The readings of one group exclude each other, and groups are
+independent. The variable is the link's second end, as the first end sees it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from wsn_localization.core.algebra import run_starts
+from wsn_localization.core.factors import bearing, bounce, ranging
+from wsn_localization.core.factors.factor import Linearization
+from wsn_localization.core.model import AOA, AOD, RANGE, Floats, Indices, Mask, take
+from wsn_localization.core.variables.body import X, Y
+from wsn_localization.core.variables.frames import between, in_both_ends
+
+# A reading holds a path's measured values as if the first end had measured them. They also number
+# the equations of a direct one,
+FIRST_ANGLE, SECOND_ANGLE = AOA, AOD
+ANGLES, REVERSED = slice(FIRST_ANGLE, None), [RANGE, SECOND_ANGLE, FIRST_ANGLE]
+LINE, ENDS = FIRST_ANGLE, SECOND_ANGLE  # and those of a bounce
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One array element for each reading, ordered by link and group."""
+
+    link: Indices
+    group: Indices  # within the link
+    path: Indices  # into the `LinkPaths` behind it; -1 if there is none
+    bounce: Mask
+    log_prior: Floats
+    value: Floats  # (readings, 3): range, angle at the first end, at the second; NaN: not measured
+    var: Floats  # (readings, 3)
+
+    @property
+    def informative(self) -> Mask:
+        """Mark the equations (readings, 3) that are measurements.
+
+        A bounce's range and the ends of its segment are only bounds, which repeats must not
+        tighten.
+        """
+        measured: Mask = np.isfinite(self.value)
+        measured[self.bounce] &= np.arange(3) == LINE
+        return measured
+
+    @property
+    def group_starts(self) -> Indices:
+        """Return where each group begins."""
+        return run_starts(self.link * (self.group.max(initial=0) + 1) + self.group)
+
+    def of_links(self, index: Indices, links: int) -> Readings:
+        """Keep the readings of some of the `links`, in rising order, and number those anew."""
+        place = np.full(links, -1)
+        place[index] = np.arange(len(index))
+        return take(replace(self, link=place[self.link]), place[self.link] >= 0)
+
+
+def joined(*parts: Readings) -> Readings:
+    """Concatenate readings, and put them in order."""
+    columns = {
+        f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Readings)
+    }
+    return take(Readings(**columns), np.lexsort((columns["group"], columns["link"])))
+
+
+@dataclass(frozen=True)
+class PathEquations:
+    """Arrays (3 equations, readings, trials). An equation that a reading lacks is all zero."""
+
+    error: Floats  # predicted less measured
+    var: Floats
+    jacobian: Floats  # (axes of the variable, 3 equations, readings, trials)
+    present: Mask  # (3, readings, 1)
+    segments: bounce.Segments | None  # (bounces, trials)
+
+    @property
+    def linearization(self) -> Linearization:
+        """Return the equations as a solver takes them."""
+        return Linearization(self.error, self.var, self.jacobian)
+
+    def blurred(self, position_var: Floats) -> Floats:
+        """Return `var`, if each axis of the position has this variance (readings, trials) too."""
+        return self.var + position_var * (self.jacobian[X] ** 2 + self.jacobian[Y] ** 2)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """How well readings fit. Arrays are shaped as in `PathEquations`."""
+
+    log_density: Floats  # (readings, trials), with the reading's prior
+    inlier: Floats  # the chance that an equation is right
+    outlier_var: Floats  # (3, readings, 1): the mean square of its error if it is not
+
+
+def linearize(readings: Readings, seen: Floats, whitened: bool = False) -> PathEquations:
+    """Evaluate readings at trial values (readings, trials, size). See `on_line_whitened`."""
+    present = np.isfinite(readings.value).T[..., None]
+    value, noise = np.where(present, readings.value.T[..., None], 0), readings.var.T[..., None]
+    error, var = np.zeros((3, *seen.shape[:2])), np.empty((3, *seen.shape[:2]))
+    jacobian, var[:], segments = np.zeros((seen.shape[-1], *error.shape)), noise, None
+
+    def put(where: int | slice | tuple[int, Indices], found: Linearization) -> None:
+        error[where], var[where] = found.error, found.var
+        for entries, entry in zip(jacobian, found.jacobian, strict=True):
+            entries[where] = entry
+
+    put(RANGE, ranging.linearize(value[RANGE], noise[RANGE], seen))
+    if present[ANGLES].any():
+        blur = np.where(present[RANGE], noise[RANGE], bearing.BEARING.antenna**2)
+        put(ANGLES, bearing.linearize(value[ANGLES], noise[ANGLES], seen, blur))
+    if len(bounced := np.flatnonzero(readings.bounce)):
+        paths = bounce.PathValues(*value[:, bounced], *noise[:, bounced])
+        segments = bounce.segments(paths, seen[bounced])
+        put((LINE, bounced), segments.on_line_whitened() if whitened else segments.on_line())
+        put((ENDS, bounced), segments.within_ends())
+        present[ANGLES, bounced] = present[:, bounced].all(axis=0)
+    error *= present
+    jacobian *= present
+    return PathEquations(error, var, jacobian, present, segments)
+
+
+def linearize_in_map(
+    readings: Readings, first: Floats, second: Floats, whitened: bool = False
+) -> tuple[PathEquations, Floats, Floats]:
+    """Evaluate readings between bodies in the map, which broadcast to (readings, trials, size).
+
+    Also returns the Jacobians in the first body and in the second: (3, readings, trials, size).
+    """
+    seen = between(first, second)
+    if len(seen) < len(readings.link):
+        seen = np.repeat(seen, len(readings.link), axis=0)
+    rows = linearize(readings, seen, whitened)
+    return rows, *in_both_ends(rows.jacobian, first, seen)
+
+
+def mixture(readings: Readings, rows: PathEquations, error: Floats, var: Floats) -> Mixture:
+    """Weigh each equation as right against as an outlier.
+
+    `error` and `var` replace those of `rows`, so that they can allow for an uncertain pose.
+    """
+    length = np.fmax(np.abs(readings.value[:, RANGE, None]), 0)
+    excess = ranging.usual_excess(length, readings.var[:, RANGE, None])
+    right, wrong = np.ones(error.shape), np.ones(error.shape)
+    outlier_var = np.ones(rows.present.shape)
+    # The detour of a bounce is about as long as the path.
+    detour = (length + 1e-12) * readings.bounce[:, None]
+    found = ranging.densities(error[RANGE], var[RANGE], excess, detour)
+    right[RANGE], wrong[RANGE], outlier_var[RANGE] = found
+    if rows.present[ANGLES].any():
+        found = bearing.densities(error[ANGLES], var[ANGLES])
+        right[ANGLES], wrong[ANGLES], outlier_var[ANGLES] = found
+    if rows.segments:
+        at = LINE, readings.bounce
+        longest = (length + excess)[readings.bounce]
+        found = bounce.densities(error[at], var[at], rows.segments.reach, longest)
+        right[at], wrong[at], outlier_var[ANGLES, readings.bounce] = found
+        # The ends of a segment hold a Gauss-Newton step; the range has judged them already.
+        share = found.inlier / (found.inlier + found.outlier)
+        right[ENDS, readings.bounce], wrong[ENDS, readings.bounce] = share, 1 - share
+    total = right + wrong
+    log_density = np.log(np.where(rows.present, total, 1).prod(axis=0))
+    return Mixture(log_density + readings.log_prior[:, None], right / total, outlier_var)
+
+
+def shares(readings: Readings, log_density: Floats) -> tuple[Floats, Floats]:
+    """Return each reading's share of its group, and each group's log density (groups, trials)."""
+    starts = readings.group_starts
+    if len(starts) == len(log_density):
+        return np.ones_like(log_density), log_density
+    sizes = np.diff(np.r_[starts, len(log_density)])
+    peak = np.maximum.reduceat(log_density, starts)
+    weight = np.exp(log_density - np.repeat(peak, sizes, axis=0))
+    total = np.add.reduceat(weight, starts)
+    return weight / np.repeat(total, sizes, axis=0), peak + np.log(total)
+
+
+def robust_weights(readings: Readings, rows: PathEquations, var: Floats, fit: Mixture) -> Floats:
+    """Return the weights of reweighted least squares, before the readings' shares.
+
+    An outlier keeps a weight like Cauchy's, so that a pose that is far off is still drawn back.
+    """
+    spread = np.broadcast_to(fit.outlier_var, var.shape).copy()
+    spread[RANGE] = np.where(rows.error[RANGE] > 0, 0, spread[RANGE])
+    spread[RANGE, readings.bounce] *= 1e6  # the range of a bounce only bounds the distance
+    return fit.inlier / var + (1 - fit.inlier) / (var + rows.error**2 + spread)
+
+
+def judge(readings: Readings, rows: PathEquations, var: Floats) -> tuple[Floats, Floats]:
+    """Return the equations' weights under a variance `var`, and the groups' log densities."""
+    fit = mixture(readings, rows, rows.error, var)
+    share, log_density = shares(readings, fit.log_density)
+    return share * robust_weights(readings, rows, var, fit), log_density

@@ -1,0 +1,58 @@
+"""What is known of a variable before anything is measured."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wsn_localization.core.factors.factor import Linearization
+from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
+from wsn_localization.core.probes import draws
+from wsn_localization.core.variables.body import HEADING, POSE, POSITION, X, Y
+from wsn_localization.core.variables.variable import Variable
+
+
+def linearize(variable: Variable, value: Floats, mean: Floats, var: Floats) -> Linearization:
+    """Return an equation (..., size) for each axis. An infinite variance says nothing."""
+    return Linearization(variable.minus(value, mean), var, np.eye(variable.size))
+
+
+@dataclass(frozen=True)
+class Priors:
+    """What the nodes state of themselves, one array element each."""
+
+    anchor: Floats  # (nodes, 2); NaN for a sensor
+    anchor_var: Floats
+    heading_var: Floats
+    draws: Indices  # (nodes, axes, probes): unit noise
+
+    @classmethod
+    def of(cls, ids: tuple[str, ...], configs: Sequence[NodeConfig]) -> Priors:
+        """Collect the priors of the given nodes."""
+        return cls(
+            anchor=np.array([config.anchor or (np.nan, np.nan) for config in configs], float),
+            anchor_var=np.array([config.anchor_sd for config in configs], float) ** 2,
+            heading_var=np.array([config.heading_sd for config in configs], float) ** 2,
+            draws=draws(ids, POSE.size)[:, [Y, HEADING, X]],
+        )
+
+    @property
+    def anchors(self) -> Mask:
+        """Mark the anchors."""
+        return np.isfinite(self.anchor[:, X])
+
+    @property
+    def loose_anchors(self) -> Mask:
+        """Mark the anchors that do not know which way they face."""
+        return self.anchors & np.isinf(self.heading_var)
+
+    @property
+    def variable(self) -> Variable:
+        """Return the smallest variable that has every axis which some node leaves open."""
+        return POSE if self.heading_var.any() else POSITION
+
+    def facing(self, has_angles: Mask) -> Priors:
+        """Hold still the headings that no measured angle depends on."""
+        return replace(self, heading_var=np.where(has_angles, self.heading_var, 0.0))

@@ -1,0 +1,75 @@
+"""The length of a direct path. Its variable is the second end, as the first end sees it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from wsn_localization.core.factors.factor import ONE, ZERO, Densities, Linearization, bell
+from wsn_localization.core.model import Floats
+from wsn_localization.core.variables.body import CLOCK, X, Y, has_clock
+
+
+@dataclass(frozen=True)
+class RangeModel:
+    """How a range goes wrong. An obstacle makes it too long, and nothing makes it too short."""
+
+    blocked: float = 1 / 12  # share of ranges; so it is with UWB links indoors,
+    excess: float = 1.25  # m; which are then 0.5 to 2.4 m too long
+    excess_share: float = 0.05  # of the range; a longer link has room for a longer detour
+    wild: float = 0.003  # share of ranges that have nothing to do with the distance
+
+
+RANGING = RangeModel()
+
+
+def linearize(measured: Floats, var: Floats, seen: Floats) -> Linearization:
+    """Compare ranges with the distances to bodies that are `seen` (..., size)."""
+    x, y = seen[..., X], seen[..., Y]
+    length = np.sqrt(x * x + y * y + 1e-18)
+    error = length - (measured + seen[..., CLOCK] if has_clock(seen) else measured)
+    return Linearization(error, var, (x / length, y / length, ZERO, -ONE)[: seen.shape[-1]])
+
+
+def usual_excess(length: Floats, var: Floats) -> Floats:
+    """Return the mean by which a blocked range of this length and noise is too long."""
+    return RANGING.excess + RANGING.excess_share * length + np.sqrt(var)
+
+
+def densities(error: Floats, var: Floats, excess: Floats, detour: Floats) -> Densities:
+    """Weigh errors. A path that has a `detour` (m) on top of the `usual_excess` is never right.
+
+    The excess has a Lomax distribution.
+    """
+    tail, chance = 2 * (excess + detour), np.where(detour > 0, 1.0, RANGING.blocked)
+    gauss, near = bell(error, var), 1 / (1 + np.abs(error) / tail) ** 2
+    longer = np.where(error > 0, gauss, near * near)
+    return Densities(
+        inlier=gauss / np.sqrt(math.tau * var) * ((1 - chance) * 2 * excess),
+        outlier=(3 * chance * longer + RANGING.wild * near) * (2 * excess / tail),
+        outlier_var=0.375 * tail**2,
+    )
+
+
+def in_the_plane(
+    length: Floats, var: Floats, elevation: Floats, elevation_var: Floats, rise: Floats
+) -> tuple[Floats, Floats]:
+    """Return slant lengths and their variances as they lie in the plane.
+
+    Where a path has no elevation, the `rise` between its ends serves, if it is not NaN. That is
+    exact for bounces off upright walls too.
+    """
+    level = np.cos(elevation)
+    flat, flat_var = (
+        length * level,
+        var * level**2 + (length * np.sin(elevation)) ** 2 * elevation_var,
+    )
+    sloped = np.flatnonzero((elevation == 0) & (np.abs(rise) > 0))
+    slant, rise = np.maximum(length[sloped], 0), np.abs(rise[sloped])
+    squared = np.maximum(slant**2 - rise**2, 0)
+    flat[sloped] = np.sqrt(squared)
+    # Right below an anchor the slope is infinite, while the error is the root of rise times noise.
+    flat_var[sloped] *= 1 + rise**2 / (squared + rise * np.sqrt(var[sloped]))
+    return flat, flat_var

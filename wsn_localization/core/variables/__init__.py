@@ -1,0 +1,1 @@
+"""What is unknown: variables with named axes, which know their own plus and minus."""

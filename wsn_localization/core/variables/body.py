@@ -1,0 +1,87 @@
+"""The unknowns of a radio's body.
+
+Every variable of a body begins with its position and then its heading, so `X`, `Y`, `XY` and
+`HEADING` index them all. They also describe one end of a link as the other end sees it.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from wsn_localization.core.algebra import transposed
+from wsn_localization.core.model import Floats
+from wsn_localization.core.variables.variable import Variable
+
+POSITION = Variable.of(x="m", y="m")
+ORIENTATION = Variable.of(heading="rad")  # is added to the angles that the body measures
+CLOCK_OFFSET = Variable.of(clock="m")  # is added to the ranges that it has a part in
+VELOCITY = Variable.of(vx="m/s", vy="m/s")
+
+POSE = POSITION + ORIENTATION
+CLOCKED_POSE = POSE + CLOCK_OFFSET
+MOVING_POSE = POSE + VELOCITY
+
+X, Y, HEADING, CLOCK = map(CLOCKED_POSE.index, ("x", "y", "heading", "clock"))
+XY, XYH, VXY = map(MOVING_POSE.span, (POSITION, POSE, VELOCITY))
+
+ANY_ANGLE_VAR = math.pi**2 / 3  # of a heading of which nothing is known
+
+# A still body has no more axes than its links call for.
+_STILL = {variable.size: variable for variable in (POSITION, POSE, CLOCKED_POSE)}
+_HEADED, _CLOCKED = (
+    {size for size, variable in _STILL.items() if part in variable}
+    for part in (ORIENTATION, CLOCK_OFFSET)
+)
+
+
+def variable_of(values: Floats, axis: int = -1) -> Variable:
+    """Return the variable of still bodies, whose axes run along an axis of an array."""
+    return _STILL[values.shape[axis]]
+
+
+def has_heading(values: Floats, axis: int = -1) -> bool:
+    """Say whether that variable has a heading."""
+    return values.shape[axis] in _HEADED
+
+
+def has_clock(values: Floats, axis: int = -1) -> bool:
+    """Say whether it has a clock."""
+    return values.shape[axis] in _CLOCKED
+
+
+def apart(values: Floats, others: Floats) -> Floats:
+    """Subtract still bodies, whichever their variable."""
+    return variable_of(values).minus(values, others)
+
+
+def widened(values: Floats, variable: Variable = POSE) -> Floats:
+    """Return still bodies as values of another variable. Axes that they lack are zero."""
+    result = np.zeros((*values.shape[:-1], variable.size))
+    result[..., : values.shape[-1]] = values[..., : variable.size]
+    return result
+
+
+def distance(offset: Floats) -> Floats:
+    """Return the lengths of offsets between bodies."""
+    return np.hypot(offset[..., X], offset[..., Y])
+
+
+def planar_trace(matrix: Floats) -> Floats:
+    """Return the total variance of positions, or their total information."""
+    return matrix[..., X, X] + matrix[..., Y, Y]
+
+
+def planar_var(covariance: Floats) -> Floats:
+    """Return the mean variance of x and y."""
+    return planar_trace(covariance) / 2
+
+
+def conditioned(matrix: Floats, jitter: float = 1e-7) -> Floats:
+    """Return covariances or informations that are positive definite, despite rounding."""
+    diagonal = np.abs(np.einsum("...ii->...i", matrix))
+    diagonal[..., XY] = diagonal[..., XY].sum(axis=-1, keepdims=True)
+    result = (matrix + transposed(matrix)) / 2
+    np.einsum("...ii->...i", result)[...] += jitter * diagonal + 1e-30
+    return result

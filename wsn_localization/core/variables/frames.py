@@ -1,0 +1,68 @@
+"""Poses in each other's frames, over any leading axes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wsn_localization.core.model import Floats
+from wsn_localization.core.variables.body import CLOCK, HEADING, POSE, X, Y, has_clock, has_heading
+
+
+def as_complex(values: Floats) -> Floats:
+    """Return positions as x + iy."""
+    return values[..., X] + 1j * values[..., Y]
+
+
+def _turned(values: Floats, angle: Floats) -> Floats:
+    """Turn the positions among some values counter-clockwise, in place."""
+    place = as_complex(values) * np.exp(1j * angle)
+    values[..., X], values[..., Y] = place.real, place.imag
+    return values
+
+
+def rotation(angle: Floats, size: int) -> Floats:
+    """Return matrices that turn the position in a variable of this size counter-clockwise."""
+    matrix = np.zeros((*angle.shape, size, size))
+    np.einsum("...ii->...i", matrix)[...] = 1.0
+    matrix[..., X, X] = matrix[..., Y, Y] = np.cos(angle)
+    matrix[..., Y, X] = np.sin(angle)
+    matrix[..., X, Y] = -matrix[..., Y, X]
+    return matrix
+
+
+def between(first: Floats, second: Floats) -> Floats:
+    """Return bodies `second` as they are seen from `first`. The turn is not wrapped."""
+    offset = second - first
+    if has_clock(first):  # either end's is in their ranges
+        offset[..., CLOCK] += 2 * first[..., CLOCK]
+    return _turned(offset, -first[..., HEADING]) if has_heading(first) else offset
+
+
+def in_both_ends(jacobian: Floats, first: Floats, seen: Floats) -> tuple[Floats, Floats]:
+    """Turn a Jacobian (axes, ...) in `seen` into those (..., axes) in each body of `between`."""
+    of_second = _turned(np.stack(list(jacobian), axis=-1), first[..., HEADING])
+    of_first = -of_second
+    of_first[..., HEADING] += jacobian[X] * seen[..., Y] - jacobian[Y] * seen[..., X]
+    if has_clock(seen):
+        of_first[..., CLOCK] = jacobian[CLOCK]
+    return of_first, of_second
+
+
+def compose(first: Floats, seen: Floats) -> Floats:
+    """Return the poses that are `seen` from `first`, which undoes `between`."""
+    return first + _turned(seen + np.zeros_like(first), first[..., HEADING])
+
+
+def base_pose(
+    antenna: Floats, covariance: Floats, offset: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """Return the pose and covariance of a base that carries the antenna at `offset`."""
+    base, jacobian = compose(antenna, -np.array([*offset, 0.0])), np.eye(POSE.size)
+    jacobian[[X, Y], HEADING] = antenna[Y] - base[Y], base[X] - antenna[X]
+    return base, jacobian @ covariance @ jacobian.T
+
+
+def odom_in_map(base_in_map: Floats, base_in_odom: Floats) -> Floats:
+    """Return the pose of the odometry's frame that makes the two poses of the base agree."""
+    origin = np.zeros(POSE.size)
+    return POSE.plus(origin, compose(base_in_map, between(base_in_odom, origin)))
