@@ -60,9 +60,9 @@ def _update(swarm: Swarm) -> float:
         began = time.process_time()
         for belief in beliefs:
             sensor.hear(belief, now.steady)
-        sent = sensor.step(now).beliefs
+        sent = sensor.step(now).belief
         spent += time.process_time() - began
-        assert number < 10 or sent[-1].round == before + 1, "the sensor did not take its round"
+        assert number < 10 or (sent and sent.round == before + 1), "the sensor took no round"
     return spent / ROUNDS
 
 

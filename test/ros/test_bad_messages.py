@@ -12,7 +12,7 @@ from ros.room import Radios, face, measurement
 from wsn_localization.core.limits import MAX_NEIGHBORS, MAX_PATHS
 from wsn_localization.msg import Belief, LinkReport, MultipathMeasurement
 from wsn_localization.node.protocol.messages import check_measurement
-from wsn_localization.node.protocol.wire import RADIO
+from wsn_localization.node.protocol.radio import RADIO_NUMBERS
 from wsn_localization.ros.conversions import from_measurement, to_measurement
 
 PLACES = {"a": (0, 0), "b": (3, 1), "ghost": (1, 4)}
@@ -171,7 +171,7 @@ def test_a_node_outlives_input_that_is_within_limits_and_has_no_solution(rig):
     forged = copy.deepcopy(rig.found("b", PLACES["b"]))
     forged.node, forged.hops = "ghost", 1
     forged.stages = [1e10 * (-1) ** i for i in range(len(forged.stages))]
-    forged.probes = [*forged.probes[:RADIO], *[1e10] * (len(forged.probes) - RADIO)]
+    forged.probes = [*forged.probes[:RADIO_NUMBERS], *[1e10] * (len(forged.probes) - RADIO_NUMBERS)]
     report = LinkReport(incarnation=forged.incarnation, version=1)
     report.measurement.node, report.measurement.neighbor = "ghost", "b"
 

@@ -40,9 +40,9 @@ _GREETING = 1.0  # s for which a new neighbor's reports are answered with a beli
 
 @dataclass(frozen=True)
 class Outbox:
-    """What to send. The newest belief comes last."""
+    """What to send."""
 
-    beliefs: list[Belief]
+    belief: Belief | None
     reports: list[Report]
 
 
@@ -97,7 +97,7 @@ class Sensor:
 
     def measure(self, measurement: Measurement, now: Now) -> None:
         """Take a measurement from the node's own radio."""
-        with self._admission.guarded():
+        with self._admission:
             self.watch_clock(now)
             self._admission.check_measurement(measurement)
             link = self.link_table.open(measurement.neighbor, self.config, now)
@@ -110,7 +110,7 @@ class Sensor:
 
     def hear_report(self, report: Report, now: Now) -> None:
         """Take a neighbor's report on the link to it."""
-        with self._admission.guarded():
+        with self._admission:
             self.watch_clock(now)
             self._admission.check_report(report)
             link = self.link_table.open(report.measurement.node, self.config, now)
@@ -125,7 +125,7 @@ class Sensor:
         if belief.node == self.settings.name:
             self._look_for_twins(self._twins, belief, steady)
             return
-        with self._admission.guarded():
+        with self._admission:
             link = self.link_table.links.get(belief.node)
             if link is None:
                 raise Refused("stranger", f"a belief of {belief.node[:64]!r}, which is no neighbor")
@@ -145,7 +145,7 @@ class Sensor:
 
     def set_heading(self, heading: float, heading_sd: float, stamp: float = 0.0) -> None:
         """Take an IMU's heading. A zero stamp is the time that `watch_clock` saw last."""
-        with self._admission.guarded():
+        with self._admission:
             check_heading(heading, heading_sd)
             if self._compass.take_imu(heading, heading_sd, self._stepper):
                 self._wake()
@@ -200,18 +200,18 @@ class Sensor:
             belief = rover.belief(belief, request=self._dependent * (belief.mobile_hops != 1))
         # A newcomer, such as a robot that passes by, must not wait for the next heartbeat.
         greeting, self._hailed = self._hailed and not self._pacer.working, False
-        beliefs, pause = self._broadcaster.offer(belief, stepped or greeting, now.steady)
+        sent, pause = self._broadcaster.offer(belief, stepped or greeting, now.steady)
         self.wake_at = now.steady + pause
         if rover:
             self.wake_at = min(self.wake_at, rover.wake_at)
         elif belief.status == UNLOCALIZED:
             self.estimate = None
-        elif self._pacer.rests_on(self.support) if self.support.moving else beliefs:
+        elif self._pacer.rests_on(self.support) if self.support.moving else sent:
             self.estimate = self._composer.estimate(belief, self.config)
-        if beliefs:
+        if sent:
             self._look_for_twins(self._twins, belief, now.steady)
         self.warnings.update(now.steady)
-        return Outbox(beliefs=beliefs, reports=reports)
+        return Outbox(belief=sent, reports=reports)
 
     @property
     def config(self) -> NodeConfig:

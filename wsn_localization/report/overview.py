@@ -42,9 +42,8 @@ def _accepted(estimates: Estimates, links: Links, network: Network, method: str)
         return fit_paper_links(links.paths, count, network.noise.range_sd).used
     models, uses = model_links(links, np.zeros(count), POSITION, network.path_loss)
     index, position = np.flatnonzero(models.usable), np.nan_to_num(estimates.position)
-    edges = Edges(
-        links.first[index], links.second[index], models.select(index), index * 0, index < 0
-    )
+    free = np.ones((len(index), POSITION.size), bool)
+    edges = Edges(links.first[index], links.second[index], models.select(index), index * 0, free)
     factors = robust_factors(edges.fits, edges.relative(position)[edges.kinds[0]])
     accepted = outcome.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], factors)
     outcome.accept_partial(accepted, edges, position)

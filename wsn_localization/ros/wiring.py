@@ -138,8 +138,8 @@ class WiredSensor:
         self._neighbors.connect()
         for report in outbox.reports:
             self._neighbors.send(report)
-        for belief in outbox.beliefs:
-            self._beliefs.publish(conversions.to_belief(belief, self._header(now)))
+        if outbox.belief:
+            self._beliefs.publish(conversions.to_belief(outbox.belief, self._header(now)))
 
     def _work(self, now: Now) -> None:
         sensor = self.sensor

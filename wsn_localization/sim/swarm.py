@@ -145,12 +145,12 @@ class Swarm:
             node = sensor.settings.name
             for neighbor in sensor.link_table.links:
                 self._subscribers[neighbor][node] = None
-            for belief, receiver in itertools.product(outbox.beliefs, self._subscribers[node]):
-                self._send(name, receiver, belief)
-            for twin in set(self._running(node)) - {name}:
-                for belief in outbox.beliefs:
+            if belief := outbox.belief:
+                for receiver in self._subscribers[node]:
+                    self._send(name, receiver, belief)
+                for twin in set(self._running(node)) - {name}:
                     heapq.heappush(self._events, (self.time, next(self._order), twin, belief))
-            self.broadcasts[name] += len(outbox.beliefs)
+                self.broadcasts[name] += 1
         self._set_alarm(name, sensor.wake_at)
 
     def run(self, duration: float, until: Callable[[], bool] = lambda: False) -> bool:

@@ -12,7 +12,7 @@ from wsn_localization.core.factors.path import ANGLES, LINE, PathEquations, Read
 from wsn_localization.core.factors.ranging import RANGING, in_the_plane, usual_excess
 from wsn_localization.core.model import RANGE, Floats
 from wsn_localization.core.solvers.sparse import Rows
-from wsn_localization.core.variables.body import CLOCK, CLOCKED_POSE, XYH, widened
+from wsn_localization.core.variables.body import CLOCK, CLOCKED_POSE, XYH, recast
 from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
 
 _NEGLIGIBLE = 1e-5  # the share of a reading that is left out of the least squares
@@ -76,7 +76,7 @@ def linearize_survey(survey: Survey, state: Floats, scale: Floats) -> Linearized
     var[np.isnan(slant), RANGE] = 1.0
     readings = replace(readings, value=np.c_[length, readings.value[:, ANGLES]], var=var)
     # The delays are in the ranges already. A clock of zero gives the Jacobian in a range.
-    bodies = widened(ends[..., XYH], CLOCKED_POSE)
+    bodies = recast(ends[..., XYH], CLOCKED_POSE)
     rows, of_first, of_second = path.linearize_in_map(readings, bodies[:, :1], bodies[:, 1:], True)
     # How a slant range's error grows in the plane.
     stretch = np.sqrt(var[:, RANGE] / seen.readings.var[:, RANGE]) / scale[0]

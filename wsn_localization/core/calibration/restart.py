@@ -12,7 +12,7 @@ from wsn_localization.core.model import Network
 from wsn_localization.core.network.estimate import solve_graph
 from wsn_localization.core.network.placement import Placement
 from wsn_localization.core.network.problem import fit_graph, prepare
-from wsn_localization.core.variables.body import HEADING, XY, X, Y, widened
+from wsn_localization.core.variables.body import HEADING, XY, X, Y, recast
 from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY
 
 
@@ -41,5 +41,5 @@ def solved_again(model: Model) -> Model:
     reached = np.isfinite(graph.routes.hops)
     poses[:, HEADING] = turns
     poses[reached, XY] = found[reached, XY]
-    poses[reached, HEADING] += widened(found)[reached, HEADING]
+    poses[reached, HEADING] += recast(found)[reached, HEADING]
     return model.moved(poses)

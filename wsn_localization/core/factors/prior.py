@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.factors.factor import Linearization
 from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
 from wsn_localization.core.probes import draws
-from wsn_localization.core.variables.body import HEADING, POSE, POSITION, X, Y
+from wsn_localization.core.variables.body import HEADING, POSE, X, Y
 from wsn_localization.core.variables.variable import Variable
 
 
@@ -49,9 +49,9 @@ class Priors:
         return self.anchors & np.isinf(self.heading_var)
 
     @property
-    def variable(self) -> Variable:
-        """Return the smallest variable that has every axis which some node leaves open."""
-        return POSE if self.heading_var.any() else POSITION
+    def free(self) -> Mask:
+        """Mark the axes (nodes, size) that links may have a say in. A position always counts."""
+        return np.c_[np.ones(self.anchor.shape, bool), self.heading_var > 0]
 
     def facing(self, has_angles: Mask) -> Priors:
         """Hold still the headings that no measured angle depends on."""

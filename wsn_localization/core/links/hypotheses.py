@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from wsn_localization.core.variables.body import (
     POSITION,
     conditioned,
     has_heading,
+    recast,
+    recast_matrix,
 )
 from wsn_localization.core.variables.variable import Variable
 
@@ -65,6 +67,15 @@ class LinkFits:
     usable: Mask  # (links,)
     turn_var: Floats  # (links,): of the prior under which the hypotheses were weighed
     two_sided: Mask  # (links,): a linear array may give each hypothesis a mirror image
+
+    def recast(self, variable: Variable) -> LinkFits:
+        """Return the fits over another variable. Axes that come or go must be held at zero."""
+        return replace(
+            self,
+            pose=recast(self.pose, variable),
+            information=recast_matrix(self.information, variable, 1.0),
+            covariance=recast_matrix(self.covariance, variable, 1.0),
+        )
 
     def by_entry(self) -> LinkFits:
         """Return the same fits, laid out in memory as `algebra.by_entry` does."""

@@ -7,13 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from wsn_localization.core.algebra import by_entry, wrap
+from wsn_localization.core.algebra import by_entry
+from wsn_localization.core.factors.factor import ZERO
 from wsn_localization.core.factors.path import Readings
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network.mixtures import LinkFactors
-from wsn_localization.core.variables.body import HEADING, has_heading
+from wsn_localization.core.variables.body import POSITION, apart
 from wsn_localization.core.variables.frames import between
 
 
@@ -25,7 +26,7 @@ class Edges:
     second: Indices
     models: LinkModels
     draws: Indices  # (links, size, probes): unit noise
-    turning: Mask  # (links,): the heading of either end is estimated
+    free: Mask  # (links, size): the axes that are estimated at either end
 
     def select(self, index: Indices) -> Edges:
         """Keep some links, in rising order."""
@@ -62,18 +63,19 @@ class Edges:
         return LinkFactors(**columns)
 
     def held(self, factors: LinkFactors) -> LinkFactors:
-        """Condition the factors of the links that cannot turn on that, and decouple their turn.
+        """Condition the partial links' Gaussians on the axes that are not free, and decouple those.
 
-        Such a link then draws the same noise whether or not other nodes' headings are estimated.
+        Such a link then draws the same noise whichever axes other nodes leave open.
         """
-        index = self.kinds[1][~self.turning[self.kinds[1]]]
-        if not has_heading(factors.pose) or not len(index):
+        if not len(partial := self.kinds[1]) or self.free[partial].all():
             return factors
         pose, cov = factors.pose.copy(), factors.covariance.copy()
-        gain = cov[index, :, HEADING] / cov[index, HEADING, HEADING, None]
-        pose[index] -= gain * wrap(pose[index, HEADING, None])
-        cov[index] -= gain[..., None] * cov[index, None, HEADING]
-        cov[index, HEADING, HEADING] = 1.0
+        for axis in range(POSITION.size, pose.shape[1]):
+            index = partial[~self.free[partial, axis]]
+            gain = cov[index, :, axis] / cov[index, axis, axis, None]
+            pose[index] -= gain * apart(pose[index], ZERO)[:, axis, None]
+            cov[index] -= gain[..., None] * cov[index, None, axis]
+            cov[index, axis, axis] = 1.0
         return replace(factors, pose=pose, covariance=cov)
 
     def relative(self, poses: Floats) -> Floats:

@@ -66,8 +66,7 @@ def _gaussians(
 
 
 def _reach(length: Floats, region: TrustRegion, seen: Floats) -> Floats:
-    metric = [axis.unit == "m" for axis in variable_of(seen).axes]
-    return region.reach * np.where(metric, length[:, None], _OPEN_TURN)
+    return region.reach * variable_of(seen).filled(length, _OPEN_TURN)
 
 
 def _shares(readings: Readings, rows: PathEquations) -> tuple[path.Mixture, Floats]:

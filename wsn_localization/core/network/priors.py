@@ -16,8 +16,8 @@ from wsn_localization.core.variables.body import (
     POSE,
     XY,
     has_heading,
+    recast,
     variable_of,
-    widened,
 )
 from wsn_localization.core.variables.variable import Variable
 
@@ -88,7 +88,7 @@ def node_terms(
             terms.fixed[:, XY], terms.weight[:, XY] = False, 0
         return terms
     start = placed[:, HEADING] * priors.loose_anchors
-    target = widened(np.c_[np.cos(start), np.sin(start)], variable_of(state, -2))
+    target = recast(np.c_[np.cos(start), np.sin(start)], variable_of(state, -2))
     var = _variances(priors, POSE)[:, HEADING, None]
     return _terms(np.broadcast_to(var, target.shape), target[..., None])
 

@@ -26,6 +26,7 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.probes import draws, link_name
+from wsn_localization.core.variables.body import covering
 from wsn_localization.core.variables.variable import Variable
 
 
@@ -128,7 +129,7 @@ def fit_graph(problem: Problem) -> Graph:
     ends = np.stack([links.first, links.second], axis=1)
     has_angles = np.bincount(ends[measured_angles(links)], minlength=count) > 0
     priors = problem.priors.facing(has_angles)
-    variable = priors.variable
+    variable = covering(priors.free)
     turn_var = priors.heading_var[ends].sum(axis=1)
     models, uses = model_links(links, turn_var, variable, problem.path_loss)
     index = np.flatnonzero(models.usable)
@@ -141,8 +142,9 @@ def fit_graph(problem: Problem) -> Graph:
         oriented = _oriented(ends[index], routes, ~models.partial, priors)
         models = models.between(oriented[ends[index]].all(axis=1))
     noise = draws(map(link_name, *np.array(problem.ids, object)[ends[index].T]), variable.size)
+    free = (priors.free[links.first] | priors.free[links.second])[index, : variable.size]
     return Graph(
-        edges=Edges(links.first[index], links.second[index], models, noise, turn_var[index] > 0),
+        edges=Edges(links.first[index], links.second[index], models, noise, free),
         routes=routes,
         priors=priors,
         has_angles=has_angles,

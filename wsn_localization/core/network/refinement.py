@@ -18,7 +18,7 @@ from wsn_localization.core.network.robust import placed_factors
 from wsn_localization.core.network.terms import LinkTerms, by_kind, linearized
 from wsn_localization.core.search.modes import find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
-from wsn_localization.core.variables.body import HEADING, XY, has_heading, variable_of, widened
+from wsn_localization.core.variables.body import HEADING, XY, has_heading, recast, variable_of
 
 # A step of the whole network, or the slack (a share of the links' length) of a fresh search.
 SCHEDULE: tuple[TrustRegion | float, ...] = (
@@ -41,13 +41,13 @@ def step_terms(edges: Edges, poses: Floats, step: TrustRegion) -> LinkTerms:
         ),
         lambda index: partial_factors(edges.readings, seen[index], step),
     )
-    facing = widened(poses)[:, HEADING]
+    facing = recast(poses)[:, HEADING]
     return linearized(edges, factors, facing, facing)
 
 
 def step_priors(priors: Priors, poses: Floats) -> NodeTerms:
     """Return the nodes' own terms for such a step."""
-    facing = widened(poses)[:, HEADING]
+    facing = recast(poses)[:, HEADING]
     nominal = (facing - wrap(facing)) * (priors.heading_var > 0)
     return pose_terms(priors, variable_of(poses), np.where(priors.loose_anchors, facing, nominal))
 

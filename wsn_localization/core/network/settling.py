@@ -25,7 +25,7 @@ from wsn_localization.core.variables.body import (
     conditioned,
     has_heading,
     planar_trace,
-    widened,
+    recast,
 )
 from wsn_localization.core.variables.variable import Variable
 
@@ -60,7 +60,7 @@ _TURN_SD = 0.03  # rad, at most; a heading that the links leave open still turns
 def lag_push(priors: Priors, variable: Variable) -> Floats:
     """Return the residual (nodes, size, 1) whose effect is the lag."""
     push = np.c_[np.ones_like(priors.anchor), SETTLING.twist * (priors.heading_var > 0)]
-    return widened(push * ~priors.anchors[:, None], variable)[..., None]
+    return recast(push * ~priors.anchors[:, None], variable)[..., None]
 
 
 def lag_length(lag: Floats) -> Floats:

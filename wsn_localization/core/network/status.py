@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import transposed
 from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network.edges import Edges
@@ -19,7 +18,8 @@ from wsn_localization.core.variables.body import (
     distance,
     has_heading,
     planar_trace,
-    widened,
+    recast,
+    recast_matrix,
 )
 
 USEFUL_SD = 10.0  # m; a deviation below this tells something, however short the node's links are
@@ -98,7 +98,7 @@ def marginals(
 
     `priors` are as the nodes state them, and `reach` is each node's longest link.
     """
-    full, full_cov = widened(pose), transposed(widened(transposed(widened(cov))))
+    full, full_cov = recast(pose), recast_matrix(cov)
     solved = full.copy()
     full[:, XY] += rivals.shift
     full_cov[:, XY, XY] += rivals.spread

@@ -25,7 +25,7 @@ from wsn_localization.core.network.robust import (
     robust_factors,
 )
 from wsn_localization.core.probes import scatter
-from wsn_localization.core.variables.body import HEADING, XY, X, Y, has_heading, widened
+from wsn_localization.core.variables.body import HEADING, XY, X, Y, has_heading, recast
 from wsn_localization.core.variables.frames import rotation
 
 # The Gauss-Newton steps of partial links, in the pose stages before the last.
@@ -135,8 +135,9 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
     if has_heading(poses):
         to_map = rotation(poses[edges.first, HEADING], poses.shape[1])
         covs = [transposed(to_map) @ cov @ to_map for cov in covs]
-        for cov in covs:  # with few probes, a turn that is held would seem to go with the offset
-            cov[~edges.turning, HEADING, XY] = cov[~edges.turning, XY, HEADING] = 0
+        # With few probes, an axis that is held would seem to go with the others.
+        tied = (edges.free[:, :, None] & edges.free[:, None]) | np.eye(poses.shape[1], dtype=bool)
+        covs = [cov * tied for cov in covs]
     assert before.factors is not None
     first_seen = edges.relative(stages.pose(state, stages.START))
     whole = CheckStage(
@@ -185,6 +186,6 @@ def link_terms(
         factors = _checked(edges, state, before)
     else:
         factors = _factors(stage, edges, state, placed)
-    extra = widened(state[..., stages.MEANS[stage - 1]])[:, HEADING] * (stage > stages.START)
+    extra = recast(state[..., stages.MEANS[stage - 1]])[:, HEADING] * (stage > stages.START)
     probes = probed * (stages.SPANS[stage].stop - stages.SPANS[stage].start - 1)
     return linearized(edges, edges.held(factors), stages.bearing(state) + extra, extra, probes)

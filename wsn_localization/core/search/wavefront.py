@@ -29,7 +29,7 @@ from wsn_localization.core.variables.body import (
     has_heading,
     planar_trace,
     planar_var,
-    widened,
+    recast,
 )
 
 
@@ -64,7 +64,7 @@ def solved_places(pose: Floats, cov: Floats, information: Floats) -> Places:
 
     What the neighbors share of their errors, which `cov` includes, moves no rival.
     """
-    full = POSE.plus(widened(pose), ZERO)
+    full = POSE.plus(recast(pose), ZERO)
     information = information + 1e-12 * np.eye(pose.shape[1])  # a node may listen to no link
     heading_var: Floats = np.zeros(len(pose))
     if has_heading(pose):

@@ -22,7 +22,7 @@ from wsn_localization.core.variables.body import (
     MOVING_POSE,
     VXY,
     apart,
-    widened,
+    recast,
 )
 
 _GRID = 0.005  # s; observations that are closer share a pose
@@ -74,7 +74,7 @@ class Chain:
 
         `columns` (times, size) are the unknowns: the change of a pose, and the velocity itself.
         """
-        body = widened(pose, MOVING_POSE)
+        body = recast(pose, MOVING_POSE)
         moves = motion.linearize(body[:-1], body[1:], self.steps)
         cauchy = 1 + broken * (moves.error**2 / moves.var).sum(axis=0)
         mean, var = body[0].copy(), np.full(MOVING_POSE.size, np.inf)

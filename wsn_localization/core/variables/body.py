@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from wsn_localization.core.algebra import transposed
-from wsn_localization.core.model import Floats
+from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.variables.variable import Variable
 
 POSITION = Variable.of(x="m", y="m")
@@ -41,6 +41,11 @@ def variable_of(values: Floats, axis: int = -1) -> Variable:
     return _STILL[values.shape[axis]]
 
 
+def covering(free: Mask) -> Variable:
+    """Return the smallest variable that has all the axes which some row (bodies, size) marks."""
+    return _STILL[max(np.flatnonzero(free.any(axis=0)).max(initial=0) + 1, POSITION.size)]
+
+
 def has_heading(values: Floats, axis: int = -1) -> bool:
     """Say whether that variable has a heading."""
     return values.shape[axis] in _HEADED
@@ -56,10 +61,19 @@ def apart(values: Floats, others: Floats) -> Floats:
     return variable_of(values).minus(values, others)
 
 
-def widened(values: Floats, variable: Variable = POSE) -> Floats:
+def recast(values: Floats, variable: Variable = POSE) -> Floats:
     """Return still bodies as values of another variable. Axes that they lack are zero."""
     result = np.zeros((*values.shape[:-1], variable.size))
     result[..., : values.shape[-1]] = values[..., : variable.size]
+    return result
+
+
+def recast_matrix(matrix: Floats, variable: Variable = POSE, diagonal: float = 0.0) -> Floats:
+    """Do the same for their covariances or informations. New axes get this `diagonal`."""
+    result, kept = np.zeros((*matrix.shape[:-2], variable.size, variable.size)), matrix.shape[-1]
+    result[..., :kept, :kept] = matrix[..., : variable.size, : variable.size]
+    if diagonal:
+        np.einsum("...ii->...i", result)[..., kept:] = diagonal
     return result
 
 

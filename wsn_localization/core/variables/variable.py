@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import Floats
 
@@ -51,6 +53,11 @@ class Variable:
         """Return where a variable is, of those that this one holds."""
         start = self.axes.index(part.axes[0])
         return slice(start, start + part.size)
+
+    def filled(self, lengths: Floats | float, angles: Floats | float) -> Floats:
+        """Return an array (..., size) that has `angles` on the angles, and `lengths` elsewhere."""
+        is_angle = [axis.unit == "rad" for axis in self.axes]
+        return np.where(is_angle, np.asarray(angles)[..., None], np.asarray(lengths)[..., None])
 
     def _wrapped(self, values: Floats) -> Floats:
         for index in self._angles:

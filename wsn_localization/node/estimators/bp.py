@@ -8,25 +8,33 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from wsn_localization.core.factors.prior import Priors
-from wsn_localization.core.links.models import LONGEST_DETOUR, stack_models
-from wsn_localization.core.model import Indices, NodeConfig, take
-from wsn_localization.core.network import outcome, stages, status
-from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.partial import fitting_readings
+from wsn_localization.core.links.models import LONGEST_DETOUR
+from wsn_localization.core.model import NodeConfig
+from wsn_localization.core.network import stages, status
 from wsn_localization.core.network.settling import WAKE, unfinished
 from wsn_localization.core.search.ambiguity import Ambiguity
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR
 from wsn_localization.core.search.wavefront import solved_places
-from wsn_localization.core.variables.body import HEADING, POSE, XY, planar_trace
+from wsn_localization.core.variables.body import (
+    HEADING,
+    XY,
+    distance,
+    has_heading,
+    planar_trace,
+    recast,
+    recast_matrix,
+)
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimators import link_fits
 from wsn_localization.node.estimators.cascade import Cascade
 from wsn_localization.node.estimators.estimator import Fitted, Payload
 from wsn_localization.node.estimators.health import Health
 from wsn_localization.node.estimators.placer import Placer
+from wsn_localization.node.estimators.star import Star
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.protocol import wire
 from wsn_localization.node.protocol.messages import Belief
+from wsn_localization.node.protocol.radio import pack_radio
 from wsn_localization.node.settings import Settings
 
 _RESOLUTION = 0.005  # of the node's standard deviation given its neighbors, for the probes it sends
@@ -45,19 +53,17 @@ class BpEstimator:
     def __init__(self, settings: Settings) -> None:
         """Start with no links."""
         self._settings = settings
-        self._radio = wire.pack_radio(settings.config, settings.noise)
+        self._radio = pack_radio(settings.config, settings.noise)
         self._fits: dict[str, link_fits.LinkFit] = {}
-        self._edges: Edges | None = None
-        self._end: Indices = np.zeros(0, int)  # of each link, the one that this node is
         self._health = Health(settings)
-        self.clear()
         self.configure(settings.config)
+        self.clear()
 
     def configure(self, config: NodeConfig) -> None:
         """Take what the node knows by itself."""
         self._health.configure(config)
         self._stated = Priors.of((self._settings.name,), [config])
-        self._names: list[str] | None = None
+        self._connected: object = None  # what the star was made from
 
     def fit(self, links: dict[str, Link]) -> dict[str, Fitted]:
         """Fit links whose measurements have changed."""
@@ -70,7 +76,7 @@ class BpEstimator:
                 readiness=new.start_rate,
                 jumped=old is not None and new.contradicts(old),
             )
-        self._names = None
+        self._connected = None
         return result
 
     def forget(self, name: str) -> None:
@@ -81,28 +87,9 @@ class BpEstimator:
         """Drop the state, and keep the fits."""
         self._cascade = Cascade()
         self._placer: Placer | None = None
-        self._flags: tuple[list[bool], list[bool]] = [], []
+        self._star = Star(self._settings.name, self._stated, [], [], [], placing=False)
         self._hops, self._fitted_hops, self._recounted = 0, math.inf, False
-        self._names = None
-
-    def _connect(self, names: list[str], oriented: list[bool], turning: list[bool]) -> None:
-        """Set up for other neighbors, or other fits."""
-        self._names, self._edges, self._has_angles = names, None, np.zeros(1, bool)
-        self._end = np.array([name < self._settings.name for name in names], int)
-        if names:
-            rows, chosen = np.arange(1, len(names) + 1), [self._fits[name] for name in names]
-            models, draws = stack_models([c.model for c in chosen]), [c.draws for c in chosen]
-            self._has_angles[0] = models.angles[rows - 1, self._end].any()
-            self._edges = Edges(
-                first=rows * self._end,
-                second=rows * (1 - self._end),
-                models=models.between(np.array(oriented)),
-                draws=np.array(draws),
-                turning=np.array(turning) | (self._has_angles & (self._stated.heading_var > 0)),
-            )
-        self._health.invalidate()
-        self._priors = self._stated.facing(self._has_angles)
-        self._cascade.connect(self._edges, self._end, self._priors)
+        self._connected = None
 
     def _orient(self, beliefs: Sequence[Belief]) -> list[bool]:
         """Count the hops to an anchor over links with hypotheses, as `fit_graph` does.
@@ -123,45 +110,38 @@ class BpEstimator:
             for hops, model in zip(heard, models, strict=True)
         ]
 
-    def _load_placer(self, edges: Edges, beliefs: Sequence[Belief], changed: bool) -> bool:
-        """Hand the neighbors' rows to the placer, if one is needed. Say whether it is new."""
-        if new := self._placer is None:
-            needed = edges.models.need_placement or self._priors.loose_anchors[0]
-            if not (needed or any(belief.layout & wire.PLACEMENT for belief in beliefs)):
-                return False
-        self._placer = placer = self._placer or Placer()
-        if changed or new:
-            names = [belief.node for belief in beliefs]
-            heading_var = [
-                self._priors.heading_var[0],
-                *(self._fits[n].ends[1].heading_sd ** 2 for n in names),
-            ]
-            priors = take(self._priors, np.zeros(len(heading_var), int))
-            priors.anchor[1:], priors.heading_var[:] = np.nan, heading_var
-            placer.connect(edges, self._end, names, priors)
-        placer.hear([wire.unpack_placement(belief) for belief in beliefs])
-        return new
+    def _connect(self, beliefs: Sequence[Belief]) -> bool:
+        """Set up for other neighbors, other fits or other axes, and say whether there were any."""
+        oriented = self._orient(beliefs)
+        placing = self._placer is not None or any(b.layout & wire.PLACEMENT for b in beliefs)
+        inputs = [(belief.node, belief.layout & wire.AXES) for belief in beliefs], oriented
+        if self._connected == (inputs, placing):
+            return False
+        fits = [self._fits[belief.node] for belief in beliefs]
+        self._star = star = Star(
+            self._settings.name, self._stated, beliefs, fits, oriented, placing
+        )
+        self._connected = inputs, placing or star.needs_placement
+        self._health.invalidate()
+        self._cascade.connect(star)
+        if star.needs_placement:
+            self._placer = self._placer or Placer()
+            self._placer.connect(star)
+        return True
 
     def _load(self, beliefs: Sequence[Belief]) -> bool:
         """Put the neighbors' states beside this node's. Say whether all must be weighed anew."""
-        names = [belief.node for belief in beliefs]
-        flags = (
-            self._orient(beliefs),
-            [bool(belief.layout & wire.WITH_HEADING) for belief in beliefs],
-        )
-        if changed := names != self._names or flags != self._flags:
-            self._flags = flags
-            self._connect(names, *flags)
-        if self._edges:
-            changed |= self._load_placer(self._edges, beliefs, changed)
-        states = wire.unpack(beliefs)
+        changed, anchor = self._connect(beliefs), self._settings.config.is_source
+        if placer := self._placing:
+            placer.hear([wire.unpack_placement(belief) for belief in beliefs])
+        states = wire.unpack(beliefs, self._star.variable)
         anchors = {belief.anchor for belief in beliefs}
         hops = [(belief.mobile_hops, belief.hops) for belief in beliefs]
         pinned = (
             self._placer is not None
             or len(anchors) > 1
-            or (self._cascade.floating and self._priors.anchors[0] and self._cascade.adrift)
-            or (bool(self._priors.anchors[0]) and (0, 0) in hops)
+            or (self._cascade.floating and anchor and self._cascade.adrift)
+            or (anchor and (0, 0) in hops)
             or not all(belief.layout & wire.FLOATING for belief in beliefs)
         )
         changed |= pinned and self._cascade.floating
@@ -170,11 +150,11 @@ class BpEstimator:
 
     @property
     def _placing(self) -> Placer | None:
-        return self._placer if self._edges else None
+        return self._placer if self._star.edges else None
 
     def _weigh(self, starting: bool) -> None:
-        placed = self._placing.poses if self._placing else np.zeros((len(self._end) + 1, POSE.size))
-        self._cascade.weigh(placed, starting)
+        unplaced = np.zeros(self._cascade.state.shape[:2])
+        self._cascade.weigh(self._placing.poses if self._placing else unplaced, starting)
 
     def _confirm(self, placer: Placer) -> bool:
         information = self._cascade.information[:, stages.FINAL]
@@ -199,9 +179,9 @@ class BpEstimator:
         """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
         beliefs = self._leaned_on(beliefs)
         reweigh, norm, leapt = self._load(beliefs) or reweigh, 0.0, False
-        if (placer := self._placing) and self._edges:
+        if (placer := self._placing) and (edges := self._star.edges):
             norm = placer.examine(reweigh)
-            leapt, placer.leapt = placer.leapt and not len(self._edges.kinds[0]), False
+            leapt, placer.leapt = placer.leapt and not len(edges.kinds[0]), False
         if reweigh or leapt:
             self._weigh(starting=leapt)
         norm = max(norm, self._cascade.examine(), 2.0 * self._recounted)
@@ -214,28 +194,25 @@ class BpEstimator:
 
     def advance(self, age: int, hops: int, behind: Mapping[str, int]) -> None:
         """Move toward there, with momentum that grows with `age`."""
-        rounds = np.array([behind.get(name, 0) for name in self._names or ()], float)
+        rounds = np.array([behind.get(name, 0) for name in self._star.names], float)
         self._cascade.advance(age, hops, rounds)
         if placer := self._placing:
             placer.advance(age, hops, rounds)
 
     def payload(self, neighbors: int) -> Payload:
         """Return what to broadcast."""
-        cascade, placer = self._cascade, self._placing
-        (pose, cov), reason = cascade.marginal(), ""
-        plain = self._has_angles[0] and cov[0, HEADING, HEADING] < OPEN_HEADING_VAR
-        positions, anchor = (
-            cascade.state[:, XY, stages.MEANS[stages.FINAL]],
-            self._priors.anchors[0],
-        )
-        if placer or not plain or anchor:
-            reach = np.hypot(*(positions - positions[0]).T).max(keepdims=True)
+        cascade, placer, star = self._cascade, self._placing, self._star
+        (pose, cov), reason, anchor = cascade.marginal(), "", self._settings.config.is_source
+        positions = cascade.state[:, XY, stages.MEANS[stages.FINAL]]
+        facing = not has_heading(pose) or cov[0, HEADING, HEADING] < OPEN_HEADING_VAR
+        if placer or anchor or not (facing and star.has_angles[0]):
+            reach = distance(positions - positions[0]).max(keepdims=True)
             rivals = placer.rivals if placer else Ambiguity.none(1)
-            found = status.marginals(pose, cov, self._stated, self._has_angles, reach, rivals)
+            found = status.marginals(pose, cov, self._stated, star.has_angles, reach, rivals)
             pose, cov, reason = found.pose, found.covariance, found.reasons.get(0, "")
-        cov = self._health.widened(cov[0])[None]
-        if self._edges and not (reason or anchor):
-            vague = status.too_uncertain(cov, self._hops, self._edges, positions)[0]
+        pose, cov = recast(pose), self._health.widened(recast_matrix(cov[0]))[None]
+        if star.edges and not (reason or anchor):
+            vague = status.too_uncertain(cov, self._hops, star.edges, positions)[0]
             reason = status.TOO_UNCERTAIN if vague else ""
         if not (cascade.quiet or anchor):
             cov[:, XY, XY] += unfinished(cascade.drift())
@@ -244,8 +221,7 @@ class BpEstimator:
             self._radio,
             cascade.state[0],
             placer.rows[0] if placer else None,
-            flags=wire.WITH_HEADING * bool(self._priors.heading_var[0])
-            | wire.FLOATING * cascade.floating,
+            flags=star.flags | wire.FLOATING * cascade.floating,
             resolution=_RESOLUTION / (float(planar_trace(own)) + 1e-12) ** 0.5,
         )
         return Payload(
@@ -274,18 +250,6 @@ class BpEstimator:
     def rejected(self) -> int:
         """Return how many paths of the links in use are left out."""
         last = self._cascade.terms[stages.FINAL]
-        factors = last and last.factors
-        if not (factors and self._names and self._edges):
+        if not (last and last.factors and self._star.edges and self._connected):
             return 0
-        fits, (fitted, partial) = [self._fits.get(name) for name in self._names], self._edges.kinds
-        used = np.zeros(len(fits))
-        for i in fitted:
-            fit = fits[i]
-            used[i] = fit.used[factors.best[i]] * outcome.inliers(factors)[i] if fit else 0
-        if len(partial):
-            readings, seen = (
-                self._edges.readings,
-                self._edges.relative(stages.pose(self._cascade.state)),
-            )
-            used[partial] = np.bincount(readings.link, fitting_readings(readings, seen[partial]))
-        return sum(int(max(fit.paths - n, 0)) for fit, n in zip(fits, used, strict=True) if fit)
+        return self._star.rejected(last.factors, stages.pose(self._cascade.state))

@@ -5,20 +5,30 @@ from __future__ import annotations
 import numpy as np
 
 from wsn_localization.core import probes
-from wsn_localization.core.factors.prior import Priors
-from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.factors.factor import ZERO
+from wsn_localization.core.model import Floats
 from wsn_localization.core.network import settling, stages
-from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.priors import node_terms, terms_by_stage
+from wsn_localization.core.network.priors import pose_terms, terms_by_stage
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 from wsn_localization.core.solvers import momentum
-from wsn_localization.core.variables.body import POSE, XY, XYH, apart, planar_trace
+from wsn_localization.core.variables.body import (
+    POSITION,
+    XY,
+    apart,
+    has_heading,
+    planar_trace,
+    recast,
+    recast_matrix,
+)
+from wsn_localization.core.variables.variable import Variable
 from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.estimators.local_system import local_system
-from wsn_localization.node.protocol.wire import DISPLACEMENT, LAG, WIDTH
+from wsn_localization.node.estimators.star import Star
+from wsn_localization.node.protocol.wire import DISPLACEMENT, LAG, blank_states
 
 _STAGES = len(stages.MEANS)
 _LAST = stages.SPANS[stages.FINAL]
+_DISPLACED_PROBES = slice(DISPLACEMENT.start + 1, DISPLACEMENT.stop)
 _MOVING = slice(0, LAG + 1)  # the columns that take rounds
 _STAGE_OF_COLUMN = np.r_[stages.STAGE_OF_COLUMN, stages.FINAL]
 _STAGE_AFTER = np.minimum(stages.STAGE_OF_COLUMN[settling.WATCHED] + 1, stages.FINAL)
@@ -27,34 +37,47 @@ _DISPLACED = 0.04  # standard deviations by which the anchor's displacement wake
 
 
 class Cascade:
-    """Row 0 of `state` (rows, 3, WIDTH) is this node's, and the other rows are its neighbors'.
+    """Row 0 of `state` (rows, size, WIDTH) is this node's, and the other rows are its neighbors'.
 
     A node takes the anchor to be `floating` until it is pinned, and from then on never again.
     """
 
     def __init__(self) -> None:
         """Start with no links."""
-        self.state: Floats = np.zeros((1, 3, WIDTH))
-        self.information = np.zeros((1, _STAGES, 3, 3))
-        self.terms: list[LinkTerms | None] = [None] * _STAGES
-        self.floating = True
-        self._residual, self._base = np.zeros((2, 3, LAG + 1))
-        self._ball = HeavyBall()
-        self._norm, self._weighings = 2.0, 0
-        self._outlook = 1.0
-        self._trail: Floats = np.zeros((1, 3))
-        self._sharp: Floats = np.zeros((1, 3, 3))
+        self.floating, self._ball = True, HeavyBall()
+        self._norm, self._weighings, self._outlook = 2.0, 0, 1.0
+        self.state, self._trail = blank_states(1, POSITION), np.zeros((1, POSITION.size))
+        self._lay_out(POSITION)
 
-    def connect(self, edges: Edges | None, end: Indices, priors: Priors) -> None:
-        """Take the links in use, and which `end` of each this node is."""
-        self._edges, self._end, self._priors = edges, end, priors
-        self._rows = np.zeros(len(end), int), np.arange(1, len(end) + 1)
-        self._systems = np.zeros((_STAGES, 3, 3 * len(end)))
+    def _lay_out(self, variable: Variable) -> None:
+        """Make room for another variable, and keep what the state has of it."""
+        size, own = variable.size, self.state[:1, : variable.size]
+        self._variable, self._stages = variable, stages.stage_range(variable)
+        self.state, kept = blank_states(1, variable), slice(self._stages.start, None)
+        if not has_heading(own, -2):
+            kept = slice(stages.START, None)
+        self.state[:, : own.shape[1], kept] = own[..., kept]
+        self.information = np.zeros((1, _STAGES, size, size))
+        self.terms: list[LinkTerms | None] = [None] * _STAGES
+        self._base, self._residual = self.state[0, :, _MOVING].copy(), np.zeros((size, LAG + 1))
+        self._trail, self._sharp = recast(self._trail, variable), np.zeros((1, size, size))
+        self._ball.halt()
+
+    def connect(self, star: Star) -> None:
+        """Take the links in use."""
+        if (variable := star.variable) is not self._variable:
+            self._lay_out(variable)
+        self._edges, self._end, self._priors, count = (
+            star.edges,
+            star.end,
+            star.priors,
+            len(star.end),
+        )
+        self._rows = np.zeros(count, int), np.arange(1, count + 1)
+        self._systems = np.zeros((_STAGES, variable.size, variable.size * count))
         self._weighed: tuple[Floats, Floats] | None = None
-        self._base[:, LAG] = settling.lag_push(priors, POSE)[0, :, 0]
-        self._rest = node_terms(stages.FINAL, priors, self.state[:1], np.zeros((1, 3))).target[
-            0, :2
-        ]
+        self._base[:, LAG] = settling.lag_push(star.priors, variable)[0, :, 0]
+        self._rest = pose_terms(star.priors, variable, ZERO, probes.PROBES).target[0, XY]
 
     def hear(self, states: Floats, parent: int, pinned: bool) -> None:
         """Take the neighbors' states, of which that of `parent` is nearest the anchor."""
@@ -97,7 +120,7 @@ class Cascade:
         self._weighings += 1
         strict = self._norm < 1 or self._weighings % settling.SETTLING.strict_every == 0
         tolerance = settling.staleness(self.information[:, stages.FINAL], strict)
-        if (np.abs(placed - self._weighed[1]) > 3 * tolerance[0, XYH, 0]).any():
+        if (np.abs(placed - self._weighed[1]) > 3 * tolerance[0, : self._variable.size, 0]).any():
             return 0
         moved = np.abs(settling.weighed_at(self.state, *self._rows) - self._weighed[0]) > tolerance
         return int(_STAGE_AFTER[moved.any(axis=(0, 1))].min(initial=_STAGES))
@@ -106,8 +129,8 @@ class Cascade:
         """Set up the stages that are stale. If `starting`, solve each before the next."""
         first, edges = 0 if starting else self._first_stale(placed), self._edges
         floating = self.floating and edges is not None
-        own = self.state[:1]
-        for stage, nodes in terms_by_stage(self._priors, lambda: own, placed[:1], floating, first):
+        own, begin = self.state[:1], max(first, self._stages.start)
+        for stage, nodes in terms_by_stage(self._priors, lambda: own, placed[:1], floating, begin):
             span, links = stages.SPANS[stage], None
             if edges and not (stage < stages.START and nodes.fixed.all()):
                 links = link_terms(stage, edges, self.state, placed, self.terms[stage - 1])
@@ -117,7 +140,7 @@ class Cascade:
             if self.floating and not (edges or starting) and stage >= stages.START:
                 self._base[XY, span] = self.state[0, XY, span]  # an anchor that is alone stays
             if starting:
-                heard = self.state[1:, :, span].reshape(3 * len(self._end), span.stop - span.start)
+                heard = self.state[1:, :, span].reshape(-1, stages.WIDTHS[stage])
                 self.state[0, :, span] = system.base + system.linear @ heard
         if first < _STAGES:
             self._linear = self._systems[_STAGE_OF_COLUMN]
@@ -151,19 +174,19 @@ class Cascade:
         return pose
 
     def drift(self) -> Floats:
-        """Return how far the pose (1, 3) is expected to move yet."""
+        """Return how far the pose (1, size) is expected to move yet."""
         return apart(self._pose(), self._trail) * self._outlook
 
     def marginal(self) -> tuple[Floats, Floats]:
-        """Return the last stage's pose (1, 3) and its covariance (1, 3, 3)."""
-        noise = stages.probes_of(self.state[:1]) - self.state[:1, :, DISPLACEMENT][..., 1:]
+        """Return the last stage's pose (1, size) and its covariance (1, size, size)."""
+        noise = stages.probes_of(self.state[:1]) - self.state[:1, :, _DISPLACED_PROBES]
         return self._pose(), probes.covariance(noise)
 
     def marginals(self) -> tuple[Floats, Floats]:
-        """Return the same for every row."""
+        """Return the same for every row, as poses."""
         state = self.state.copy()
         state[..., _LAST] -= state[..., DISPLACEMENT]
-        return stages.pose(state), probes.covariance(stages.probes_of(state))
+        return recast(stages.pose(state)), recast_matrix(probes.covariance(stages.probes_of(state)))
 
     def examine(self) -> float:
         """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""

@@ -7,10 +7,11 @@ import numpy as np
 from wsn_localization.core.model import Floats
 from wsn_localization.core.solvers import momentum
 from wsn_localization.core.solvers.momentum import MOMENTUM
+from wsn_localization.core.variables.body import X, Y
 
 
 def implied(linear: Floats, heard: Floats) -> Floats:
-    """Apply each column's map (columns, 3, 3 neighbors) to states (neighbors, 3, columns)."""
+    """Apply each column's map (columns, size, size x neighbors) to (neighbors, size, columns)."""
     pulled: Floats = np.einsum("cik,kc->ic", linear, heard.reshape(-1, len(linear)))
     return pulled
 
@@ -44,13 +45,13 @@ class HeavyBall:
         friction: Floats,
         behind: Floats,
     ) -> Floats:
-        """Return row 0 of `state` (rows, 3, columns) a round later.
+        """Return row 0 of `state` (rows, size, columns) a round later.
 
         `linear` is as for `implied`, and each neighbor's row is so many rounds `behind`.
         """
         heard, velocity, stale = state[1:], self._velocity * (age > 0), 0.0
         if behind.any():
-            shares = np.abs(linear[-1, 0, 0::3] + linear[-1, 1, 1::3])
+            shares = np.abs(linear[-1, X, X :: len(residual)] + linear[-1, Y, Y :: len(residual)])
             stale = float(shares @ (behind**2 + np.abs(behind)) / (shares.sum() + 1e-30))
         self._staleness += (stale - self._staleness) / MOMENTUM.stale_memory
         self.pace = (1 + MOMENTUM.stale_cost * self._staleness) ** -0.5

@@ -15,17 +15,20 @@ from wsn_localization.core.network.terms import LinkTerms
 class LocalSystem:
     """The node's state is `base` + `linear` @ its neighbors' states, stacked."""
 
-    information: Floats  # (3, 3), of its links
-    linear: Floats  # (3, 3 neighbors)
-    base: Floats  # (3, the stage's columns)
+    information: Floats  # (size, size), of its links
+    linear: Floats  # (size, size x neighbors)
+    base: Floats  # (size, the stage's columns)
 
 
 def local_system(links: LinkTerms | None, end: Indices, nodes: NodeTerms) -> LocalSystem:
     """Sum the terms of the node's links, of each of which it is that `end`. With none, it stays."""
+    size = nodes.fixed.shape[1]
     if links is None:
-        return LocalSystem(np.zeros((3, 3)), np.zeros((3, 3 * len(end))), nodes.target[0])
+        return LocalSystem(
+            np.zeros((size, size)), np.zeros((size, size * len(end))), nodes.target[0]
+        )
     own, couplings, rhs = (block[end, np.arange(len(end))] for block in links.blocks())
     information = own.sum(axis=0)
     gain, base = local_solution(information[None], rhs.sum(axis=0), nodes)
-    linear = (gain @ couplings).transpose(1, 0, 2).reshape(3, -1)
+    linear = (gain @ couplings).transpose(1, 0, 2).reshape(size, -1)
     return LocalSystem(information=information, linear=linear, base=base[0])

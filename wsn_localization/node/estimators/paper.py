@@ -15,8 +15,8 @@ from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimators.estimator import Fitted, Payload
 from wsn_localization.node.estimators.link_fits import merge_links
 from wsn_localization.node.neighbors.link import Link
-from wsn_localization.node.protocol import wire
 from wsn_localization.node.protocol.messages import Belief, Refused
+from wsn_localization.node.protocol.radio import RADIO_NUMBERS, pack_radio
 from wsn_localization.node.settings import Settings
 
 _LAYOUT = 2
@@ -38,7 +38,7 @@ class PaperEstimator:
 
     def check(self, belief: Belief) -> None:
         """Refuse another layout, or a working covariance that is not positive semidefinite."""
-        if (belief.layout, len(belief.doubles), len(belief.singles)) != (_LAYOUT, 6, wire.RADIO):
+        if (belief.layout, len(belief.doubles), len(belief.singles)) != (_LAYOUT, 6, RADIO_NUMBERS):
             detail = f"a belief of {belief.node!r}, whose working state has another layout"
             raise Refused("other method", detail)
         xx, xy, yx, yy = belief.doubles[2:].tolist()
@@ -117,7 +117,7 @@ class PaperEstimator:
             covariance=full,
             doubles=np.r_[mean, cov.ravel()],
             layout=_LAYOUT,
-            singles=wire.pack_radio(self._config, self._settings.noise),
+            singles=pack_radio(self._config, self._settings.noise),
         )
 
     def alerts(self) -> list[Alert]:

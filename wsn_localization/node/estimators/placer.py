@@ -11,10 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from wsn_localization.core.algebra import quadratic
-from wsn_localization.core.factors.prior import Priors
-from wsn_localization.core.model import Floats, Indices, take
+from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network import refinement
-from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.partial import TrustRegion
 from wsn_localization.core.network.refinement import SCHEDULE
 from wsn_localization.core.network.settling import SETTLING
@@ -22,16 +20,16 @@ from wsn_localization.core.search.ambiguity import Ambiguity, find_rivals
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.wavefront import WAVEFRONT, anchor_places, place
 from wsn_localization.core.solvers import momentum
-from wsn_localization.core.variables.body import HEADING, POSE, XYH, apart, distance
+from wsn_localization.core.variables.body import HEADING, POSE, apart, distance
 from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.estimators.local_system import local_system
+from wsn_localization.node.estimators.star import Star
 from wsn_localization.node.protocol import placement_row as layout
 
 _SELF = np.zeros(1, int)
 _STALE = 0.1  # of a search's slack, or of a standard deviation, by which its input may drift
 _LEAP = 0.2  # of the links' length; the later steps start afresh after a longer jump
 _NETWORK_STEPS = [i for i, step in enumerate(SCHEDULE) if isinstance(step, TrustRegion)]
-_COLUMNS = np.array([np.arange(layout.LENGTH)[layout.step_columns(i)] for i in _NETWORK_STEPS]).T
 
 
 class Placer:
@@ -42,21 +40,29 @@ class Placer:
         self.rows: Floats = layout.unplaced(np.zeros(POSE.size))[None]
         self.rivals = Ambiguity.none(1)
         self.leapt = False  # the pose that the solver starts from has jumped; its owner clears this
-        self._ball, self._residual = HeavyBall(), np.zeros(_COLUMNS.shape)
-        self._inputs: dict[str, Floats] = {}
+        self._ball, self._inputs = HeavyBall(), dict[str, Floats]()
+        self._variable = POSE
+
+    def _step(self, number: int) -> slice:
+        return layout.step_columns(number, self._variable)
 
     @property
     def poses(self) -> Floats:
-        """Return the poses (rows, 3) that the solver starts from."""
-        return self.rows[:, layout.step_columns(len(SCHEDULE) - 1)]
+        """Return the poses (rows, size) that the solver starts from."""
+        return self.rows[:, self._step(len(SCHEDULE) - 1)]
 
-    def connect(self, edges: Edges, end: Indices, names: Sequence[str], priors: Priors) -> None:
-        """Take the links in use: which `end` of each is this node, and the neighbors' names."""
-        self._edges, self._end, self._priors = edges, end, priors
-        rank = np.r_[0, np.argsort(np.argsort(names)) + 1].astype(int)
-        self._around = Neighborhood(
-            edges.ends, edges.models, np.stack([end == 0, end == 1]), rank, priors
-        )
+    def connect(self, star: Star) -> None:
+        """Take the links in use, of which there is at least one."""
+        assert star.edges is not None
+        if star.variable is not self._variable:
+            self._ball.halt()
+        self._variable, self._edges, self._end = star.variable, star.edges, star.end
+        self._columns = np.array(
+            [np.arange(layout.LENGTH)[self._step(i)] for i in _NETWORK_STEPS]
+        ).T
+        self._priors, listens = star.all_priors(), np.stack([star.end == 0, star.end == 1])
+        rank = np.r_[0, np.argsort(np.argsort(star.names)) + 1].astype(int)
+        self._around = Neighborhood(star.edges.ends, star.edges.models, listens, rank, self._priors)
         self._inputs.clear()
 
     def hear(self, rows: Sequence[Floats]) -> None:
@@ -85,11 +91,11 @@ class Placer:
 
     def _put(self, number: int, pose: Floats) -> None:
         """Set the result of a search, and restart the steps after it if it has leapt."""
-        jump = apart(pose, self.rows[0, layout.step_columns(number)])
-        self.rows[0, layout.step_columns(number)] = pose
-        if np.hypot(jump[0], jump[1]) > _LEAP * self._length() or abs(jump[HEADING]) > 3 * _LEAP:
+        jump = apart(pose, self.rows[0, self._step(number)])
+        self.rows[0, self._step(number)] = pose
+        if distance(jump) > _LEAP * self._length() or abs(jump[HEADING]) > 3 * _LEAP:
             for later in range(number + 1, len(SCHEDULE)):
-                self.rows[0, layout.step_columns(later)] = pose
+                self.rows[0, self._step(later)] = pose
             self._ball.halt()
             self.leapt = True
 
@@ -109,41 +115,41 @@ class Placer:
     def _below(self, part: slice) -> Floats:
         """Return the neighbors' places, as far as they can change this node's."""
         heard = self.rows[1:, part].copy()
-        heard[heard[:, -1] >= self.rows[0, part][-1]] = 0
+        heard[heard[:, layout.LEVEL] >= self.rows[0, part][layout.LEVEL]] = 0
         return heard
 
     def _spread(self) -> bool:
         """Take the flood's round and the first wavefront's. Say whether anything has changed."""
         changed = False
-        if self._moved("flood", self.rows[1:, layout.FLOOD]):
+        if self._moved("flood", self.rows[1:, layout.ENTRIES]):
             table = self._around.relay(layout.tables(self.rows), self._priors.heading_var)[0]
-            changed = self._set(layout.FLOOD, table.ravel())
+            changed = self._set(layout.ENTRIES, table.ravel())
             if self._moved("rough", np.nan_to_num(self._around.rough[1])) or changed:
                 self._inputs.pop("seed", None)
                 self._inputs.pop("solved", None)
         if self._moved("seed", self._below(layout.SEED)):
-            seed = self._wavefront(layout.places(self.rows, layout.SEED), None)
-            if not np.isfinite(seed[6]):
-                seed[:6] = np.tile(self.rows[0, layout.step_columns(-1)], 2)
+            seed = self._wavefront(layout.places(self.rows, layout.SEED, self._variable), None)
+            if not np.isfinite(seed[layout.POSITION_VAR]):
+                seed[layout.BODIES] = np.tile(self.rows[0, layout.SEED][: layout.BODY.size], 2)
             changed |= not np.array_equal(seed, self.rows[0, layout.SEED])
-            self._put(-1, seed[XYH])
+            self._put(-1, seed[: self._variable.size])
             self.rows[0, layout.SEED] = seed
             self._moved("seed", self._below(layout.SEED))
         return changed
 
     def _refine(self, starting: bool) -> bool:
         """Repeat the searches that are stale, and linearize the network's steps anew."""
-        changed, systems, length = False, [], self._length() if len(self._end) else 1.0
+        changed, systems, length = False, [], self._length()
         for number, step in enumerate(SCHEDULE):
-            poses, own = self.rows[:, layout.step_columns(number - 1)], layout.step_columns(number)
+            poses, own = self.rows[:, self._step(number - 1)], self._step(number)
             if isinstance(step, TrustRegion):
-                links = refinement.step_terms(self._edges, poses, step) if len(self._end) else None
+                links = refinement.step_terms(self._edges, poses, step)
                 nodes = refinement.step_priors(take(self._priors, _SELF), poses[:1])
                 systems.append(local_system(links, self._end, nodes))
                 if starting and not self._priors.anchors[0]:
                     self.rows[0, own] = poses[0]
                 continue
-            tolerance = _STALE * step * np.array([length, length, 1.0])
+            tolerance = _STALE * step * self._variable.filled(length, 1.0)
             if self._moved(f"search {number}", poses, tolerance):
                 pose = refinement.search_again(self._around, _SELF, poses, step)[0]
                 changed |= bool((np.abs(apart(pose, self.rows[0, own])) > 1e-9).any())
@@ -158,30 +164,33 @@ class Placer:
         changed = self._spread()
         if reweigh or changed:
             changed |= self._refine(starting)
-        pulled = implied(self._linear, self.rows[1:, _COLUMNS])
-        self._residual = self._base + pulled - self.rows[0, _COLUMNS]
+        pulled = implied(self._linear, self.rows[1:, self._columns])
+        self._residual = self._base + pulled - self.rows[0, self._columns]
         squared = float(np.abs(quadratic(self._information, self._residual.T)).max())
         return max(2.0 * changed, squared**0.5 / SETTLING.rough)
 
     def advance(self, age: int, hops: int, behind: Floats) -> None:
         """Move the network's steps toward where the neighbors put them."""
         friction = momentum.friction(np.array(hops), np.zeros(()))
-        self.rows[0, _COLUMNS] = self._ball.advance(
-            self.rows[:, _COLUMNS], self._linear, self._residual, age, friction, behind
+        self.rows[0, self._columns] = self._ball.advance(
+            self.rows[:, self._columns], self._linear, self._residual, age, friction, behind
         )
 
     def levels_changed(self) -> bool:
         """Say whether the second wavefront has moved among the neighbors."""
-        return self._moved("levels", np.minimum(self.rows[1:, layout.CONFIRMED][:, -1], 1e9))
+        return self._moved(
+            "levels", np.minimum(self.rows[1:, layout.CONFIRMED][:, layout.LEVEL], 1e9)
+        )
 
     def confirm(self, solved: Places, information: Floats) -> bool:
         """Confirm the solver's place, and look for rivals. Say whether anything has changed."""
-        sd = _STALE * np.sqrt([solved.position_var[0]] * 2 + [min(solved.heading_var[0], 1.0)])
+        var = self._variable.filled(solved.position_var[0], min(solved.heading_var[0], 1.0))
+        sd = _STALE * np.sqrt(var)
         wide = np.isfinite(solved.heading_var[:1]) * 1e9
         moved = self._moved("solved", np.r_[solved.pose[0, 0], wide], np.r_[sd + 1e-9, 0])
         moved |= self._moved("sureness", np.log(solved.position_var), 2 * _STALE)
         heard = self.rows[:, layout.CONFIRMED]
-        changed, confirmed = False, layout.places(self.rows, layout.CONFIRMED)
+        changed, confirmed = False, layout.places(self.rows, layout.CONFIRMED, self._variable)
         if self._moved("below", self._below(layout.CONFIRMED), self._drift(heard[1:])) or moved:
             changed = self._set(layout.CONFIRMED, self._wavefront(confirmed, solved))
             self._moved("below", self._below(layout.CONFIRMED), -1.0)
@@ -195,6 +204,8 @@ class Placer:
     @staticmethod
     def _drift(places: Floats) -> Floats:
         """Return by how much each number of some places may change before a search is stale."""
-        position_var, heading_var = np.minimum(places[:, 6:8], 1e9).T
-        pose = np.sqrt([position_var, position_var, np.minimum(heading_var, 1)] * 2)
-        return 2 * _STALE * np.c_[pose.T, 2 * position_var, 2 * heading_var, 0 * heading_var]
+        position_var, heading_var = np.minimum(
+            places[:, [layout.POSITION_VAR, layout.HEADING_VAR]], 1e9
+        ).T
+        sd = np.sqrt(layout.BODY.filled(position_var, np.minimum(heading_var, 1)))
+        return 2 * _STALE * np.c_[sd, sd, 2 * position_var, 2 * heading_var, 0 * heading_var]

@@ -20,6 +20,7 @@ from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.output.fixes import Fixes
 from wsn_localization.node.protocol import wire
 from wsn_localization.node.protocol.messages import Belief, Measurement, Now
+from wsn_localization.node.protocol.radio import pack_radio
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.timing.inbox import IMU, ODOMETRY, RADIO, Inbox, Input
 
@@ -34,7 +35,7 @@ class Rover:
 
     def __init__(self, settings: Settings) -> None:
         """Start with nothing known."""
-        self._settings, self._radio = settings, wire.pack_radio(settings.config, settings.noise)
+        self._settings, self._radio = settings, pack_radio(settings.config, settings.noise)
         self.inbox, self.fixes = Inbox(), Fixes(settings.pose_rate)
         self.tracker = self._new_tracker()
         self.estimate: TrackEstimate = self.tracker.estimate(

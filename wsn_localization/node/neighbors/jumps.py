@@ -35,10 +35,6 @@ class _InUse:
     theirs: Belief | None = None  # when the link jumped, if it is held
 
 
-def _measured_at(link: Link) -> float:
-    return max((date.arrived for date in link.dates), default=math.nan)
-
-
 def _stands(belief: Belief | None) -> bool:
     return belief is not None and belief.status != UNLOCALIZED and not belief.mobile_hops
 
@@ -77,7 +73,7 @@ class JumpWatch:
 
     def _accept(self, name: str, link: Link) -> None:
         link.keep(None)
-        self._in_use[name] = _InUse(link.revision, link.newest, link.facing, _measured_at(link))
+        self._in_use[name] = _InUse(link.revision, link.newest, link.facing, link.measured_at)
 
     def _age(self, name: str, now: Now) -> float:
         used = self._in_use[name]
@@ -100,7 +96,7 @@ class JumpWatch:
         earlier = join_measurements(ids, [m for name in heard for m in links[name].measurements])
         newest = join_measurements(ids, [m for name in heard for m in links[name].newest])
         other = earlier.node + earlier.neighbor
-        newest.time[:] = np.array([_measured_at(links[name]) for name in heard])[other - 1]
+        newest.time[:] = np.array([links[name].measured_at for name in heard])[other - 1]
         age = np.array([self._age(name, now) for name in heard])[other - 1]
         kept = refused(
             earlier,
@@ -123,7 +119,7 @@ class JumpWatch:
         for name, link in links.items():
             used, theirs = self._in_use.get(name), link.neighbor.latest
             if used and used.revision == link.revision and not used.theirs:
-                used.measured_at = _measured_at(link)
+                used.measured_at = link.measured_at
                 continue
             known = _stands(own) and _stands(theirs) and link.introduced
             if not (used and theirs and known) or (used.theirs and _has_moved(used.theirs, theirs)):

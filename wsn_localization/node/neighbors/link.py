@@ -181,8 +181,10 @@ class Link:
             self.revision += 1
 
     def _held(self) -> list[Measurement]:
-        theirs = [] if self.peer is None or self._peer_expired else [self.peer.measurement]
-        return [m for m in (self.own, *theirs) if len(m.paths)]
+        held, peer = [self.own] if len(self.own.paths) else [], self.peer
+        if peer is not None and not self._peer_expired and len(peer.measurement.paths):
+            held.append(peer.measurement)
+        return held
 
     def keep(self, earlier: list[Measurement] | None) -> None:
         """Go on with earlier measurements in place of the newest, or with None cease to."""
@@ -193,7 +195,8 @@ class Link:
     @property
     def newest(self) -> list[Measurement]:
         """Return the newest measurements of either end."""
-        return [m for m in self._held() if m.node != self._outdated]
+        held = self._held()
+        return [m for m in held if m.node != self._outdated] if self._outdated else held
 
     @property
     def measurements(self) -> list[Measurement]:
@@ -210,6 +213,11 @@ class Link:
         """Return the dates of those measurements."""
         own = self.own.node
         return [self._own_date if m.node == own else self._peer_date for m in self.measurements]
+
+    @property
+    def measured_at(self) -> float:
+        """Return when the last of them arrived, on the data's clock."""
+        return max([date.arrived for date in self.dates], default=math.nan)
 
     @property
     def introduced(self) -> bool:

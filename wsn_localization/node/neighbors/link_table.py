@@ -120,9 +120,9 @@ class LinkTable:
 
     def newest(self, names: Iterable[str]) -> tuple[Date, Link]:
         """Return the date of the newest measurement on some links, and the link that has it."""
-        links = {date: self.links[name] for name in names for date in self.links[name].dates}
-        date = newest(list(links))
-        return date, links[date]
+        dated = [(date, self.links[name]) for name in names for date in self.links[name].dates]
+        last = newest([date for date, _ in dated])
+        return next(pair for pair in reversed(dated) if pair[0] == last)
 
     def _simultaneous(self, names: list[str]) -> list[str]:
         """Return the links that were measured within the motion window of the newest."""

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from wsn_localization.core.model import UNKNOWN_CLOCK
 from wsn_localization.core.results import LOCALIZED
@@ -24,7 +22,7 @@ from wsn_localization.node.settings import Settings
 
 
 class Admission:
-    """Its checks raise `Refused`, which `guarded` turns into a counted drop."""
+    """Its checks raise `Refused`, which is a counted drop within a `with` block on it."""
 
     def __init__(self, settings: Settings, alerts: Alerts) -> None:
         """Start with nothing dropped."""
@@ -37,13 +35,13 @@ class Admission:
         detail = f"dropped {refusal} ({self.dropped.total()} dropped in all)"
         self._alerts.add(Alert(summary="dropping bad messages", detail=detail))
 
-    @contextmanager
-    def guarded(self) -> Iterator[None]:
-        """Drop the message that the block refuses."""
-        try:
-            yield
-        except Refused as refusal:
-            self.refuse(refusal)
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> bool:
+        if isinstance(error, Refused):
+            self.refuse(error)
+        return isinstance(error, Refused)
 
     def check_measurement(self, measurement: Measurement) -> None:
         """Refuse a measurement that is impossible, or not this node's."""

@@ -53,10 +53,10 @@ class Broadcaster:
             return min(pause, 1 / settings.rate)
         return pause
 
-    def offer(self, belief: Belief, stepped: bool, now: float) -> tuple[list[Belief], float]:
+    def offer(self, belief: Belief, stepped: bool, now: float) -> tuple[Belief | None, float]:
         """Return the belief if it is to be sent, and the seconds until the next step."""
         interval, last = self._interval(belief, now), self.latest
         fresh = stepped or last is None or _urgent_fields(belief) != _urgent_fields(last)
         if due := fresh or now - self.sent_at >= 0.95 * interval:
             self.latest, self.sent_at = belief, now
-        return [belief] * due, self._pause(belief, self.sent_at + interval - now, now)
+        return belief if due else None, self._pause(belief, self.sent_at + interval - now, now)

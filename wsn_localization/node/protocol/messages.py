@@ -176,9 +176,10 @@ def check_belief(belief: Belief, exact: bool) -> None:
 
     An `exact` position, which is an anchor's or no position at all, may have none.
     """
-    numbers = np.concatenate([belief.mean, belief.doubles])
+    numbers = belief.mean.tolist() + belief.doubles.tolist()
     xx, xy, _, yx, yy, _, _, _, heading_var = entries = belief.covariance.ravel().tolist()
-    if not (np.abs(numbers).max() <= _LARGEST_STATE and sum(map(abs, entries)) < 1e30):
+    bounded = max(map(abs, numbers)) <= _LARGEST_STATE and sum(map(abs, entries)) < 1e30
+    if not bounded or math.isnan(sum(numbers)):
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
     definite = (xx > 0 and xx * yy > xy * yx) or (exact and xx == xy == yy == 0)
     if not (definite and heading_var >= 0 and abs(xy - yx) <= 1e-6 * (xx + yy)):

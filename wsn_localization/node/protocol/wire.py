@@ -1,9 +1,9 @@
-"""The working state of a belief, as it is packed into the fields `stages` and `probes`.
+"""The working state of a belief, as it is packed into its `doubles` and `singles`.
 
-Every byte is air time. So `stages` holds only coordinates that need all their digits, and `probes`
-the rest in single precision, in this order: the radio, the stages' means about the first two of
-`stages`, the noise probes, and the state of placement. The flags of `layout` say which are there.
-A `TRACKED` node ends `stages` with its motion, and sends its radio even if it has no state.
+Every byte is air time. So `doubles` holds only coordinates that need all their digits, and
+`singles` the rest, in this order: the radio, the stages' means about the first two `doubles`, the
+state of placement, and the noise probes. The flags of `layout` say which are there. A `TRACKED`
+node ends `doubles` with its motion, and sends its radio even if it has no state.
 """
 
 from __future__ import annotations
@@ -16,61 +16,63 @@ from itertools import pairwise
 
 import numpy as np
 
-from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
+from wsn_localization.core.limits import MAX_COORDINATE
 from wsn_localization.core.model import (
-    SYNCHRONIZED,
-    UNKNOWN_CLOCK,
     Floats,
     Indices,
+    Mask,
     NodeConfig,
-    Noise,
 )
 from wsn_localization.core.network import stages
 from wsn_localization.core.probes import PROBES
+from wsn_localization.core.variables.body import (
+    HEADING,
+    ORIENTATION,
+    POSE,
+    POSITION,
+    XY,
+    X,
+    Y,
+    covering,
+)
+from wsn_localization.core.variables.variable import Variable
 from wsn_localization.node.protocol import placement_row
 from wsn_localization.node.protocol.messages import Belief, Refused
+from wsn_localization.node.protocol.radio import RADIO_NUMBERS, unpack_radio
 
-WITH_HEADING, PLACEMENT, EXACT_PROBES, FLOATING = 0x100, 0x200, 0x400, 0x800
-TRACKED = 0x80
-_MOTION = 5  # numbers
-# A node's state is the stages' columns, its lag, and a floating anchor's displacement in the last.
+# The bits of `layout`: `stages.LAYOUT`, these flags, and then the hops of `with_fitted_hops`.
+_VERSION = 0x3F
+TRACKED, WITH_HEADING, PLACEMENT, EXACT_PROBES, FLOATING = (0x80 << bit for bit in range(5))
+AXES = WITH_HEADING  # the flags that say which axes the sender estimates
+_FLAGS, _HOPS_SHIFT, _NO_HOPS = 0xF40, 12, 2**20 - 1
+# A node's state has a row for each axis of its variable. Its columns are those of the stages, its
+# lag, and a floating anchor's displacement in the last stage.
 LAG = stages.COLUMNS
 DISPLACEMENT = slice(LAG + 1, LAG + 2 + PROBES)
 WIDTH = DISPLACEMENT.stop
 _NONE = np.zeros(0)
-_FLAGS, _HOPS_SHIFT, _NO_HOPS = 0xF00, 12, 2**20 - 1
-RADIO = 6  # numbers
+_MOTION = POSE.size + 2  # numbers: the velocity, between the time and the request
 _LARGEST = 100 * MAX_COORDINATE
 # Two probes share a number, as 15-bit steps of their row's largest. No such pair is a NaN.
 _MIDDLE, _STEPS = 16384, 16000
 _POSE_MEANS = stages.MEANS[stages.START :]
-_BLANK = np.zeros((3, WIDTH))
-_BLANK[0, : stages.START] = 1  # a heading that needs no correction
 
 
-def pack_radio(config: NodeConfig, noise: Noise) -> Floats:
-    """Return what a neighbor must know of this radio to fit their link as this node does."""
-    noise = config.noise or noise
-    flags = config.clockwise, config.linear_array, config.clock == UNKNOWN_CLOCK
-    bits = sum(flag << i for i, flag in enumerate((*flags, config.height is not None)))
-    numbers = config.height or 0, config.range_offset, config.range_offset_sd
-    return np.array([bits, noise.range_sd, noise.angle_sd, *numbers], np.float32)
+def blank_states(count: int, variable: Variable) -> Floats:
+    """Return states (count, size, WIDTH) at the origin, whose headings need no correction."""
+    states = np.zeros((count, variable.size, WIDTH))
+    states[:, X, : stages.START] = 1
+    return states
 
 
-def radio_of(belief: Belief) -> NodeConfig:
-    """Return the radio of a belief that has one; of another, the default one."""
-    if not (belief.anchor or is_tracked(belief) or belief.method == "paper"):
-        return NodeConfig()
-    bits, range_sd, angle_sd, height, offset, offset_sd = belief.singles[:RADIO].tolist()
-    return NodeConfig(
-        clockwise=bool(int(bits) & 1),
-        linear_array=bool(int(bits) & 2),
-        clock=UNKNOWN_CLOCK if int(bits) & 4 else SYNCHRONIZED,
-        height=height if int(bits) & 8 else None,
-        noise=Noise(*(min(max(sd, MIN_SD), MAX_RANGE) for sd in (range_sd, angle_sd))),
-        range_offset=offset,
-        range_offset_sd=abs(offset_sd),
-    )
+def flags_of(free: Mask) -> int:
+    """Return the flags of a node that estimates these axes."""
+    return WITH_HEADING * bool(free[HEADING])
+
+
+def free_axes(layout: int) -> list[bool]:
+    """Undo `flags_of`."""
+    return [True] * POSITION.size + [bool(layout & WITH_HEADING)]
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,12 @@ def is_tracked(belief: Belief) -> bool:
     return belief.method == "bp" and bool(belief.layout & TRACKED)
 
 
+def radio_of(belief: Belief) -> NodeConfig:
+    """Return the radio of a belief that has one; of another, the default one."""
+    has_one = belief.anchor or is_tracked(belief) or belief.method == "paper"
+    return unpack_radio(belief.singles) if has_one else NodeConfig()
+
+
 def with_motion(belief: Belief, radio: Floats, motion: Motion) -> Belief:
     """Mark a belief as a tracker's."""
     if not belief.anchor:
@@ -100,7 +108,7 @@ def motion_of(belief: Belief) -> Motion | None:
     if not is_tracked(belief):
         return None
     numbers = belief.doubles[-_MOTION:]
-    return Motion(time=float(numbers[0]), velocity=numbers[1:4], request=int(numbers[4]))
+    return Motion(time=float(numbers[0]), velocity=numbers[1:-1], request=int(numbers[-1]))
 
 
 @dataclass(frozen=True)
@@ -119,12 +127,15 @@ class _Layout:
 
 @cache
 def _layout(number: int) -> _Layout:
-    rows, placed = 2 + bool(number & WITH_HEADING), bool(number & PLACEMENT)
+    variable, placed = covering(np.array([free_axes(number)])), bool(number & PLACEMENT)
+    rows, bearings = variable.size, stages.MEANS[: stages.START * (ORIENTATION in variable)]
     displacement = np.arange(WIDTH)[DISPLACEMENT] if number & FLOATING else np.zeros(0, int)
-    plain = np.r_[_POSE_MEANS, stages.MEANS[: stages.START * (rows - 2)], LAG, displacement[:1]]
+    plain = np.r_[_POSE_MEANS, bearings, LAG, displacement[:1]]
     noise = np.r_[stages.PROBE_COLUMNS, displacement[1:]]
     numbers = rows * len(noise) // (1 if number & EXACT_PROBES else 2)
-    ends = np.cumsum([RADIO, rows * len(plain), rows, len(placement_row.COARSE) * placed, numbers])
+    ends = np.cumsum(
+        [RADIO_NUMBERS, rows * len(plain), rows, len(placement_row.COARSE) * placed, numbers]
+    )
     parts = [slice(start, end) for start, end in pairwise(ends.tolist())]
     return _Layout(
         rows=rows,
@@ -134,22 +145,22 @@ def _layout(number: int) -> _Layout:
         scales=parts[1],
         placement=parts[2],
         noise=parts[3],
-        sizes=(2 + len(placement_row.FINE) * placed, int(ends[-1])),
+        sizes=(POSITION.size + len(placement_row.FINE) * placed, int(ends[-1])),
     )
 
 
 def pack(
     radio: Floats, state: Floats, placement: Floats | None, flags: int, resolution: float
 ) -> tuple[int, Floats, Floats]:
-    """Return the layout and the two fields for a state (3, WIDTH) and a row of the placer.
+    """Return the layout and the two fields for a state (size, WIDTH) and a row of the placer.
 
     The probes are rounded if they keep a `resolution` in m.
     """
-    layout, origin = _layout(flags), state[:2, stages.MEANS[stages.FINAL]]
+    layout, origin = _layout(flags), state[XY, stages.MEANS[stages.FINAL]]
     plain, noise = (state[: layout.rows, c] for c in (layout.plain_columns, layout.noise_columns))
-    plain[:2, : len(_POSE_MEANS)] -= origin[:, None]
+    plain[XY, : len(_POSE_MEANS)] -= origin[:, None]
     step = (np.abs(noise).max(axis=1, keepdims=True) / _STEPS + 1e-30).astype(np.float32)
-    exact = bool(step[0, 0] + step[1, 0] > resolution)
+    exact = bool(step[X, 0] + step[Y, 0] > resolution)
     if not exact:
         noise = (noise / step + (_MIDDLE + 0.5)).astype(np.uint16).ravel().view(np.float32)
     fine, coarse = (_NONE, _NONE) if placement is None else placement_row.split(placement)
@@ -171,8 +182,12 @@ def fitted_hops(belief: Belief) -> float:
 
 def check(belief: Belief) -> None:
     """Refuse a working state that `unpack` could not read."""
-    known, tracked = belief.layout & 0xFF & ~TRACKED == stages.LAYOUT, is_tracked(belief)
-    sizes = (0, RADIO) if tracked and not belief.anchor else _layout(belief.layout & _FLAGS).sizes
+    known, tracked = belief.layout & _VERSION == stages.LAYOUT, is_tracked(belief)
+    sizes = (
+        (0, RADIO_NUMBERS)
+        if tracked and not belief.anchor
+        else _layout(belief.layout & _FLAGS).sizes
+    )
     if not known or sizes != (len(belief.doubles) - _MOTION * tracked, len(belief.singles)):
         detail = f"a belief of {belief.node!r}, whose working state has another layout"
         raise Refused("other method", detail)
@@ -181,33 +196,35 @@ def check(belief: Belief) -> None:
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
 
 
-def unpack(beliefs: Sequence[Belief]) -> Floats:
-    """Return the beliefs' states (beliefs, 3, WIDTH)."""
-    states = np.empty((len(beliefs), 3, WIDTH))
-    for number in {belief.layout & _FLAGS for belief in beliefs}:
-        index = [i for i, belief in enumerate(beliefs) if belief.layout & _FLAGS == number]
-        layout, count = _layout(number), len(index)
-        numbers = np.array([beliefs[i].singles for i in index], np.float32)
+def unpack(beliefs: Sequence[Belief], variable: Variable) -> Floats:
+    """Return the beliefs' states (beliefs, size, WIDTH). `variable` covers their `free_axes`."""
+    states, alike = blank_states(len(beliefs), variable), dict[int, list[int]]()
+    for index, belief in enumerate(beliefs):
+        alike.setdefault(belief.layout & _FLAGS, []).append(index)
+    for number, rows in alike.items():
+        layout, count = _layout(number), len(rows)
+        numbers = np.array([beliefs[i].singles for i in rows], np.float32)
         noise = numbers[:, layout.noise]
         if number & EXACT_PROBES:
             noise = noise.reshape(count, layout.rows, -1)
         else:
             steps = np.ascontiguousarray(noise).view(np.uint16).reshape(count, layout.rows, -1)
             noise = (steps - float(_MIDDLE)) * numbers[:, layout.scales, None]
-        part = np.repeat(_BLANK[None], count, axis=0)
-        plain = numbers[:, layout.plain].reshape(count, layout.rows, -1)
+        part = states if count == len(states) else states[rows]
+        plain = numbers[:, layout.plain].reshape(count, layout.rows, -1).astype(float)
+        plain[:, XY, : len(_POSE_MEANS)] += np.array([beliefs[i].doubles[XY, None] for i in rows])
         part[:, : layout.rows, layout.plain_columns] = plain
         part[:, : layout.rows, layout.noise_columns] = noise
-        part[:, :2, _POSE_MEANS] += np.array([beliefs[i].doubles[:2, None] for i in index])
-        states[index] = part
+        if part is not states:
+            states[rows] = part
     return states
 
 
 def unpack_placement(belief: Belief) -> Floats:
     """Return a belief's row for the placer."""
     if not belief.layout & PLACEMENT:
-        return placement_row.unplaced(np.r_[belief.doubles[:2], 0])
+        return placement_row.unplaced(belief.doubles[XY])
     return placement_row.assembled(
-        belief.doubles[2 : 2 + len(placement_row.FINE)],
+        belief.doubles[XY.stop : XY.stop + len(placement_row.FINE)],
         belief.singles[_layout(belief.layout & _FLAGS).placement],
     )
