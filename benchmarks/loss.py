@@ -14,8 +14,9 @@ import numpy as np
 from common import spread, table
 
 from wsn_localization import Case, simulate, solve
+from wsn_localization.core.results import Estimates
 from wsn_localization.node.protocol.messages import Measurement, split_measurements
-from wsn_localization.report.scores import deviations
+from wsn_localization.report.scores import deviations, mahalanobis_of
 from wsn_localization.sim.swarm import Channel, Swarm
 
 LOSSES = (0.0, 0.3)
@@ -24,9 +25,8 @@ _HOLD = 0.5  # s for which all nodes must say that they have settled
 _MOVED = 0.04  # standard deviations
 
 
-def _settle(case: Case, loss: float) -> tuple[float, float, float]:
+def _settle(case: Case, central: Estimates, loss: float) -> tuple[float, float, float]:
     """Return the broadcasts of a node, the simulated time, and the distance from `central`."""
-    central = solve(case.paths, case.network, "central").estimates
     swarm = Swarm(case.network, Channel(loss, delay=0.005))
     swarm.feed(case.paths)
     if not swarm.settle(_PATIENCE, _HOLD):
@@ -55,11 +55,9 @@ def _events(case: Case) -> dict[str, list[Measurement]]:
     return {"": early, "a late joiner": late, "one link grows by its noise": changed}
 
 
-def _wakes(case: Case) -> dict[str, tuple[int, int, float]]:
+def _wakes(case: Case, central: Estimates) -> dict[str, tuple[int, int, float]]:
     """Return for each event how many nodes woke, how many moved, and the broadcasts of a node."""
-    central = solve(case.paths, case.network, "central").estimates
     swarm, ids, result = Swarm(case.network), central.ids, {}
-    information = np.linalg.pinv(central.covariance)
 
     def rounds() -> list[int]:
         return [sensor.belief.round if sensor.belief else 0 for sensor in swarm.sensors.values()]
@@ -70,7 +68,7 @@ def _wakes(case: Case) -> dict[str, tuple[int, int, float]]:
             swarm.measure(measurement)
         swarm.settle(_PATIENCE, _HOLD)
         moves = swarm.positions(ids) - before
-        still = np.einsum("ni,nij,nj->n", moves, information, moves) <= _MOVED**2
+        still = mahalanobis_of(moves, central.covariance) <= _MOVED**2
         woken = int(np.not_equal(rounds(), numbers).sum())
         result[event] = woken, int((~still).sum()), (swarm.broadcasts.total() - sent) / len(ids)
         swarm.run(2.0)
@@ -88,9 +86,10 @@ def main() -> None:
     nodes = int(sys.argv[1]) if len(sys.argv) > 1 else 100
     count = int(sys.argv[2]) if len(sys.argv) > 2 else 7
     cases = [simulate("random", nodes=nodes, seed=seed) for seed in range(count)]
+    exact = [solve(case.paths, case.network, "central").estimates for case in cases]
     with ProcessPoolExecutor() as pool:
-        runs = {loss: pool.map(_settle, cases, [loss] * count) for loss in LOSSES}
-        wakes = pool.map(_wakes, cases)
+        runs = {loss: pool.map(_settle, cases, exact, [loss] * count) for loss in LOSSES}
+        wakes = pool.map(_wakes, cases, exact)
         header = ["loss", "broadcasts a node", "over none", "simulated s", "from central (sd)"]
         title = f"{count} networks of {nodes:,} state machines, until all have settled"
         table(title, header, _losses(runs))

@@ -7,7 +7,7 @@ import pytest
 
 from wsn_localization import simulate, solve
 from wsn_localization.node.protocol.messages import split_measurements
-from wsn_localization.report.scores import deviations
+from wsn_localization.report.scores import deviations, mahalanobis_of
 from wsn_localization.sim.swarm import Swarm
 
 pytestmark = pytest.mark.slow
@@ -43,7 +43,7 @@ def test_a_late_joiner_wakes_those_that_it_moves_and_few_others():
         swarm.measure(measurement)
     assert swarm.settle(30, hold=0.5)
     after = [sensor.belief.round for sensor in swarm.sensors.values()]
-    moves, information = swarm.positions(central.ids) - places, np.linalg.pinv(central.covariance)
-    moved = (np.einsum("ni,nij,nj->n", moves, information, moves) > 0.1**2).sum()
+    moves = swarm.positions(central.ids) - places
+    moved = (mahalanobis_of(moves, central.covariance) > 0.1**2).sum()
     assert 10 < moved < np.not_equal(before, after).sum() < 1.4 * moved
     assert deviations(swarm.positions(central.ids), central) < 0.2

@@ -7,9 +7,9 @@ import warnings
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.calibration.check import checked
 from wsn_localization.core.calibration.residuals import node_residuals
 from wsn_localization.core.calibration.units import WRONG_UNIT, wrong_unit
+from wsn_localization.core.calibration.whole import checked
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import METHODS, Indices, Mask, Network, Paths
 from wsn_localization.core.network import outcome, status

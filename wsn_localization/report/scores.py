@@ -68,7 +68,8 @@ def _rms(values: Floats) -> float:
     return math.sqrt(np.mean(values**2)) if len(values) else math.nan
 
 
-def _mahalanobis(offsets: Floats, covariance: Floats) -> Floats:
+def mahalanobis_of(offsets: Floats, covariance: Floats) -> Floats:
+    """Return the squared Mahalanobis distances of offsets (n, 2)."""
     sd, axes = principal_axes(covariance)
     squared: Floats = ((np.einsum("ni,nij->nj", offsets, axes) / sd) ** 2).sum(axis=1)
     return squared
@@ -78,7 +79,7 @@ def deviations(position: Floats, reference: Estimates) -> float:
     """Return the RMS distance from the localized nodes of a solution, in its deviations."""
     rows = np.array([status == LOCALIZED for status in reference.status])
     apart = (position - reference.position)[rows]
-    return math.sqrt(_mahalanobis(apart, reference.covariance[rows]).mean())
+    return math.sqrt(mahalanobis_of(apart, reference.covariance[rows]).mean())
 
 
 def score(estimates: Estimates, truth: Truth) -> Score:
@@ -89,7 +90,7 @@ def score(estimates: Estimates, truth: Truth) -> Score:
     rows = np.flatnonzero(localized & known)
     offsets = (estimates.position - position)[rows]
     errors = np.hypot(offsets[:, 0], offsets[:, 1])
-    mahalanobis = _mahalanobis(offsets, estimates.covariance[rows])
+    mahalanobis = mahalanobis_of(offsets, estimates.covariance[rows])
     turned = localized & estimated_headings(estimates) & np.isfinite(heading)
     scored = len(rows) > 0
     return Score(

@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import Floats, Indices, Truth, take
 from wsn_localization.core.results import CHI2_95, Estimates, Tracks
-from wsn_localization.report.scores import Score, principal_axes, score
+from wsn_localization.report.scores import Score, mahalanobis_of, score
 
 
 @dataclass(frozen=True)
@@ -87,8 +87,7 @@ def score_tracks(tracks: Tracks, truth: Truth) -> tuple[dict[str, TrackScore], T
         if len(time := tracks.time[rows]):
             place = np.stack([np.interp(time, known, axis) for axis in truth.position[true].T], 1)
             offsets = estimates.position[rows] - place
-            deviations, axes = principal_axes(estimates.covariance[rows])
-            squared = ((np.einsum("ni,nij->nj", offsets, axes) / deviations) ** 2).sum(axis=1)
+            squared = mahalanobis_of(offsets, estimates.covariance[rows])
             scores[name] = TrackScore(time=time, errors=np.hypot(*offsets.T), mahalanobis=squared)
     if not scores:
         return scores, None

@@ -35,6 +35,13 @@ _PLAIN = {
 }
 
 
+def _message(kind: Any, **values: Any) -> Any:
+    """Build a message. A NumPy scalar in one would abort the process."""
+    return kind(
+        **{name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
+    )
+
+
 def to_seconds(stamp: Any) -> float:
     """Return a stamp in s."""
     return float(stamp.sec + stamp.nanosec / 1e9)
@@ -120,7 +127,8 @@ def from_report(message: Any) -> Report:
 
 def to_report(report: Report) -> Any:
     """Write a link report."""
-    return msg.LinkReport(
+    return _message(
+        msg.LinkReport,
         measurement=to_measurement(report.measurement),
         age=float(report.age),
         heading=float(report.heading),
@@ -149,10 +157,8 @@ def from_belief(message: Any) -> Belief:
 
 def to_belief(belief: Belief, header: Any, working_state: bool = True) -> Any:
     """Write a belief, or without its `working_state` only the estimate."""
-    # A NumPy scalar in a message would abort the process.
-    values = {theirs: getattr(belief, ours) for ours, theirs in _PLAIN.items()}
-    plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
-    message = msg.Belief(header=header, status=_STATUSES.index(belief.status), **plain)
+    plain = {theirs: getattr(belief, ours) for ours, theirs in _PLAIN.items()}
+    message = _message(msg.Belief, header=header, status=_STATUSES.index(belief.status), **plain)
     message.mean[:], message.covariance[:] = belief.mean, belief.covariance.ravel()
     if working_state:
         message.stages = array("d", belief.doubles.tobytes())

@@ -54,7 +54,7 @@ def test_only_the_node_that_has_the_flaw_warns(flaw, radio, summary):
     assert warnings_of(found) == ({name: summary} if name else {})
     if "turned" in flaw:
         assert math.degrees(found[name].turn) == pytest.approx(25, abs=8)
-        assert found[name].added[2, 2] > math.radians(15) ** 2
+        assert found[name].widening.added[0, 2, 2] > math.radians(15) ** 2
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_only_the_node_that_has_the_flaw_warns(flaw, radio, summary):
 def test_a_flaw_of_all_radios_is_seen_from_one(flaw, summary):
     check = checks(flawed(flaw, "multipath", seed=0)[0], ["s8"])["s8"]
     assert check.summary == summary
-    assert check.factor > 3 or np.trace(check.added) > 1
+    assert check.widening.factor[0] > 3 or np.trace(check.widening.added[0]) > 1
 
 
 @pytest.mark.slow

@@ -1,79 +1,93 @@
-"""What `solve` does about its residuals: widen the ellipses, and name the cause."""
+"""The check of a solution: what explains its residuals, and how much wider that makes it.
+
+`solve` runs it on a whole network or a patch, and a live node on its own links.
+"""
 
 from __future__ import annotations
 
-import math
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.calibration import patches
-from wsn_localization.core.calibration.adjustment import Adjustment, weigh
-from wsn_localization.core.calibration.restart import solved_again
-from wsn_localization.core.calibration.selection import diagnose
-from wsn_localization.core.calibration.widening import widening
-from wsn_localization.core.calibration.wording import warning
+from wsn_localization.core.algebra import outer, transposed
+from wsn_localization.core.calibration.adjustment import Model
+from wsn_localization.core.calibration.selection import Diagnosis, Restart, diagnose
+from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats
-from wsn_localization.core.network.estimate import Run
-from wsn_localization.core.network.problem import Problem
-from wsn_localization.core.results import Residuals
 from wsn_localization.core.solvers.sparse import LeastSquares
-from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, XY, XYH
-from wsn_localization.core.variables.radio import DELAY
-
-_MOST_FLAWS = 3  # that one warning names
-_MISPLACED = (
-    "other places fit the paths better than those that were found, so the ellipses cover both; "
-    "more links or anchors would help"
-)
-_PROBES = 64  # draws of the antenna delays
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, XY, planar_trace
 
 
-def _from_delays(stated: Adjustment) -> Floats:
-    """Return the covariances (nodes, 3, 3) that the doubt about each antenna delay causes.
+@dataclass(frozen=True)
+class WideningModel:
+    """When a check widens the ellipses."""
 
-    The solver takes that doubt for noise of each path, although all links of a radio share it.
+    most_flaws: int = 3  # that are looked for; more would not fit in one warning
+    excess: tuple[float, float] = (1.5, 3.0)  # standard deviations of noise: it counts, and fully
+    robust: float = 9.0  # the solver's variance, which allows for outliers, over the noise's alone
+
+
+WIDENING = WideningModel()
+
+
+@dataclass(frozen=True)
+class Widening:
+    """Covariances (nodes, 3, 3) are multiplied by `factor` (nodes,), and then `added` to."""
+
+    factor: Floats
+    added: Floats
+
+    @classmethod
+    def none(cls, nodes: int) -> Widening:
+        """Return that of nodes with which all is well."""
+        return cls(np.ones(nodes), np.zeros((nodes, POSE.size, POSE.size)))
+
+    def applied(self, cov: Floats, priors: Priors) -> Floats:
+        """Return the covariances to report. What a node states of itself is no noise of links."""
+        unstated = POSE.filled(~priors.anchors, np.isinf(priors.heading_var))
+        added = (self.added + transposed(self.added)) / 2
+        added[priors.anchors, XY] = added[priors.anchors, :, XY] = 0
+        cov = cov * outer(np.where(unstated, np.sqrt(self.factor)[:, None], 1)) + added
+        cov[:, HEADING, HEADING] = np.minimum(cov[:, HEADING, HEADING], ANY_ANGLE_VAR)
+        return cov
+
+
+def _factor(stated: Model, diagnosis: Diagnosis, cov: Floats) -> Floats:
+    """Return by how much less the paths tell, with the noise found and the flaws unknown."""
+    fit, survey = diagnosis.likely, stated.survey
+    # The same paths count in both, so that only the noise and the unknowns differ.
+    rows, places = fit.rows.equations, survey.columns[:, XY]
+    sharper = rows.jacobian * np.maximum(fit.rows.source @ fit.model.scale, 1)[:, None]
+    before = stated.variances(LeastSquares([rows._replace(jacobian=sharper)], stated.bounded_var))
+    before, after = (var[places].sum(axis=1) + 1e-12 for var in (before, fit.variances))
+    # What a covariance has far beyond the noise spans rival places, which noise does not move.
+    noise = np.minimum(WIDENING.robust * before / (planar_trace(cov) + 1e-12), 1)
+    factor = 1 + np.maximum(after / before - 1, 0) * noise
+    if (
+        survey.stand_ins.any()
+    ):  # their covariances rest on the same noise, and are as much too small
+        noisy = diagnosis.scale[diagnosis.fit.excess > WIDENING.excess[0]]
+        factor = np.fmax(factor, noisy.max(initial=1) ** 2)
+    return factor
+
+
+def check(
+    stated: Model, restart: Restart, poses: Floats, cov: Floats
+) -> tuple[Diagnosis, Widening | None]:
+    """Check the `poses` and covariances that would be reported. No widening means all is well.
+
+    What is added reaches from the poses to where the nodes are with the flaws undone.
     """
-    model = stated.model
-    columns, var = model.survey.columns, model.bounded_var.copy()
-    delays = columns[:, DELAY]
-    sd, var[delays] = np.sqrt(var[delays]), 0
-    draws = np.eye(len(sd))
-    if len(sd) > _PROBES:
-        draws = np.random.default_rng(0).normal(size=(len(sd), _PROBES)) / math.sqrt(_PROBES)
-    moves = LeastSquares([stated.rows.equations], var).response(delays, sd[:, None] * draws)
-    return moves[columns[:, XYH]] @ moves[columns[:, XYH]].swapaxes(1, 2)
-
-
-@np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
-def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str | None]:
-    """Return the run with covariances that allow for its residuals, and a warning if one is due."""
-    cov, message = run.marginals.covariance.copy(), None
-    factor: Floats = np.ones(len(cov))
-    added, solved = np.zeros_like(cov), run.marginals.solved.copy()
-    for model, nodes in patches.parts(problem, run, residuals):
-        with suppress(np.linalg.LinAlgError):  # a check that fails must not lose the solution
-            diagnosis = diagnose(model, solved_again, _MOST_FLAWS)
-            if found := widening(
-                model, diagnosis, np.nan_to_num(run.marginals.pose[nodes]), cov[nodes]
-            ):
-                factor = np.maximum(factor, np.median(found[0]) * (len(nodes) < len(cov)))
-                factor[nodes], added[nodes] = found
-                solved[nodes] = diagnosis.likely.model.poses
-            moved = np.einsum("nii->n", (added - cov)[nodes, XY, XY]) > 0
-            moved &= ~np.isin(nodes, list(run.marginals.reasons)) & ~model.survey.anchors
-            rival = _MISPLACED if diagnosis.misplaced and moved.any() else None
-            if message := warning(diagnosis, model) or rival:
-                break
-    if problem.radios.range_offset_sd.any() and (part := patches.cut(problem, run, run.active)):
-        added[part[1]] += _from_delays(weigh(part[0]))
-
-    factor, added = np.nan_to_num(factor, nan=1, posinf=1), np.nan_to_num(added, posinf=0, neginf=0)
-    # What the file states of a node by itself is not noise of the links.
-    anchors, facing = problem.priors.anchors, np.isfinite(problem.priors.heading_var)
-    root = np.sqrt(np.where(np.c_[anchors, anchors, facing], 1, factor[:, None]))
-    added[anchors, XY] = added[anchors, :, XY] = 0
-    cov = cov * root[:, None] * root[..., None] + added
-    cov[:, HEADING, HEADING] = np.minimum(cov[:, HEADING, HEADING], ANY_ANGLE_VAR)
-    return replace(run, marginals=replace(run.marginals, covariance=cov, solved=solved)), message
+    diagnosis = diagnose(stated, restart, WIDENING.most_flaws)
+    fit = diagnosis.likely
+    flawed = diagnosis.misplaced or len(fit.model.suspicions) > len(stated.suspicions)
+    belief = 1.0 if flawed else float(np.interp(fit.excess.max(), WIDENING.excess, (0, 1)))
+    if belief == 0:
+        return diagnosis, None
+    rivals = [rival.fit for found in diagnosis.findings[-1:] for rival in found[1:]]
+    shifts = np.array([outer(POSE.minus(f.model.poses, poses)) for f in (fit, *rivals)])
+    factor = 1 + belief * (_factor(stated, diagnosis, cov) - 1)
+    return diagnosis, Widening(
+        factor=np.nan_to_num(factor, nan=1, posinf=1),
+        added=np.nan_to_num(belief * shifts.mean(axis=0), posinf=0, neginf=0),
+    )

@@ -15,8 +15,8 @@ from wsn_localization.core.calibration.restart import solved_again
 from wsn_localization.core.calibration.selection import SELECTION, Diagnosis, Finding, diagnose
 from wsn_localization.core.calibration.symptoms import Symptoms, surprise
 from wsn_localization.core.model import Indices
-from wsn_localization.core.network.estimate import estimate
-from wsn_localization.core.network.problem import prepare
+from wsn_localization.core.network.estimate import Run, estimate
+from wsn_localization.core.network.problem import Problem, prepare
 from wsn_localization.core.variables.radio import COMMON_DELAY
 
 _MOST_FLAWS = 12
@@ -60,21 +60,25 @@ def _extended(stated: Model, diagnoses: list[tuple[Diagnosis, Indices]]) -> Diag
     return Diagnosis(fit=fit, findings=findings, likely=fit)
 
 
-def as_stated(still: Still) -> Model | None:
-    """Return the network at the solver's poses, if any path can be checked."""
+def _solved(still: Still) -> tuple[Problem, Run, tuple[Model, Indices] | None]:
     problem = prepare(still.paths, still.network)
     run = estimate(problem)
     whole = patches.cut(problem, run, run.active)
-    return _owned(whole[0], still.owners) if whole else None
+    return problem, run, whole and (_owned(whole[0], still.owners), whole[1])
+
+
+def as_stated(still: Still) -> Model | None:
+    """Return the network at the solver's poses, if any path can be checked."""
+    whole = _solved(still)[-1]
+    return whole[0] if whole else None
 
 
 def examine(still: Still) -> tuple[Model, Diagnosis] | None:
     """Return the network as stated and what explains its residuals, if any path can be checked."""
-    problem = prepare(still.paths, still.network)
-    run = estimate(problem)
-    if not (whole := patches.cut(problem, run, run.active)):
+    problem, run, whole = _solved(still)
+    if whole is None:
         return None
-    stated = _owned(whole[0], still.owners)
+    stated = whole[0]
     if len(problem.ids) <= patches.PATCH.whole:
         return stated, diagnose(stated, solved_again, _MOST_FLAWS)
     diagnoses = []

@@ -1,23 +1,23 @@
 """One live node's check of its own links, against its neighbors' broadcast poses.
 
-It is the whole network's diagnosis, on the star about that node.
+It is the whole network's check, on the star about that node.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, wrap
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Model, weigh
+from wsn_localization.core.calibration.check import Widening, check
 from wsn_localization.core.calibration.flaws import Suspicion
-from wsn_localization.core.calibration.selection import Diagnosis, Finding, diagnose
+from wsn_localization.core.calibration.selection import Diagnosis, Finding
 from wsn_localization.core.calibration.survey import Survey
-from wsn_localization.core.calibration.widening import widening
 from wsn_localization.core.calibration.wording import (
     causes,
     explaining,
@@ -26,12 +26,10 @@ from wsn_localization.core.calibration.wording import (
     unexplained,
 )
 from wsn_localization.core.model import Floats, NodeConfig, Noise, Paths, take
-from wsn_localization.core.variables.body import HEADING, POSE, XY
+from wsn_localization.core.variables.body import HEADING, XY
 
-_MOST_FLAWS = 2
 _HEADINGS = 12  # that are tried for a radio that may be turned far
 _LEAST_TURN = math.radians(5.0)  # a smaller one may as well be the neighbors' error
-_NOISY = 2.0  # standard deviations by which the noise is above the stated one
 # Any flaw but a turn must show on so many shortest paths of its links too. Longer ones have often
 # bounced twice, and among one node's few, those that nearly fit pass for noise or folded angles.
 _CONFIRMING = 2
@@ -49,10 +47,9 @@ _SUMMARIES = {
 
 @dataclass(frozen=True)
 class OwnCheck:
-    """What a node should publish: its position's covariance times `factor`, plus `added`."""
+    """What a node makes of its links."""
 
-    factor: float = 1.0
-    added: Floats = field(default_factory=lambda: np.zeros((POSE.size, POSE.size)))
+    widening: Widening | None = None  # of itself alone
     summary: str = ""  # of the warning, in a few words; empty if there is none
     detail: str = ""
     turn: float = 0.0  # what its heading lacks, if its own radio seems turned
@@ -80,16 +77,16 @@ def _mine(found: list[Finding]) -> list[Finding]:
     best, fit = found[0].suspicion, found[0].fit
     if best.flaw is flaws.DRAGGED:
         return []
-    own = [f for f in found if f.suspicion.nodes == (0,)]
+    mine = [f for f in found if f.suspicion.nodes == (0,)]
     if len(best.nodes) == 1 and best.nodes != (0,) and best.flaw is not flaws.MISPLACED:
         # Of one link, neither end can tell whose flaw it is.
-        return own[:1] + found[:1] if own and len(fit.model.survey.configs) == 2 else []
-    if own and own[0].suspicion.flaw.axes == best.flaw.axes and len(best.nodes) > 1:
-        return own[:1]
+        return mine[:1] + found[:1] if mine and len(fit.model.survey.configs) == 2 else []
+    if mine and mine[0].suspicion.flaw.axes == best.flaw.axes and len(best.nodes) > 1:
+        return mine[:1]
     return found
 
 
-def _warned(check: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
+def _warned(own: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
     """Add the warning, if one is due."""
     findings = explaining(diagnosis)
     for found in filter(None, map(_mine, findings)):
@@ -101,13 +98,13 @@ def _warned(check: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
         words = causes(replace(diagnosis, fit=fit), [found])[0]
         imu = "; was it knocked, or is its IMU's zero not the map's x axis?" * turned
         summary = _SUMMARIES.get(flaw, "wrong convention" if flaw.undo else "range offset")
-        return replace(check, summary=summary, detail=f"{_OPENING} {words}{imu}", turn=turn)
+        return replace(own, summary=summary, detail=f"{_OPENING} {words}{imu}", turn=turn)
     if not findings and hopeless(diagnosis):
         detail = f"its paths fit no geometry: {unexplained(diagnosis.fit.model.survey)}"
-        return replace(check, summary="paths fit no geometry", detail=detail)
+        return replace(own, summary="paths fit no geometry", detail=detail)
     if not diagnosis.findings and (noise := low_noise(diagnosis)):
-        return replace(check, summary="noise too low", detail=f"{_OPENING} {noise[0]}")
-    return check
+        return replace(own, summary="noise too low", detail=f"{_OPENING} {noise[0]}")
+    return own
 
 
 def _check(
@@ -130,19 +127,10 @@ def _check(
     turns = wrap(poses[:, HEADING] - [config.heading for config in held])
     model = replace(Model.at(survey, np.c_[poses[:, XY], turns]), subject=0)
     try:
-        diagnosis = diagnose(model, _best_heading, _MOST_FLAWS)
-        found = widening(model, diagnosis, model.poses, covariances)
+        diagnosis, widening = check(model, _best_heading, model.poses, covariances)
     except np.linalg.LinAlgError:
         return OwnCheck()
-    if found is None:
-        return _warned(OwnCheck(), diagnosis)
-    # The neighbors' covariances rest on the same stated noise, and are as much too small.
-    noisy = diagnosis.scale[diagnosis.fit.excess > _NOISY]
-    factor = float(np.fmax(found[0][0], noisy.max(initial=1) ** 2))
-    added = np.nan_to_num(found[1][0])
-    if survey.anchors[0]:
-        factor, added[XY], added[:, XY] = 1.0, 0, 0
-    return _warned(OwnCheck(factor=factor, added=added), diagnosis)
+    return _warned(OwnCheck(widening and take(widening, slice(1))), diagnosis)
 
 
 def _shortest(paths: Paths) -> Paths:
@@ -162,8 +150,8 @@ def check_own(
     settings; `anchor` marks the anchors. `poses` (nodes, 3) and `covariances` (nodes, 3, 3) are as
     the solver has them, before any widening, with headings in the map. All are finite.
     """
-    check = _check(paths, configs, noise, poses, covariances)
-    if check.turn or not check.summary or len(short := _shortest(paths)) == len(paths):
-        return check
+    own = _check(paths, configs, noise, poses, covariances)
+    if own.turn or not own.summary or len(short := _shortest(paths)) == len(paths):
+        return own
     confirmed = _check(short, configs, noise, poses, covariances).summary
-    return check if confirmed else OwnCheck(factor=check.factor, added=check.added)
+    return own if confirmed else OwnCheck(own.widening)

@@ -102,6 +102,11 @@ class Survey:
             rank=np.repeat(rank, np.diff(np.r_[starts, len(ends)])),
         )
 
+    @property
+    def stand_ins(self) -> Mask:
+        """Mark the sensors that are held where they are, in place of the rest of the network."""
+        return np.array([config.is_source for config in self.configs]) & ~self.anchors
+
     @cached_property
     def measured(self) -> Mask:
         """Mark the radios (nodes, 2) that have a part in a range, and those that have an angle."""

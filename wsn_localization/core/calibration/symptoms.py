@@ -27,7 +27,7 @@ class SymptomModel:
     )  # the share of those that fit, among walls and in sight
     first_paths: float = 0.8  # the least share that fit, where no link has more than one
     lacking: float = 2.5  # standard deviations by which fewer fit
-    own_lacking: float = 1.5  # likewise, for a live node
+    hinge_lacking: float = 1.5  # likewise, for a node that the whole model turns with
     noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
     promising: float = 0.0  # the gain in log evidence that the Jacobian predict
@@ -129,7 +129,7 @@ class Symptoms:
             flaws.EACH_DELAYED: eligible[flaws.DELAYED],
             flaws.ASKEW: turnable,
             flaws.ROUGHLY_PLACED: eligible[flaws.MISPLACED],
-            flaws.DRAGGED: placed[~survey.anchors[placed]],
+            flaws.DRAGGED: np.flatnonzero(survey.stand_ins),
         }
         found = [Suspicion(f, tuple(n.tolist())) for f, n in groups.items() if len(n) > 2]
         if len(eligible[flaws.DELAYED]):
@@ -197,26 +197,19 @@ class Symptoms:
         return [s for s in dict.fromkeys(found) if s not in self._fit.model.suspicions]
 
     def pivots(self) -> list[Suspicion]:
-        """Suspect the only anchor of being turned, if it has few links and not all is well there.
+        """Suspect a node of being turned if the model hinges on it, and not all is well there.
 
-        The whole network then turns with it, and too few paths object to stand out. A live node,
-        which has only itself to look into, suspects itself on less evidence too.
+        That is a live node, or else the only anchor. All then turn with it, so too few paths object
+        to stand out, and with few links hardly any.
         """
-        own = Suspicion(flaws.TURNED, (0,))
-        alone = self._fit.model.subject is not None and 0 in self._eligible[flaws.TURNED]
-        if (
-            alone
-            and self._lack[0, 1] > SYMPTOMS.own_lacking
-            and own not in self._fit.model.suspicions
-        ):
-            return [own]
-        seen, anchors = self._survey.observations, np.flatnonzero(self._survey.anchors)
-        if len(anchors) != 1 or anchors[0] not in self._eligible[flaws.TURNED]:
+        model, seen = self._fit.model, self._survey.observations
+        hinges = np.flatnonzero(self._survey.anchors) if model.subject is None else [model.subject]
+        if len(hinges) != 1 or (node := int(hinges[0])) not in self._eligible[flaws.TURNED]:
             return []
-        links = np.unique(seen.readings.link[(seen.ends == anchors[0]).any(axis=1)])
-        suspicion = Suspicion(flaws.TURNED, (int(anchors[0]),))
-        doubtful = len(links) <= SYMPTOMS.few_links and self._lack[anchors[0], 1] > 0
-        return [suspicion] if doubtful and suspicion not in self._fit.model.suspicions else []
+        links = len(np.unique(seen.readings.link[(seen.ends == node).any(axis=1)]))
+        doubtful = self._lack[node, 1] > SYMPTOMS.hinge_lacking * (links > SYMPTOMS.few_links)
+        suspicion = Suspicion(flaws.TURNED, (node,))
+        return [suspicion] if doubtful and suspicion not in model.suspicions else []
 
     def flags(self) -> list[Suspicion]:
         """Return the flags that all radios may lack, or all anchors, as on a ceiling."""

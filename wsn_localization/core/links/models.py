@@ -56,7 +56,7 @@ class LinkModels:
     def select(self, index: Indices) -> LinkModels:
         """Keep some links, in rising order."""
         readings = self.readings.of_links(index, len(self.partial))
-        return replace(take(self, index), fits=take(self.fits, index), readings=readings)
+        return replace(take(self, index), fits=take(self.fits, index).by_entry(), readings=readings)
 
 
 def stack_models(parts: Sequence[LinkModels]) -> LinkModels:

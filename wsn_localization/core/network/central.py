@@ -8,7 +8,7 @@ import numpy as np
 
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import stages
-from wsn_localization.core.network.priors import NodeTerms, node_terms
+from wsn_localization.core.network.priors import NodeTerms, terms_by_stage
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.system import Adjacency, Optimum, Sums, block_diagonal
 from wsn_localization.core.network.terms import LinkTerms, link_terms
@@ -42,32 +42,26 @@ class Central:
         """Prepare the sparse structure that all stages share."""
         self._graph, count = graph, len(graph.rank)
         self._adjacency = Adjacency(graph.edges, graph.routes.listens, count)
-        self._eliminations: dict[int, Elimination] = {}  # by the size of a pose
-
-    def _solve(self, sums: Sums, nodes: NodeTerms) -> Floats:
-        adjacency, size = self._adjacency, nodes.fixed.shape[1]
-        if size not in self._eliminations:
-            self._eliminations[size] = Elimination(
-                adjacency.own, adjacency.other, adjacency.nodes, size
-            )
-        return self._eliminations[size].solve(*_equations(adjacency, sums, nodes))
+        self._elimination = Elimination(
+            self._adjacency.own, self._adjacency.other, count, graph.variable.size
+        )
 
     def relax(self, links: LinkTerms, nodes: NodeTerms, poses: Floats) -> Iterator[None]:
         """Solve a stage of placement into `poses`, in no rounds."""
-        poses[:] = self._solve(self._adjacency.sums(links), nodes)[..., 0]
+        equations = _equations(self._adjacency, self._adjacency.sums(links), nodes)
+        poses[:] = self._elimination.solve(*equations)[..., 0]
         yield from ()
 
-    def _covariances(self, links: LinkTerms, sums: Sums, nodes: NodeTerms, pose: Floats) -> Floats:
+    def _covariances(self, links: LinkTerms, last: Sums, nodes: NodeTerms, pose: Floats) -> Floats:
         """Return each node's marginal, given the links among nodes with no more mobile hops."""
         edges, hops = self._graph.edges, self._graph.routes.mobile_hops
-        result, levels = np.zeros_like(sums[0]), np.unique(hops[np.isfinite(hops)])
+        result, levels = np.zeros_like(last[0]), np.unique(hops[np.isfinite(hops)])
         for level in levels:
-            adjacency = self._adjacency
+            adjacency, (own, couplings, _) = self._adjacency, last
             if len(levels) > 1:
                 within = np.maximum(hops[edges.first], hops[edges.second]) <= level
                 adjacency = Adjacency(edges, np.stack([within] * 2), len(hops))
-                sums = adjacency.sums(links)
-            own, couplings, _ = _equations(adjacency, sums, nodes)
+                own, couplings, _ = _equations(adjacency, adjacency.sums(links), nodes)
             matrix = (block_diagonal(own) - adjacency.matrix(couplings)).tobsr(own.shape[1:])
             every = np.arange(pose.size).reshape(pose.shape)
             cov = marginals(matrix, dissection(matrix, np.nan_to_num(pose[:, XY])), every)
@@ -80,18 +74,18 @@ class Central:
         """Solve the stages in turn, from the poses (nodes, size) that placement has found."""
         graph = self._graph
         state = np.zeros((len(placed), graph.variable.size, stages.COLUMNS))
-        links = None
-        for stage in stages.stage_range(graph.variable):
+        links, first = None, stages.stage_range(graph.variable).start
+        for stage, nodes in terms_by_stage(graph.priors, lambda: state, placed, False, first):
             # The last stage's probes only stand in for the marginals.
             links = link_terms(stage, graph.edges, state, placed, links, stage != stages.FINAL)
             columns, sums = links.offset.shape[-1], self._adjacency.sums(links)
-            nodes = node_terms(stage, graph.priors, state, placed).first(columns)
-            state[..., stages.SPANS[stage]][..., :columns] = self._solve(sums, nodes)
+            equations = _equations(self._adjacency, sums, nodes.first(columns))
+            state[..., stages.SPANS[stage]][..., :columns] = self._elimination.solve(*equations)
         assert links is not None
         pose = stages.pose(state)
         return Optimum(
             pose=pose,
-            covariance=self._covariances(links, sums, nodes, pose),
+            covariance=self._covariances(links, equations, nodes.first(columns), pose),
             information=sums[0],
             judged=np.arange(len(graph.index)),
             terms=links,

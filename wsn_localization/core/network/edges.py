@@ -45,8 +45,7 @@ class Edges:
     @cached_property
     def fits(self) -> LinkFits:
         """Return the hypotheses of the links that have some."""
-        fits = take(self.models.fits, self.kinds[0]) if len(self.kinds[1]) else self.models.fits
-        return fits.by_entry()
+        return (self.models.select(self.kinds[0]) if len(self.kinds[1]) else self.models).fits
 
     @cached_property
     def readings(self) -> Readings:

@@ -73,7 +73,7 @@ def pose_terms(priors: Priors, variable: Variable, heading: Floats, probes: int 
     return _terms(var, target)
 
 
-def node_terms(
+def _node_terms(
     stage: int, priors: Priors, state: Floats, placed: Floats, floating: bool = False
 ) -> NodeTerms:
     """Return the nodes' own terms for a stage. `placed` is as for `link_terms`.
@@ -96,11 +96,11 @@ def node_terms(
 def terms_by_stage(
     priors: Priors, own: Callable[[], Floats], placed: Floats, floating: bool, first: int
 ) -> Iterator[tuple[int, NodeTerms]]:
-    """Yield each stage from the `first`, and its `node_terms` at the nodes' `own` states then."""
+    """Yield each stage from the `first`, and its `_node_terms` at the nodes' `own` states then."""
     for stage in range(first, stages.START):
-        yield stage, node_terms(stage, priors, own(), placed)
+        yield stage, _node_terms(stage, priors, own(), placed)
     if first <= stages.FINAL:
-        terms = node_terms(stages.FINAL, priors, own(), placed, floating)
+        terms = _node_terms(stages.FINAL, priors, own(), placed, floating)
         for stage in range(max(first, stages.START), stages.FINAL + 1):
             yield stage, terms.first(stages.WIDTHS[stage])
 

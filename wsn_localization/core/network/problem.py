@@ -137,7 +137,6 @@ def fit_graph(problem: Problem) -> Graph:
     heard = routes.listens.any(axis=0)
     index, routes = index[heard], replace(routes, listens=routes.listens[:, heard])
     models = models.select(index)
-    models = replace(models, fits=models.fits.by_entry())  # or `Edges` would keep a second copy
     if models.assumed_direct.any():
         oriented = _oriented(ends[index], routes, ~models.partial, priors)
         models = models.between(oriented[ends[index]].all(axis=1))

@@ -58,12 +58,10 @@ def _changing_links(paths: Paths, network: Network) -> list[tuple[int, int]]:
 
 def undeclared_movers(paths: Paths, network: Network) -> list[str]:
     """Return the fewest nodes, none of them an anchor, whose motion explains the changing links."""
-    if not len(paths) or paths.time.min() == paths.time.max():
-        return []
     configs = [network.config(name) for name in paths.ids]
     mobile = np.array([config.mobile for config in configs], bool)
     paths = take(paths, ~(mobile[paths.node] | mobile[paths.neighbor]))
-    if not len(paths):
+    if len(np.unique(paths.time)) < _LEAST_EPOCHS:
         return []
     links, found = _changing_links(paths, network), []
     while ends := Counter(node for link in links for node in link if not configs[node].anchor):

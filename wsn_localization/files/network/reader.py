@@ -103,7 +103,7 @@ def _node(listed: Section, node_id: str, noise: Noise) -> NodeConfig:
     name = f"node {shown(node_id)}"
     if problem := id_problem(node_id):
         raise listed.error(f"the id of {name} {problem}", node_id)
-    if listed.items[node_id].value == {}:  # as most nodes of a large network are
+    if listed.items[node_id].value == {}:  # as in a large network, whose reading this halves
         return _PLAIN
     given = listed.section(node_id, _NODE_KEYS, name)
     anchor, mobile = given.position("anchor"), given.flag("mobile")

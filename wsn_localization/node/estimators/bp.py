@@ -210,7 +210,9 @@ class BpEstimator:
             rivals = placer.rivals if placer else Ambiguity.none(1)
             found = status.marginals(pose, cov, self._stated, star.has_angles, reach, rivals)
             pose, cov, reason = found.pose, found.covariance, found.reasons.get(0, "")
-        pose, cov = recast(pose), self._health.widened(recast_matrix(cov[0]))[None]
+        pose, cov = recast(pose), recast_matrix(cov)
+        if widening := self._health.check.widening:
+            cov = widening.applied(cov, self._stated)
         if star.edges and not (reason or anchor):
             vague = status.too_uncertain(cov, self._hops, star.edges, positions)[0]
             reason = status.TOO_UNCERTAIN if vague else ""

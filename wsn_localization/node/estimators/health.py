@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
+from wsn_localization.core.calibration.check import Widening
 from wsn_localization.core.calibration.own import OwnCheck, check_own
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.results import ANCHOR, UNLOCALIZED
@@ -80,14 +81,8 @@ class Health:
         sd = _DOUBT * abs(self.check.turn)
         if not self.deserved_heading_sd / 2 < sd < 2 * self.deserved_heading_sd:
             self.deserved_heading_sd = sd
-        return before.factor != self.check.factor or (before.added != self.check.added).any()
-
-    def widened(self, cov: Floats) -> Floats:
-        """Return the covariance (3, 3) to publish."""
-        if self.check.factor == 1 and not self.check.added.any():
-            return cov
-        root = np.sqrt([self.check.factor, self.check.factor, 1.0])
-        return cov * np.outer(root, root) + (self.check.added + self.check.added.T) / 2
+        old, new = (check.widening or Widening.none(1) for check in (before, self.check))
+        return bool((old.factor != new.factor).any() or (old.added != new.added).any())
 
     def alerts(self) -> list[Alert]:
         """Return the warning, if there is one."""
