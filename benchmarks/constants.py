@@ -1,136 +1,114 @@
-"""Which constants of the link models matter: each is halved and doubled on simulated scenes.
+"""Which constants matter. Usage: constants.py [RECORD...], such as RANGING; by default all.
 
-Usage: constants.py [RECORD ...], to vary only some records, such as PATH_PRIOR.
-A few nodes that change sides can halve or double an RMSE, so the table shows which constants
-matter, and not which values are best.
+Each is halved and doubled on the scenes that read it, until some figure changes measurably.
 """
 
 from __future__ import annotations
 
+import importlib
+import pkgutil
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack
-from dataclasses import fields, replace
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any
-from unittest import mock
 
 import numpy as np
 from common import table
+from scenes import SCENES
 
-from wsn_localization import Case, Paths, simulate
-from wsn_localization.core.links import clock, hypotheses, pairing, path_prior, search, seeds, turns
-from wsn_localization.core.links import closed_forms as geometry
+from wsn_localization import core
 from wsn_localization.core.model import Floats
-from wsn_localization.core.network import cross_validation, robust
-from wsn_localization.core.network.estimate import estimate
-from wsn_localization.core.network.problem import prepare
-from wsn_localization.core.results import CHI2_95
 
-RECORDS: dict[str, Any] = {
-    "PAIRING": pairing.PAIRING,
-    "SEGMENT": geometry.SEGMENT,
-    "PATH_PRIOR": path_prior.PATH_PRIOR,
-    "TURN": turns.TURN,
-    "LENGTH_PRIOR": clock.LENGTH_PRIOR,
-    "SEEDS": seeds.SEEDS,
-    "SEARCH": search.SEARCH,
-    "FALSE_LINK": hypotheses.FALSE_LINK,
-    "ROBUST": robust.ROBUST,
-    "CHECK": cross_validation.CHECK,
-}
-_HIGHEST = {"square_chance": 0.95, "parallel_share": 0.5, "candidates": 63}
-# The number of networks, and their settings. Few nodes make for few loops, where doubts show.
-SCENES: dict[str, tuple[int, dict[str, Any]]] = {
-    "room": (30, {"nodes": 5, "paths": 8, "scatterers": 3}),
-    "no direct path": (60, {"nodes": 4, "direct": False}),
-    "aoa only": (30, {"nodes": 4, "direct": False, "aoa_only": True, "missed": 0.1}),
-    "false paths": (75, {"scene": "random", "nodes": 4, "false": 0.25}),
-    "power": (45, {"nodes": 4, "direct": False, "false": 0.2, "power": True}),
-    "sparse": (12, {"scene": "floor-plan", "nodes": 15, "paths": 3, "false": 0.15}),
-    "unknown headings": (36, {"nodes": 4, "direct": False, "unknown_headings": True}),
-    "doubted headings": (30, {"nodes": 4, "direct": False, "askew": 0.1}),
-    "unknown clocks": (24, {"nodes": 4, "power": True, "unknown_clocks": True}),
-    "linear arrays": (9, {"nodes": 4, "anchors": 3, "linear_arrays": True}),
-}
-MEASURABLE = 0.02  # as a share of the RMSE or of the ellipses' size, or of the nodes inside
+FIGURES = "RMSE", "misfit", "inside", "localized", "warnings", "rounds"
+# As a share of each figure, or of the nodes for `inside` and `localized`.
+MEASURABLE = np.array([0.02, 0.02, 0.02, 0.02, 0.01, 0.05])
 
 
-def _scene(count: int, settings: dict[str, Any]) -> tuple[Case, Floats]:
-    """Return many networks as one case, and the true positions in the order of its nodes."""
-    cases = [simulate(seed=2000 + seed, **settings) for seed in range(count)]
-    ids: tuple[str, ...] = ()
-    nodes, tables = {}, []
-    for number, case in enumerate(cases):
-        paths = case.paths
-        tables.append(
-            replace(paths, node=paths.node + len(ids), neighbor=paths.neighbor + len(ids))
-        )
-        ids += tuple(f"{number}-{name}" for name in paths.ids)
-        for name in paths.ids:
-            config = case.network.nodes[name]
-            if "askew" in settings and not config.anchor:
-                config = replace(config, heading_sd=settings["askew"])
-            nodes[f"{number}-{name}"] = config
-    columns = (np.concatenate([getattr(t, f.name) for t in tables]) for f in fields(Paths)[1:])
-    whole = replace(
-        cases[0], paths=Paths(ids, *columns), network=replace(cases[0].network, nodes=nodes)
-    )
-    return whole, np.concatenate([case.truth.position for case in cases])
+@cache
+def records() -> dict[str, Any]:
+    """Return every record of constants in `core`, by its name."""
+    found = {}
+    for module in pkgutil.walk_packages(core.__path__, f"{core.__name__}."):
+        for name, value in vars(importlib.import_module(module.name)).items():
+            is_record = is_dataclass(value) and type(value).__name__.endswith("Model")
+            if is_record and name.isupper():
+                found[name] = value
+    return found
 
 
-def _figures(case: Case, truth: Floats) -> list[float]:
-    """Return `central`'s RMSE, its ellipses' mean size, and the share of nodes inside them."""
-    problem = prepare(case.paths, case.network)
-    found = estimate(problem).marginals
-    placed = np.isnan(problem.priors.anchor[:, 0])
-    placed[list(found.reasons)] = False
-    errors, cov = (found.pose[:, :2] - truth)[placed], found.covariance[placed, :2, :2]
-    misfit = np.einsum("ni,nij,nj->n", errors, np.linalg.inv(cov), errors)
-    size = np.sqrt(np.trace(cov, axis1=1, axis2=2)).mean()
-    return [np.sqrt(np.square(errors).sum(axis=1).mean()), size, np.mean(misfit <= CHI2_95)]
+def _figures(scene: str) -> Floats:
+    found = SCENES[scene]()
+    return np.array([*found.summary, found.warnings, found.rounds])
 
 
-def _varied(scenes: list[tuple[Case, Floats]], record: str, name: str, factor: float) -> Floats:
-    """Return the figures (scenes, 3) with one constant scaled, in every module that holds it."""
-    usual = RECORDS[record]
-    value = getattr(usual, name)
-    value = type(value)(min(value * factor, _HIGHEST.get(name, np.inf)))
-    varied = replace(usual, **{name: value})
-    with ExitStack() as stack:
-        for module in list(sys.modules.values()):
-            if module.__name__.startswith("wsn_") and getattr(module, record, None) is usual:
-                stack.enter_context(mock.patch.object(module, record, varied))
-        return np.array([_figures(*scene) for scene in scenes])
+@cache
+def _as_they_are() -> tuple[dict[str, Floats], dict[tuple[str, str], list[str]]]:
+    """Return each scene's figures, and the scenes that read each constant, the quickest first."""
+    usual, seconds, read = {}, {}, dict[tuple[str, str], set[str]]()
+    for name, record in records().items():
+
+        def noting(self: object, field: str, name: str = name) -> Any:
+            read.setdefault((name, field), set()).add(scene)
+            return object.__getattribute__(self, field)
+
+        type(record).__getattribute__ = noting  # type: ignore[assignment]
+    for scene in SCENES:
+        began = time.process_time()
+        usual[scene], seconds[scene] = _figures(scene), time.process_time() - began
+    for record in records().values():
+        del type(record).__getattribute__
+    return usual, {key: sorted(found, key=seconds.__getitem__) for key, found in read.items()}
 
 
-def _rows(
-    scenes: list[tuple[Case, Floats]], usual: Floats, records: list[str]
-) -> Iterator[list[str]]:
-    for record in records:
-        for field in fields(RECORDS[record]):
-            cells, largest = [], 0.0
-            for factor in (0.5, 2.0):
-                figures = _varied(scenes, record, field.name, factor)
-                change = np.c_[figures[:, :2] / usual[:, :2] - 1, figures[:, 2] - usual[:, 2]]
-                worst = np.abs(change).argmax(axis=0)
-                cells.append(", ".join(f"{x:+.0%}" for x in change[worst, range(3)]))
-                if np.abs(change).max() > largest:
-                    largest, where = np.abs(change).max(), np.abs(change).max(axis=1).argmax()
-            verdict = list(SCENES)[where] if largest >= MEASURABLE else "nothing measurable"
-            yield [f"{record}.{field.name}", *cells, verdict]
+def _scaled(value: Any, factor: float) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_scaled(part, factor) for part in value)
+    # A share stays below one.
+    return type(value)(min(value * factor, (1 + value) / 2) if 0 < value < 1 else value * factor)
+
+
+@contextmanager
+def _varied(record: object, field: str, factor: float) -> Iterator[None]:
+    usual = getattr(record, field)
+    object.__setattr__(record, field, _scaled(usual, factor))
+    try:
+        yield
+    finally:
+        object.__setattr__(record, field, usual)
+
+
+def _effect(constant: tuple[str, str]) -> list[str]:
+    """Return the first measurable change, or else the largest."""
+    (usual, readers), name = _as_they_are(), ".".join(constant)
+    largest, said = -1.0, ["no scene reads it", ""]
+    for scene in readers.get(constant, ()):
+        for factor, way in ((0.5, "halved"), (2.0, "doubled")):
+            try:
+                with _varied(records()[constant[0]], constant[1], factor):
+                    figures = _figures(scene)
+            except (ArithmeticError, LookupError, ValueError):
+                return [name, f"{way}: no solution", scene]
+            base = np.where([1, 1, 0, 0, 0, 1], usual[scene], 1)
+            change = np.nan_to_num((figures - usual[scene]) / np.maximum(base, 1e-9))
+            worst = int(np.abs(change / MEASURABLE).argmax())
+            size, words = abs(change / MEASURABLE)[worst], f"{FIGURES[worst]} {change[worst]:+.1%}"
+            if size >= 1:
+                return [name, f"{way}: {words}", scene]
+            if size > largest:
+                largest, said = size, [f"nothing measurable ({words})", ""]
+    return [name, *said]
 
 
 def main() -> None:
-    """Print the tables."""
-    scenes = [_scene(*scene) for scene in SCENES.values()]
-    usual = np.array([_figures(*scene) for scene in scenes])
-    rows = (
-        [n, f"{e:.2f}", f"{s:.2f}", f"{c:.0%}"] for n, (e, s, c) in zip(SCENES, usual, strict=True)
-    )
-    table("As they are", ["scene", "RMSE, m", "ellipse, m", "inside"], rows)
-    title = "The largest change in any scene: of the RMSE, the ellipses, and the share inside"
-    header = ["constant", "halved", "doubled", "matters most in"]
-    table(title, header, _rows(scenes, usual, sys.argv[1:] or list(RECORDS)))
+    """Print the table."""
+    _as_they_are()
+    wanted = [(n, f.name) for n in sys.argv[1:] or records() for f in fields(records()[n])]
+    with ProcessPoolExecutor() as pool:
+        table("What each constant does", ["constant", "effect", "scene"], pool.map(_effect, wanted))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import numpy as np
 
 from wsn_localization import Case, Estimates, Network, NodeConfig, Paths, Truth, simulate, solve
 from wsn_localization.core.calibration.calibrate import calibrate
-from wsn_localization.core.model import Floats, OdometryNoise
+from wsn_localization.core.model import Floats, HeadingLog, OdometryNoise, take
 from wsn_localization.core.results import CHI2_95, Tracks
 from wsn_localization.core.tracking.solve import track
 from wsn_localization.report.scores import score
@@ -85,7 +85,7 @@ def _side_by_side(count: int, **settings: Any) -> Case:
     """Return many small networks as one case, which is solved much faster."""
     cases = [_case(seed, **settings) for seed in range(count)]
     ids: tuple[str, ...] = ()
-    nodes, tables = {}, []
+    nodes, tables = dict[str, NodeConfig](), []
     for number, case in enumerate(cases):
         paths, before = case.paths, len(ids)
         tables.append(replace(paths, node=paths.node + before, neighbor=paths.neighbor + before))
@@ -142,8 +142,48 @@ def _drive(seed: int, measured: tuple[str, ...], wheels: bool) -> Case:
     return Case(paths, Network(nodes), truth, {"robot": log} if wheels else {})
 
 
-def _tracked(case: Case, online: bool) -> Figures:
-    found = track(case.paths, case.network, case.odometry, {}, solve, online=online)[1]
+@cache
+def _stale(seed: int) -> Case:
+    """Return a drive in which one anchor's range freezes, and the others are new half the time."""
+    case = _drive(seed, ("range",), True)
+    paths, length = case.paths, case.paths.range.copy()
+    old = np.where(paths.neighbor == 0, paths.time > 10, np.arange(len(paths)) // 4 % 2 == 1)
+    for row in np.flatnonzero(old):
+        length[row] = length[row - 4]
+    return replace(case, paths=replace(paths, range=length))
+
+
+@cache
+def _logged(seed: int, **settings: Any) -> Case:
+    """Return 4 s of a still network's noisy log. Near its end, one link gives a failure value."""
+    case, rng = _case(seed, **settings), np.random.default_rng(seed)
+    count = len(case.paths)
+    paths = take(case.paths, np.tile(np.arange(count), 40))
+    paths.time[:] = np.arange(len(paths)) // count / 10
+    paths.range[:] += rng.normal(0, 0.1, len(paths))
+    paths.aoa[:] += rng.normal(0, 0.03, len(paths))
+    paths.range[35 * count :: count] = 655.35
+    return replace(case, paths=take(paths, rng.random(len(paths)) > 0.1))
+
+
+@cache
+def _in_feet(seed: int) -> Case:
+    case = _case(seed, radio="range", scene="random", nodes=12)
+    nodes = {
+        name: replace(c, anchor=(c.anchor[0] / 0.3048, c.anchor[1] / 0.3048)) if c.anchor else c
+        for name, c in case.network.nodes.items()
+    }
+    return replace(case, network=replace(case.network, nodes=nodes))
+
+
+def _tracked(case: Case, online: bool, imu: bool = False) -> Figures:
+    truth = case.truth
+    imus = (
+        {"robot": HeadingLog(truth.time, truth.heading + 0.03, truth.time * 0 + 0.02)}
+        if imu
+        else {}
+    )
+    found = track(case.paths, case.network, case.odometry, imus, solve, online=online)[1]
     return Figures.of_tracks(found, case.truth)
 
 
@@ -205,4 +245,15 @@ TRACKS = {
     )
     for online in (True, False)
 }
-SCENES = LINKS | PLACEMENT | ROUNDS | CALIBRATION | TRACKS
+HISTORY = {
+    "a log of ranges": _each(_solved, 2, _logged, scene="random", nodes=10, radio="range"),
+    "a log of paths": _each(_solved, 2, _logged, nodes=4),
+    "anchors in feet": _each(_solved, 1, _in_feet),
+    "repeats": _each(partial(_tracked, online=True), 2, _stale),
+    "an IMU": _each(
+        partial(_tracked, online=True, imu=True), 1, _drive, measured=("range",), wheels=True
+    ),
+    "a robot among walls": _each(partial(_tracked, online=False), 1, scene="robot"),
+    "live, askew": _each(_live, 1, nodes=5, askew=0.4),
+}
+SCENES = HISTORY | LINKS | PLACEMENT | ROUNDS | CALIBRATION | TRACKS

@@ -7,8 +7,8 @@ import pytest
 
 from geometry_by_hand import link, network, table
 from wsn_localization import NodeConfig, simulate, solve
+from wsn_localization.core.solvers.momentum import MOMENTUM
 from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
-from wsn_localization.node.rounds.lockstep import MOST_BEHIND
 from wsn_localization.report.scores import deviations
 from wsn_localization.sim.swarm import Channel, Swarm
 
@@ -36,7 +36,7 @@ def test_lost_beliefs_do_not_hold_back_a_node_that_follows_a_steady_drift():
     assert abs(np.mean(gaps[-90:])) < 0.2
 
 
-@pytest.mark.parametrize("period", range(2, MOST_BEHIND + 2))
+@pytest.mark.parametrize("period", range(2, MOMENTUM.most_behind + 2))
 def test_a_ring_comes_to_rest_if_all_its_links_fail_in_unison(period):
     """The worst case: an even ring has the fastest mode, and such losses drive it in time."""
     count, balls = 6, [HeavyBall() for _ in range(6)]

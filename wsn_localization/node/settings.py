@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from wsn_localization.core.history.measurements import MOTION_WINDOW
+from wsn_localization.core.history.measurements import CURRENT
 from wsn_localization.core.model import NodeConfig, Noise, PathLoss
 from wsn_localization.core.paper.algorithm import DEFAULT_ALPHA
 from wsn_localization.core.tracking.settings import Limits
@@ -23,7 +23,7 @@ class Settings:
     heartbeat: float = 1.0  # between the broadcasts of a settled node
     neighbor_timeout: float = 4.0  # of silence, or without news from an anchor
     link_timeout: float = 0.0  # 0: see `link_lifetime`
-    motion_window: float = MOTION_WINDOW
+    motion_window: float = CURRENT.motion_window
     path_loss: PathLoss | None = None
     pose_rate: float = 20.0  # the most poses in a second
     antenna: tuple[float, float] = (0.0, 0.0)  # its place on the base, in m

@@ -17,7 +17,7 @@ from wsn_localization.core.calibration.selection import Diagnosis
 from wsn_localization.core.calibration.symptoms import Symptoms
 from wsn_localization.core.calibration.units import wrong_unit
 from wsn_localization.core.calibration.wording import (
-    FEW,
+    WARNING,
     causes,
     correctable,
     explaining,
@@ -30,14 +30,26 @@ from wsn_localization.core.model import Floats, HeadingLog, Network, Noise, Path
 from wsn_localization.core.variables.body import HEADING
 from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY
 
-_LEAST_SCALE = 0.02  # of the stated noise
-# The factors of the noise that are worth writing, and their standard deviations. Lowering takes
-# more, because the poses absorb part of a real link's bias, which the residuals then lack.
-_NOISE_CHANGE = 0.5, 1.2, 3.0
 _NOTHING = (
     "anything: that needs synchronized links toward an anchor, between fixed nodes or from a "
     "mobile node that measures three things at once"
 )
+
+
+@dataclass(frozen=True)
+class RevisionModel:
+    """What `calibrate` writes.
+
+    Lowering the noise takes more than raising it, because the poses absorb part of a real link's
+    bias, which the residuals then lack.
+    """
+
+    least_scale: float = 0.02  # of the stated noise; exact data would else ask for none
+    # Factors of the noise that are worth writing, and standard deviations by which it must differ.
+    noise_change: tuple[float, float, float] = (0.5, 1.2, 3.0)
+
+
+REVISION = RevisionModel()
 
 
 @dataclass(frozen=True)
@@ -68,7 +80,7 @@ def _single(model: Model, single: Still) -> Adjustment:
         paths, ids=survey.paths.ids, node=index[paths.node], neighbor=index[paths.neighbor]
     )
     survey = replace(survey, paths=take(paths, np.minimum(paths.node, paths.neighbor) >= 0))
-    return adjust(replace(model, survey=survey), least_scale=_LEAST_SCALE)
+    return adjust(replace(model, survey=survey), least_scale=REVISION.least_scale)
 
 
 def _noise_scale(fit: Adjustment, mobile: bool) -> Floats:
@@ -77,8 +89,8 @@ def _noise_scale(fit: Adjustment, mobile: bool) -> Floats:
     A track's errors last from one moment to the next, which no single moment shows. So the noise
     of a network with `mobile` nodes is never lowered.
     """
-    scale, (lower, higher, sds) = fit.model.scale, _NOISE_CHANGE
-    differs = (scale > higher) | ((scale < lower) & (fit.redundancy > FEW) & (not mobile))
+    scale, (lower, higher, sds) = fit.model.scale, REVISION.noise_change
+    differs = (scale > higher) | ((scale < lower) & (fit.redundancy > WARNING.few) & (not mobile))
     return np.where(differs & (np.abs(fit.excess) > sds), scale, 1.0)
 
 

@@ -25,6 +25,7 @@ class WideningModel:
     most_flaws: int = 3  # that are looked for; more would not fit in one warning
     excess: tuple[float, float] = (1.5, 3.0)  # standard deviations of noise: it counts, and fully
     robust: float = 9.0  # the solver's variance, which allows for outliers, over the noise's alone
+    delay_probes: int = 64  # draws of the antenna delays; they give a covariance to about a fifth
 
 
 WIDENING = WideningModel()

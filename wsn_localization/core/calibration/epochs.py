@@ -8,14 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.history.logged_repeats import without_outdated
-from wsn_localization.core.history.measurements import MOTION_WINDOW, latest, with_logged_headings
+from wsn_localization.core.history.measurements import CURRENT, latest, with_logged_headings
 from wsn_localization.core.model import HeadingLog, Indices, Network, Paths, take
 from wsn_localization.core.network.current import current
+from wsn_localization.core.variables.body import POSITION
 
-_POSES = 80  # of all mobile nodes together,
-_FEWEST = 4  # but at least so many of each
-_UNKNOWNS = 2  # of a pose at least; a moment with no more measured numbers checks nothing
-_TRIED = 10  # moments, of which the one with the most links is taken
+
+@dataclass(frozen=True)
+class MomentModel:
+    """Which moments of a track are checked."""
+
+    poses: int = 80  # of all mobile nodes together; as many as a patch has nodes
+    fewest: int = 4  # poses of each, or it could not show a flaw of its radio
+    tried: int = 10  # moments, of which the one with the most links is taken
+
+
+MOMENTS = MomentModel()
 
 
 @dataclass(frozen=True)
@@ -35,11 +43,11 @@ def _moments(paths: Paths, rows: Indices, count: int, window: float) -> Iterator
     starts, unused = np.unique(time), 0
     for part in np.array_split(starts, min(count, len(starts))):
         options = []
-        for start in part[:_TRIED]:
+        for start in part[: MOMENTS.tried]:
             span = np.arange(time.searchsorted(start), time.searchsorted(start + window))
             _, first, which = np.unique(link[span], return_index=True, return_inverse=True)
             span = span[time[span] == time[span[first]][which]]
-            if measured[span].sum() > _UNKNOWNS and span[0] >= unused:
+            if measured[span].sum() > POSITION.size and span[0] >= unused:  # else it checks nothing
                 options.append((len(first), start - time[span[-1]], span))
         if options:
             span = max(options, key=lambda option: option[:2])[2]
@@ -53,7 +61,7 @@ def as_still(
     imus: Mapping[str, HeadingLog],
     *,
     average: bool = True,
-    window: float = MOTION_WINDOW,
+    window: float = CURRENT.motion_window,
 ) -> Still:
     """Take the fixed nodes' links as `solve` does, and add some moments of the mobile nodes."""
     mobile = np.array([network.config(name).mobile for name in paths.ids])
@@ -66,7 +74,7 @@ def as_still(
     for node in np.flatnonzero(mobile):
         name = paths.ids[node]
         rows = np.flatnonzero((moving == 1) & ((paths.node == node) | (paths.neighbor == node)))
-        count = max(_POSES // mobile.sum(), _FEWEST)
+        count = max(MOMENTS.poses // mobile.sum(), MOMENTS.fewest)
         for number, chosen in enumerate(_moments(paths, rows, count, window) if len(rows) else ()):
             part, config = take(paths, chosen), replace(network.nodes[name], mobile=False)
             if log := imus.get(name):

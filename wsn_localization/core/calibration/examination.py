@@ -19,7 +19,6 @@ from wsn_localization.core.network.estimate import Run, estimate
 from wsn_localization.core.network.problem import Problem, prepare
 from wsn_localization.core.variables.radio import COMMON_DELAY
 
-_MOST_FLAWS = 12
 _SUBTLE = flaws.ALL_DELAYED, flaws.EACH_DELAYED, flaws.ASKEW  # which a patch may be too small for
 
 
@@ -80,10 +79,10 @@ def examine(still: Still) -> tuple[Model, Diagnosis] | None:
         return None
     stated = whole[0]
     if len(problem.ids) <= patches.PATCH.whole:
-        return stated, diagnose(stated, solved_again, _MOST_FLAWS)
+        return stated, diagnose(stated, solved_again, SELECTION.most_flaws)
     diagnoses = []
     for model, nodes in patches.parts(problem, run, node_residuals(problem, run)):
-        diagnosis = diagnose(_owned(model, still.owners), solved_again, _MOST_FLAWS)
+        diagnosis = diagnose(_owned(model, still.owners), solved_again, SELECTION.most_flaws)
         diagnoses.append((diagnosis, whole[1].searchsorted(nodes)))
         if any(len(found.nodes) != 1 for found in diagnosis.fit.model.suspicions):
             break  # the next patch's rim is in the wrong place

@@ -28,11 +28,6 @@ from wsn_localization.core.calibration.wording import (
 from wsn_localization.core.model import Floats, NodeConfig, Noise, Paths, take
 from wsn_localization.core.variables.body import HEADING, XY
 
-_HEADINGS = 12  # that are tried for a radio that may be turned far
-_LEAST_TURN = math.radians(5.0)  # a smaller one may as well be the neighbors' error
-# Any flaw but a turn must show on so many shortest paths of its links too. Longer ones have often
-# bounced twice, and among one node's few, those that nearly fit pass for noise or folded angles.
-_CONFIRMING = 2
 _OPENING = "its paths fit badly; the likely cause is that"
 _SUMMARIES = {
     flaws.TURNED: "radio turned",
@@ -43,6 +38,27 @@ _SUMMARIES = {
     flaws.MISPLACED: "anchors disagree",
     flaws.ROUGHLY_PLACED: "anchors disagree",
 }
+
+
+@dataclass(frozen=True)
+class OwnModel:
+    """How a node checks itself.
+
+    Its longer paths have often bounced twice, and among so few, those that nearly fit pass for
+    noise or for folded angles.
+    """
+
+    headings: int = 12  # that are tried for a radio that may be turned far
+    least_turn: float = math.radians(5.0)  # rad; a smaller one may be the neighbors' error
+    confirming: int = 2  # shortest paths of each link, on which any flaw but a turn must show too
+    patience: int = 150  # rounds for which a check waits for quiet; it costs as much as a hundred
+    moved: float = 0.5  # standard deviations by which a pose must change before the next check
+    same_heading: float = 0.05  # rad; a link that was measured facing another way is left out
+    # Times the turn that the links show is the deviation that the heading then gets.
+    distrust: float = 1.5
+
+
+OWN = OwnModel()
 
 
 @dataclass(frozen=True)
@@ -61,11 +77,11 @@ def _best_heading(model: Model) -> Model:
     if not (last and last[0].flaw is flaws.TURNED):
         return model
     trials = []
-    for turn in np.arange(_HEADINGS) * math.tau / _HEADINGS:
+    for turn in np.arange(OWN.headings) * math.tau / OWN.headings:
         poses = model.poses
         poses[last[0].nodes, HEADING] = turn
         trials.append(model.moved(poses))
-    wide = np.maximum([4.0, math.pi / _HEADINGS / model.survey.typical[1]], 1)
+    wide = np.maximum([4.0, math.pi / OWN.headings / model.survey.typical[1]], 1)
     return max(trials, key=lambda trial: weigh(replace(trial, scale=wide)).rows.log_likelihood)
 
 
@@ -93,7 +109,7 @@ def _warned(own: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
         flaw, fit = found[0].suspicion.flaw, found[0].fit
         turned = found[0].suspicion == Suspicion(flaws.TURNED, (0,))
         turn = float(fit.model.poses[0, HEADING]) if turned else 0.0
-        if turned and abs(turn) < _LEAST_TURN:
+        if turned and abs(turn) < OWN.least_turn:
             continue
         words = causes(replace(diagnosis, fit=fit), [found])[0]
         imu = "; was it knocked, or is its IMU's zero not the map's x axis?" * turned
@@ -137,7 +153,7 @@ def _shortest(paths: Paths) -> Paths:
     """Keep the first few paths of each measurement."""
     link = paths.node * len(paths.ids) + paths.neighbor
     order = np.lexsort((-paths.power_db, paths.range, link))
-    return take(paths, order[ranks(np.unique(link, return_counts=True)[1]) < _CONFIRMING])
+    return take(paths, order[ranks(np.unique(link, return_counts=True)[1]) < OWN.confirming])
 
 
 @np.errstate(all="ignore")  # trials on wild data may overflow, and then lose

@@ -28,6 +28,7 @@ class SelectionModel:
     repaired: float = 0.3  # the log of a change of the noise at which the lists are paired again
     first_steps: int = 3  # that the solver's own poses need
     nearest: tuple[float, ...] = (0.1, 0.4)  # guesses at the shortest link, in sizes of the network
+    most_flaws: int = 12  # that a calibration looks for; each costs a round of trials
 
 
 SELECTION = SelectionModel()

@@ -49,6 +49,7 @@ class UnitModel:
     fitting: float = 0.85  # the share of the links that must fit a unit; 3 of 4 do by chance
     beside: float = 1.5  # a factor from it, at which they must not fit better
     degrees: float = 0.02  # the widest span of latitudes or longitudes, which is about 2 km
+    tracked: float = 0.75  # share of the paths; where fewer fit the tracks, a unit is looked for
 
 
 UNIT = UnitModel()

@@ -10,7 +10,7 @@ import numpy as np
 
 from wsn_localization.core.calibration import patches
 from wsn_localization.core.calibration.adjustment import Adjustment, weigh
-from wsn_localization.core.calibration.check import Widening, check
+from wsn_localization.core.calibration.check import WIDENING, Widening, check
 from wsn_localization.core.calibration.restart import solved_again
 from wsn_localization.core.calibration.wording import warning
 from wsn_localization.core.model import Floats
@@ -25,7 +25,6 @@ _MISPLACED = (
     "other places fit the paths better than those that were found, so the ellipses cover both; "
     "more links or anchors would help"
 )
-_PROBES = 64  # draws of the antenna delays
 
 
 def _from_delays(stated: Adjustment) -> Floats:
@@ -38,8 +37,10 @@ def _from_delays(stated: Adjustment) -> Floats:
     delays = columns[:, DELAY]
     sd, var[delays] = np.sqrt(var[delays]), 0
     draws = np.eye(len(sd))
-    if len(sd) > _PROBES:
-        draws = np.random.default_rng(0).normal(size=(len(sd), _PROBES)) / math.sqrt(_PROBES)
+    if len(sd) > WIDENING.delay_probes:
+        draws = np.random.default_rng(0).normal(size=(len(sd), WIDENING.delay_probes)) / math.sqrt(
+            WIDENING.delay_probes
+        )
     moves = LeastSquares([stated.rows.equations], var).response(delays, sd[:, None] * draws)
     return moves[columns[:, XYH]] @ moves[columns[:, XYH]].swapaxes(1, 2)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,12 +17,24 @@ from wsn_localization.core.model import Mask
 from wsn_localization.core.variables.body import HEADING, XY, X
 from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
 
-FEW = 10.0  # degrees of freedom that say little of the noise
 _NAMED = 4  # nodes in one list
-_TOO_NOISY = 1.5, 4.0  # a factor of the noise that deserves a warning, and its standard deviations
-_FAR_TOO_NOISY = 4.0
-_BLINDING = 50.0  # with the noise understated by more, too few paths count to show any other flaw
-_HOPELESS, _MOST = 0.35, 0.6  # shares of the paths that fit
+
+
+@dataclass(frozen=True)
+class WarningModel:
+    """When a diagnosis is worth telling."""
+
+    few: float = 10.0  # degrees of freedom that say little of the noise
+    # A factor of the noise that deserves a warning, and its standard deviations.
+    too_noisy: tuple[float, float] = (1.5, 4.0)
+    far_too_noisy: float = 4.0  # a factor beyond which a finding explains no widespread misfit
+    blinding: float = 50.0  # and beyond which too few paths count to show any other flaw
+    hopeless: float = 0.35  # share of paths that fit, below which no setting can be learned
+    most: float = 0.6  # and above which the findings have explained the misfit
+    vague: float = 1.5  # deviations of one measurement, by which a setting is not fixed to any use
+
+
+WARNING = WarningModel()
 
 
 def listed(names: Sequence[str]) -> str:
@@ -106,8 +119,10 @@ def explaining(diagnosis: Diagnosis) -> list[list[Finding]]:
     With them undone, most paths must fit without absurd noise, and so must a blamed node's own.
     """
     after = Symptoms(diagnosis.fit)
-    too_noisy = diagnosis.scale.max() > (_FAR_TOO_NOISY if after.widespread else _BLINDING)
-    if too_noisy or (after.widespread and after.share < _MOST):
+    too_noisy = diagnosis.scale.max() > (
+        WARNING.far_too_noisy if after.widespread else WARNING.blinding
+    )
+    if too_noisy or (after.widespread and after.share < WARNING.most):
         return []
 
     def mends(finding: Finding) -> bool:
@@ -118,24 +133,26 @@ def explaining(diagnosis: Diagnosis) -> list[list[Finding]]:
 
 
 def _noisy(diagnosis: Diagnosis) -> Mask:
-    factor, sds = _TOO_NOISY
+    factor, sds = WARNING.too_noisy
     return (diagnosis.scale > factor) & (diagnosis.fit.excess > sds)
 
 
 def low_noise(diagnosis: Diagnosis) -> list[str]:
     """Say that the noise is understated, if enough paths show it and more of it makes them fit."""
-    scale, telling = diagnosis.scale, diagnosis.fit.redundancy > FEW
+    scale, telling = diagnosis.scale, diagnosis.fit.redundancy > WARNING.few
     if not (_noisy(diagnosis) & telling).any() or Symptoms(diagnosis.fit).absurd:
         return []
     kinds = zip(scale, ("ranges", "angles"), strict=True)
     amounts = " and ".join(f"{s:.1f} times for {kind}" for s, kind in kinds if s > 1.2)
-    return [f"the noise is set {'far ' * bool(scale.max() > _FAR_TOO_NOISY)}too low ({amounts})"]
+    return [
+        f"the noise is set {'far ' * bool(scale.max() > WARNING.far_too_noisy)}too low ({amounts})"
+    ]
 
 
 def hopeless(diagnosis: Diagnosis) -> bool:
     """Say whether the paths fit next to nothing, whatever is undone."""
     after = Symptoms(diagnosis.fit)
-    return after.absurd or (after.widespread and after.share < _HOPELESS)
+    return after.absurd or (after.widespread and after.share < WARNING.hopeless)
 
 
 def unexplained(survey: Survey) -> str:
@@ -151,7 +168,7 @@ def warning(diagnosis: Diagnosis, stated: Model) -> str | None:
     """Return the one warning. `stated` has the solver's poses."""
     findings, after = explaining(diagnosis), Symptoms(diagnosis.fit)
     found = causes(diagnosis, findings) + low_noise(diagnosis)
-    lost = after.absurd or (after.widespread and after.share < _MOST)
+    lost = after.absurd or (after.widespread and after.share < WARNING.most)
     misfit = lost or _noisy(diagnosis).any()
     if not (misfit or causes(diagnosis, diagnosis.findings)):
         return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,15 +24,26 @@ from wsn_localization.core.model import (
     take,
 )
 
-MOTION_WINDOW = 0.25  # s; a mobile node's links that are older than its newest by more are stale
-_MOBILE_LIFETIME = 2.0  # s
 _REPLAYED = 3 * AVERAGING.memory  # of a link's measurements; earlier ones have faded from its mean
 _BATCH = 200_000  # array elements; small enough for the processor's cache
 
 
+@dataclass(frozen=True)
+class CurrentModel:
+    """How long a mobile node's measurements count."""
+
+    motion_window: float = 0.25  # s; a mobile node's links that lag its newest by more are stale
+    mobile_lifetime: float = 2.0  # s; in that time a walker has gone a few metres
+    pause: float = 0.5  # s between two solutions of the fixed nodes online, at least,
+    pause_share: float = 0.25  # and this share of the log so far, as they change ever less
+
+
+CURRENT = CurrentModel()
+
+
 def link_lifetime(config: NodeConfig, link_timeout: float) -> float:
     """Return how long a node trusts a measurement. A mobile node never does so for ever."""
-    return link_timeout or (_MOBILE_LIFETIME if config.mobile else math.inf)
+    return link_timeout or (CURRENT.mobile_lifetime if config.mobile else math.inf)
 
 
 def _newest(paths: Paths, network: Network, link: Indices, end: float) -> Mask:
@@ -46,7 +57,7 @@ def _newest(paths: Paths, network: Network, link: Indices, end: float) -> Mask:
         if name in network.nodes and network.nodes[name].mobile:
             own = (paths.node == index) | (paths.neighbor == index)
             expiry = end - link_lifetime(network.nodes[name], network.link_timeout)
-            stale = paths.time[own].max(initial=-np.inf) - MOTION_WINDOW
+            stale = paths.time[own].max(initial=-np.inf) - CURRENT.motion_window
             keep &= ~own | (paths.time >= max(expiry, stale))
     return keep
 

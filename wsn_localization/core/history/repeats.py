@@ -45,6 +45,8 @@ class RepeatModel:
     least_scatter: float = 0.1  # unless that is too little to be told from the node's motion
     chance: int = 2  # repeats in a row that even such a link makes
     overdue: tuple[float, float] = (2.0, 3.0)  # s, and usual intervals, after which one is frozen
+    changed: float = 5.0  # by which a frozen link should have; more than any true radio's step
+    wander: float = 1.0  # m; more than that of a still node's estimate
 
 
 REPEATS = RepeatModel()

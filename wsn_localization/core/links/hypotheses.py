@@ -11,7 +11,7 @@ from wsn_localization.core.algebra import by_entry, determinant, inverse, normal
 from wsn_localization.core.links.batch import Batch
 from wsn_localization.core.links.clock import without_length
 from wsn_localization.core.links.pairing import LinkPaths
-from wsn_localization.core.links.search import HYPOTHESES, SEARCH, search
+from wsn_localization.core.links.search import SEARCH, search
 from wsn_localization.core.links.seeds import seed_count
 from wsn_localization.core.links.subsets import IMPOSSIBLE, Trials
 from wsn_localization.core.links.turns import turn_prior, turn_spread
@@ -142,10 +142,10 @@ def fit_links(
     """
     links, size = len(turn_var), variable.size
     turn_var = turn_prior(turn_var)
-    pose = np.zeros((links, HYPOTHESES, size))
-    information = np.tile(np.eye(size), (links, HYPOTHESES, 1, 1))
-    evidence, scale = np.full((links, HYPOTHESES), IMPOSSIBLE), np.ones(links)
-    uses = np.zeros((len(paths.link), HYPOTHESES), bool)
+    pose = np.zeros((links, SEARCH.hypotheses, size))
+    information = np.tile(np.eye(size), (links, SEARCH.hypotheses, 1, 1))
+    evidence, scale = np.full((links, SEARCH.hypotheses), IMPOSSIBLE), np.ones(links)
+    uses = np.zeros((len(paths.link), SEARCH.hypotheses), bool)
 
     complete = np.flatnonzero(paths.complete)
     counts = np.bincount(paths.link[complete], minlength=links)

@@ -12,7 +12,7 @@ from wsn_localization.core.model import Floats
 
 
 @dataclass(frozen=True)
-class PathPrior:
+class PathPriorModel:
     """What is expected of a link's paths. Round numbers that fit simulated scenes."""
 
     bounce_odds: float = 5.0  # of a single bounce, for a path as short as the link's shortest
@@ -27,7 +27,7 @@ class PathPrior:
     corner_share: float = 0.3  # and those in a corner
 
 
-PATH_PRIOR = PathPrior()
+PATH_PRIOR = PathPriorModel()
 
 
 def link_scale(paths: LinkPaths) -> Floats:

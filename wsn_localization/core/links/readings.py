@@ -24,7 +24,7 @@ from wsn_localization.core.variables.body import (
 
 
 @dataclass(frozen=True)
-class ReadingPriors:
+class ReadingModel:
     """How likely each reading is before any geometry is known."""
 
     first_path_direct: float = 0.9  # where each end reports one path, and its own angle only
@@ -33,7 +33,7 @@ class ReadingPriors:
     least_hypothesis: float = 0.01  # a hypothesis that is less likely is no reading
 
 
-PRIORS = ReadingPriors()
+READING = ReadingModel()
 
 
 def first_path_links(paths: LinkPaths, links: int) -> Mask:
@@ -82,8 +82,8 @@ def read_paths(links: Links, partial: Mask, path_loss: PathLoss | None = None) -
     np.minimum.at(earliest, link, lateness)
     early = lateness <= earliest[link] + np.sqrt(np.nan_to_num(measured.range_var[index]))
     lone = first_path_links(paths, count)[link]
-    direct = np.where(lone, PRIORS.first_path_direct, PRIORS.shortest_direct)
-    direct = np.where(complete, direct * early, np.where(early, 1.0, PRIORS.later_direct))
+    direct = np.where(lone, READING.first_path_direct, READING.shortest_direct)
+    direct = np.where(complete, direct * early, np.where(early, 1.0, READING.later_direct))
 
     # A path with a part missing says next to nothing as a bounce, so a link's are all rivals.
     _, seen, which = np.unique(paths.first_row[index], return_index=True, return_inverse=True)
@@ -105,7 +105,7 @@ def read_paths(links: Links, partial: Mask, path_loss: PathLoss | None = None) -
 
 def read_hypotheses(fits: LinkFits, wanted: Mask) -> Readings:
     """Return the hypotheses of the `wanted` links as direct paths that say about the same."""
-    likely = fits.log_weight > math.log(PRIORS.least_hypothesis)
+    likely = fits.log_weight > math.log(READING.least_hypothesis)
     link, rank = np.nonzero(wanted[:, None] & likely)
     pose, cov = fits.pose[link, rank], fits.covariance[link, rank]
     spread = planar_trace(cov)

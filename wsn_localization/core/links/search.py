@@ -16,8 +16,6 @@ from wsn_localization.core.links.turns import vagueness
 from wsn_localization.core.model import Indices, Mask, take
 from wsn_localization.core.variables.body import POSITION, apart
 
-HYPOTHESES = 6  # kept for each link
-
 
 @dataclass(frozen=True)
 class SearchModel:
@@ -28,6 +26,7 @@ class SearchModel:
     clean_bonus: float = 4.0  # bad paths come in clusters, so a link on which all fit is likelier
     alike_misfit: float = 2.0  # squared; a subset that is nearer to a kept trial says the same
     alike_sharpness: float = 8.0  # unless its information's determinant is this much smaller
+    hypotheses: int = 6  # kept for each link; every stage weighs them all
 
 
 SEARCH = SearchModel()
@@ -95,7 +94,7 @@ def _distinct(batch: Batch, trials: Trials) -> Trials:
     sharpness = determinant(trials.information)
     rows = np.arange(len(bits))[:, None]
     chosen, weights = [], []
-    for _ in range(HYPOTHESES):
+    for _ in range(SEARCH.hypotheses):
         best = log_weight.argmax(axis=1)[:, None]
         chosen.append(best)
         weights.append(log_weight[rows, best])
@@ -108,7 +107,7 @@ def _distinct(batch: Batch, trials: Trials) -> Trials:
 
 
 def search(batch: Batch) -> Trials:
-    """Return `HYPOTHESES` trials for each link, best first; spare ones are impossible.
+    """Return `SEARCH.hypotheses` trials for each link, best first; spare ones are impossible.
 
     Their evidence is against the case that no path is usable.
     """

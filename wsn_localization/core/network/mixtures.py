@@ -20,8 +20,16 @@ from wsn_localization.core.variables.body import (
     planar_trace,
 )
 
-TRUSTED = 0.2  # the weight down to which a link or an equation counts as accepted
-WEAKEST = 100.0  # the widest that a link is made, in squares of its scale
+
+@dataclass(frozen=True)
+class MixtureModel:
+    """What becomes of a link that does not fit."""
+
+    trusted: float = 0.2  # the weight down to which a link or an equation counts as accepted
+    weakest: float = 100.0  # squares of its scale; a wider link would be lost to rounding
+
+
+MIXTURE = MixtureModel()
 
 
 @dataclass(frozen=True)
@@ -75,7 +83,7 @@ def outlier_covariance(fits: LinkFits) -> Floats:
 
 def downweighted(fits: LinkFits, cov: Floats, factor: Floats) -> Floats:
     """Widen covariances, but not so far that rounding would cut the network apart."""
-    most = WEAKEST * fits.scale**2 / (planar_trace(cov))
+    most = MIXTURE.weakest * fits.scale**2 / (planar_trace(cov))
     return conditioned(cov) * np.maximum(np.minimum(factor, most), 1)[:, None, None]
 
 

@@ -10,7 +10,7 @@ from wsn_localization.core.factors.bounce import reflection_points, segments
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.mixtures import TRUSTED, LinkFactors
+from wsn_localization.core.network.mixtures import MIXTURE, LinkFactors
 from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import PathFits
 from wsn_localization.core.variables.body import POSITION, X
@@ -18,7 +18,7 @@ from wsn_localization.core.variables.body import POSITION, X
 
 def inliers(factors: LinkFactors) -> Mask:
     """Mark the links that the others do not overrule."""
-    return factors.inlier_weight > TRUSTED
+    return factors.inlier_weight > MIXTURE.trusted
 
 
 def accepted_paths(link: Indices, uses: Mask, index: Indices, factors: LinkFactors) -> Mask:

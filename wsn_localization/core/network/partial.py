@@ -14,7 +14,7 @@ from wsn_localization.core.factors import path
 from wsn_localization.core.factors.path import PathEquations, Readings
 from wsn_localization.core.model import RANGE, Floats, Mask
 from wsn_localization.core.network.cross_validation import CheckStage, leave_one_out
-from wsn_localization.core.network.mixtures import TRUSTED, LinkFactors
+from wsn_localization.core.network.mixtures import MIXTURE, LinkFactors
 from wsn_localization.core.solvers.dense import NormalEquations
 from wsn_localization.core.variables.body import (
     XY,
@@ -35,8 +35,21 @@ class TrustRegion:
     reach: float  # the standard deviation of a move that the link's paths leave open
 
 
-LAST_REGION = TrustRegion(slack=0.0, reach=3.0)  # so wide that it adds no certainty to speak of
-_OPEN_TURN = 10.0  # rad for each unit of reach
+@dataclass(frozen=True)
+class PartialModel:
+    """How partial links enter the stages. The trust region widens from stage to stage."""
+
+    slack: tuple[float, ...] = (0.02, 0.01, 0.005, 0.0, 0.0)  # placement is about that exact
+    reach: tuple[float, ...] = (0.3, 0.5, 1.0, 1.0, 3.0)  # the last adds no certainty to speak of
+    open_turn: float = 10.0  # rad for each unit of reach; a turn that is left open stays so
+    placed_turn_var: float = 1.0  # rad^2; in the bearing stages, a link's turn is a mere start
+
+    def region(self, number: int) -> TrustRegion:
+        """Return the trust region of a pose stage, counted from the first."""
+        return TrustRegion(self.slack[number], self.reach[number])
+
+
+PARTIAL = PartialModel()
 
 
 def _linearize(readings: Readings, seen: Floats) -> tuple[PathEquations, Floats]:
@@ -66,7 +79,7 @@ def _gaussians(
 
 
 def _reach(length: Floats, region: TrustRegion, seen: Floats) -> Floats:
-    return region.reach * variable_of(seen).filled(length, _OPEN_TURN)
+    return region.reach * variable_of(seen).filled(length, PARTIAL.open_turn)
 
 
 def _shares(readings: Readings, rows: PathEquations) -> tuple[path.Mixture, Floats]:
@@ -93,7 +106,7 @@ def cross_validated_partial(
     """
     seen, link = check.seen, readings.link
     rows, length = _linearize(readings, seen)
-    reach = _reach(length, LAST_REGION, seen)
+    reach = _reach(length, PARTIAL.region(-1), seen)
     others, others_cov, _ = leave_one_out(check, reach[..., None] ** 2 * np.eye(seen.shape[1]))
     jacobian = np.moveaxis(rows.jacobian[..., 0], 0, -1)  # (equations, readings, size)
     miss = rows.error + (jacobian * apart(others, seen)[link]).sum(axis=-1, keepdims=True)
@@ -122,5 +135,5 @@ def fitting_readings(readings: Readings, seen: Floats) -> Mask:
     judged = rows.present.copy()
     judged[RANGE, readings.bounce] = False
     leading = np.lexsort((-share[:, 0], readings.group, readings.link))[readings.group_starts]
-    fits = ((fit.inlier <= TRUSTED) & judged)[..., 0].sum(axis=0) == 0
+    fits = ((fit.inlier <= MIXTURE.trusted) & judged)[..., 0].sum(axis=0) == 0
     return fits & np.isin(np.arange(len(fits)), leading)

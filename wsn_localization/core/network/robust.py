@@ -13,7 +13,7 @@ from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.links.turns import turn_spread
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network.mixtures import (
-    WEAKEST,
+    MIXTURE,
     LinkFactors,
     downweighted,
     log_kernel,
@@ -34,6 +34,8 @@ class RobustModel:
     halving_misfit: float = 4.0  # the squared misfit that halves a link's weight
     outlier_width: float = 0.1  # added at even odds of being false, in variances of knowing nothing
     caution: float = 15.0  # rounds before a node starts from a link as wide as it is long
+    # Slows the start under loss, which may hold up neighbors with sharper links.
+    wariness: float = 6.0
 
 
 ROBUST = RobustModel()
@@ -79,7 +81,9 @@ def robust_factors(fits: LinkFits, seen: Floats) -> LinkFactors:
     pose, spread = moment_match(fits, share, share)
     cauchy = 1 + (share * squared).sum(axis=1) / ROBUST.halving_misfit
     spread = downweighted(fits, spread, cauchy)
-    widening = np.minimum((1 - inlier_weight) / inlier_weight * ROBUST.outlier_width, WEAKEST)
+    widening = np.minimum(
+        (1 - inlier_weight) / inlier_weight * ROBUST.outlier_width, MIXTURE.weakest
+    )
     spread += widening[:, None, None] * outlier_covariance(fits)
     return LinkFactors(pose, spread, share.argmax(axis=1), inlier_weight)
 

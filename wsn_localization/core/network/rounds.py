@@ -15,14 +15,13 @@ from wsn_localization.core.network.linear_maps import LinearMaps
 from wsn_localization.core.network.priors import NodeTerms, local_solution
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.robust import start_rates
+from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.network.system import Adjacency, Optimum
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 from wsn_localization.core.solvers import momentum
 from wsn_localization.core.solvers.momentum import MOMENTUM
 from wsn_localization.core.variables.body import POSITION, XY, apart
 
-# Weighing costs many rounds' time, so while all nodes need it, it waits this share of the rounds.
-_WEIGHTS_LAST = 0.15
 _LAST = stages.SPANS[stages.FINAL]
 
 
@@ -71,7 +70,7 @@ class Rounds:
         if stale.any():
             for _ in self._maps.weigh(stale, self.active, self.state, self._floating):
                 pass
-        self._weigh_at = self.count * (1 + _WEIGHTS_LAST * stale.mean())
+        self._weigh_at = self.count * (1 + SETTLING.weights_last * stale.mean())
 
     def _residuals(self) -> tuple[Floats, Floats]:
         """Return what the neighbors imply less the state, and the same for the lag."""

@@ -31,7 +31,7 @@ from wsn_localization.core.variables.variable import Variable
 
 
 @dataclass(frozen=True)
-class Settling:
+class SettlingModel:
     """Residuals are in standard deviations of where a node's neighbors put it."""
 
     drift: float = 0.1  # of the reported standard deviation, within the window
@@ -48,13 +48,17 @@ class Settling:
     stale: float = 0.05  # by which a link's pose may move before the link is weighed again
     strict_every: int = 6  # reweighings, at the last of which it may not move at all
     rough: float = 0.02  # the tolerance in placement, which only finds a start
+    # Share of the rounds so far for which weights last in one process, as weighing is slow.
+    weights_last: float = 0.15
+    wake: float = 1.4  # times the norm at which a node rests; with less, it would dither
+    # Rad, at most; a heading that the links leave open still turns their offsets.
+    turn_sd: float = 0.03
+    displaced: float = 0.04  # standard deviations by which the anchor's displacement wakes a node
 
 
-SETTLING = Settling()
+SETTLING = SettlingModel()
 WATCHED: Indices = np.arange(stages.MEANS[stages.FINAL])  # the columns that the weights depend on
 _SAMPLE = slice(stages.COLUMNS - 4, stages.COLUMNS)  # of the last stage's probes
-WAKE = 1.4  # a node wakes at this many times the norm that it rests at
-_TURN_SD = 0.03  # rad, at most; a heading that the links leave open still turns their offsets
 
 
 def lag_push(priors: Priors, variable: Variable) -> Floats:
@@ -166,5 +170,5 @@ def staleness(information: Floats, strict: bool) -> Floats:
     sd = np.sqrt(2 / (planar_trace(information) + 1e-30))[:, None].repeat(size, axis=1)
     if has_heading(sd):
         turn = 1 / np.sqrt(information[:, HEADING, HEADING] + 1e-30)
-        sd[:, HEADING] = np.minimum(turn, _TURN_SD)
+        sd[:, HEADING] = np.minimum(turn, SETTLING.turn_sd)
     return SETTLING.stale * (not strict) * np.hstack([sd, sd[:, XY.stop :]])[..., None]

@@ -22,8 +22,6 @@ from wsn_localization.core.variables.body import (
     recast_matrix,
 )
 
-USEFUL_SD = 10.0  # m; a deviation below this tells something, however short the node's links are
-
 NO_LINKS = "it has no measurements"
 EXPIRED = "its measurements have all expired, or were withdrawn"
 SKIPPED = "this method skips its paths, as none has a range and an angle at both ends; use bp"
@@ -86,7 +84,7 @@ def too_uncertain(cov: Floats, hops: Floats | int, edges: Edges, poses: Floats) 
     `poses` has the rows of `cov`, and may go on with others that only `edges` lead to.
     """
     var = planar_trace(cov)
-    if (wide := var > USEFUL_SD**2).any():
+    if (wide := var > AMBIGUITY.useful_sd**2).any():
         wide &= var > (AMBIGUITY.widest * extents(edges, poses)[: len(cov)]) ** 2 * hops
     return np.asarray(wide)
 

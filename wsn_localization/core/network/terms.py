@@ -14,8 +14,7 @@ from wsn_localization.core.network.cross_validation import CheckStage, cross_val
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.mixtures import LinkFactors
 from wsn_localization.core.network.partial import (
-    LAST_REGION,
-    TrustRegion,
+    PARTIAL,
     cross_validated_partial,
     partial_factors,
 )
@@ -27,16 +26,6 @@ from wsn_localization.core.network.robust import (
 from wsn_localization.core.probes import scatter
 from wsn_localization.core.variables.body import HEADING, XY, X, Y, has_heading, recast
 from wsn_localization.core.variables.frames import rotation
-
-# The Gauss-Newton steps of partial links, in the pose stages before the last.
-_STEPS = (
-    TrustRegion(0.02, 0.3),
-    TrustRegion(0.01, 0.5),
-    TrustRegion(0.005, 1.0),
-    TrustRegion(0.0, 1.0),
-    LAST_REGION,
-)
-_PLACED_TURN_VAR = 1.0  # of a partial link's turn in the bearing stages, where it is a mere start
 
 
 @dataclass(frozen=True)
@@ -100,7 +89,7 @@ def _turn(edges: Edges, state: Floats, stage: int) -> Floats | None:
 
 def _bearing_terms(edges: Edges, state: Floats, stage: int, placed: Floats) -> LinkTerms:
     turn = placed[edges.second, HEADING] - placed[edges.first, HEADING]
-    var, fitted = np.full(len(turn), _PLACED_TURN_VAR), edges.kinds[0]
+    var, fitted = np.full(len(turn), PARTIAL.placed_turn_var), edges.kinds[0]
     if len(fitted):
         turn[fitted], var[fitted] = relative_headings(edges.fits, _turn(edges, state, stage - 1))
     size = state.shape[1]
@@ -158,7 +147,7 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
 
 def _factors(stage: int, edges: Edges, state: Floats, placed: Floats) -> LinkFactors:
     seen = edges.relative(stages.pose(state, stage - 1) if stage > stages.START else placed)
-    step = _STEPS[min(stage, stages.CHECK) - stages.START]
+    step = PARTIAL.region(min(stage, stages.CHECK) - stages.START)
 
     def fitted(index: Indices) -> LinkFactors:
         if stage == stages.START:

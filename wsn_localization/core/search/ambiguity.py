@@ -22,7 +22,7 @@ from wsn_localization.core.variables.body import HEADING, XY, apart, planar_trac
 
 
 @dataclass(frozen=True)
-class AmbiguitySettings:
+class AmbiguityModel:
     """Which rival places count."""
 
     rare: float = 0.05  # the least likely share of a posterior, which a 95% ellipse may leave out
@@ -30,9 +30,11 @@ class AmbiguitySettings:
     skew: float = 0.6  # standard deviations by which the mean may be off before it is followed
     # A spread above this share of the node's longest link says no more than that it is in reach.
     widest: float = 0.7
+    # M; a deviation below this tells something, however short the links are.
+    useful_sd: float = 10.0
 
 
-AMBIGUITY = AmbiguitySettings()
+AMBIGUITY = AmbiguityModel()
 # The variance of a planar Gaussian that has lost its least likely share.
 _TRIMMED = 1 + AMBIGUITY.rare * math.log(AMBIGUITY.rare) / (1 - AMBIGUITY.rare)
 

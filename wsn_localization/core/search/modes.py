@@ -35,6 +35,8 @@ class ModeSearchModel:
     distinct: float = 9.0  # squared standard deviations between two modes
     lone_scale: float = 10.0  # m; the scale of a query that has no length at all
     batch: int = 1500  # readings
+    # Than a mode, in standard deviations, are the samples that must cover its tails.
+    wider: float = 1.7
 
 
 MODE_SEARCH = ModeSearchModel()

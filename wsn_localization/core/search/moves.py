@@ -36,6 +36,10 @@ class MoveModel:
     together: float = 2.0  # s within which links count as measured, or as having jumped, at once
     silent: float = 0.8  # the share of a jump's age for which a link that still counts is unheard
     notable: float = 1.0  # s; a briefer jump is a mere outlier, and gets no warning
+    # Squared standard deviations between two fits of a link, if an end has moved.
+    jump: float = 25.0
+    taken: float = 3.0  # standard deviations by which a neighbor's belief shows that it has moved
+    hold_down: float = 1.5  # s for which a link whose fit has jumped is evidence that one end moved
 
 
 MOVES = MoveModel()

@@ -8,11 +8,10 @@ import numpy as np
 
 from wsn_localization.core.algebra import normalized, quadratic, transposed
 from wsn_localization.core.model import Floats, take
-from wsn_localization.core.search.modes import Modes, Queries, batches, log_posterior
+from wsn_localization.core.search.modes import MODE_SEARCH, Modes, Queries, batches, log_posterior
 from wsn_localization.core.variables.body import POSE, apart
 
 _DRAWS = 48  # for each mode
-_WIDER = 1.7  # than the mode, in standard deviations
 
 
 def _unit_draws() -> Floats:
@@ -28,7 +27,7 @@ _UNIT = _unit_draws()
 
 
 def _sample(queries: Queries, modes: Modes) -> tuple[Floats, Floats, Floats]:
-    cov = _WIDER**2 * modes.damped
+    cov = MODE_SEARCH.wider**2 * modes.damped
     root = np.linalg.cholesky((cov + transposed(cov)) / 2)
     pose = POSE.plus(modes.pose[:, :, None], _UNIT @ transposed(root))
     pose = pose.reshape(len(cov), -1, POSE.size)

@@ -34,7 +34,7 @@ from wsn_localization.core.variables.body import (
 
 
 @dataclass(frozen=True)
-class WavefrontSettings:
+class WavefrontModel:
     """When a node counts as having one place."""
 
     sure: float = 0.9  # the share of the mode, or of the two, that it passes on
@@ -43,9 +43,12 @@ class WavefrontSettings:
     agreement: float = 16.0  # squared standard deviations between a mode and the solver's pose
     on_line: float = 2.0  # likewise, between a mode and its line of symmetry
     patience: int = 32  # levels for which a node waits for more neighbors
+    # Of a live search's slack, or of a standard deviation, by which its input may drift.
+    stale: float = 0.1
+    leap: float = 0.2  # of the links' length; after a longer jump, the later steps start afresh
 
 
-WAVEFRONT = WavefrontSettings()
+WAVEFRONT = WavefrontModel()
 
 
 def anchor_places(priors: Priors) -> Places:

@@ -19,7 +19,7 @@ from wsn_localization.core.model import Floats
 
 
 @dataclass(frozen=True)
-class Momentum:
+class MomentumModel:
     """The constants of a round."""
 
     pull: float = 1.1  # half of it plus the damping is a plain step, which must be below 1
@@ -30,9 +30,10 @@ class Momentum:
     stale_cost: float = 2.0  # how much old beliefs slow the pace; with less, losses can resonate
     stale_memory: float = 10.0  # rounds for which they do
     reweigh_every: int = 5  # rounds
+    most_behind: int = 5  # rounds that a neighbor's belief may lag under loss; more is unstable
 
 
-MOMENTUM = Momentum()
+MOMENTUM = MomentumModel()
 
 
 def friction(hops: Floats, lag: Floats | None) -> Floats:

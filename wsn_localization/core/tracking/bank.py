@@ -28,7 +28,6 @@ from wsn_localization.core.variables.body import (
 )
 
 BIASES = MOVING_POSE.size  # where they begin in a state
-_MERGED = 64  # only so many of the best hypotheses take in others that are alike
 
 
 class Bank(NamedTuple):
@@ -100,9 +99,9 @@ def pruned(bank: Bank) -> Bank:
     log_weight = bank.log_weight - bank.log_weight.max()
     order = _best_first(log_weight)[: RIVALS.most]
     order = order[log_weight[order] > RIVALS.log_least]
-    pose, best = bank.mean[order, XYH], order[:_MERGED]
+    pose, best = bank.mean[order, XYH], order[: RIVALS.merged]
     information = np.linalg.inv(conditioned(bank.covariance[best, XYH, XYH]))
-    offset = apart(pose, pose[:_MERGED, None])
+    offset = apart(pose, pose[: RIVALS.merged, None])
     alike = ((offset @ information) * offset).sum(axis=-1) < RIVALS.alike
     own = np.arange(len(order))
     into = np.where(alike.any(axis=0), alike.argmax(axis=0), own)

@@ -10,10 +10,7 @@ import numpy as np
 from wsn_localization.core.factors import drift
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.solvers.sparse import Rows
-from wsn_localization.core.tracking.settings import ERRORS
-
-_STRETCH = 0.4  # of fading, over which a bias is one unknown
-_LEAST_KEPT = 0.2  # a weaker correlation is left out, which keeps the problem sparse
+from wsn_localization.core.tracking.settings import ERRORS, SMOOTHER
 
 
 def numbered(*keys: Indices) -> Indices:
@@ -29,11 +26,13 @@ class Biases:
 
     def __init__(self, series: Indices, faded: Floats) -> None:
         """Both arrays have an element for each error."""
-        stretch = (faded / _STRETCH).astype(np.int64)
+        stretch = (faded / SMOOTHER.stretch).astype(np.int64)
         self.unknown = numbered(series, stretch)
         first = np.unique(self.unknown, return_index=True)[1]
-        fading = _STRETCH * np.abs(np.diff(stretch[first], prepend=0))
-        follows = (np.diff(series[first], prepend=-1) == 0) & (np.exp(-fading) > _LEAST_KEPT)
+        fading = SMOOTHER.stretch * np.abs(np.diff(stretch[first], prepend=0))
+        follows = (np.diff(series[first], prepend=-1) == 0) & (
+            np.exp(-fading) > SMOOTHER.least_kept
+        )
         self._fading, self.count = np.where(follows, fading, np.inf), len(first)
 
     def rows(self, column: int) -> Rows:

@@ -14,7 +14,7 @@ from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.reckoning import Reckoning
-from wsn_localization.core.tracking.settings import MOTION
+from wsn_localization.core.tracking.settings import RECKONING, SMOOTHER
 from wsn_localization.core.tracking.start import carried, interpolated
 from wsn_localization.core.variables.body import (
     ANY_ANGLE_VAR,
@@ -25,13 +25,10 @@ from wsn_localization.core.variables.body import (
     recast,
 )
 
-_GRID = 0.005  # s; observations that are closer share a pose
-_GATE = 16.0  # squared standard deviations within which a given heading is believed
-
 
 def on_grid(times: Floats) -> Floats:
     """Return the times of the poses that stand for `times`."""
-    return np.rint(times / _GRID) * _GRID
+    return np.rint(times / SMOOTHER.grid) * SMOOTHER.grid
 
 
 @dataclass(frozen=True)
@@ -46,7 +43,7 @@ class Chain:
     def of(cls, mover: Mover) -> Chain:
         """Lay out a node's poses."""
         wanted, reckoning = mover.times, mover.reckoning
-        strides = np.unique(wanted // MOTION.stride, return_index=True)[1]
+        strides = np.unique(wanted // RECKONING.stride, return_index=True)[1]
         stamps = np.array([observation.stamp for observation in mover.observations])
         # Where odometry begins, ends or jumps, the velocity takes over for just that long.
         covered = np.array([sample.covered for sample in reckoning.samples])
@@ -81,7 +78,7 @@ class Chain:
         var[HEADING], var[VXY] = ANY_ANGLE_VAR, COASTING.speed_sd**2
         if given := self.reckoning.given_heading(self.times[0]):
             off = float(wrap(mean[HEADING] - given.heading))
-            if given.certain or off**2 < _GATE * given.var:
+            if given.certain or off**2 < RECKONING.heading_gate * given.var:
                 mean[HEADING], var[HEADING] = given.heading, given.var
         return [
             Rows.of(moves, np.c_[columns[:-1], columns[1:]], 1 / cauchy),

@@ -14,7 +14,7 @@ from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
 from wsn_localization.core.tracking.bank import BIASES, Bank, summarize
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.settings import RIVALS
+from wsn_localization.core.tracking.settings import RECKONING, RIVALS
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, VXY, X, Y
 from wsn_localization.core.variables.frames import base_pose
@@ -22,7 +22,6 @@ from wsn_localization.core.variables.frames import base_pose
 NO_NEIGHBOR = "it has no usable measurement of a localized neighbor"
 AMBIGUOUS = "several places fit its measurements: it needs another neighbor, or to move and turn"
 SILENT = "it has neither odometry nor a recent measurement that fits"
-_GLANCE = 0.2  # s over which odometry gives the velocity
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def estimate(
     if state.bank is None:
         return _unlocalized(state, time, NO_NEIGHBOR)
     reckoning, limits = model.reckoning, model.limits
-    step = reckoning.step(time - _GLANCE, time)
+    step = reckoning.step(time - RECKONING.glance, time)
     coasting = time - state.accepted_at > limits.patience
     if coasting and reckoning.step(time - limits.patience, time).blind > 0.99 * limits.patience:
         return _unlocalized(state, time, SILENT)
@@ -77,7 +76,7 @@ def estimate(
     speed = step.shift * cmath.rect(1, pose[HEADING] - step.turn) + step.blind * complex(
         *bank.mean[0, VXY]
     )
-    velocity = np.array([speed.real, speed.imag, step.turn]) / _GLANCE
+    velocity = np.array([speed.real, speed.imag, step.turn]) / RECKONING.glance
     known = bool(covariance[HEADING, HEADING] <= RIVALS.heading_limit**2)
     if imu := reckoning.imu_at(time):
         covariance[HEADING, HEADING] += imu[1]

@@ -22,7 +22,7 @@ from wsn_localization.core.tracking.bank import (
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Observation, links_of, without_first_heading
 from wsn_localization.core.tracking.reckoning import Reckoning
-from wsn_localization.core.tracking.settings import ERRORS, MOTION, RIVALS, Limits
+from wsn_localization.core.tracking.settings import ERRORS, RECKONING, RIVALS, Limits
 from wsn_localization.core.tracking.state import Bias, State, applied
 from wsn_localization.core.variables.body import HEADING, VXY, XYH
 
@@ -45,7 +45,7 @@ class Filter:
         """Predict the state at a later time."""
         bank, now, faded, times = state.bank, state.time, state.fading, self.reckoning.times
         while bank is not None and now < time:
-            until = min(now + MOTION.stride, time) if times and now < times[-1] else time
+            until = min(now + RECKONING.stride, time) if times and now < times[-1] else time
             step = self.reckoning.step(now, until)
             fading = step.fading + step.blind * math.hypot(*bank.mean[0, VXY]) / ERRORS.bias_length
             bank, now, faded = moved(bank, step, until - now, fading), until, faded + fading

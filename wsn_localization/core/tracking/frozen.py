@@ -8,14 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_localization.core.factors.path import Readings, linearize_in_map
-from wsn_localization.core.history.repeats import Frozen, Repeat
+from wsn_localization.core.history.repeats import REPEATS, Frozen, Repeat
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import RANGE, Floats
 from wsn_localization.core.tracking.observations import Observation
 from wsn_localization.core.variables.body import HEADING, XY, X
 
-_CHANGED = 5.0  # standard deviations; more than the step of any radio that states its noise truly
-_MOVED = 1.0  # m; more than the wander of a still node's estimate
 _ONE = np.zeros(1, np.int64)
 # A direct path that has measured zeros, whose residuals therefore are what it should measure.
 _BLANK = Readings(_ONE, _ONE, _ONE, _ONE > 0, np.zeros(1), np.zeros((1, 3)), np.ones((1, 3)))
@@ -34,10 +32,10 @@ def _should_have_changed(repeat: Repeat, then: _Expected, now: _Expected, sd: fl
         return repeat.outdated
     change = now.value - then.value
     change = change if repeat.quantity == RANGE else math.remainder(change, math.tau)
-    moved = math.dist(now.offset, then.offset) > _MOVED
+    moved = math.dist(now.offset, then.offset) > REPEATS.wander
     # Without this link, the pose may have drifted the very way that changes it.
     drift = sd if repeat.quantity == RANGE else sd / (math.hypot(*now.offset) + sd + 1e-9)
-    return abs(change) > _CHANGED * repeat.sd + 2 * drift or (moved and repeat.scatters)
+    return abs(change) > REPEATS.changed * repeat.sd + 2 * drift or (moved and repeat.scatters)
 
 
 class FrozenWatch:

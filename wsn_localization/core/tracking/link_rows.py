@@ -20,11 +20,8 @@ from wsn_localization.core.tracking.biases import Biases, fading_between, number
 from wsn_localization.core.tracking.chains import Chain, on_grid
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.settings import ERRORS
+from wsn_localization.core.tracking.settings import ERRORS, SMOOTHER
 from wsn_localization.core.variables.body import HEADING, POSE, distance
-
-_TURN_PER_METER = 0.2  # rad by which a heading is off, where a position is by a metre
-_LEAST_WEIGHT = 1e-4
 
 
 class LinkRows:
@@ -109,12 +106,14 @@ class LinkRows:
         )
         rooted = theirs @ self._root
         var = found.var + (rooted**2).sum(axis=-1)
-        var = var + slack**2 * (distance(ours) ** 2 + (_TURN_PER_METER * ours[..., HEADING]) ** 2)
+        var = var + slack**2 * (
+            distance(ours) ** 2 + (SMOOTHER.turn_per_metre * ours[..., HEADING]) ** 2
+        )
         weight = judge(readings, found, var)[0] * var
 
         at, reading = (self._equation, self._reading, 0), self._reading
         weight, stated, residual = weight[at], found.var[at], found.error[at]
-        weight *= weight > _LEAST_WEIGHT
+        weight *= weight > SMOOTHER.least_weight
         standardized = residual / np.sqrt(stated)
         scatter = scatter_shares(standardized, weight, self._series, self._faded, self._kind)
         fresh, lasting = ERRORS.shares(scatter, self._fading)

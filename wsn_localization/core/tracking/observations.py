@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_localization.core.factors.path import FIRST_ANGLE, Readings
-from wsn_localization.core.history.measurements import MOTION_WINDOW
+from wsn_localization.core.history.measurements import CURRENT
 from wsn_localization.core.history.repeats import Repeat, Repeats, without
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
@@ -93,7 +93,7 @@ class Gatherer:
         )
         # Lists with no angle of departure tell much more in pairs, even from moments apart.
         if not other and last and len(paths) > 1 and np.isnan(paths[:, AOD]).all():
-            other = last if 0 < stamp - last.stamp <= MOTION_WINDOW else None
+            other = last if 0 < stamp - last.stamp <= CURRENT.motion_window else None
         other = other or _End()
         return _joined(stamp, neighbor, *((end, other) if own else (other, end)))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from wsn_localization.core.factors.motion import COASTING, Increment
 from wsn_localization.core.model import HeadingLog, NodeConfig, OdometryLog
-from wsn_localization.core.tracking.settings import ERRORS, MOTION
+from wsn_localization.core.tracking.settings import ERRORS, RECKONING
 
 _LEAST_VAR = 1e-9  # m^2 or rad^2 in a second
 INSTANT = 1e-5  # s; a shorter time that odometry leaves out is a rounding error
@@ -70,9 +70,9 @@ class Reckoning:
             shift, turn = place - before, math.remainder(heading - facing, math.tau)
             speed = abs(shift) / span
             if (
-                span <= MOTION.silence
-                and abs(shift) <= MOTION.jump + (1.5 * usual + COASTING.speed_sd) * span
-                and abs(turn) <= MOTION.jump_turn + MOTION.fastest_turn * span
+                span <= RECKONING.silence
+                and abs(shift) <= RECKONING.jump + (1.5 * usual + COASTING.speed_sd) * span
+                and abs(turn) <= RECKONING.jump_turn + RECKONING.fastest_turn * span
             ):
                 moved = sample.place + shift * cmath.rect(1, sample.heading - facing)
                 sample = Sample(moved, sample.heading + turn, sample.covered + span)
@@ -124,12 +124,12 @@ class Reckoning:
         times, after = self.imu_times, bisect_left(self.imu_times, time)
         if not times:
             return None
-        if 0 < after < len(times) and times[after] - times[after - 1] <= MOTION.silence:
+        if 0 < after < len(times) and times[after] - times[after - 1] <= RECKONING.silence:
             (before, _), (heading, var) = self._imu[after - 1 : after + 1]
             share = (time - times[after - 1]) / (times[after] - times[after - 1])
             return before + share * (heading - before), var
         last = max(bisect_right(times, time) - 1, 0)
-        stale = self.times and abs(time - times[last]) > MOTION.stride / 4
+        stale = self.times and abs(time - times[last]) > RECKONING.stride / 4
         return None if stale else self._imu[last]
 
     @property
@@ -142,7 +142,7 @@ class Reckoning:
         if self.holds_heading:
             return GivenHeading(self.config.heading, self.config.heading_sd**2 + _LEAST_VAR, True)
         imu = self.imu_at(time)
-        return imu and GivenHeading(imu[0], imu[1] + MOTION.imu_zero_sd**2, False)
+        return imu and GivenHeading(imu[0], imu[1] + RECKONING.imu_zero_sd**2, False)
 
     def step(self, start: float, end: float) -> Increment:
         """Return the motion from `start` to the later `end`."""
@@ -156,7 +156,7 @@ class Reckoning:
         if (before := self.imu_at(start)) and (after := self.imu_at(end)):
             shift *= cmath.rect(1, (after[0] - before[0] - turn) / 2)
             shift_var += abs(shift) ** 2 * before[1] / 2
-            turn, turn_var = after[0] - before[0], MOTION.imu_drift**2 * span
+            turn, turn_var = after[0] - before[0], RECKONING.imu_drift**2 * span
         elif self.holds_heading:
             turn_var = 0.0
         least, fading = _LEAST_VAR * span, fading + span / ERRORS.bias_time

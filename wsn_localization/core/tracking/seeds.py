@@ -17,16 +17,13 @@ from wsn_localization.core.model import RANGE, Floats, take
 from wsn_localization.core.tracking.bank import BIASES, Bank, united
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.reckoning import GivenHeading
-from wsn_localization.core.tracking.settings import ERRORS, MOTION, RIVALS
+from wsn_localization.core.tracking.settings import ERRORS, RECKONING, RIVALS
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, ORIENTATION, POSE, VXY, XY
 from wsn_localization.core.variables.variable import Variable
 
 # A pose about its neighbor. It has its heading where any pose has.
 _POLAR = Variable.of(distance="m", direction="rad") + ORIENTATION
 _DISTANCE, _DIRECTION = map(_POLAR.index, ("distance", "direction"))
-_LOOSE = 4.0  # times the observation's variance, since the observation itself is applied afterwards
-_MOST_READINGS = 8
-_GATE = 16.0  # squared standard deviations from a heading that is given
 
 
 def _circle(count: int) -> tuple[Floats, float]:
@@ -36,7 +33,7 @@ def _circle(count: int) -> tuple[Floats, float]:
 
 def _polar(value: Floats, var: Floats, facing: float, headings: int) -> tuple[Floats, Floats]:
     """Return the means (seeds, 3) and covariances of the distance, the bearing and the heading."""
-    (length, first, second), var = value, _LOOSE * var
+    (length, first, second), var = value, RIVALS.loose * var
     distances = np.array(
         RIVALS.distances if math.isnan(length) else [max(length, var[RANGE] ** 0.5)]
     )
@@ -60,7 +57,7 @@ def _seeds(
     """Return the hypotheses of one direct reading, with weights that sum to one at most."""
     own_error = neighbor.root @ neighbor.root
     var = var.copy()
-    var[FIRST_ANGLE] += own_error[HEADING, HEADING] / _LOOSE
+    var[FIRST_ANGLE] += own_error[HEADING, HEADING] / RIVALS.loose
     polar, covariance = _polar(value, var, neighbor.mean[HEADING], 1 if given else headings)
     log_weight: Floats = np.full(len(polar), -math.log(len(polar)))
     if given:
@@ -73,7 +70,9 @@ def _seeds(
         gain = covariance[:, HEADING] / total[:, None]
         polar = polar + gain * miss[:, None]
         covariance = covariance - outer(gain) * total[:, None, None]
-        log_weight = np.where(miss**2 < _GATE * total, -(miss**2) / total / 2, -np.inf)
+        log_weight = np.where(
+            miss**2 < RECKONING.heading_gate * total, -(miss**2) / total / 2, -np.inf
+        )
         log_weight -= math.log(max(np.exp(log_weight).sum(), 1))
 
     count, direction = len(polar), np.exp(1j * polar[:, _DIRECTION])
@@ -92,7 +91,7 @@ def _seeds(
         jacobian @ covariance @ jacobian.swapaxes(1, 2),
         np.zeros((count, POSE.size, POSE.size)),
     )
-    covariance[:, XY, XY] += _LOOSE * own_error[XY, XY]
+    covariance[:, XY, XY] += RIVALS.loose * own_error[XY, XY]
     if not neighbor.config.mobile:
         common[:, XY] = ERRORS.common_share**0.5 * neighbor.root[XY]
     bank = Bank(pose, covariance, common, log_weight, np.zeros(count)).resized(BIASES)
@@ -122,14 +121,14 @@ def search(
     """Return the poses that one observation allows. A node `steers` if it has odometry."""
     assumptions = [(given, 0.0)]
     if given and not given.certain:
-        assumptions.append((None, MOTION.log_other_zero))
+        assumptions.append((None, RECKONING.log_other_zero))
     several = links.paths.complete.sum() > 1 and not links.unknown_clock[0]
     banks = []
     for heading, log_odds in assumptions:
         direct = take(readings, ~readings.bounce)
         if several and neighbor.heading_known:
             direct = joined(direct, _fitted(links, neighbor, heading))
-        for row in np.argsort(-direct.log_prior, kind="stable")[:_MOST_READINGS]:
+        for row in np.argsort(-direct.log_prior, kind="stable")[: RIVALS.most_readings]:
             headings = RIVALS.headings if steers else 1
             bank = _seeds(direct.value[row], direct.var[row], neighbor, heading, headings)
             banks.append(

@@ -10,7 +10,7 @@ import numpy as np
 
 
 @dataclass(frozen=True)
-class MotionModel:
+class ReckoningModel:
     """When odometry and an IMU are believed."""
 
     imu_drift: float = math.radians(0.3)  # rad by which an IMU's zero wanders in a second
@@ -21,6 +21,9 @@ class MotionModel:
     jump_turn: float = 0.5  # rad; likewise,
     fastest_turn: float = 3.0  # at this many rad/s
     stride: float = 1.0  # s; the longest piece of odometry that is taken as one straight step
+    # Squared standard deviations within which a given heading is believed.
+    heading_gate: float = 16.0
+    glance: float = 0.2  # s over which odometry gives the velocity; a few of its samples
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class ErrorModel:
     common_share: float = 0.8  # and as one that all have; either may be most of it
     widening: float = 1.5  # of a mobile node's, which is intersected one direction at a time
     biases: int = 48  # the most that a filter keeps
+    huber: float = 3.0  # standard deviations, beyond which an innovation pulls no harder
 
     def correlation(self, fading: Any) -> Any:
         """Return the correlation of a bias with itself after some fading; see `Increment`."""
@@ -83,6 +87,34 @@ class RivalModel:
     log_mistaken: float = -1.0  # that a search went wrong; they fall by one each second
     slip: tuple[float, float, float] = (1.0, 1.0, 0.5)  # m, m and rad
     heading_limit: float = 0.8  # rad; a heading with a larger deviation is not known
+    # Of the best hypotheses take in others that are alike; that costs their square.
+    merged: int = 64
+    memory: float = 0.25  # the weight of the newest measurement in the share that misfit
+    least_share: float = 0.02  # a reading that is less likely under a hypothesis is not followed
+    # Times its observation's variance is a seed's, since that is applied afterwards.
+    loose: float = 4.0
+    most_readings: int = 8  # of one observation that are searched from, the likeliest first
+
+
+@dataclass(frozen=True)
+class SmootherModel:
+    """How the smoother lays out its problem, and how it steps."""
+
+    steps: int = 8  # of Gauss and Newton, at most; the filter's track is a close start
+    start_sd: float = 0.3  # m and rad; about how far off that is, which the first step allows for
+    settled: float = 0.005  # m; the RMS move of the last step, far below any radio's noise
+    # S; observations that are closer share a pose, as a walker moves 5 mm in it.
+    grid: float = 0.005
+    # Of fading, over which a bias is one unknown; that keeps the problem small.
+    stretch: float = 0.4
+    least_kept: float = 0.2  # a weaker correlation of biases is left out, which keeps it sparse
+    turn_per_metre: float = 0.2  # rad by which a heading is off, where a position is by a metre
+    least_weight: float = 1e-4  # an equation that counts less is left out
+    # S between the observations that start it, and between those of one link, while rivals remain.
+    searching: tuple[float, float] = (0.0, 0.5)
+    driving: tuple[float, float] = (1.0, 3.0)  # likewise with odometry,
+    drifting: tuple[float, float] = (0.1, 0.5)  # and with none
+    unnoticed: float = 6.0  # s for which a node may have been elsewhere before the filter looks
 
 
 @dataclass(frozen=True)
@@ -96,4 +128,7 @@ class Limits:
     easing: float = 0.5  # the time constant with which map -> odom follows the estimate
 
 
-MOTION, ERRORS, RIVALS = MotionModel(), ErrorModel(), RivalModel()
+RECKONING = ReckoningModel()
+ERRORS = ErrorModel()
+RIVALS = RivalModel()
+SMOOTHER = SmootherModel()

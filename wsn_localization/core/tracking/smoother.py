@@ -15,7 +15,7 @@ from wsn_localization.core.tracking.chains import Chain
 from wsn_localization.core.tracking.link_rows import LinkRows
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.settings import RIVALS, Limits
+from wsn_localization.core.tracking.settings import RIVALS, SMOOTHER, Limits
 from wsn_localization.core.tracking.start import Start, filtered, reason_of, start
 from wsn_localization.core.variables.body import (
     ANY_ANGLE_VAR,
@@ -30,9 +30,7 @@ from wsn_localization.core.variables.body import (
     distance,
 )
 
-_SLACKS = (0.3, *[0.0] * 7)  # m by which the poses may be off, at each step
 _OPEN_VAR = 1e6  # keeps an unknown that nothing fixes within a kilometre
-_SETTLED = 0.005  # m; the RMS move of the last step
 
 
 def _optimize(
@@ -56,7 +54,8 @@ def _optimize(
     variable = np.arange(first_bias + links.unknowns) + len(pose)
     variable[columns[columns >= 0]] = body
     last_used = np.r_[times[variable[:first_bias]], links.last_used(times)]
-    for done, slack in enumerate(_SLACKS):
+    for done in range(SMOOTHER.steps):
+        slack = SMOOTHER.start_sd * (done == 0)
         rows, common = links.rows(pose, columns[:, XYH], first_bias, slack)
         parts = np.split(pose, splits), np.split(columns, splits), (s.broken for s in starts)
         for chain, *own in zip(chains, *parts, strict=True):
@@ -64,8 +63,8 @@ def _optimize(
         problem = LeastSquares(rows, np.full(len(variable), _OPEN_VAR))
         step = problem.step()[columns[:, XYH]]
         pose += step
-        progress(0.5 + done / len(_SLACKS) / 2)
-        if not slack and np.mean(distance(step) ** 2) < _SETTLED**2:
+        progress(0.5 + done / SMOOTHER.steps / 2)
+        if not slack and np.mean(distance(step) ** 2) < SMOOTHER.settled**2:
             break
     error = np.zeros((len(problem.error), POSE.size))
     error[: len(common)] = common

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.calibration.units import WRONG_UNIT, wrong_unit
+from wsn_localization.core.calibration.units import UNIT, WRONG_UNIT, wrong_unit
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.history.measurements import with_logged_headings
+from wsn_localization.core.history.measurements import CURRENT, with_logged_headings
 from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths, take
 from wsn_localization.core.network.status import EXPIRED, NO_LINKS, NO_ROUTE
 from wsn_localization.core.results import Solution, Tracks
@@ -31,8 +31,6 @@ _BEHIND_MOBILE = (
     "its only way to an anchor is over a mobile node, and a track places no fixed node; link it to "
     "a fixed one, or make it an anchor"
 )
-_FITTING = 0.75  # of the paths; where fewer fit the tracks, a wrong unit is looked for
-_PAUSE, _PAUSE_SHARE = 0.5, 0.25  # s, and share of the log so far, between solutions online
 
 
 class _FixedSoFar:
@@ -54,7 +52,7 @@ class _FixedSoFar:
             return self._beliefs
         self._count = int(count)
         if count:
-            self._due = time + max(_PAUSE, _PAUSE_SHARE * (time - self._times[0]))
+            self._due = time + max(CURRENT.pause, CURRENT.pause_share * (time - self._times[0]))
         imus = {n: take(log, log.time <= time) for n, log in self._imus.items()}
         imus = {name: log for name, log in imus.items() if len(log.time)}
         paths = take(self._paths, self._paths.time <= time)
@@ -130,7 +128,7 @@ def track(
     tracks = reviewed(tracked.tracks, found, fixed)
     solution = with_last_poses(_with_true_reasons(solution, tracks), tracked)
     said = [*(warning.message for warning in caught), *map(InputWarning, frozen_links(tracks))]
-    misfit = sum(link.accepted - _FITTING * link.paths for link in tracks.links) < 0
+    misfit = sum(link.accepted - UNIT.tracked * link.paths for link in tracks.links) < 0
     if unit := wrong_unit(paths, network, imus, misfit):
         solution, said = solution.without_positions(WRONG_UNIT), [InputWarning(unit)]
         tracks = replace(tracks, estimates=tracks.estimates.without_positions())

@@ -14,16 +14,10 @@ from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, 
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.settings import Limits
+from wsn_localization.core.tracking.settings import RIVALS, SMOOTHER, Limits
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.variables.body import apart
 from wsn_localization.core.variables.frames import between, compose
-
-# The least time in s between two observations that are used, and between two of one link.
-_SEARCHING, _DRIVING, _DRIFTING = (0.0, 0.5), (1.0, 3.0), (0.1, 0.5)
-_UNNOTICED = 6.0  # s for which a node may have been elsewhere before the filter looks for it
-_MISFIT = 0.3  # see `State`; with more, every observation is needed
-_WITHIN = 0.3  # m and rad; about how far off the filter's track is
 
 
 class Filtered(NamedTuple):
@@ -61,9 +55,14 @@ def filtered(
     for time, node, index in sorted(events):
         mover, state, observation = movers[node], states[node], movers[node].observations[index]
         name, last = observation.neighbor, fixes[node][-1].estimate if fixes[node] else None
-        pause, link_pause = _SEARCHING
-        if last and not last.reason and state.accepted_at == state.time and state.misfit < _MISFIT:
-            pause, link_pause = _DRIVING if mover.odometry else _DRIFTING
+        pause, link_pause = SMOOTHER.searching
+        if (
+            last
+            and not last.reason
+            and state.accepted_at == state.time
+            and state.misfit < RIVALS.misfit
+        ):
+            pause, link_pause = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
         if time - state.time < pause or time - used.get((node, name), -math.inf) < link_pause:
             continue
         used[node, name], neighbor = time, fixed.get(name)
@@ -104,7 +103,9 @@ def _evidence(
     at = np.searchsorted((times[1:] + times[:-1]) / 2, [s.stamp for s in observations])
     first = np.array([fixed[s.neighbor].mean for s in observations])[:, None]
     rows, _, ours = linearize_in_map(readings, first, poses[:, at].swapaxes(0, 1))
-    log_density = judge(readings, rows, rows.var + ((_WITHIN * ours) ** 2).sum(axis=-1))[1]
+    log_density = judge(readings, rows, rows.var + ((SMOOTHER.start_sd * ours) ** 2).sum(axis=-1))[
+        1
+    ]
     at = at[readings.group_starts]
     return np.cumsum([np.bincount(at, column, len(times)) for column in log_density.T], axis=1)
 
@@ -117,8 +118,8 @@ def _unsuspected(fixes: list[Filtered], odometry: bool) -> list[Filtered]:
     good: list[Filtered] = []
     for fix in fixes:
         if good and good[-1].born != fix.born:
-            while len(good) > 1 and good[-1].estimate.time > fix.born - _UNNOTICED:
-                if not odometry and good[-1].estimate.misfit < _MISFIT / 2:
+            while len(good) > 1 and good[-1].estimate.time > fix.born - SMOOTHER.unnoticed:
+                if not odometry and good[-1].estimate.misfit < RIVALS.misfit / 2:
                     break
                 good.pop()
         good.append(fix)

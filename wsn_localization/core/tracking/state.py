@@ -17,8 +17,6 @@ from wsn_localization.core.tracking.observations import Observation
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
 from wsn_localization.core.tracking.update import ErrorSlots, updated
 
-_MEMORY = 0.25  # the weight of the newest measurement in the share that misfit
-
 
 class Bias(NamedTuple):
     """A bias's place in the bank, and the last measurement of its quantity that was right."""
@@ -109,7 +107,7 @@ def applied(
         bank=bank,
         biases=known,
         scatter=(scatter[0], scatter[1], scatter[2]) if state.decided else state.scatter,
-        misfit=state.misfit + _MEMORY * (1 - fit - state.misfit),
+        misfit=state.misfit + RIVALS.memory * (1 - fit - state.misfit),
         heard=heard | {name: state.time},
         accepted_at=state.time if fit > 0.5 else state.accepted_at,
     )

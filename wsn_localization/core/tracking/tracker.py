@@ -19,7 +19,7 @@ from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Gatherer, Observation, read
 from wsn_localization.core.tracking.reckoning import Reckoning
-from wsn_localization.core.tracking.settings import MOTION, Limits
+from wsn_localization.core.tracking.settings import RECKONING, Limits
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.tracking.timeline import Event, Timeline
 from wsn_localization.core.variables.body import POSE, apart
@@ -96,9 +96,11 @@ class Tracker:
     def _admit(self, stamp: float, now: float) -> str:
         """Check a stamp, and let go of what has become too old."""
         oldest = now - self.limits.lateness
-        if now - self._tidied > MOTION.stride / 4:
+        if now - self._tidied > RECKONING.stride / 4:
             self._tidied = now
-            self._timeline.add(Event(time=MOTION.stride * math.floor(now / MOTION.stride + 1)))
+            self._timeline.add(
+                Event(time=RECKONING.stride * math.floor(now / RECKONING.stride + 1))
+            )
             self._timeline.settle(oldest)
             self._reckoning.forget(self._timeline.start - self.limits.patience)
             self._gatherer.forget(oldest)
@@ -117,7 +119,7 @@ class Tracker:
         """Drop samples from the future that stand in the way of one from the present."""
         if times and stamp <= now < times[-1]:
             self._reckoning.retract(now)
-            self._timeline.redo_after(now - MOTION.silence)
+            self._timeline.redo_after(now - RECKONING.silence)
 
     def add_odometry(self, stamp: float, pose: Floats, now: float) -> str:
         """Take the base's x, y and heading in the odometry's frame."""

@@ -22,9 +22,6 @@ from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
 from wsn_localization.core.variables.body import HEADING, XY, XYH, planar_trace
 
-_LEAST_SHARE = 0.02  # a reading that is less likely under a hypothesis is not followed
-_HUBER = 3.0  # standard deviations, beyond which an innovation pulls no harder
-
 
 class ErrorSlots(NamedTuple):
     """Where in the state a path's errors are."""
@@ -98,7 +95,7 @@ def updated(
     share, log_density = np.ones_like(fits.log_density), fits.log_density
     if len(share) > 1:
         share, log_density = shares(readings, log_density)
-        share = share * (share >= np.minimum(share.max(axis=0), _LEAST_SHARE))
+        share = share * (share >= np.minimum(share.max(axis=0), RIVALS.least_share))
     parent, reading = np.nonzero(share.T)
     mean, covariance, common, log_weight, born = bank.pick(parent)
     log_weight += np.log((share / share.sum(axis=0))[reading, parent])
@@ -125,7 +122,7 @@ def updated(
             fit *= inlier[best]
         if biases:
             total = predicted + fresh
-            gain = loss = 1 / np.maximum(total, np.abs(miss) * np.sqrt(total) / _HUBER)
+            gain = loss = 1 / np.maximum(total, np.abs(miss) * np.sqrt(total) / ERRORS.huber)
         else:
             shared = ERRORS.widening * their_var[at] + lasting * stated
             gain, loss = _dependent(predicted, shared, fresh)

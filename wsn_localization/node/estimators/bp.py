@@ -11,7 +11,7 @@ from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.links.models import LONGEST_DETOUR
 from wsn_localization.core.model import NodeConfig
 from wsn_localization.core.network import stages, status
-from wsn_localization.core.network.settling import WAKE, unfinished
+from wsn_localization.core.network.settling import SETTLING, unfinished
 from wsn_localization.core.search.ambiguity import Ambiguity
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR
 from wsn_localization.core.search.wavefront import solved_places
@@ -187,7 +187,7 @@ class BpEstimator:
         norm = max(norm, self._cascade.examine(), 2.0 * self._recounted)
         if placer and (placer.levels_changed() or reweigh) and self._confirm(placer):
             norm = max(norm, 2.0)
-        if beliefs and self._health.is_due(quiet=reweigh and norm < 1 / WAKE):
+        if beliefs and self._health.is_due(quiet=reweigh and norm < 1 / SETTLING.wake):
             fits = [self._fits[belief.node] for belief in beliefs]
             norm = max(norm, 2.0 * self._health.update(fits, beliefs, *self._cascade.marginals()))
         return norm

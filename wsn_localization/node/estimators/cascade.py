@@ -9,6 +9,7 @@ from wsn_localization.core.factors.factor import ZERO
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import settling, stages
 from wsn_localization.core.network.priors import pose_terms, terms_by_stage
+from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.network.terms import LinkTerms, link_terms
 from wsn_localization.core.solvers import momentum
 from wsn_localization.core.variables.body import (
@@ -33,7 +34,6 @@ _MOVING = slice(0, LAG + 1)  # the columns that take rounds
 _STAGE_OF_COLUMN = np.r_[stages.STAGE_OF_COLUMN, stages.FINAL]
 _STAGE_AFTER = np.minimum(stages.STAGE_OF_COLUMN[settling.WATCHED] + 1, stages.FINAL)
 _ADRIFT = 1e4  # standard deviations, given the neighbors; single precision fails far beyond
-_DISPLACED = 0.04  # standard deviations by which the anchor's displacement wakes a node
 
 
 class Cascade:
@@ -98,7 +98,7 @@ class Cascade:
     @property
     def quiet(self) -> bool:
         """Say whether the node was found so still that it could rest."""
-        return self._norm < 1 / settling.WAKE
+        return self._norm < 1 / settling.SETTLING.wake
 
     @property
     def quiet_needed(self) -> int:
@@ -195,15 +195,17 @@ class Cascade:
         lag = self.state[:1, :, LAG : LAG + 1]
         norm = (
             float(settling.residual_norm(self.information, self._residual[None], lag)[0])
-            / settling.WAKE
+            / settling.SETTLING.wake
         )
         if norm < 1:
             growth = None if self._free else self._residual[None, :, LAG:]
             drift = settling.drift_norm(self._sharp, self.drift(), lag, growth)
-            norm = max(norm, float(drift[0]) / settling.WAKE)
+            norm = max(norm, float(drift[0]) / settling.SETTLING.wake)
         if norm < 1 and self.floating:
             shift = self._displacement()[:, 0] - self.state[0, XY, DISPLACEMENT.start]
-            norm = max(norm, abs(shift @ self._sharp[0, XY, XY] @ shift) ** 0.5 / _DISPLACED)
+            norm = max(
+                norm, abs(shift @ self._sharp[0, XY, XY] @ shift) ** 0.5 / SETTLING.displaced
+            )
         self._norm = norm
         return norm
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.calibration.check import Widening
-from wsn_localization.core.calibration.own import OwnCheck, check_own
+from wsn_localization.core.calibration.own import OWN, OwnCheck, check_own
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.results import ANCHOR, UNLOCALIZED
 from wsn_localization.core.variables.body import HEADING, XY
@@ -17,12 +17,6 @@ from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimators.link_fits import LinkFit
 from wsn_localization.node.protocol.messages import Belief, join_measurements
 from wsn_localization.node.settings import Settings
-
-# A check costs as much as a hundred rounds, so it waits for quiet, or else for this many.
-_PATIENCE = 150  # rounds
-_MOVED = 0.5  # standard deviations by which a pose must change before the links are checked again
-_SAME_HEADING = 0.05  # rad; a link that was measured facing another way is left out
-_DOUBT = 1.5  # times the turn that the links show: the deviation that the heading is then given
 
 
 class Health:
@@ -47,7 +41,7 @@ class Health:
     def is_due(self, quiet: bool) -> bool:
         """Count a round, and say whether to call `update`."""
         self._rounds += 1
-        return not self._config.mobile and (quiet or self._rounds >= _PATIENCE)
+        return not self._config.mobile and (quiet or self._rounds >= OWN.patience)
 
     def update(
         self, fits: Sequence[LinkFit], beliefs: Sequence[Belief], poses: Floats, cov: Floats
@@ -57,7 +51,7 @@ class Health:
         `poses` (rows, 3) and `cov` are the solver's, first this node's and then the neighbors'.
         """
         self._rounds = 0
-        tolerance = _MOVED * np.sqrt(np.abs(np.einsum("nii->ni", cov))) + 1e-6
+        tolerance = OWN.moved * np.sqrt(np.abs(np.einsum("nii->ni", cov))) + 1e-6
         if self._checked is not None and (np.abs(poses - self._checked) <= tolerance).all():
             return False
         self._checked, heading = poses, fits[-1].ends[0].heading
@@ -65,7 +59,7 @@ class Health:
             i
             for i, (fit, belief) in enumerate(zip(fits, beliefs, strict=True))
             if belief.status != UNLOCALIZED
-            and abs(wrap(np.array(fit.ends[0].heading - heading))) < _SAME_HEADING
+            and abs(wrap(np.array(fit.ends[0].heading - heading))) < OWN.same_heading
         ]
         configs = [replace(self._config, heading=heading)]
         for i in used:
@@ -78,7 +72,7 @@ class Health:
         in_map[:, HEADING] += [config.heading for config in configs]
         before = self.check
         self.check = check_own(paths, configs, self._settings.noise, in_map, cov[rows])
-        sd = _DOUBT * abs(self.check.turn)
+        sd = OWN.distrust * abs(self.check.turn)
         if not self.deserved_heading_sd / 2 < sd < 2 * self.deserved_heading_sd:
             self.deserved_heading_sd = sd
         old, new = (check.widening or Widening.none(1) for check in (before, self.check))

@@ -13,13 +13,12 @@ from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import Indices, NodeConfig
 from wsn_localization.core.network.robust import start_rates
+from wsn_localization.core.search.moves import MOVES
 from wsn_localization.core.variables.body import POSE, apart
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.protocol.messages import Measurement, join_measurements
 from wsn_localization.node.protocol.wire import radio_of
 from wsn_localization.node.settings import Settings
-
-_JUMP = 25.0  # squared standard deviations between a link's new measurement and its old one
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ class LinkFit:
         if self.model.partial[0] or old.model.partial[0]:
             return False
         cov = new.covariance[0, 0] + held.covariance[0, 0]
-        return bool(quadratic(inverse(cov), apart(new.pose[0, 0], held.pose[0, 0])) > _JUMP)
+        return bool(quadratic(inverse(cov), apart(new.pose[0, 0], held.pose[0, 0])) > MOVES.jump)
 
 
 def peer_config(link: Link) -> NodeConfig:

@@ -27,8 +27,6 @@ from wsn_localization.node.estimators.star import Star
 from wsn_localization.node.protocol import placement_row as layout
 
 _SELF = np.zeros(1, int)
-_STALE = 0.1  # of a search's slack, or of a standard deviation, by which its input may drift
-_LEAP = 0.2  # of the links' length; the later steps start afresh after a longer jump
 _NETWORK_STEPS = [i for i, step in enumerate(SCHEDULE) if isinstance(step, TrustRegion)]
 
 
@@ -93,7 +91,10 @@ class Placer:
         """Set the result of a search, and restart the steps after it if it has leapt."""
         jump = apart(pose, self.rows[0, self._step(number)])
         self.rows[0, self._step(number)] = pose
-        if distance(jump) > _LEAP * self._length() or abs(jump[HEADING]) > 3 * _LEAP:
+        if (
+            distance(jump) > WAVEFRONT.leap * self._length()
+            or abs(jump[HEADING]) > 3 * WAVEFRONT.leap
+        ):
             for later in range(number + 1, len(SCHEDULE)):
                 self.rows[0, self._step(later)] = pose
             self._ball.halt()
@@ -149,7 +150,7 @@ class Placer:
                 if starting and not self._priors.anchors[0]:
                     self.rows[0, own] = poses[0]
                 continue
-            tolerance = _STALE * step * self._variable.filled(length, 1.0)
+            tolerance = WAVEFRONT.stale * step * self._variable.filled(length, 1.0)
             if self._moved(f"search {number}", poses, tolerance):
                 pose = refinement.search_again(self._around, _SELF, poses, step)[0]
                 changed |= bool((np.abs(apart(pose, self.rows[0, own])) > 1e-9).any())
@@ -185,10 +186,10 @@ class Placer:
     def confirm(self, solved: Places, information: Floats) -> bool:
         """Confirm the solver's place, and look for rivals. Say whether anything has changed."""
         var = self._variable.filled(solved.position_var[0], min(solved.heading_var[0], 1.0))
-        sd = _STALE * np.sqrt(var)
+        sd = WAVEFRONT.stale * np.sqrt(var)
         wide = np.isfinite(solved.heading_var[:1]) * 1e9
         moved = self._moved("solved", np.r_[solved.pose[0, 0], wide], np.r_[sd + 1e-9, 0])
-        moved |= self._moved("sureness", np.log(solved.position_var), 2 * _STALE)
+        moved |= self._moved("sureness", np.log(solved.position_var), 2 * WAVEFRONT.stale)
         heard = self.rows[:, layout.CONFIRMED]
         changed, confirmed = False, layout.places(self.rows, layout.CONFIRMED, self._variable)
         if self._moved("below", self._below(layout.CONFIRMED), self._drift(heard[1:])) or moved:
@@ -208,4 +209,6 @@ class Placer:
             places[:, [layout.POSITION_VAR, layout.HEADING_VAR]], 1e9
         ).T
         sd = np.sqrt(layout.BODY.filled(position_var, np.minimum(heading_var, 1)))
-        return 2 * _STALE * np.c_[sd, sd, 2 * position_var, 2 * heading_var, 0 * heading_var]
+        return (
+            2 * WAVEFRONT.stale * np.c_[sd, sd, 2 * position_var, 2 * heading_var, 0 * heading_var]
+        )

@@ -21,7 +21,6 @@ from wsn_localization.node.protocol.messages import Belief, Measurement, Now, jo
 from wsn_localization.node.settings import Settings
 
 _REVIEW = 0.1, 1.0  # s between two judgments: after news, and with none
-_MOVED = 3.0  # standard deviations by which a neighbor's belief shows that it has taken a move
 
 
 @dataclass
@@ -41,7 +40,7 @@ def _stands(belief: Belief | None) -> bool:
 
 def _has_moved(before: Belief, after: Belief) -> bool:
     sd = np.sqrt(before.covariance.diagonal())
-    return bool((np.abs(apart(after.mean, before.mean)) > _MOVED * sd + 1e-6).any())
+    return bool((np.abs(apart(after.mean, before.mean)) > MOVES.taken * sd + 1e-6).any())
 
 
 def _radio(link: Link) -> NodeConfig:

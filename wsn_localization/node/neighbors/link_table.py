@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from wsn_localization.core.history.measurements import link_lifetime
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import NodeConfig
+from wsn_localization.core.search.moves import MOVES
 from wsn_localization.node.estimators.estimator import Estimator, Fitted
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.protocol.messages import Belief, Now, Refused, Report
@@ -17,7 +18,6 @@ from wsn_localization.node.protocol.wire import is_tracked
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.timing.dating import Date, newest
 
-_HOLD_DOWN = 1.5  # s for which a link whose pose has jumped is evidence that one end moved
 _DISCOVERY = 2.0  # s that discovery may take
 _REUNION = 300.0  # s for which a robot's empty link stays open, to be of use at once if it returns
 _MOST_HOPS = 2**16 - 2
@@ -162,7 +162,9 @@ class LinkTable:
                 elif self._estimator.hears_priors and link.neighbor.alive(now.steady, timeout):
                     priors[name] = link.neighbor.latest
         names = self._least_mobile(heard, now)
-        jumped = [n for n in names if now.steady - self._jumped_at.get(n, -math.inf) < _HOLD_DOWN]
+        jumped = [
+            n for n in names if now.steady - self._jumped_at.get(n, -math.inf) < MOVES.hold_down
+        ]
         moved = 2 * len(jumped) > len(names)
         moving = config.anchor is None and (config.mobile or moved)
         if jumped and not config.mobile:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 
+from wsn_localization.core.solvers.momentum import MOMENTUM
 from wsn_localization.node.neighbors.link_table import LinkTable, Support
 from wsn_localization.node.protocol.messages import Belief
 from wsn_localization.node.settings import Settings
 
 AT_REST = 255  # the quiet rounds of a node that takes no more
-MOST_BEHIND = 5  # rounds that a neighbor's belief may lag, where messages are being lost
 _ROUND_TIMEOUT = 1.0, 4  # s, and at least so many periods, that a round waits for a silent neighbor
 _LOSS_REMEMBERED = 2.0  # heartbeats
 
@@ -65,7 +65,7 @@ class Lockstep:
             self.release()
         elif belief.round >= own_round or belief.quiet_rounds >= AT_REST:
             self.awaited.discard(belief.node)
-        if own_round - MOST_BEHIND <= belief.round <= own_round:
+        if own_round - MOMENTUM.most_behind <= belief.round <= own_round:
             self._arrived_at = now
         if self.awaited and self.lossy(now):
             self.goes_on_at = min(self.goes_on_at, self._arrived_at + self._period)
@@ -86,7 +86,7 @@ class Lockstep:
     ) -> Gathered | None:
         """Return what follows round `number`, which was taken at `since`, or None to wait."""
         peers, chosen = self.peers(support), dict(support.beliefs)
-        if any(b.round > number + 1 + MOST_BEHIND * b.follows for b in peers.values()):
+        if any(b.round > number + 1 + MOMENTUM.most_behind * b.follows for b in peers.values()):
             # Taking that number, and not the next, keeps neighbors from outbidding each other.
             ahead = max(belief.round for belief in peers.values())
             quiet = min(belief.quiet_rounds for belief in peers.values())
@@ -105,7 +105,7 @@ class Lockstep:
                 del peers[name]
         behind = {name: n for name in peers if (n := number - chosen[name].round)}
         if missing:
-            enough = 2 * len(missing) <= len(peers) and max(behind.values()) <= MOST_BEHIND
+            enough = 2 * len(missing) <= len(peers) and max(behind.values()) <= MOMENTUM.most_behind
             due = max(since, self._arrived_at) + self._period
             due = due if enough and lossy else math.inf
             if now < due and in_step:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from wsn_localization.core.network.settling import WAKE
+from wsn_localization.core.network.robust import ROBUST
+from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.solvers.momentum import MOMENTUM
 from wsn_localization.node.estimators.estimator import Estimator
 from wsn_localization.node.neighbors.link_table import LinkTable, Support
@@ -13,7 +14,6 @@ from wsn_localization.node.rounds.lockstep import AT_REST, Lockstep
 from wsn_localization.node.settings import Settings
 
 _REWEIGH_AT_REST = 0.2  # s
-_WARINESS = 6.0  # slows the start under loss, which may hold up the neighbors with sharper links
 _MOST_ROUNDS = 2**62
 
 
@@ -60,7 +60,9 @@ class Pacer:
     def _restart(self, support: Support, now: float, source: bool) -> bool:
         """Solve from the neighbors at once: at the first start, and whenever the node moves."""
         if not (self.started or source or support.moving):
-            self._readiness += support.readiness / (_WARINESS if self.lockstep.lossy(now) else 1)
+            self._readiness += support.readiness / (
+                ROBUST.wariness if self.lockstep.lossy(now) else 1
+            )
             if self._readiness < 1:
                 self.stepped_at = now
                 return False
@@ -113,7 +115,11 @@ class Pacer:
         residual_norm = self._estimator.examine(gathered.beliefs, reweigh)
         self._estimator.advance(self._age, support.route.hops, gathered.behind)
         self._age += 1
-        quiet = min(self.quiet_rounds, gathered.quiet_rounds) + 1 if residual_norm < 1 / WAKE else 0
+        quiet = (
+            min(self.quiet_rounds, gathered.quiet_rounds) + 1
+            if residual_norm < 1 / SETTLING.wake
+            else 0
+        )
         self.resting, self.news = quiet >= needed, True
         self.quiet_rounds = AT_REST if self.resting else quiet
         return self._finish(gathered.number, now)
