@@ -18,7 +18,7 @@ Record = TypeVar("Record")
 LIVE_METHODS = ("bp", "paper", "pairwise")
 METHODS = (*LIVE_METHODS, "central")
 MEASURED = "range", "aoa", "aod"  # a path has at least one, and NaN for the others
-SYNCHRONIZED, UNKNOWN_CLOCK = CLOCKS = "synchronized", "unknown"
+SYNCHRONIZED, UNKNOWN_CLOCK, TDOA = CLOCKS = "synchronized", "unknown", "tdoa"
 
 
 def take(record: Record, index: Any) -> Record:
@@ -69,7 +69,8 @@ class NodeConfig:
     noise: Noise | None = None  # None: the network's
     range_offset: float = 0.0  # its antenna delay, taken off every range that it has a part in
     range_offset_sd: float = 0.0
-    clock: str = SYNCHRONIZED  # or UNKNOWN_CLOCK: the ranges of a measurement share an offset
+    # An unknown offset is in the ranges of each measurement (UNKNOWN_CLOCK), or time (TDOA).
+    clock: str = SYNCHRONIZED
     anchor_sd: float = 0.0  # how well an anchor was surveyed
     odometry_noise: OdometryNoise = OdometryNoise()
 

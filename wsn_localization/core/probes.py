@@ -19,9 +19,9 @@ PROBES = 32
 _SMALL_SAMPLE = 1.14
 _ROUNDING = 1e-9  # on the diagonal; keeps a very thin ellipse positive definite
 # Orthogonal sign patterns, one for each coordinate, make a lone link's covariance exact.
-_PATTERNS: Floats = np.tile([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1]], PROBES // 4).astype(
-    np.int8
-)
+_PATTERNS: Floats = np.tile(
+    [[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]], PROBES // 4
+).astype(np.int8)
 
 
 def draws(names: Iterable[str], size: int) -> Indices:

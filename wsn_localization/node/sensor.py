@@ -33,6 +33,7 @@ from wsn_localization.node.protocol.twins import TwinWatch, twin_alert
 from wsn_localization.node.rounds.stepper import Stepper
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.timing.clock import ClockWatch
+from wsn_localization.node.timing.epochs import Epochs
 from wsn_localization.node.timing.inbox import IMU, ODOMETRY, Input
 
 _GREETING = 1.0  # s for which a new neighbor's reports are answered with a belief
@@ -68,6 +69,7 @@ class Sensor:
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
         self._failed_at = self.wake_at = -math.inf
         self._forwarder, self._dependent, self._hailed = Forwarder(), 0, False
+        self._epochs = Epochs(self.config, self.settings.noise)
         self.rover = Rover(self.settings) if self.settings.tracked else None
         still = self.settings.method == "bp" and not self.config.mobile
         self._jumps = JumpWatch(self.settings) if still else None
@@ -101,8 +103,10 @@ class Sensor:
             self.watch_clock(now)
             self._admission.check_measurement(measurement)
             link = self.link_table.open(measurement.neighbor, self.config, now)
-            link.measure(measurement, self.config, now)
             self._clock.remember(measurement, now)
+            measurement = self._epochs.stamped(measurement, now)
+            if not self._epochs.hold(measurement, now):
+                link.measure(measurement, self.config, now)
             self._forwarder.add(measurement, link, now)
             if self.rover:
                 self.rover.measure(measurement, now)
@@ -115,6 +119,8 @@ class Sensor:
             self._admission.check_report(report)
             link = self.link_table.open(report.measurement.node, self.config, now)
             link.hear(report, self.config, now)
+            if not self._epochs.hold(report.measurement, now):
+                link.take_aligned(report.measurement)
             self._hailed |= report.wants_reply and now.steady - link.opened_at < _GREETING
             if self.rover:
                 self.rover.measure(report.measurement, Now(now.steady, now.clock - report.age))
@@ -160,6 +166,17 @@ class Sensor:
             self.rover.inbox.add(Input(kind=ODOMETRY, values=pose, stamp=stamp, arrived=now))
             self._wake()
 
+    def _take_aligned(self, now: Now) -> None:
+        for measurement in self._epochs.take(now):
+            with self._admission:
+                if measurement.node == self.settings.name:
+                    link = self.link_table.open(measurement.neighbor, self.config, now)
+                    link.measure(measurement, self.config, now)
+                else:
+                    self.link_table.open(measurement.node, self.config, now).take_aligned(
+                        measurement
+                    )
+
     def _compose(self, now: Now, stepped: bool) -> Belief:
         sequence = self._broadcaster.next_sequence
         return self._composer.belief(self.config, sequence, now.steady, stepped)
@@ -186,6 +203,7 @@ class Sensor:
         """Do what is due, and return what to send."""
         self.watch_clock(now)
         self._compass.take_deserved_sd(self._stepper)
+        self._take_aligned(now)
         links, incarnation, rover = self.link_table.links, self._stepper.incarnation, self.rover
         reports = self.link_table.maintain(incarnation, now)
         reports = self._forwarder.reports(reports, links, incarnation, now) + reports
@@ -201,7 +219,7 @@ class Sensor:
         # A newcomer, such as a robot that passes by, must not wait for the next heartbeat.
         greeting, self._hailed = self._hailed and not self._pacer.working, False
         sent, pause = self._broadcaster.offer(belief, stepped or greeting, now.steady)
-        self.wake_at = now.steady + pause
+        self.wake_at = min(now.steady + pause, self._epochs.wake_at)
         if rover:
             self.wake_at = min(self.wake_at, rover.wake_at)
         elif belief.status == UNLOCALIZED:

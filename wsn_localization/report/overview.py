@@ -11,7 +11,7 @@ from wsn_localization.core.history.measurements import latest
 from wsn_localization.core.links.models import model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.model import Mask, Network, Paths, take
+from wsn_localization.core.model import TDOA, Mask, Network, Paths, take
 from wsn_localization.core.network import outcome
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.robust import robust_factors
@@ -46,7 +46,9 @@ def _accepted(estimates: Estimates, links: Links, network: Network, method: str)
     edges = Edges(links.first[index], links.second[index], models.select(index), index * 0, free)
     factors = robust_factors(edges.fits, edges.relative(position)[edges.kinds[0]])
     accepted = outcome.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], factors)
-    outcome.accept_partial(accepted, edges, position)
+    tdoa = np.array([network.config(name).clock == TDOA for name in estimates.ids])
+    owner = np.where(tdoa[edges.first], edges.first, edges.second)[edges.kinds[1]]
+    outcome.accept_partial(accepted, edges, position, owner)
     return accepted
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsn_localization.core.history.clocks import on_one_clock
 from wsn_localization.core.history.logged_repeats import without_outdated
 from wsn_localization.core.history.measurements import CURRENT, latest, with_logged_headings
 from wsn_localization.core.model import HeadingLog, Indices, Network, Paths, take
@@ -66,7 +67,8 @@ def as_still(
     """Take the fixed nodes' links as `solve` does, and add some moments of the mobile nodes."""
     mobile = np.array([network.config(name).mobile for name in paths.ids])
     fixed_imus = {n: imus[n] for n, m in zip(paths.ids, mobile, strict=True) if n in imus and not m}
-    paths, network = with_logged_headings(without_outdated(paths, network), network, fixed_imus)
+    paths = on_one_clock(without_outdated(paths, network), network)
+    paths, network = with_logged_headings(paths, network, fixed_imus)
     moving = mobile[paths.node].astype(int) + mobile[paths.neighbor]
     fixed = take(paths, moving == 0)
     parts = [current(fixed, network)[0] if average else latest(fixed, network, average=False)]

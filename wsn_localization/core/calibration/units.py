@@ -11,7 +11,14 @@ from scipy.sparse.csgraph import dijkstra
 
 from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.calibration.epochs import Still, as_still
-from wsn_localization.core.model import UNKNOWN_CLOCK, Floats, HeadingLog, Network, Paths, take
+from wsn_localization.core.model import (
+    SYNCHRONIZED,
+    Floats,
+    HeadingLog,
+    Network,
+    Paths,
+    take,
+)
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
 from wsn_localization.core.variables.body import X
@@ -85,7 +92,7 @@ def _stretches(paths: Paths, network: Network) -> Floats:
     """Return the stretches between anchors that ranges join."""
     configs = [network.config(name) for name in paths.ids]
     places = np.array([config.anchor or (np.nan, np.nan) for config in configs], float)
-    untimed, mobile = np.array([(c.clock == UNKNOWN_CLOCK, c.mobile) for c in configs]).T
+    untimed, mobile = np.array([(c.clock != SYNCHRONIZED, c.mobile) for c in configs]).T
     ranged = (paths.range > 0) & ~(untimed[paths.node] | untimed[paths.neighbor])
     moving = mobile[paths.node] | mobile[paths.neighbor]
     found = np.r_[

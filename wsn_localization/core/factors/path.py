@@ -14,9 +14,9 @@ import numpy as np
 
 from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.factors import bearing, bounce, ranging
-from wsn_localization.core.factors.factor import Linearization
+from wsn_localization.core.factors.factor import ZERO, Linearization
 from wsn_localization.core.model import AOA, AOD, RANGE, Floats, Indices, Mask, take
-from wsn_localization.core.variables.body import X, Y
+from wsn_localization.core.variables.body import CLOCK, CLOCKED_POSE, XY, X, Y, recast
 from wsn_localization.core.variables.frames import between, in_both_ends
 
 # A reading holds a path's measured values as if the first end had measured them. They also number
@@ -37,6 +37,19 @@ class Readings:
     log_prior: Floats
     value: Floats  # (readings, 3): range, angle at the first end, at the second; NaN: not measured
     var: Floats  # (readings, 3)
+    pseudo: Mask  # its range lacks a clock of the variable, and so is still slant
+    rise: Floats  # between the ends of such a range; else 0
+
+    @classmethod
+    def plain(cls, link: Indices, log_prior: Floats, value: Floats, var: Floats) -> Readings:
+        """Return direct readings with no path behind them, of which a link's are all rivals."""
+        zero = np.zeros(len(link), int)
+        return cls(link, zero, zero - 1, zero > 0, log_prior, value, var, zero > 0, zero * 0.0)
+
+    @property
+    def length(self) -> Floats:
+        """Return the lengths that the ranges give by themselves, or NaN."""
+        return np.where(self.pseudo, np.nan, np.abs(self.value[:, RANGE]))
 
     @property
     def informative(self) -> Mask:
@@ -61,12 +74,16 @@ class Readings:
         return take(replace(self, link=place[self.link]), place[self.link] >= 0)
 
 
+def concatenated(*parts: Readings) -> Readings:
+    """Put readings one after another."""
+    columns = ([getattr(part, f.name) for part in parts] for f in fields(Readings))
+    return Readings(*map(np.concatenate, columns))
+
+
 def joined(*parts: Readings) -> Readings:
     """Concatenate readings, and put them in order."""
-    columns = {
-        f.name: np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Readings)
-    }
-    return take(Readings(**columns), np.lexsort((columns["group"], columns["link"])))
+    every = concatenated(*parts)
+    return take(every, np.lexsort((every.group, every.link)))
 
 
 @dataclass(frozen=True)
@@ -110,7 +127,7 @@ def linearize(readings: Readings, seen: Floats, whitened: bool = False) -> PathE
         for entries, entry in zip(jacobian, found.jacobian, strict=True):
             entries[where] = entry
 
-    put(RANGE, ranging.linearize(value[RANGE], noise[RANGE], seen))
+    put(RANGE, ranging.linearize(value[RANGE], noise[RANGE], seen, readings.rise[:, None]))
     if present[ANGLES].any():
         blur = np.where(present[RANGE], noise[RANGE], bearing.BEARING.antenna**2)
         put(ANGLES, bearing.linearize(value[ANGLES], noise[ANGLES], seen, blur))
@@ -139,12 +156,28 @@ def linearize_in_map(
     return rows, *in_both_ends(rows.jacobian, first, seen)
 
 
+def with_clocks(
+    readings: Readings, first: Floats, second: Floats, epoch: Indices
+) -> tuple[Floats, Floats]:
+    """Give the poses (readings, trials, 3) of two ends the clocks that fit any pseudoranges best.
+
+    The readings of one `epoch` share a clock, which goes to the second end.
+    """
+    if not (pseudo := readings.pseudo).any():
+        return first, second
+    offset, measured = (second - first)[pseudo][..., XY], readings.value[pseudo, RANGE, None]
+    error = ranging.linearize(measured, ZERO, offset, readings.rise[pseudo, None]).error
+    second = recast(second, CLOCKED_POSE)
+    second[..., CLOCK] = ranging.likeliest_clocks(error, epoch[pseudo], epoch.max() + 1)[epoch]
+    return recast(first, CLOCKED_POSE), second
+
+
 def mixture(readings: Readings, rows: PathEquations, error: Floats, var: Floats) -> Mixture:
     """Weigh each equation as right against as an outlier.
 
     `error` and `var` replace those of `rows`, so that they can allow for an uncertain pose.
     """
-    length = np.fmax(np.abs(readings.value[:, RANGE, None]), 0)
+    length = np.fmax(readings.length, 0)[:, None]
     excess = ranging.usual_excess(length, readings.var[:, RANGE, None])
     right, wrong = np.ones(error.shape), np.ones(error.shape)
     outlier_var = np.ones(rows.present.shape)

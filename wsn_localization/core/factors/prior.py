@@ -7,10 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsn_localization.core.algebra import outer
 from wsn_localization.core.factors.factor import Linearization
-from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
+from wsn_localization.core.model import TDOA, Floats, Indices, Mask, NodeConfig
 from wsn_localization.core.probes import draws
-from wsn_localization.core.variables.body import HEADING, POSE, X, Y
+from wsn_localization.core.variables.body import (
+    CLOCK,
+    CLOCKED_POSE,
+    XYH,
+    X,
+    has_clock,
+)
 from wsn_localization.core.variables.variable import Variable
 
 
@@ -26,6 +33,7 @@ class Priors:
     anchor: Floats  # (nodes, 2); NaN for a sensor
     anchor_var: Floats
     heading_var: Floats
+    tdoa: Mask  # its clock is unknown; any other is zero
     draws: Indices  # (nodes, axes, probes): unit noise
 
     @classmethod
@@ -35,7 +43,8 @@ class Priors:
             anchor=np.array([config.anchor or (np.nan, np.nan) for config in configs], float),
             anchor_var=np.array([config.anchor_sd for config in configs], float) ** 2,
             heading_var=np.array([config.heading_sd for config in configs], float) ** 2,
-            draws=draws(ids, POSE.size)[:, [Y, HEADING, X]],
+            tdoa=np.array([config.clock == TDOA for config in configs], bool),
+            draws=draws(ids, CLOCKED_POSE.size),
         )
 
     @property
@@ -51,7 +60,14 @@ class Priors:
     @property
     def free(self) -> Mask:
         """Mark the axes (nodes, size) that links may have a say in. A position always counts."""
-        return np.c_[np.ones(self.anchor.shape, bool), self.heading_var > 0]
+        return np.c_[np.ones(self.anchor.shape, bool), self.heading_var > 0, self.tdoa]
+
+    def of_poses(self, information: Floats) -> Floats:
+        """Return what informations (nodes, size, size) say of the poses, with any clock unknown."""
+        if not has_clock(information):
+            return information
+        tied = information[:, XYH, CLOCK] * self.tdoa[:, None]
+        return information[:, XYH, XYH] - outer(tied) / (information[:, CLOCK:, CLOCK:] + 1e-30)
 
     def facing(self, has_angles: Mask) -> Priors:
         """Hold still the headings that no measured angle depends on."""

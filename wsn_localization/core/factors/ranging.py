@@ -1,4 +1,7 @@
-"""The length of a direct path. Its variable is the second end, as the first end sees it."""
+"""The length of a direct path. Its variable is the second end, as the first end sees it.
+
+If that variable has a clock, the range is a pseudorange, as in TDoA: the clock is what it lacks.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.factors.factor import ONE, ZERO, Densities, Linearization, bell
-from wsn_localization.core.model import Floats
+from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.variables.body import CLOCK, X, Y, has_clock
 
 
@@ -25,12 +28,25 @@ class RangeModel:
 RANGING = RangeModel()
 
 
-def linearize(measured: Floats, var: Floats, seen: Floats) -> Linearization:
-    """Compare ranges with the distances to bodies that are `seen` (..., size)."""
+def linearize(measured: Floats, var: Floats, seen: Floats, rise: Floats = ZERO) -> Linearization:
+    """Compare ranges with the distances to bodies `seen` (..., size), which are `rise` higher."""
     x, y = seen[..., X], seen[..., Y]
-    length = np.sqrt(x * x + y * y + 1e-18)
+    length = np.sqrt(x * x + y * y + (rise * rise + 1e-18))
     error = length - (measured + seen[..., CLOCK] if has_clock(seen) else measured)
     return Linearization(error, var, (x / length, y / length, ZERO, -ONE)[: seen.shape[-1]])
+
+
+def likeliest_clocks(error: Floats, epoch: Indices, epochs: int) -> Floats:
+    """Return the clocks (epochs, trials) that make the `error` of each epoch's median range zero.
+
+    Of two medians the shorter range is taken, since outliers are long.
+    """
+    order = np.argsort(error, axis=0)
+    order = np.take_along_axis(order, np.argsort(epoch[order], axis=0, kind="stable"), axis=0)
+    count, clocks = np.bincount(epoch, minlength=epochs), np.zeros((epochs, error.shape[1]))
+    middle = (np.cumsum(count) - count + count // 2)[count > 0]
+    clocks[count > 0] = np.take_along_axis(error, order[middle], axis=0)
+    return clocks
 
 
 def usual_excess(length: Floats, var: Floats) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import ranks, run_starts, wrap
 from wsn_localization.core.history.averaging import AVERAGING, replay, without_clock
+from wsn_localization.core.history.clocks import as_one_epoch, on_one_clock
 from wsn_localization.core.history.logged_repeats import without_outdated
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import (
@@ -77,7 +78,9 @@ def _averages(paths: Paths, link: Indices, network: Network) -> tuple[Indices, F
     last = starts[ends - 1]
     pair = np.c_[paths.node[last], paths.neighbor[last]]
     noise = np.c_[radios.range_sd[pair].max(axis=1), radios.angle_sd[pair]]
-    unknown_clock: Mask = radios.unknown_clock[pair].sum(axis=1) > 0
+    unknown_clock: Mask = (radios.unknown_clock[pair].sum(axis=1) > 0) & ~radios.tdoa[pair].any(
+        axis=1
+    )
     sources, tables, earliers = [], [], []
     for width in np.unique(widths).tolist():
         alike = np.flatnonzero(widths == width)
@@ -107,14 +110,16 @@ def latest_and_earlier(paths: Paths, network: Network, average: bool = True) -> 
     """Return `latest`, and its rows as they were before a link of one path last changed."""
     if not len(paths) or paths.time.min() == paths.time.max():
         return paths, paths
-    paths, end = without_outdated(paths, network), paths.time.max()
+    paths, end = on_one_clock(without_outdated(paths, network), network), paths.time.max()
+    if not len(paths):
+        return paths, paths
     link = np.unique(paths.node * len(paths.ids) + paths.neighbor, return_inverse=True)[1]
     keep = _newest(paths, network, link, end)
     mobile = np.array([name in network.nodes and network.nodes[name].mobile for name in paths.ids])
     repeated = ((np.bincount(link, keep) > 0) & (np.bincount(link, ~keep) > 0))[link]
     repeated &= ~(mobile[paths.node] | mobile[paths.neighbor])
     if not (average and repeated.any()):
-        return (take(paths, keep),) * 2
+        return (as_one_epoch(take(paths, keep), network),) * 2
     rows = np.flatnonzero(repeated)
     rows = rows[np.lexsort((paths.time[rows], link[rows]))]
     source, table, before = _averages(take(paths, rows), link[rows], network)
@@ -125,7 +130,7 @@ def latest_and_earlier(paths: Paths, network: Network, average: bool = True) -> 
         getattr(held, name)[averaged:] = table[:, column]
         getattr(earlier, name)[averaged:] = before[:, column]
     earlier.time[averaged:], order = before[:, -1], np.argsort(index, kind="stable")
-    return take(held, order), take(earlier, order)
+    return as_one_epoch(take(held, order), network), take(earlier, order)
 
 
 def latest(paths: Paths, network: Network, *, average: bool = True) -> Paths:

@@ -22,6 +22,7 @@ from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import (
     DEVIATIONS,
     RANGE,
+    TDOA,
     UNKNOWN_CLOCK,
     VALUES,
     Floats,
@@ -247,11 +248,13 @@ class Repeats:
         first = paths[np.nan_to_num(paths[:, RANGE]).argmin() if len(paths) > 1 else 0].tolist()
         ours, theirs = self._config.noise or self._noise, other.noise or self._noise
         stated = max(ours.range_sd, theirs.range_sd), theirs.angle_sd, ours.angle_sd
-        timed, copied, whole = UNKNOWN_CLOCK not in (self._config.clock, other.clock), [], True
+        clocks = self._config.clock, other.clock
+        timed, copied, whole = UNKNOWN_CLOCK not in clocks, [], True
         for quantity, usual_sd in enumerate(stated):
             key, column = (neighbor, own, quantity), _column(quantity, own)
             value, sd = first[column], first[DEVIATIONS][column] or usual_sd
-            if math.isnan(value):
+            # The range to the reference of time differences is zero every time.
+            if math.isnan(value) or (quantity == RANGE and TDOA in clocks):
                 continue
             series = self._series.pop(key) if key in self._series else _Series()
             self._series[key] = series

@@ -11,7 +11,7 @@ from wsn_localization.core.factors.path import Readings, joined
 from wsn_localization.core.links.hypotheses import LinkFits, fit_links, stack
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.links.readings import first_path_links, read_paths
-from wsn_localization.core.model import RANGE, Floats, Indices, Mask, PathLoss, take
+from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
 from wsn_localization.core.variables.body import distance
 from wsn_localization.core.variables.variable import Variable
 
@@ -86,13 +86,13 @@ def model_links(
 ) -> tuple[LinkModels, Mask]:
     """Model every link. The arguments and the second result are those of `fit_links`."""
     fits, uses = fit_links(links.paths, turn_var, variable, links.unknown_clock, path_loss)
-    unfitted = ~fits.usable | first_path_links(links.paths, len(turn_var))
+    unfitted = ~fits.usable | links.tdoa | first_path_links(links.paths, len(turn_var))
     support = np.bincount(links.paths.link, uses[:, 0], len(turn_var))
     assumed_direct = ~unfitted & fits.turn_open & (support < 2) & ~links.unknown_clock
     partial = unfitted | assumed_direct
     readings = read_paths(links, partial, path_loss)
     length = np.where(partial, np.nan, distance(fits.pose[:, 0]))
-    np.fmin.at(length, readings.link, np.abs(readings.value[:, RANGE]))
+    np.fmin.at(length, readings.link, readings.length)
     longest, shortest = (np.full(len(partial), np.nan) for _ in range(2))
     np.fmax.at(longest, links.paths.link, links.paths.range)
     np.fmin.at(shortest, links.paths.link, links.paths.range)

@@ -57,9 +57,10 @@ class Links:
     second: Indices
     paths: LinkPaths
     unknown_clock: Mask  # the link's ranges share an unknown offset
-    axis: (
-        Floats  # (links, 2): the direction about which each end mirrors angles; NaN if it does not
-    )
+    tdoa: Mask  # because an end has one clock for all its links
+    pseudo: Mask  # and the other end is synchronized, so that they are pseudoranges
+    rise: Floats  # between the ends; NaN if that is not known
+    axis: Floats  # (links, 2): the direction about which each end mirrors angles, or NaN
 
 
 @dataclass(frozen=True)
@@ -222,9 +223,13 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
     from_first = ends[0] < ends[1]
     rows, end = _oriented(paths, radios, from_first), 2 * link + from_first
     unknown_clock = radios.unknown_clock[first] | radios.unknown_clock[second]
+    tdoa, rise = (
+        radios.tdoa[first] | radios.tdoa[second],
+        radios.height[first] - radios.height[second],
+    )
     dropped = np.zeros(len(paths), bool)
     if unknown_clock.any():
-        dropped = _on_one_clock(paths, rows, end, unknown_clock[link])
+        dropped = _on_one_clock(paths, rows, end, (unknown_clock & ~tdoa)[link])
 
     left, right, chance = _candidates(paths, rows, link, from_first, dropped)
     merged, link = _merged(rows, left, right), link[left]
@@ -235,7 +240,7 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
         merged.var[:, RANGE] + delay_var[link] * timed,
         merged.elevation * timed,
         merged.var[:, ANGLES].min(axis=1),
-        (radios.height[first] - radios.height[second])[link] * timed,
+        rise[link] * timed,
     )
     relative, received = _powers(paths, end, left, right)
     both_angles = np.isfinite(paths.aoa + paths.aod)
@@ -258,4 +263,5 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
         found = _unfolded(found, angle, radios.heading[node], radios.linear_array[node])
     found = take(found, np.lexsort((found.first_angle, found.range, found.link)))
     axis = np.where(radios.linear_array, radios.heading + np.pi / 2, np.nan)[np.c_[first, second]]
-    return Links(first=first, second=second, paths=found, unknown_clock=unknown_clock, axis=axis)
+    pseudo = tdoa & (radios.unknown_clock[first] != radios.unknown_clock[second])
+    return Links(first, second, found, unknown_clock, tdoa, pseudo, rise, axis)

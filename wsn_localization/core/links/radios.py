@@ -9,7 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.limits import MIN_SD
-from wsn_localization.core.model import UNKNOWN_CLOCK, Floats, Mask, NodeConfig, Noise, Paths
+from wsn_localization.core.model import (
+    SYNCHRONIZED,
+    TDOA,
+    Floats,
+    Mask,
+    NodeConfig,
+    Noise,
+    Paths,
+)
 
 _FINEST = 2e-5  # rad, and share of a range; with finer noise, weights would outrun the precision
 
@@ -26,7 +34,8 @@ class Radios:
     angle_sd: Floats
     range_offset: Floats
     range_offset_sd: Floats
-    unknown_clock: Mask
+    unknown_clock: Mask  # of either kind
+    tdoa: Mask
 
     @classmethod
     def of(cls, configs: Sequence[NodeConfig], noise: Noise) -> Radios:
@@ -41,7 +50,8 @@ class Radios:
             angle_sd=np.array([n.angle_sd for n in noises], float),
             range_offset=np.array([c.range_offset for c in configs], float),
             range_offset_sd=np.array([c.range_offset_sd for c in configs], float),
-            unknown_clock=np.array([c.clock == UNKNOWN_CLOCK for c in configs], bool),
+            unknown_clock=np.array([c.clock != SYNCHRONIZED for c in configs], bool),
+            tdoa=np.array([c.clock == TDOA for c in configs], bool),
         )
 
 
@@ -63,5 +73,6 @@ def corrected(paths: Paths, radios: Radios) -> tuple[Floats, Floats]:
     # Ranging takes both radios, so a range is as noisy as the noisier one.
     stated = np.c_[radios.range_sd[ends].max(axis=1), radios.angle_sd[ends]]
     sd = np.c_[paths.range_sd, paths.aoa_sd, paths.aod_sd]
-    finest = _FINEST * np.c_[np.abs(np.nan_to_num(length)) + 5, np.ones((len(paths), 2))]
+    timed = np.nan_to_num(length) * ~radios.unknown_clock[ends].any(axis=1)
+    finest = _FINEST * np.c_[np.abs(timed) + 5, np.ones((len(paths), 2))]
     return value, np.maximum(np.maximum(np.where(sd > 0, sd, stated), finest), MIN_SD) ** 2

@@ -11,7 +11,7 @@ from wsn_localization.core.algebra import quadratic
 from wsn_localization.core.factors.path import Readings, joined
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.pairing import LinkPaths, Links
-from wsn_localization.core.model import Mask, PathLoss, take
+from wsn_localization.core.model import RANGE, Mask, PathLoss, take
 from wsn_localization.core.variables.body import (
     HEADING,
     XY,
@@ -46,14 +46,15 @@ def first_path_links(paths: LinkPaths, links: int) -> Mask:
 
 
 def _without_clock(links: Links, path_loss: PathLoss | None) -> LinkPaths:
-    """Replace the ranges that have an unknown offset with what the power says, if anything."""
+    """Replace the ranges whose offset no variable holds with what the power says, if anything."""
     paths = links.paths
-    unknown = links.unknown_clock[paths.link]
+    unknown = (links.unknown_clock & ~links.pseudo)[paths.link]
     length, var = np.full(len(unknown), np.nan), np.ones(len(unknown))
     if path_loss:
         per_db = math.log(10) / (10 * path_loss.exponent)
         strongest = np.full(len(links.first), np.nan)
         np.fmax.at(strongest, paths.link, paths.received_db)
+        strongest[links.tdoa] = np.nan  # the node's clock would be added to that length too
         length = np.exp(np.minimum(per_db * (path_loss.at_1m_db - strongest[paths.link]), 14))
         var = np.nan_to_num(length * per_db * path_loss.sd_db, nan=1.0) ** 2 + 1e-8
     return replace(
@@ -88,7 +89,7 @@ def read_paths(links: Links, partial: Mask, path_loss: PathLoss | None = None) -
     # A path with a part missing says next to nothing as a bounce, so a link's are all rivals.
     _, seen, which = np.unique(paths.first_row[index], return_index=True, return_inverse=True)
     group = (seen[which] - np.searchsorted(link, link)) * complete
-    both = []
+    both, pseudo = [], links.pseudo[link] & np.isfinite(value[index, RANGE])
     for bounce, prior in ((False, direct), (True, (1 - direct) * complete)):
         found = Readings(
             link=link,
@@ -98,6 +99,8 @@ def read_paths(links: Links, partial: Mask, path_loss: PathLoss | None = None) -
             log_prior=np.log(prior * paths.chance[index] + 1e-300),
             value=value[index],
             var=var[index],
+            pseudo=pseudo,
+            rise=np.nan_to_num(links.rise[link]) * pseudo,
         )
         both.append(take(found, prior > 0))
     return joined(*both)
@@ -115,11 +118,8 @@ def read_hypotheses(fits: LinkFits, wanted: Mask) -> Readings:
     back, back_var = bearing + math.pi, bearing_var + 1.0
     if has_heading(pose):
         back, back_var = back - pose[:, HEADING], bearing_var + cov[:, HEADING, HEADING]
-    return Readings(
+    return Readings.plain(
         link=link,
-        group=np.zeros_like(link),
-        path=np.full(len(link), -1),
-        bounce=np.zeros(len(link), bool),
         log_prior=fits.log_weight[link, rank],
         value=np.c_[length, bearing, back],
         var=np.c_[along + 1e-6 * spread, bearing_var, back_var],

@@ -121,9 +121,10 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     pose, factors = optimum.pose, optimum.terms.factors
     rivals = Ambiguity.none(len(pose))
     if placement:
-        solved = solved_places(pose, optimum.covariance, optimum.information)
+        information = graph.priors.of_poses(optimum.information)
+        solved = solved_places(pose, optimum.covariance, information)
         solved.position_var[~active] = np.inf
-        rivals = placement.ambiguity(solved, optimum.information)
+        rivals = placement.ambiguity(solved, information)
     assert factors is not None
     judged = graph.index[optimum.judged]
     accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, factors)

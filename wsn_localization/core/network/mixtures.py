@@ -12,12 +12,11 @@ from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.variables.body import (
     ANY_ANGLE_VAR,
     HEADING,
-    X,
-    Y,
     apart,
     conditioned,
     has_heading,
     planar_trace,
+    variable_of,
 )
 
 
@@ -64,9 +63,7 @@ def uninformed_covariance(fits: LinkFits) -> Floats:
     """Return the covariance (links, size, size) of a pose of which nothing is known."""
     size = fits.pose.shape[-1]
     cov = np.zeros((len(fits.scale), size, size), order="F")
-    cov[:, X, X] = cov[:, Y, Y] = fits.scale**2 / 2
-    if has_heading(cov):
-        cov[:, HEADING, HEADING] = ANY_ANGLE_VAR
+    np.einsum("lii->li", cov)[:] = variable_of(cov).filled(fits.scale**2 / 2, ANY_ANGLE_VAR)
     return cov
 
 

@@ -29,11 +29,13 @@ def accepted_paths(link: Indices, uses: Mask, index: Indices, factors: LinkFacto
     return accepted
 
 
-def accept_partial(accepted: Mask, edges: Edges, poses: Floats) -> None:
+def accept_partial(
+    accepted: Mask, edges: Edges, poses: Floats, epoch: Indices | None = None
+) -> None:
     """Correct `accepted` (paths,) for the partial links, by how they fit `poses` (nodes, size)."""
     readings = edges.readings
     if len(readings.link):
-        fitting = fitting_readings(readings, edges.relative(poses)[edges.kinds[1]])
+        fitting = fitting_readings(readings, edges.relative(poses)[edges.kinds[1]], epoch)
         accepted[readings.path] = False
         accepted[readings.path[fitting]] = True
 

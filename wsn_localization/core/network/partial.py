@@ -12,7 +12,7 @@ import numpy as np
 from wsn_localization.core.algebra import quadratic, run_starts
 from wsn_localization.core.factors import path
 from wsn_localization.core.factors.path import PathEquations, Readings
-from wsn_localization.core.model import RANGE, Floats, Mask
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask
 from wsn_localization.core.network.cross_validation import CheckStage, leave_one_out
 from wsn_localization.core.network.mixtures import MIXTURE, LinkFactors
 from wsn_localization.core.solvers.dense import NormalEquations
@@ -55,7 +55,7 @@ PARTIAL = PartialModel()
 def _linearize(readings: Readings, seen: Floats) -> tuple[PathEquations, Floats]:
     """Return the equations at the links' poses `seen`, and each link's length."""
     starts = run_starts(readings.link)
-    measured = np.abs(readings.value[starts, RANGE]) + np.sqrt(readings.var[starts, RANGE])
+    measured = readings.length[starts] + np.sqrt(readings.var[starts, RANGE])
     length = np.where(np.isnan(measured), distance(seen) + 1e-3, measured)
     return path.linearize(readings, seen[readings.link, None]), length
 
@@ -128,9 +128,15 @@ def cross_validated_partial(
     return _gaussians(readings, rows, _shares(readings, rows)[1] * weight, seen, reach)
 
 
-def fitting_readings(readings: Readings, seen: Floats) -> Mask:
-    """Mark the readings that lead their group at the poses `seen`, and are no outliers there."""
-    rows = _linearize(readings, seen)[0]
+def fitting_readings(readings: Readings, seen: Floats, epoch: Indices | None = None) -> Mask:
+    """Mark the readings that lead their group at the poses `seen`, and are no outliers there.
+
+    Poses with no clocks need the `epoch` of each link, as in `path.with_clocks`.
+    """
+    seen = seen[readings.link, None]
+    if epoch is not None:
+        seen = path.with_clocks(readings, seen * 0, seen, epoch[readings.link])[1]
+    rows = path.linearize(readings, seen)
     fit, share = _shares(readings, rows)
     judged = rows.present.copy()
     judged[RANGE, readings.bounce] = False

@@ -53,7 +53,9 @@ def _variances(priors: Priors, variable: Variable) -> Floats:
     """Return the prior variances (nodes, size); infinite where there is no prior."""
     position = np.where(priors.anchors, priors.anchor_var, np.inf)
     heading = np.where(priors.loose_anchors, _LOOSE_ANCHOR_VAR, priors.heading_var)
-    return np.stack([position, position, heading][: variable.size], axis=1)
+    return np.stack(
+        [position, position, heading, np.where(priors.tdoa, np.inf, 0)][: variable.size], axis=1
+    )
 
 
 def _terms(var: Floats, target: Floats) -> NodeTerms:

@@ -55,7 +55,7 @@ def step_priors(priors: Priors, poses: Floats) -> NodeTerms:
 def search_again(around: Neighborhood, nodes: Indices, poses: Floats, slack: float) -> Floats:
     """Return the best poses of `nodes`, given their neighbors' `poses` (all nodes, 3)."""
     result, priors, count = poses[nodes], around.priors, len(poses)
-    free = ~priors.anchors[nodes] | (priors.heading_var[nodes] > 0)
+    free = ~priors.anchors[nodes] | priors.free[nodes, XY.stop :].any(axis=1)
     wanted = np.flatnonzero(free & (around.has_partial_link(nodes) | priors.loose_anchors[nodes]))
     places = Places.at(poses, np.zeros(count), np.full(count, slack**2), np.zeros(count))
     queries, asked = around.queries(nodes[wanted], np.ones(len(wanted)), places, result[wanted])

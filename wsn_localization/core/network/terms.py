@@ -24,7 +24,16 @@ from wsn_localization.core.network.robust import (
     robust_factors,
 )
 from wsn_localization.core.probes import scatter
-from wsn_localization.core.variables.body import HEADING, XY, X, Y, has_heading, recast
+from wsn_localization.core.variables.body import (
+    CLOCK,
+    HEADING,
+    XY,
+    X,
+    Y,
+    has_clock,
+    has_heading,
+    recast,
+)
 from wsn_localization.core.variables.frames import rotation
 
 
@@ -73,6 +82,8 @@ def linearized(
         jacobian[:, X, HEADING], jacobian[:, Y, HEADING] = -offset[:, Y], offset[:, X]
         offset -= jacobian[..., HEADING] * extra[edges.first, None]
         offset[:, HEADING] += extra[edges.second]
+    if has_clock(offset):  # the link's is the sum of its ends'
+        jacobian[:, CLOCK, CLOCK] = -1
     offset = np.concatenate([offset[..., None], noise], -1)
     weight = np.ascontiguousarray(inverse(cov))
     return LinkTerms(jacobian=jacobian, offset=offset, weight=weight, factors=factors)

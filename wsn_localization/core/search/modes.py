@@ -18,7 +18,17 @@ from wsn_localization.core.factors import path
 from wsn_localization.core.factors.path import FIRST_ANGLE, SECOND_ANGLE, PathEquations, Readings
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
 from wsn_localization.core.solvers.dense import NormalEquations, gauss_newton
-from wsn_localization.core.variables.body import HEADING, POSE, XY, X, Y, apart, planar_trace
+from wsn_localization.core.variables.body import (
+    CLOCK,
+    HEADING,
+    XY,
+    X,
+    Y,
+    apart,
+    planar_trace,
+    recast,
+    variable_of,
+)
 
 OPEN_HEADING_VAR = math.radians(30.0) ** 2  # a heading that is less certain counts as unknown
 
@@ -54,7 +64,8 @@ class Queries:
     rough: Mask  # (readings,): it stands for a way over several links
     heading_var: Floats  # (queries,): of the prior on the heading's correction
     anchor: Floats  # (queries, 2): a position that is given, or NaN
-    guess: Floats  # (queries, 3): a pose that is tried in any case, or NaN
+    clocked: Mask  # (queries,): its clock is searched for too
+    guess: Floats  # (queries, size): a pose that is tried in any case, or NaN
 
     @cached_property
     def centre(self) -> Floats:
@@ -72,7 +83,7 @@ class Queries:
     def lengths(self) -> Floats:
         """Return the readings' ranges, but no failure value far beyond what the others allow."""
         readings = self.readings
-        length = np.abs(readings.value[:, RANGE])
+        length = readings.length
         farthest = np.fmin.reduceat(length, run_starts(readings.link)) + self.diameter
         return np.where(readings.bounce, length, np.minimum(length, 2 * farthest[readings.link]))
 
@@ -88,6 +99,7 @@ class Queries:
             rough=self.rough[rows],
             heading_var=self.heading_var[index],
             anchor=self.anchor[index],
+            clocked=self.clocked[index],
             guess=self.guess[index],
         )
 
@@ -106,7 +118,7 @@ class Modes:
 class _Search:
     def __init__(self, queries: Queries) -> None:
         self.queries, self.readings = queries, queries.readings
-        self.query = self.readings.link
+        self.query, self.variable = self.readings.link, variable_of(queries.guess)
         self.starts = run_starts(self.query)
         self.sizes = np.diff(np.r_[self.starts, len(self.query)])
         self.group_starts = np.searchsorted(self.readings.group_starts, self.starts)
@@ -145,13 +157,14 @@ class _Search:
         u, v, w = (0.5 + np.outer([0.6180339887, 0.7548776662, 0.5698402910], index)) % 1
         row = self.starts[:, None] + index * self.sizes[:, None] // MODE_SEARCH.trials
         length, theirs, own = np.moveaxis(self.readings.value[row], -1, 0)
+        length[self.readings.pseudo[row]] = np.nan
         bounce, is_open = self.readings.bounce[row], self.open[:, None]
         turn = math.tau * v * is_open
 
         direction = np.where(np.isfinite(theirs) | is_open, theirs, own + math.pi)
         jitter = (2 * w - 1) * np.sqrt(self.readings.var[row, FIRST_ANGLE])
+        spread = np.where(np.isnan(direction), w, u)
         direction = np.where(np.isnan(direction), math.tau * u, direction + jitter)
-        spread = np.where(np.isnan(theirs) & is_open, w, u)
         length = np.where(np.isnan(length), self.scale[:, None] * 2 ** (7 * spread - 3), length)
         leaving = np.where(np.isnan(theirs), math.tau * w, theirs)
         bounced = u * np.exp(1j * leaving) - (1 - u) * np.exp(1j * (np.nan_to_num(own) + turn))
@@ -159,7 +172,10 @@ class _Search:
         position = self.queries.origin[row] + np.stack([offset.real, offset.imag], axis=-1)
         position[self.pinned] = self.queries.anchor[self.pinned, None]
         turn = np.where(bounce, turn, self._facing(position, turn)) * is_open
-        return np.concatenate([position, wrap(turn)[..., None]], axis=-1)
+        pose = np.concatenate([position, wrap(turn)[..., None]], axis=-1)
+        origin = recast(self.queries.origin)[:, None]
+        pose = path.with_clocks(self.readings, origin, pose[self.query], self.query)[1][self.starts]
+        return recast(pose, self.variable)
 
     def judge(self, pose: Floats, slack: float) -> tuple[Floats, PathEquations, Floats]:
         """Return the log density at trial poses, and the equations there with their weights."""
@@ -196,13 +212,13 @@ class _Search:
         """Return the information (queries, trials, 3) of a prior `share` of the scale wide."""
         planar = 1 / (share * self.reach(pose)) ** 2
         turn = np.full_like(planar, (MODE_SEARCH.damping / share / MODE_SEARCH.turn_damping) ** 2)
-        return np.stack([planar, planar, turn], axis=-1)
+        return self.variable.filled(planar, turn)
 
     def run(self) -> Modes:
-        trials, unit = self.strew(), np.eye(POSE.size)
+        trials, unit = self.strew(), np.eye(self.variable.size)
         start = self.choose(trials, self.damping(trials, MODE_SEARCH.damping))
         damping, held = self.damping(start, MODE_SEARCH.damping), np.zeros_like(start[:, :1])
-        held[self.pinned, :, XY] = 1e12
+        held[self.pinned, :, XY] = held[~self.queries.clocked, :, CLOCK:] = 1e12
         facing = self.heading_information[:, None, None] * unit[HEADING]
 
         def equations_at(pose: Floats, _: Floats | None, slack: float) -> NormalEquations:
@@ -214,7 +230,7 @@ class _Search:
             normal.add_prior(damping, apart(pose, start))
             return replace(normal, log_density=log_density)
 
-        pose, damped, last = gauss_newton(POSE, start, MODE_SEARCH.slack, equations_at)
+        pose, damped, last = gauss_newton(self.variable, start, MODE_SEARCH.slack, equations_at)
         freed = (self.damping(pose, 1.0) - damping)[..., None] * unit
         modes = Modes(
             pose=pose,

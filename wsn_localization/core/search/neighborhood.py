@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, run_starts
-from wsn_localization.core.factors.path import FIRST_ANGLE, REVERSED, Readings, joined
+from wsn_localization.core.factors.path import FIRST_ANGLE, REVERSED, Readings, concatenated, joined
 from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.links.readings import read_hypotheses
@@ -15,7 +15,7 @@ from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
 from wsn_localization.core.search import flood
 from wsn_localization.core.search.flood import FLOOD
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Queries
-from wsn_localization.core.variables.body import HEADING, XY
+from wsn_localization.core.variables.body import HEADING, XY, has_clock
 
 
 @dataclass(frozen=True)
@@ -129,22 +129,25 @@ class Neighborhood:
         )
         own.var[:, FIRST_ANGLE] += np.minimum(heading_var, OPEN_HEADING_VAR)
 
+        # Only a node itself can search for its clock, so its neighbors leave those ranges out.
+        clocked = self.priors.tdoa[nodes] & has_clock(places.pose)
+        own.value[own.pseudo & ~clocked[query[at]], RANGE] = np.nan
+        own.pseudo[:] &= clocked[query[at]]
         # A way that has a length is about straight, or else a detour, which reads like a bounce.
         far = np.r_[
             np.flatnonzero(rough), np.flatnonzero(rough & np.isfinite(self.rough[1][link, RANGE]))
         ]
         detour = np.arange(len(far)) >= rough.sum()
         far_origin, far_value, far_var = (column[link[far]] for column in self.rough)
-        readings = Readings(
-            link=query[np.r_[at, far]],
-            group=np.r_[at * groups + own.group, far * groups],
-            path=np.r_[own.path, np.full(len(far), -1)],
-            bounce=np.r_[own.bounce, detour],
-            log_prior=np.r_[
-                own.log_prior, np.log(np.where(detour, FLOOD.detours, 1 - FLOOD.detours))
-            ],
-            value=np.r_[own.value, far_value],
-            var=np.r_[own.var, far_var],
+        ways = Readings.plain(
+            query[far],
+            np.log(np.where(detour, FLOOD.detours, 1 - FLOOD.detours)),
+            far_value,
+            far_var,
+        )
+        readings = concatenated(
+            replace(own, link=query[at], group=at * groups + own.group),
+            replace(ways, group=far * groups, bounce=detour),
         )
         order = np.argsort(readings.group, kind="stable")
         order = order[np.isfinite(readings.value[order]).any(axis=1)]
@@ -162,6 +165,7 @@ class Neighborhood:
             rough=order >= len(at),
             heading_var=self.priors.heading_var[nodes[asked]],
             anchor=self.priors.anchor[nodes[asked]],
+            clocked=clocked[asked],
             guess=guess[asked],
         )
         return queries, asked

@@ -22,6 +22,7 @@ from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Modes, Queries,
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.symmetry import Mirrors, find_mirrors
 from wsn_localization.core.variables.body import (
+    CLOCKED_POSE,
     HEADING,
     POSE,
     XY,
@@ -30,6 +31,7 @@ from wsn_localization.core.variables.body import (
     planar_trace,
     planar_var,
     recast,
+    variable_of,
 )
 
 
@@ -53,7 +55,7 @@ WAVEFRONT = WavefrontModel()
 
 def anchor_places(priors: Priors) -> Places:
     """Return the places at level 0."""
-    pose = np.c_[np.nan_to_num(priors.anchor), np.zeros(len(priors.anchor))]
+    pose = recast(np.nan_to_num(priors.anchor), CLOCKED_POSE if priors.tdoa.any() else POSE)
     return Places.at(
         pose,
         position_var=np.where(priors.anchors, priors.anchor_var, np.inf),
@@ -67,8 +69,9 @@ def solved_places(pose: Floats, cov: Floats, information: Floats) -> Places:
 
     What the neighbors share of their errors, which `cov` includes, moves no rival.
     """
-    full = POSE.plus(recast(pose), ZERO)
-    information = information + 1e-12 * np.eye(pose.shape[1])  # a node may listen to no link
+    variable = variable_of(pose) if has_heading(pose) else POSE
+    full = variable.plus(recast(pose, variable), ZERO)
+    information = information + 1e-12 * np.eye(information.shape[1])  # a node may listen to no link
     heading_var: Floats = np.zeros(len(pose))
     if has_heading(pose):
         var = cov[:, HEADING, HEADING]
@@ -139,11 +142,11 @@ def place(
 
     With the places that the solver has found, `solved`, a node is sure only if it is there.
     """
-    count = len(nodes)
+    count, size = len(nodes), places.pose.shape[-1]
     found = Places.at(
-        np.zeros((count, POSE.size)), np.full(count, np.inf), np.full(count, np.inf), level.copy()
+        np.zeros((count, size)), np.full(count, np.inf), np.full(count, np.inf), level.copy()
     )
-    sure, guess = around.fixed_by_one(nodes, level, places), np.full((count, POSE.size), np.nan)
+    sure, guess = around.fixed_by_one(nodes, level, places), np.full((count, size), np.nan)
     wanted: Indices = np.arange(count)
     if solved is not None:
         guess, wanted = solved.pose[nodes, 0], np.flatnonzero(~sure)

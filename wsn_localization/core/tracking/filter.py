@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.factors.path import SECOND_ANGLE, Readings
-from wsn_localization.core.model import Network
+from wsn_localization.core.factors.path import SECOND_ANGLE
+from wsn_localization.core.model import RANGE, Network
 from wsn_localization.core.tracking import seeds
 from wsn_localization.core.tracking.bank import (
     BIASES,
@@ -19,8 +20,12 @@ from wsn_localization.core.tracking.bank import (
     summarize,
     united,
 )
-from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.observations import Observation, links_of, without_first_heading
+from wsn_localization.core.tracking.observations import (
+    Heard,
+    links_of,
+    tells_alone,
+    without_first_heading,
+)
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import ERRORS, RECKONING, RIVALS, Limits
 from wsn_localization.core.tracking.state import Bias, State, applied
@@ -51,10 +56,10 @@ class Filter:
             bank, now, faded = moved(bank, step, until - now, fading), until, faded + fading
         return state._replace(time=time, bank=bank, fading=faded)
 
-    def _searched(
-        self, state: State, observation: Observation, readings: Readings, neighbor: NeighborBelief
-    ) -> State | None:
-        """Return the state of a node that knows nothing but this observation."""
+    def _searched(self, state: State, epoch: Sequence[Heard]) -> State | None:
+        """Return the state of a node that knows nothing but this epoch."""
+        nearest = min(epoch, key=lambda heard: np.fmin(heard.readings.value[0, RANGE], np.inf))
+        observation, readings, neighbor = nearest
         nodes = {self.name: self.reckoning.config, observation.neighbor: neighbor.config}
         links = links_of(self.name, [observation], replace(self.network, nodes=nodes))
         given, steers = self.reckoning.given_heading(state.time), bool(self.reckoning.times)
@@ -66,16 +71,9 @@ class Filter:
         state = state._replace(
             bank=bank, biases=biases, heard={}, searched_at=state.time, decided=False
         )
-        return applied(state, observation, readings, neighbor)
+        return applied(state, epoch)
 
-    def _challenged(
-        self,
-        before: State,
-        after: State,
-        observation: Observation,
-        readings: Readings,
-        other: NeighborBelief,
-    ) -> State:
+    def _challenged(self, before: State, after: State, epoch: Sequence[Heard]) -> State:
         """Add the hypotheses that the node was carried off, and that it has slipped."""
         assert before.bank is not None
         assert after.bank is not None
@@ -83,42 +81,46 @@ class Filter:
         slip = np.square(RIVALS.slip)
         slip[HEADING] *= not self.reckoning.holds_heading
         slipped.covariance[0, XYH, XYH] += np.diag(slip)
-        rivals = [
-            applied(before._replace(bank=slipped), observation, readings, other),
-            self._searched(before, observation, readings, other),
-        ]
+        rivals = [applied(before._replace(bank=slipped), epoch), self._searched(before, epoch)]
         log_odds = RIVALS.log_carried if self.reckoning.times else RIVALS.log_leapt
         log_odds = max(log_odds, RIVALS.log_mistaken - (after.time - before.bank.born[0]))
         banks = [_weighing(r.bank, log_odds, after.time) for r in rivals if r and r.bank]
-        heard = {observation.neighbor: after.time}
+        heard = {each.observation.neighbor: after.time for each in epoch}
         return after._replace(bank=united(after.bank, *banks), heard=heard, searched_at=after.time)
 
-    def updated(
-        self, state: State, observation: Observation, readings: Readings, neighbor: NeighborBelief
-    ) -> State:
-        """Return the state after an observation that is no earlier than `state`."""
-        before = self.advanced(state, observation.stamp)
-        if not neighbor.heading_known:
-            readings = without_first_heading(readings)
-        if observation.stale or not len(readings.link):
+    def _usable(self, epoch: Sequence[Heard]) -> list[Heard]:
+        """Leave out what is stale or means nothing, and allow for the IMU's noise."""
+        usable = []
+        for observation, readings, neighbor in epoch:
+            if not neighbor.heading_known:
+                readings = without_first_heading(readings)
+            if imu := self.reckoning.imu_at(observation.stamp):
+                readings = replace(readings, var=readings.var.copy())
+                readings.var[:, SECOND_ANGLE] += imu[1]
+            if len(readings.link) and not observation.stale:
+                usable.append(Heard(observation, readings, neighbor))
+        return usable
+
+    def updated(self, state: State, epoch: Sequence[Heard]) -> State:
+        """Return the state after observations of one time, which is no earlier than `state`."""
+        before = self.advanced(state, epoch[0].observation.stamp)
+        epoch = self._usable(epoch)
+        if not any(map(tells_alone, epoch)) and len(epoch) < 2:
             return before
-        if imu := self.reckoning.imu_at(observation.stamp):
-            readings = replace(readings, var=readings.var.copy())
-            readings.var[:, SECOND_ANGLE] += imu[1]
         if before.bank is None or (
             before.time - before.accepted_at > self.limits.patience
             and longer_sd(before.bank.covariance[0]) > self.limits.position_sd
         ):
-            found = self._searched(before, observation, readings, neighbor)
+            found = self._searched(before, epoch)
             if found is None or found.bank is None:
                 return before
             bank = _weighing(found.bank, 0.0, found.time)
             after = found._replace(bank=bank, misfit=0.0, accepted_at=found.time)
         else:
-            after = applied(before, observation, readings, neighbor)
-            failing = after.accepted_at < after.time and after.misfit > RIVALS.misfit
+            after = applied(before, epoch)
+            failing = after.rejected and after.misfit > RIVALS.misfit
             if failing and after.time - after.searched_at >= RIVALS.renewal:
-                after = self._challenged(before, after, observation, readings, neighbor)
+                after = self._challenged(before, after, epoch)
         assert after.bank is not None
         bank = pruned(after.bank)
         limit = RIVALS.overruled if after.decided else RIVALS.undecided

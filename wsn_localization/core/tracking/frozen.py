@@ -14,9 +14,8 @@ from wsn_localization.core.model import RANGE, Floats
 from wsn_localization.core.tracking.observations import Observation
 from wsn_localization.core.variables.body import HEADING, XY, X
 
-_ONE = np.zeros(1, np.int64)
 # A direct path that has measured zeros, whose residuals therefore are what it should measure.
-_BLANK = Readings(_ONE, _ONE, _ONE, _ONE > 0, np.zeros(1), np.zeros((1, 3)), np.ones((1, 3)))
+_BLANK = Readings.plain(np.zeros(1, np.int64), np.zeros(1), np.zeros((1, 3)), np.ones((1, 3)))
 
 
 class _Expected(NamedTuple):

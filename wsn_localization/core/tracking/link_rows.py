@@ -13,6 +13,7 @@ from wsn_localization.core.factors.path import (
     joined,
     judge,
     linearize_in_map,
+    with_clocks,
 )
 from wsn_localization.core.model import MEASURED, Floats, Indices, take
 from wsn_localization.core.solvers.sparse import Rows
@@ -21,7 +22,7 @@ from wsn_localization.core.tracking.chains import Chain, on_grid
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import ERRORS, SMOOTHER
-from wsn_localization.core.variables.body import HEADING, POSE, distance
+from wsn_localization.core.variables.body import HEADING, POSE, XYH, distance, has_clock
 
 
 class LinkRows:
@@ -49,7 +50,9 @@ class LinkRows:
                 theirs = np.searchsorted(chains[peer].times, stamp[other == peer])
                 first[other == peer] = offsets[peer] + theirs
             second = offsets[node] + np.searchsorted(chain.times, stamp)
-            columns.append(np.c_[first, second, np.full(len(other), node), other])
+            columns.append(
+                np.c_[first, second, np.full(len(other), node), other, links + mover.epochs]
+            )
 
             readings, link = mover.readings, mover.readings.link
             value, var = readings.value.copy(), readings.var.copy()
@@ -61,7 +64,9 @@ class LinkRows:
             parts.append(take(replace(readings, link=link + links, value=value, var=var), kept))
             links += len(other)
         self._readings = joined(*parts)
-        self._first, self._second, node, other = np.concatenate(columns)[self._readings.link].T
+        self._first, self._second, node, other, self._epoch = np.concatenate(columns)[
+            self._readings.link
+        ].T
         self._fixed = np.array([n.mean for n in fixed.values()]).reshape(-1, POSE.size)
         roots = np.array(
             [np.zeros((POSE.size, POSE.size))] * len(movers) + [n.root for n in fixed.values()]
@@ -83,27 +88,34 @@ class LinkRows:
         self._series, self._faded = series[: len(kind)], faded[self._reading]
         self._fading = fading_between(self._series, self._faded)
         self._kind = len(MEASURED) * node[self._reading] + self._equation
-        self.unknowns = self._biases.count
+        # After the biases come the clocks: one for each epoch that has a pseudorange.
+        pseudo, self._clock = self._readings.pseudo, np.full(len(other), -1)
+        epochs, clock = np.unique(self._epoch[pseudo], return_inverse=True)
+        self._clock[pseudo] = self._biases.count + clock
+        self.unknowns = self._biases.count + len(epochs)
 
     def last_used(self, times: Floats) -> Floats:
         """Return the time of the last pose that each unknown is tied to."""
         last, time = np.full(self.unknowns + 1, -np.inf), times[self._second]
         np.maximum.at(last, self._bias, time[self._reading])
         np.maximum.at(last, self._neighbor, time[:, None])
+        np.maximum.at(last, self._clock, time)
         return last[:-1]
 
     def rows(
         self, pose: Floats, unknowns: Indices, column: int, slack: float
     ) -> tuple[list[Rows], Floats]:
-        """Return the equations in the poses' `unknowns`, and in biases from `column` on.
+        """Return the equations in the poses' `unknowns`, and in its own from `column` on.
 
         The poses may be `slack` m off. Also returns the Jacobian (rows, 3) of the first
         equations in the error that the fixed nodes share.
         """
         readings, poses = self._readings, np.concatenate([pose, self._fixed])
-        found, theirs, ours = linearize_in_map(
-            readings, poses[self._first, None], poses[self._second, None]
+        ends = with_clocks(
+            readings, poses[self._first, None], poses[self._second, None], self._epoch
         )
+        found, theirs, ours = linearize_in_map(readings, *ends)
+        theirs = theirs[..., XYH]
         rooted = theirs @ self._root
         var = found.var + (rooted**2).sum(axis=-1)
         var = var + slack**2 * (
@@ -122,8 +134,9 @@ class LinkRows:
         bias = np.sqrt(lasting / fresh) * (weight > 0)
         unknowns = np.r_[unknowns, np.full(self._fixed.shape, -1)]
         first, second = unknowns[self._first[reading]], unknowns[self._second[reading]]
-        neighbor = np.where(self._neighbor < 0, -1, self._neighbor + column)[reading]
+        own = np.c_[self._clock, self._neighbor][reading, int(not has_clock(ours)) :]
+        own = np.where(own < 0, -1, own + column)
         jacobian = np.c_[theirs[at], ours[at], ERRORS.own_share**0.5 * rooted[at]] * scale
-        columns = np.c_[first, second, neighbor, self._bias + column]
+        columns = np.c_[first, second, own, self._bias + column]
         measured = Rows(residual * scale[:, 0], columns, np.c_[jacobian, bias])
         return [measured, self._biases.rows(column)], ERRORS.common_share**0.5 * rooted[at] * scale

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from wsn_localization.core.factors.path import Readings
 from wsn_localization.core.history.logged_repeats import measurements_of
 from wsn_localization.core.model import (
+    TDOA,
     Floats,
     HeadingLog,
     Indices,
@@ -45,6 +47,13 @@ class Mover:
         """Return the times of its track."""
         stamps = [observation.stamp for observation in self.observations]
         return np.unique(self.odometry.time if self.odometry else stamps)
+
+    @cached_property
+    def epochs(self) -> Indices:
+        """Return the epoch of each observation. Only a TDoA node's have several, of one time."""
+        if self.config.clock != TDOA:
+            return np.arange(len(self.observations))
+        return np.unique([each.stamp for each in self.observations], return_inverse=True)[1]
 
     def readings_of(self, observation: int) -> Readings:
         """Return one observation's readings."""

@@ -11,7 +11,6 @@ from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, SECOND_ANGLE
 from wsn_localization.core.links.radios import Radios, corrected
 from wsn_localization.core.model import (
     RANGE,
-    UNKNOWN_CLOCK,
     Floats,
     Network,
     Paths,
@@ -35,8 +34,8 @@ def _changing_links(paths: Paths, network: Network) -> list[tuple[int, int]]:
     order = np.lexsort((-paths.power_db, paths.range, paths.time, link))
     first = np.union1d(run_starts(link[order]), run_starts(paths.time[order]))
     paths, link = take(paths, order[first]), link[order[first]]
-    value, var = corrected(paths, Radios.of(configs, network.noise))
-    unknown = np.array([config.clock == UNKNOWN_CLOCK for config in configs])
+    radios = Radios.of(configs, network.noise)
+    (value, var), unknown = corrected(paths, radios), radios.unknown_clock
     ranged = np.isfinite(paths.range) & ~unknown[paths.node] & ~unknown[paths.neighbor]
     starts = run_starts(link)
     counts = np.diff(np.r_[starts, len(link)])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.factors.path import FIRST_ANGLE, Readings
+from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, Readings
 from wsn_localization.core.history.measurements import CURRENT
 from wsn_localization.core.history.repeats import Repeat, Repeats, without
 from wsn_localization.core.links.pairing import Links, pair_up
@@ -26,6 +26,7 @@ from wsn_localization.core.model import (
     as_columns,
     take,
 )
+from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.reckoning import Reckoning
 
 
@@ -43,6 +44,14 @@ class Observation:
     repeats: tuple[Repeat, ...] = ()
     stale: bool = False  # there is nothing else
     repeated: bool = False  # what is not stale is a repeat too, and so has no new scatter
+
+
+class Heard(NamedTuple):
+    """An observation as the filter takes it. Those that share a clock are taken as one epoch."""
+
+    observation: Observation
+    readings: Readings
+    neighbor: NeighborBelief
 
 
 class _End(NamedTuple):
@@ -111,7 +120,10 @@ def links_of(name: str, observations: Sequence[Observation], network: Network) -
     place = {n: i for i, n in enumerate(dict.fromkeys([name, *(s.neighbor for s in observations)]))}
     configs: Mapping[str, NodeConfig] = network.nodes
     radios = Radios.of([configs.get(node, NodeConfig()) for node in place], network.noise)
-    radios = replace(radios, heading=np.zeros(len(place)))
+    # Only the node's own clock is among its unknowns.
+    radios = replace(
+        radios, heading=np.zeros(len(place)), tdoa=radios.tdoa & (np.arange(len(place)) == 0)
+    )
     ends = np.array([(place[s.neighbor], 0) for s in observations], np.int64).ravel()
     lists = [paths for s in observations for paths in (s.theirs, s.own)]
     node = np.repeat(np.arange(len(lists)), [len(paths) for paths in lists])
@@ -124,6 +136,12 @@ def read(name: str, observations: Sequence[Observation], network: Network) -> Re
     """Return the readings of a node's observations, which are their links."""
     links = links_of(name, observations, network)
     return read_paths(links, np.ones(len(observations), bool), network.path_loss)
+
+
+def tells_alone(heard: Heard) -> bool:
+    """Say whether an observation has more than a pseudorange, which only sets the clock."""
+    readings = heard.readings
+    return not readings.pseudo.all() or bool(np.isfinite(readings.value[:, ANGLES]).any())
 
 
 def without_first_heading(readings: Readings) -> Readings:

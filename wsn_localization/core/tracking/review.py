@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.history.logged_repeats import capped
 from wsn_localization.core.history.repeats import Frozen
-from wsn_localization.core.model import Floats, take
+from wsn_localization.core.model import RANGE, Floats, take
 from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import TrackLink, Tracks
 from wsn_localization.core.tracking.frozen import FrozenWatch
@@ -47,14 +47,17 @@ def _accepted(mover: Mover, theirs: Floats, ours: Floats) -> Floats:
     measurable = np.isfinite(np.c_[theirs[:, X] + ours[:, X], theirs[:, HEADING], ours[:, HEADING]])
     value = np.where((measurable & measurable[:, :1])[readings.link], readings.value, np.nan)
     kept = np.where(readings.bounce, np.isfinite(value).all(1), np.isfinite(value).any(1))
-    readings = take(replace(readings, value=value), kept)
+    pseudo = readings.pseudo & np.isfinite(value[:, RANGE])
+    readings = take(replace(readings, value=value, pseudo=pseudo), kept)
     if not kept.any():
         return np.zeros(count)
     heard = np.unique(readings.link)
     theirs, ours = np.nan_to_num(theirs[heard]), np.nan_to_num(ours[heard])
     seen = between(theirs, ours)
     return np.bincount(
-        readings.link, fitting_readings(readings.of_links(heard, count), seen), count
+        readings.link,
+        fitting_readings(readings.of_links(heard, count), seen, mover.epochs[heard]),
+        count,
     )
 
 

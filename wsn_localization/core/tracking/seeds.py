@@ -128,6 +128,7 @@ def search(
         direct = take(readings, ~readings.bounce)
         if several and neighbor.heading_known:
             direct = joined(direct, _fitted(links, neighbor, heading))
+        direct.value[direct.pseudo, RANGE] = np.nan
         for row in np.argsort(-direct.log_prior, kind="stable")[: RIVALS.most_readings]:
             headings = RIVALS.headings if steers else 1
             bank = _seeds(direct.value[row], direct.var[row], neighbor, heading, headings)

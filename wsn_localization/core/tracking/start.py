@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.factors.path import judge, linearize_in_map
+from wsn_localization.core.factors.path import judge, linearize_in_map, with_clocks
 from wsn_localization.core.model import Floats, Mask, Network, take
 from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.observations import Heard
 from wsn_localization.core.tracking.settings import RIVALS, SMOOTHER, Limits
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.variables.body import apart
@@ -45,16 +47,32 @@ def filtered(
     models = [Filter(mover.name, network, mover.reckoning, limits) for mover in movers]
     place, states = {m.name: node for node, m in enumerate(movers)}, [State()] * len(movers)
     fixes: list[list[Filtered]] = [[] for _ in movers]
-    used: dict[tuple[int, str], float] = {}
-    events = [
-        (observation.stamp, node, index)
+    used: dict[tuple[int, tuple[str, ...]], float] = {}
+    events = sorted(
+        (observation.stamp, node, epoch, index)
         for node, mover in enumerate(movers)
-        for index, observation in enumerate(mover.observations)
+        for index, (observation, epoch) in enumerate(
+            zip(mover.observations, mover.epochs.tolist(), strict=True)
+        )
         if not observation.stale
-    ]
-    for time, node, index in sorted(events):
-        mover, state, observation = movers[node], states[node], movers[node].observations[index]
-        name, last = observation.neighbor, fixes[node][-1].estimate if fixes[node] else None
+    )
+
+    def belief(name: str, time: float) -> NeighborBelief | None:
+        other = place.get(name)
+        return (
+            fixed.get(name)
+            if other is None
+            else estimate(models[other], states[other], time).belief
+        )
+
+    for (time, node, _), group in groupby(events, lambda event: event[:-1]):
+        mover, state, last = (
+            movers[node],
+            states[node],
+            fixes[node][-1].estimate if fixes[node] else None,
+        )
+        observations = {event[-1]: mover.observations[event[-1]] for event in group}
+        links = node, tuple(observation.neighbor for observation in observations.values())
         pause, link_pause = SMOOTHER.searching
         if (
             last
@@ -63,14 +81,17 @@ def filtered(
             and state.misfit < RIVALS.misfit
         ):
             pause, link_pause = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
-        if time - state.time < pause or time - used.get((node, name), -math.inf) < link_pause:
+        if time - state.time < pause or time - used.get(links, -math.inf) < link_pause:
             continue
-        used[node, name], neighbor = time, fixed.get(name)
-        if (other := place.get(name)) is not None:
-            neighbor = estimate(models[other], states[other], time).belief
-        if neighbor is not None:
+        used[links] = time
+        epoch = [
+            Heard(observation, mover.readings_of(index), neighbor)
+            for index, observation in observations.items()
+            if (neighbor := belief(observation.neighbor, time))
+        ]
+        if epoch:
             with np.errstate(all="ignore"):
-                state = models[node].updated(state, observation, mover.readings_of(index), neighbor)
+                state = models[node].updated(state, epoch)
             states[node], born = state, state.bank.born[0] if state.bank else time
             fixes[node].append(Filtered(estimate(models[node], state, time), born, state.fading))
     return fixes
@@ -102,7 +123,8 @@ def _evidence(
     observations = [mover.observations[link] for link in readings.link.tolist()]
     at = np.searchsorted((times[1:] + times[:-1]) / 2, [s.stamp for s in observations])
     first = np.array([fixed[s.neighbor].mean for s in observations])[:, None]
-    rows, _, ours = linearize_in_map(readings, first, poses[:, at].swapaxes(0, 1))
+    ends = with_clocks(readings, first, poses[:, at].swapaxes(0, 1), mover.epochs[readings.link])
+    rows, _, ours = linearize_in_map(readings, *ends)
     log_density = judge(readings, rows, rows.var + ((SMOOTHER.start_sd * ours) ** 2).sum(axis=-1))[
         1
     ]

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.factors.path import Readings
-from wsn_localization.core.model import take
+from wsn_localization.core.factors import ranging
+from wsn_localization.core.factors.factor import ZERO
+from wsn_localization.core.factors.path import concatenated
+from wsn_localization.core.model import RANGE, take
 from wsn_localization.core.tracking.bank import BIASES, Bank, pruned
-from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.observations import Observation
+from wsn_localization.core.tracking.observations import Heard, tells_alone
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
-from wsn_localization.core.tracking.update import ErrorSlots, updated
+from wsn_localization.core.tracking.update import ClockSlot, ErrorSlots, updated
+from wsn_localization.core.variables.body import XY
+
+_CLOCK = "clock"  # the key of a TDoA node's, which has a place among the biases
+_UNKNOWN_CLOCK_VAR = 1e8  # m^2
 
 
 class Bias(NamedTuple):
@@ -38,6 +43,7 @@ class State(NamedTuple):
     misfit: float = 0.0  # the share of the last few measurements that the best hypothesis rejects
     heard: Mapping[str, float] = {}  # when each neighbor last counted as evidence
     accepted_at: float = -math.inf
+    rejected: bool = False  # the best hypothesis has rejected an observation of the last epoch
     searched_at: float = -math.inf
 
 
@@ -69,10 +75,9 @@ def _learned(scatter: float, last: Bias, faded: float, error: float, left: float
     return min(max(scatter, ERRORS.least_scatter), ERRORS.most_scatter)
 
 
-def applied(
-    state: State, observation: Observation, readings: Readings, neighbor: NeighborBelief
-) -> State:
+def _applied(state: State, heard: Heard, sets_clock: bool) -> State:
     """Apply each path of an observation at the state's time, the shortest first."""
+    observation, readings, neighbor = heard
     bank, name, known, faded = state.bank, observation.neighbor, dict(state.biases), state.fading
     assert bank is not None
     # A link that is wrong stays wrong for a while, so hearing it often proves no more.
@@ -80,9 +85,11 @@ def applied(
     independent = not (neighbor.config.mobile or observation.repeated)
     of_neighbor = [(name, axis) for axis in "xyh"] if neighbor.root.any() else []
     bounds = [0, 1] if len(readings.link) == 1 else [*readings.group_starts, len(readings.link)]
+    timing: list[Hashable] = [_CLOCK] if readings.pseudo[0] else []
     scatter, fit, biases = list(state.scatter), 0.0, None
     for group, (start, end) in enumerate(pairwise(bounds)):
         path = readings if len(bounds) == 2 else take(readings, slice(start, end))
+        bank = _with_room(bank, known, timing)
         if independent:
             equations = np.flatnonzero(path.informative.any(axis=0)).tolist()
             keys = {equation: (name, group, equation) for equation in equations}
@@ -92,8 +99,9 @@ def applied(
                 fading={equation: faded - known[key].faded for equation, key in keys.items()},
                 of_neighbor=[known[key].place for key in of_neighbor],
             )
+        clock = ClockSlot(known[_CLOCK].place, sets_clock) if timing else None
         shares = [0.0] * 3 if observation.repeated else scatter
-        bank, fitted, errors = updated(bank, path, neighbor, biases, shares, novelty)
+        bank, fitted, errors = updated(bank, path, neighbor, biases, shares, novelty, clock)
         fit = max(fit, fitted)
         for equation, (error, left) in errors.items() if independent else ():
             last = known[keys[equation]]
@@ -102,12 +110,40 @@ def applied(
         if end < bounds[-1]:
             peak, bank = bank.log_weight.max(), pruned(bank)
             bank = bank._replace(log_weight=bank.log_weight + peak)
-    heard = {n: t for n, t in state.heard.items() if t > state.time - RIVALS.renewal}
+    lately = {n: t for n, t in state.heard.items() if t > state.time - RIVALS.renewal}
+    state = state._replace(bank=bank, biases=known, heard=lately | {name: state.time})
+    if sets_clock and not tells_alone(heard):
+        return state
     return state._replace(
-        bank=bank,
-        biases=known,
-        scatter=(scatter[0], scatter[1], scatter[2]) if state.decided else state.scatter,
+        scatter=tuple(scatter) if state.decided else state.scatter,
         misfit=state.misfit + RIVALS.memory * (1 - fit - state.misfit),
-        heard=heard | {name: state.time},
         accepted_at=state.time if fit > 0.5 else state.accepted_at,
+        rejected=state.rejected or fit <= 0.5,
     )
+
+
+def _with_new_clock(state: State, timed: list[Heard]) -> tuple[State, Heard]:
+    """Forget the clock of the last epoch, and choose the pseudorange that is to set it anew.
+
+    That is the median one by the best hypothesis, since no other can show it to be an outlier.
+    """
+    assert state.bank is not None
+    known = dict(state.biases)
+    bank = _with_room(state.bank, known, [_CLOCK]).renewed([slot := known[_CLOCK].place])
+    bank.covariance[:, slot, slot] = _UNKNOWN_CLOCK_VAR
+    first = concatenated(*(take(heard.readings, slice(1)) for heard in timed))
+    seen = bank.mean[None, :, XY] - np.array([heard.neighbor.mean[XY] for heard in timed])[:, None]
+    error = ranging.linearize(first.value[:, RANGE, None], ZERO, seen, first.rise[:, None]).error
+    median = int(np.argsort(error[:, 0])[len(timed) // 2])
+    bank.mean[:, slot] = error[median]
+    return state._replace(bank=bank, biases=known), timed[median]
+
+
+def applied(state: State, epoch: Sequence[Heard]) -> State:
+    """Apply the observations of the state's time."""
+    state, reference = state._replace(rejected=False), None
+    if timed := [heard for heard in epoch if heard.readings.pseudo[0]]:
+        state, reference = _with_new_clock(state, timed)
+    for heard in sorted(epoch, key=lambda heard: heard is not reference):
+        state = _applied(state, heard, sets_clock=heard is reference)
+    return state

@@ -32,10 +32,20 @@ class Event:
 class Timeline:
     """Events in order. A state is worked out only when it is asked for."""
 
-    def __init__(self, apply: Callable[[State, Event], State]) -> None:
-        """`apply` returns the state after an event."""
+    def __init__(self, apply: Callable[[State, list[Event]], State], in_epochs: bool) -> None:
+        """`apply` returns the state after an event or, `in_epochs`, after all those of one time."""
         self.events: list[Event] = []
-        self._apply, self._states = apply, [State()]  # before each event, as far as they are known
+        self._apply, self._in_epochs = apply, in_epochs
+        self._states = [State()]  # before each event, as far as they are known
+
+    def _epoch(self, place: int) -> slice:
+        """Return the events that are applied together with one, after the last of them."""
+        if not self._in_epochs:
+            return slice(place, place + 1)
+        time = self.events[place].time
+        return slice(
+            bisect_left(self.events, time, key=lambda event: event.time), self._until(time)
+        )
 
     @property
     def start(self) -> float:
@@ -51,7 +61,7 @@ class Timeline:
         """Insert an event, in the place of one with the same key."""
         place = bisect_left(self.events, event.key, key=lambda event: event.key)
         self.events[place : place + (self.find(event.key) is not None)] = [event]
-        del self._states[place + 1 :]
+        del self._states[self._epoch(place).start + 1 :]
 
     def _until(self, time: float) -> int:
         return bisect_right(self.events, time, key=lambda event: event.time)
@@ -72,8 +82,10 @@ class Timeline:
         self._states = [State(time=self.start)]
 
     def _after(self, count: int) -> State:
-        for event in self.events[len(self._states) - 1 : count]:
-            self._states.append(self._apply(self._states[-1], event))
+        for place in range(len(self._states) - 1, count):
+            state, epoch = self._states[-1], self._epoch(place)
+            last = place + 1 == epoch.stop
+            self._states.append(self._apply(state, self.events[epoch]) if last else state)
         return self._states[count]
 
     def state(self, time: float) -> State:

@@ -11,13 +11,13 @@ import numpy as np
 from wsn_localization.core.factors.path import Readings
 from wsn_localization.core.history.repeats import Frozen
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
-from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, PathLoss
+from wsn_localization.core.model import TDOA, Floats, Network, NodeConfig, Noise, PathLoss
 from wsn_localization.core.tracking.bank import longer_sd
 from wsn_localization.core.tracking.estimate import TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.observations import Gatherer, Observation, read
+from wsn_localization.core.tracking.observations import Gatherer, Heard, Observation, read
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RECKONING, Limits
 from wsn_localization.core.tracking.state import State
@@ -50,7 +50,8 @@ class Tracker:
         self._reckoning = Reckoning(replace(config, mobile=True), antenna)
         self._network = Network(nodes={}, noise=noise, path_loss=path_loss)
         self._filter = Filter("", self._network, self._reckoning, self.limits)
-        self._timeline, self._gatherer = Timeline(self._apply), Gatherer(self._reckoning, noise)
+        self._timeline = Timeline(self._apply, in_epochs=config.clock == TDOA)
+        self._gatherer = Gatherer(self._reckoning, noise)
         self._beliefs: dict[str, list[NeighborBelief]] = {}
         self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
         self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
@@ -73,17 +74,22 @@ class Tracker:
         recent = earlier and event.time - beliefs[earlier - 1].time <= self.limits.patience
         return beliefs[earlier - 1].at(event.time) if recent else None
 
-    def _apply(self, state: State, event: Event) -> State:
+    def _heard(self, event: Event) -> Heard | None:
         observation = event.observation
         neighbor = self._neighbor(event, observation.neighbor) if observation else None
         if observation is None or neighbor is None:
-            return self._filter.advanced(state, event.time)
+            return None
         if event.readings is None:
             nodes = {"": self._reckoning.config, observation.neighbor: neighbor.config}
             event.readings = read("", [observation], replace(self._network, nodes=nodes))
+        return Heard(observation, event.readings, neighbor)
+
+    def _apply(self, state: State, events: list[Event]) -> State:
+        if not (epoch := [heard for event in events if (heard := self._heard(event))]):
+            return self._filter.advanced(state, events[0].time)
         try:
             with np.errstate(all="ignore"):
-                after = self._filter.updated(state, observation, event.readings, neighbor)
+                after = self._filter.updated(state, epoch)
             if after.bank is None or np.isfinite(
                 after.bank.covariance.sum() + after.bank.mean.sum()
             ):
@@ -91,7 +97,7 @@ class Tracker:
         except (ValueError, ArithmeticError, IndexError):
             pass  # input within its limits can still break the arithmetic, and must not poison it
         self.breakdowns += 1
-        return State(time=event.time)
+        return State(time=events[0].time)
 
     def _admit(self, stamp: float, now: float) -> str:
         """Check a stamp, and let go of what has become too old."""

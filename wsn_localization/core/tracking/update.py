@@ -16,11 +16,18 @@ from wsn_localization.core.factors.path import (
     mixture,
     shares,
 )
-from wsn_localization.core.model import RANGE, Floats
+from wsn_localization.core.model import RANGE, Floats, Indices
 from wsn_localization.core.tracking.bank import Bank
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
-from wsn_localization.core.variables.body import HEADING, XY, XYH, planar_trace
+from wsn_localization.core.variables.body import (
+    CLOCKED_POSE,
+    HEADING,
+    XY,
+    XYH,
+    planar_trace,
+    recast,
+)
 
 
 class ErrorSlots(NamedTuple):
@@ -29,6 +36,13 @@ class ErrorSlots(NamedTuple):
     of_equation: dict[int, int]
     fading: dict[int, float]  # since each equation was last measured
     of_neighbor: list[int]  # three, or none if it is exactly known
+
+
+class ClockSlot(NamedTuple):
+    """Where in the state the clock of a pseudorange is."""
+
+    place: int
+    unknown: bool  # so far, so that this range must be taken for right
 
 
 class Updated(NamedTuple):
@@ -78,6 +92,7 @@ def updated(
     biases: ErrorSlots | None,
     scatter: Sequence[float],
     novelty: float,
+    clock: ClockSlot | None,
 ) -> Updated:
     """Apply the rival readings of one path. A hypothesis splits if it allows several.
 
@@ -85,13 +100,19 @@ def updated(
     (0 to 1) is how much the path counts as evidence between hypotheses. `scatter` is its share
     of the stated variance of the range and of the two angles.
     """
-    rows, theirs, ours = linearize_in_map(
-        readings, neighbor.mean[None, None], bank.mean[None, :, XYH]
-    )
-    theirs = theirs @ neighbor.root
+    body: slice | Indices = XYH
+    other = neighbor.mean
+    if clock:
+        body, other = np.r_[XYH, clock.place], recast(neighbor.mean, CLOCKED_POSE)
+    rows, theirs, ours = linearize_in_map(readings, other[None, None], bank.mean[None, :, body])
+    theirs = theirs[..., XYH] @ neighbor.root
     their_var, curvature = (theirs * theirs).sum(axis=-1), _curvature(readings, bank, neighbor)
-    own_var = ((ours[..., None, :] @ bank.covariance[:, XYH, XYH])[..., 0, :] * ours).sum(axis=-1)
+    own_var = ((ours[..., None, :] @ bank.covariance[:, body][..., body])[..., 0, :] * ours).sum(
+        axis=-1
+    )
     fits = mixture(readings, rows, rows.error, rows.var + own_var + their_var + curvature)
+    if clock and clock.unknown:
+        fits.inlier[RANGE] = 1
     share, log_density = np.ones_like(fits.log_density), fits.log_density
     if len(share) > 1:
         share, log_density = shares(readings, log_density)
@@ -101,7 +122,7 @@ def updated(
     log_weight += np.log((share / share.sum(axis=0))[reading, parent])
     log_weight += novelty * np.logaddexp(log_density[0, parent], math.log(RIVALS.false))
 
-    start, fit, right = mean[:, XYH].copy(), 1.0, {}
+    start, fit, right = mean[:, body].copy(), 1.0, {}
     best = int(share[reading, 0][parent == 0].argmax())
     measured = readings.informative[reading]
     for equation in np.flatnonzero(measured.any(axis=0)).tolist():
@@ -110,7 +131,7 @@ def updated(
         stated, (new, lasting) = rows.var[at], ERRORS.shares(scatter[equation], fading)
         inlier = fits.inlier[at] * measured[:, equation]
         jacobian, fresh = np.zeros_like(mean), new * stated + curvature[at]
-        jacobian[:, XYH] = ours[at]
+        jacobian[:, body] = ours[at]
         if biases:
             jacobian[:, biases.of_equation[equation]] = np.sqrt(lasting * stated)
             if biases.of_neighbor:
@@ -129,8 +150,8 @@ def updated(
         # The moments of "right, so update" and "an outlier, so do not" together.
         loss = inlier * (loss - (1 - inlier) * (gain * miss) ** 2)
         gains = cross * (inlier * gain)[:, None]
-        if inlier[best] > 0.5:
-            right[equation] = 1 - float(ours[at][best] @ gains[best, XYH])
+        if inlier[best] > 0.5 and not (clock and clock.unknown and equation == RANGE):
+            right[equation] = 1 - float(ours[at][best] @ gains[best, body])
         mean -= gains * miss[:, None]
         covariance -= loss[:, None, None] * (cross[:, :, None] * cross[:, None])
         passed_on = jacobian[:, None] @ common
@@ -138,7 +159,7 @@ def updated(
             passed_on += ERRORS.common_share**0.5 * theirs[at][:, None]
         common -= gains[..., None] * passed_on
     left = rows.error[:, reading[best], 0] + ours[:, reading[best], 0] @ (
-        mean[best, XYH] - start[best]
+        mean[best, body] - start[best]
     )
     errors = (left / np.sqrt(rows.var[:, reading[best], 0])).tolist()
     bank = Bank(mean, covariance, common, log_weight, born)

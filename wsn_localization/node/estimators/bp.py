@@ -157,7 +157,7 @@ class BpEstimator:
         self._cascade.weigh(self._placing.poses if self._placing else unplaced, starting)
 
     def _confirm(self, placer: Placer) -> bool:
-        information = self._cascade.information[:, stages.FINAL]
+        information = self._star.priors.of_poses(self._cascade.information[:, stages.FINAL])
         return placer.confirm(solved_places(*self._cascade.marginal(), information), information)
 
     def _leaned_on(self, beliefs: Sequence[Belief]) -> Sequence[Belief]:

@@ -11,10 +11,10 @@ from wsn_localization.core.algebra import inverse, quadratic
 from wsn_localization.core.links.models import LinkModels, model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.model import Indices, NodeConfig
+from wsn_localization.core.model import TDOA, Indices, NodeConfig
 from wsn_localization.core.network.robust import start_rates
 from wsn_localization.core.search.moves import MOVES
-from wsn_localization.core.variables.body import POSE, apart
+from wsn_localization.core.variables.body import CLOCKED_POSE, POSE, apart
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.protocol.messages import Measurement, join_measurements
 from wsn_localization.node.protocol.wire import radio_of
@@ -71,6 +71,8 @@ def merge_links(
     measurements = [m for link in links.values() for m in link.measurements]
     paths = join_measurements((settings.name, *links), measurements)
     copy = paths.node + paths.neighbor - 1
+    # Only a TDoA node itself can put on one clock what its neighbors measure of it.
+    paths.range[(paths.node == 0) & np.array([c.clock == TDOA for c in theirs])[copy]] = np.nan
     node, neighbor = (copy + count * (end > 0) for end in (paths.node, paths.neighbor))
     paths = replace(paths, ids=(*[settings.name] * count, *links), node=node, neighbor=neighbor)
     merged = pair_up(paths, Radios.of(own + theirs, settings.noise))
@@ -84,7 +86,9 @@ def fit(settings: Settings, links: dict[str, Link]) -> dict[str, LinkFit]:
     turn_var = np.array([own.heading_sd**2 + other.heading_sd**2 for own, other in ends])
     models, uses = model_links(merged, turn_var, POSE, settings.path_loss)
     rates, paths = start_rates(models), merged.paths
-    draws = probes.draws((probes.link_name(*sorted((settings.name, n))) for n in names), 3)
+    draws = probes.draws(
+        (probes.link_name(*sorted((settings.name, n))) for n in names), CLOCKED_POSE.size
+    )
     return {
         name: LinkFit(
             model=models.select(np.array([i])),

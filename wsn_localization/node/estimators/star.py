@@ -62,7 +62,7 @@ class Star:
     def all_priors(self) -> Priors:
         """Return the priors of every row. Of a neighbor, only that of its heading is known."""
         priors = take(self.priors, np.zeros(len(self.names) + 1, int))
-        priors.anchor[1:] = np.nan
+        priors.anchor[1:], priors.tdoa[1:] = np.nan, False
         priors.heading_var[1:] = [fit.ends[1].heading_sd ** 2 for fit in self._fits]
         return priors
 

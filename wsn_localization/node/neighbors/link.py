@@ -12,6 +12,7 @@ from wsn_localization.core.history.averaging import LinkAverage
 from wsn_localization.core.model import (
     AOD,
     NO_PATHS,
+    TDOA,
     UNKNOWN_CLOCK,
     NodeConfig,
     Noise,
@@ -21,6 +22,7 @@ from wsn_localization.node.protocol.messages import Measurement, Now, Report
 from wsn_localization.node.protocol.throttle import Throttle
 from wsn_localization.node.protocol.wire import radio_of
 from wsn_localization.node.timing.dating import REORDERING, Date, newest
+from wsn_localization.node.timing.epochs import aligns
 
 MEASUREMENTS_PER_SECOND = 200
 _FIRST_RETRY, _LAST_RETRY = 0.1, 1.0  # s
@@ -61,6 +63,11 @@ class Link:
         self._measured_at = self._sent_at = -math.inf  # on the steady one
         self._peer_expired = self._repeated = False
         self._kept: list[Measurement] | None = None  # in place of the newest
+        # At a fixed TDoA node, the mean of the other end's aligned measurements stands for them.
+        self._aligned = (
+            replace(self.own, node=ends[1], neighbor=ends[0]) if aligns(config) else None
+        )
+        self._aligned_average = LinkAverage()
         self._outdated: str | None = None  # the end whose measurement is left out
         self._throttle = Throttle(MEASUREMENTS_PER_SECOND)
         self._peer_throttle = Throttle(2 * MEASUREMENTS_PER_SECOND)
@@ -78,9 +85,11 @@ class Link:
             self._changed()
 
     def _is_still(self, config: NodeConfig) -> bool:
-        """Say whether neither end is known to move."""
+        """Say whether neither end is known to move, nor the other end's clock to jump."""
         belief = self.neighbor.latest
-        return not (config.mobile or (belief and belief.mobile_hops))
+        return not (
+            config.mobile or (belief and (belief.mobile_hops or radio_of(belief).clock == TDOA))
+        )
 
     def _averaged(
         self, measurement: Measurement, date: Date, new: bool, turned: bool, config: NodeConfig
@@ -93,7 +102,10 @@ class Link:
         belief, self._raw = self.neighbor.latest, measurement
         clocks = config.clock, radio_of(belief).clock if belief else None
         mean, changed = self._average.add(
-            measurement.paths, date.stamp, self._noise, UNKNOWN_CLOCK in clocks
+            measurement.paths,
+            date.stamp,
+            self._noise,
+            UNKNOWN_CLOCK in clocks and TDOA not in clocks,
         )
         return replace(measurement, paths=mean) if changed else self.own
 
@@ -145,7 +157,23 @@ class Link:
                 self.take_heading(config)
             self.touched_at = now.steady
         self._hold(report, now.clock - report.age)
-        self.revision += 1
+        facing = (
+            known
+            and held
+            and (held.heading, held.heading_sd) == (report.heading, report.heading_sd)
+        )
+        self.revision += not (self._aligned and facing)
+
+    def take_aligned(self, measurement: Measurement) -> None:
+        """Take the other end's measurement, now that it is on this node's one clock."""
+        if self._aligned and (
+            measurement.stamp != self._aligned.stamp or not len(measurement.paths)
+        ):
+            mean, changed = self._aligned_average.add(
+                measurement.paths, measurement.stamp, self._noise
+            )
+            self._aligned = replace(measurement, paths=mean if changed else self._aligned.paths)
+            self.revision += changed
 
     def _hold(self, report: Report, arrived: float) -> None:
         self.peer, self._peer_at = report, arrived
@@ -182,8 +210,12 @@ class Link:
 
     def _held(self) -> list[Measurement]:
         held, peer = [self.own] if len(self.own.paths) else [], self.peer
-        if peer is not None and not self._peer_expired and len(peer.measurement.paths):
-            held.append(peer.measurement)
+        if (
+            peer
+            and not self._peer_expired
+            and len((theirs := self._aligned or peer.measurement).paths)
+        ):
+            held.append(theirs)
         return held
 
     def keep(self, earlier: list[Measurement] | None) -> None:

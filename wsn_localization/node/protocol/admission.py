@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from wsn_localization.core.model import UNKNOWN_CLOCK
+from wsn_localization.core.model import SYNCHRONIZED
 from wsn_localization.core.results import LOCALIZED
 from wsn_localization.node.alerts import Alert, Alerts
 from wsn_localization.node.estimators.estimator import Estimator
@@ -45,7 +45,7 @@ class Admission:
 
     def check_measurement(self, measurement: Measurement) -> None:
         """Refuse a measurement that is impossible, or not this node's."""
-        check_measurement(measurement, signed=self._settings.config.clock == UNKNOWN_CLOCK)
+        check_measurement(measurement, signed=self._settings.config.clock != SYNCHRONIZED)
         if measurement.node != self._settings.name:
             raise Refused("stranger", f"a measurement by another node, {measurement.node!r}")
 

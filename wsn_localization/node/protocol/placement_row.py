@@ -8,10 +8,10 @@ from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network.refinement import SCHEDULE
 from wsn_localization.core.search import flood
 from wsn_localization.core.search.neighborhood import Places
-from wsn_localization.core.variables.body import POSE, XY, recast
+from wsn_localization.core.variables.body import CLOCKED_POSE, XY, recast
 from wsn_localization.core.variables.variable import Variable
 
-BODY = POSE  # the largest variable that a node may have
+BODY = CLOCKED_POSE  # the largest variable that a node may have
 # A place: two bodies, the variances of the position and of the heading, and the level.
 BODIES = slice(0, 2 * BODY.size)
 POSITION_VAR, HEADING_VAR, LEVEL, _PLACE = range(BODIES.stop, BODIES.stop + 4)

@@ -5,7 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from wsn_localization.core.limits import MAX_RANGE, MIN_SD
-from wsn_localization.core.model import SYNCHRONIZED, UNKNOWN_CLOCK, Floats, NodeConfig, Noise
+from wsn_localization.core.model import (
+    CLOCKS,
+    Floats,
+    NodeConfig,
+    Noise,
+)
 
 RADIO_NUMBERS = 6
 
@@ -13,8 +18,13 @@ RADIO_NUMBERS = 6
 def pack_radio(config: NodeConfig, noise: Noise) -> Floats:
     """Return what a neighbor must know of this radio to fit their link as this node does."""
     noise = config.noise or noise
-    flags = config.clockwise, config.linear_array, config.clock == UNKNOWN_CLOCK
-    bits = sum(flag << i for i, flag in enumerate((*flags, config.height is not None)))
+    flags = (
+        config.clockwise,
+        config.linear_array,
+        config.height is not None,
+        CLOCKS.index(config.clock),
+    )
+    bits = sum(flag << i for i, flag in enumerate(flags))
     numbers = config.height or 0, config.range_offset, config.range_offset_sd
     return np.array([bits, noise.range_sd, noise.angle_sd, *numbers], np.float32)
 
@@ -25,8 +35,8 @@ def unpack_radio(numbers: Floats) -> NodeConfig:
     return NodeConfig(
         clockwise=bool(int(bits) & 1),
         linear_array=bool(int(bits) & 2),
-        clock=UNKNOWN_CLOCK if int(bits) & 4 else SYNCHRONIZED,
-        height=height if int(bits) & 8 else None,
+        clock=CLOCKS[(int(bits) >> 3) % len(CLOCKS)],
+        height=height if int(bits) & 4 else None,
         noise=Noise(*(min(max(sd, MIN_SD), MAX_RANGE) for sd in (range_sd, angle_sd))),
         range_offset=offset,
         range_offset_sd=abs(offset_sd),

@@ -26,6 +26,7 @@ from wsn_localization.core.model import (
 from wsn_localization.core.network import stages
 from wsn_localization.core.probes import PROBES
 from wsn_localization.core.variables.body import (
+    CLOCK,
     HEADING,
     ORIENTATION,
     POSE,
@@ -42,9 +43,10 @@ from wsn_localization.node.protocol.radio import RADIO_NUMBERS, unpack_radio
 
 # The bits of `layout`: `stages.LAYOUT`, these flags, and then the hops of `with_fitted_hops`.
 _VERSION = 0x3F
-TRACKED, WITH_HEADING, PLACEMENT, EXACT_PROBES, FLOATING = (0x80 << bit for bit in range(5))
-AXES = WITH_HEADING  # the flags that say which axes the sender estimates
-_FLAGS, _HOPS_SHIFT, _NO_HOPS = 0xF40, 12, 2**20 - 1
+WITH_CLOCK, TRACKED, WITH_HEADING, PLACEMENT, EXACT_PROBES, FLOATING = (0x40 << b for b in range(6))
+AXES = WITH_HEADING | WITH_CLOCK  # the flags that say which axes the sender estimates
+_FLAGS = AXES | PLACEMENT | EXACT_PROBES | FLOATING  # those that change the layout
+_HOPS_SHIFT, _NO_HOPS = 12, 2**20 - 1
 # A node's state has a row for each axis of its variable. Its columns are those of the stages, its
 # lag, and a floating anchor's displacement in the last stage.
 LAG = stages.COLUMNS
@@ -67,12 +69,12 @@ def blank_states(count: int, variable: Variable) -> Floats:
 
 def flags_of(free: Mask) -> int:
     """Return the flags of a node that estimates these axes."""
-    return WITH_HEADING * bool(free[HEADING])
+    return WITH_HEADING * bool(free[HEADING]) | WITH_CLOCK * bool(free[CLOCK])
 
 
 def free_axes(layout: int) -> list[bool]:
     """Undo `flags_of`."""
-    return [True] * POSITION.size + [bool(layout & WITH_HEADING)]
+    return [True] * POSITION.size + [bool(layout & WITH_HEADING), bool(layout & WITH_CLOCK)]
 
 
 @dataclass(frozen=True)
