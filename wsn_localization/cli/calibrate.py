@@ -48,7 +48,9 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     source = arguments.paths
     protected = source, arguments.network or find_network(source), find_odometry(source)
     check_outputs([arguments.out], protected)
-    inputs = read_inputs(source, arguments.network, strict=arguments.strict, odometry=False)
+    inputs = read_inputs(
+        source, arguments.network, strict=arguments.strict, odometry=False, infer_clocks=True
+    )
     result = calibrate(inputs.paths, inputs.network, inputs.headings)
     rewrite_network(inputs.network_file, arguments.out, result.network)
 

@@ -30,7 +30,11 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     truth = outputs.prepare(arguments, sources)
     odometry = arguments.odometry or bool(arguments.track)
     inputs = read_inputs(
-        arguments.paths, arguments.network, strict=arguments.strict, odometry=odometry
+        arguments.paths,
+        arguments.network,
+        strict=arguments.strict,
+        odometry=odometry,
+        infer_clocks=True,
     )
     paths, network, tracks = inputs.paths, inputs.network, None
     for message in check_movers(arguments, paths, network):

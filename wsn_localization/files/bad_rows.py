@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import Floats, Mask
+from wsn_localization.core.model import Floats, Indices, Mask
 
 
 class BadRows:
@@ -30,6 +30,10 @@ class BadRows:
         if self._first is None or index < self._first[0]:
             self._first = index, cause if values is None else cause.format(f"{values[index]:g}")
         self.good &= ~bad
+
+    def of(self, rows: Indices) -> BadRows:
+        """Return an unmarked record of things that were made from `rows`, one from each."""
+        return BadRows(self.source, len(rows), lambda i: self._place(int(rows[i])), self._noun)
 
     def error(self, index: int, cause: str) -> InputError:
         """Return an error about the row at `index`."""

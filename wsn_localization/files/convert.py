@@ -10,14 +10,16 @@ from pathlib import Path
 import numpy as np
 
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import OdometryLog
+from wsn_localization.core.model import Network, OdometryLog
 from wsn_localization.files.bags.paths import write_bag
 from wsn_localization.files.bags.storage import NETWORK
 from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.companions import find_network, find_odometry
 from wsn_localization.files.inputs import read_measured
 from wsn_localization.files.limits import MAX_YAML_BYTES
+from wsn_localization.files.network.clocks import require_tdoa_clocks, with_tdoa_clocks
 from wsn_localization.files.network.reader import read_network
+from wsn_localization.files.network.rewrite import rewrite_network
 from wsn_localization.files.output import check_outputs, write_atomic
 from wsn_localization.files.tables.odometry import ODOMETRY, read_odometry, write_odometry
 from wsn_localization.files.tables.paths import write_paths
@@ -35,7 +37,8 @@ def convert(
     """Write the paths of `source` as a table if `target` ends in `.csv`, and else as a bag.
 
     The network file and the odometry go along: into a new bag, or beside a table unless such a
-    file is there already. `odometry` is a table to take in place of the source's own.
+    file is there already. `odometry` is a table to take in place of the source's own. Differences
+    of arrival become ranges, so the new network file gets `clock: tdoa` for their nodes.
     """
     source, target = Path(source), Path(target)
     network = find_network(source)
@@ -44,10 +47,16 @@ def convert(
         raise already_exists(target)
     check_outputs([target], [source, network, odometry or find_odometry(source)])
     network_text = read_bytes(network, MAX_YAML_BYTES) if network.is_file() else None
-    settings = None
-    with suppress(InputError):  # a faulty network file is copied as it is
-        settings = read_network(network)
-    paths, headings, logs = read_measured(source, settings, odometry, strict)
+    settings = _if_readable(network)  # a faulty network file is copied as it is
+    paths, headings, logs, tdoa_nodes = read_measured(source, settings, odometry, strict)
+    copy = (target.parent if to_table else target) / NETWORK
+    revised = settings
+    if tdoa_nodes and os.path.lexists(copy):
+        require_tdoa_clocks(_if_readable(copy), tdoa_nodes, copy)
+    elif tdoa_nodes and network_text is None:
+        require_tdoa_clocks(None, tdoa_nodes, network)
+    elif tdoa_nodes:
+        revised = with_tdoa_clocks(settings or read_network(network), tdoa_nodes, network)
     if headings:
         _warn(f"{source}: the headings of its IMUs are left out, as a table has no place for them")
 
@@ -61,11 +70,19 @@ def convert(
             _put_odometry(target.with_name(ODOMETRY), logs)
     if network_text is None:
         return
-    copy = (target.parent if to_table else target) / NETWORK
-    if not os.path.lexists(copy):
+    if revised is not None and revised != settings:
+        rewrite_network(network, copy, revised)
+    elif not os.path.lexists(copy):
         write_atomic(copy, network_text)
     elif not _same_network(network, copy):
         _warn(f"{copy}: differs from {network} and was kept; pass --network to use that one")
+
+
+def _if_readable(file: Path) -> Network | None:
+    try:
+        return read_network(file)
+    except InputError:
+        return None
 
 
 def _warn(message: str) -> None:

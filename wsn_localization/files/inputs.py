@@ -13,10 +13,11 @@ from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths
 from wsn_localization.files.bags.reader import Recording, read_recording
 from wsn_localization.files.bags.storage import is_bag
 from wsn_localization.files.companions import find_network, find_odometry
+from wsn_localization.files.network.clocks import require_tdoa_clocks, with_tdoa_clocks
 from wsn_localization.files.network.reader import check_nodes, read_network
 from wsn_localization.files.odometry import of_measured_nodes
 from wsn_localization.files.tables.odometry import read_odometry
-from wsn_localization.files.tables.paths import read_paths
+from wsn_localization.files.tables.paths import read_path_table
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ def read_measured(
     if is_bag(source):
         found = read_recording(source, strict=strict, network=network, odometry=by_default)
     else:
-        found = Recording(read_paths(source, strict=strict, network=network), {}, {})
+        paths, tdoa_nodes = read_path_table(source, strict=strict, network=network)
+        found = Recording(paths, {}, {}, tdoa_nodes)
     if isinstance(odometry, Path | str):
         return found._replace(odometry=read_odometry(odometry, strict=strict))
     if by_default and not found.odometry and os.path.isfile(beside := find_odometry(source)):
@@ -62,18 +64,25 @@ def read_inputs(
     *,
     strict: bool = False,
     odometry: Path | str | bool | None = None,
+    infer_clocks: bool = False,
 ) -> Inputs:
     """Read a table or a bag. The network file is by default in the bag, or beside either.
 
     `odometry` is a table, or False for none. By default it is that of the bag's topics, or else
     `odometry.csv`, which is looked for where the network file is.
+
+    A node with differences of arrival gets `clock: tdoa` if `infer_clocks`. Otherwise the network
+    file must say so, as it must for ROS nodes, which read that file for themselves.
     """
     network_file = Path(network) if network else find_network(source)
     # Where both files are missing, the one that the user named is reported.
     settings = read_network(network_file) if os.path.exists(network_file) else None
-    paths, headings, logs = read_measured(source, settings, odometry, strict)
+    paths, headings, logs, tdoa_nodes = read_measured(source, settings, odometry, strict)
     settings = settings or read_network(network_file)
     check_nodes(settings, paths.ids, str(network_file))
+    if infer_clocks:
+        settings = with_tdoa_clocks(settings, tdoa_nodes, network_file)
+    require_tdoa_clocks(settings, tdoa_nodes, network_file)
     if logs:
         logs = of_measured_nodes(str(odometry or source), logs, paths, settings)
     return Inputs(paths, headings, settings, network_file, logs)
@@ -85,7 +94,8 @@ def load(
     """Read a table or a bag and its network file, ready for `solve`.
 
     Bad rows are skipped with one `InputWarning`, or raise `InputError` if `strict`. Headings that
-    a bag's IMUs report replace the network file's.
+    a bag's IMUs report replace the network file's. A node with differences of arrival gets
+    `clock: tdoa`.
     """
-    inputs = read_inputs(source, network, strict=strict, odometry=False)
+    inputs = read_inputs(source, network, strict=strict, odometry=False, infer_clocks=True)
     return with_logged_headings(inputs.paths, inputs.network, inputs.headings)

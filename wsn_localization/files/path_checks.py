@@ -11,7 +11,7 @@ import numpy as np
 
 from wsn_localization.core import limits
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import MEASURED, UNKNOWN_CLOCK, Indices, Mask, Network, Paths, take
+from wsn_localization.core.model import MEASURED, SYNCHRONIZED, Indices, Mask, Network, Paths, take
 from wsn_localization.files.bad_rows import BadRows
 from wsn_localization.files.tables.angles import MAX_ANGLE
 
@@ -20,12 +20,21 @@ MAX_ANGLE_SD = math.pi
 
 
 def mark_bad_paths(
-    paths: Paths, bad: BadRows, columns: dict[str, str], network: Network | None
+    paths: Paths,
+    bad: BadRows,
+    columns: dict[str, str],
+    network: Network | None,
+    signed: Mask | None = None,
 ) -> None:
-    """Mark the paths with an impossible number. `columns` has the file's name for each field."""
+    """Mark the paths with an impossible number. `columns` has the file's name for each field.
+
+    A range may be zero or less where an end's clock is not synchronized, or where `signed` holds.
+    """
     nodes = network.nodes if network else {}
-    free = np.array([i in nodes and nodes[i].clock == UNKNOWN_CLOCK for i in paths.ids] + [False])
+    free = np.array([i in nodes and nodes[i].clock != SYNCHRONIZED for i in paths.ids] + [False])
     timed, column = ~(free[paths.node] | free[paths.neighbor]), columns.get("range", "range")
+    if signed is not None:
+        timed &= ~signed
     bad.mark(timed & (paths.range == 0), f"{column} is zero")
     bad.mark(timed & (paths.range < 0) & np.isfinite(paths.range), f"{column} is negative")
     bounds = {

@@ -110,7 +110,8 @@ SENSOR = (
     Parameter(
         "clock",
         CLOCKS[0],
-        "With unknown, the ranges of one measurement share an unknown offset.",
+        "With unknown, the ranges of one measurement share an unknown offset; "
+        "with tdoa, all of one time do.",
         words=CLOCKS,
     ),
     Parameter("anchor_sd", 0.0, "How well an anchor was surveyed, m; 0 means exactly.", _SPREAD),

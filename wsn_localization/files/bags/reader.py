@@ -31,12 +31,13 @@ class Recording(NamedTuple):
     paths: Paths
     headings: dict[str, HeadingLog]
     odometry: dict[str, OdometryLog]
+    tdoa_nodes: tuple[str, ...] = ()  # those that have differences of arrival in a table
 
 
 def read_recording(
     path: Path | str, *, strict: bool = False, network: Network | None = None, odometry: bool = True
 ) -> Recording:
-    """Read a bag. `network` tells whose clocks are unknown, as in `read_paths`.
+    """Read a bag. `network` tells the nodes' clocks, as in `read_path_table`.
 
     A message replaces an earlier one of the same link and stamp, and one without paths withdraws
     all earlier ones of its link. Bad paths get one warning, or an error if `strict`.

@@ -6,7 +6,7 @@ import csv
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.files.spelling import nearest, one_slip_apart
@@ -27,6 +27,8 @@ class Field:
     unit_optional: bool = False  # a column with no unit is ignored, and not refused
     # What else people call a measured quantity. A table needs one such quantity at least.
     also_called: tuple[str, ...] = ()
+    stands_for: str = ""  # the measured quantity that a table with this field does not lack
+    goes_with: str = ""  # the field with which this one is required, and without which ignored
 
     @property
     def columns(self) -> list[str]:
@@ -60,7 +62,7 @@ def find_header(source: str, lines: Sequence[str], fields: Sequence[Field]) -> H
     """Pick the line of `lines` that names the most of `fields`, and check that it has all."""
     owners = {column_key(name): f.name for f in fields for name in f.columns + _bare_names(f)}
     required = {f.name for f in fields if f.required}
-    measured = {f.name for f in fields if f.also_called}
+    measured = {f.name for f in fields if f.also_called or f.stands_for}
     best = None
     for row, line in enumerate(lines, 1):
         text = line.strip(" ")
@@ -94,6 +96,14 @@ def _bare_names(field: Field) -> list[str]:
 
 
 def _places(where: str, cells: list[str], fields: Sequence[Field]) -> dict[str, int]:
+    keys = set(map(column_key, cells))
+    present = {f.name for f in fields if keys.intersection(map(column_key, f.columns))}
+    fields = [
+        replace(f, required=True) if f.goes_with else f
+        for f in fields
+        if not f.goes_with or f.goes_with in present
+    ]
+    present |= {f.stands_for for f in fields if f.name in present}
     proper = {column_key(column): column for field in fields for column in field.columns}
     places: dict[str, int] = {}
     others: dict[str, str] = {}
@@ -104,7 +114,7 @@ def _places(where: str, cells: list[str], fields: Sequence[Field]) -> dict[str, 
                 others[column_key(cell)] = cell.strip()
         elif places.setdefault(column, place) != place:
             raise InputError(f"{where}: the column {column} appears twice")
-    absent = [f for f in fields if not any(column in places for column in f.columns)]
+    absent = [f for f in fields if f.name not in present]
     for field in absent:
         if field.required or not field.also_called:
             _explain_absence(where, field, others)

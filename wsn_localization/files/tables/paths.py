@@ -20,6 +20,7 @@ from wsn_localization.files.path_checks import (
 from wsn_localization.files.tables.angles import check_angle_unit, warn_if_radians
 from wsn_localization.files.tables.header import TIME, Field, angle_field
 from wsn_localization.files.tables.table import Table, format_table, read_table
+from wsn_localization.files.tables.tdoa import mark_other_offsets, pseudo_ranges, take_differences
 from wsn_localization.files.text import shown
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
@@ -45,20 +46,34 @@ _NUMBERS = (
     Field("power_db", {"power_db": 1.0}, unit_optional=True),
     TIME,
 )
+_TDOA_COLUMNS = {f"tdoa_{name.partition('_')[2]}": f for name, f in _RANGE_COLUMNS.items()}
+_DIFFERENCES = (
+    Field("tdoa", _TDOA_COLUMNS, stands_for="range"),
+    Field("reference", {}, goes_with="tdoa"),
+)
 
 
 def read_paths(path: Path | str, *, strict: bool = False, network: Network | None = None) -> Paths:
+    """Return the paths of `read_path_table` alone."""
+    return read_path_table(path, strict=strict, network=network)[0]
+
+
+def read_path_table(
+    path: Path | str, *, strict: bool = False, network: Network | None = None
+) -> tuple[Paths, tuple[str, ...]]:
     """Read every usable row of a table. Bad rows get one warning, or an error if `strict`.
 
-    `network` tells whose clocks are unknown, and so which ranges may be zero or negative.
+    `network` tells whose clocks are not synchronized, and so which ranges may be zero or negative.
+    Also returns the nodes that measured differences, whose ranges hold only with `clock: tdoa`.
     """
-    table = read_table(path, _ENDS + _NUMBERS)
+    table = read_table(path, _ENDS + _NUMBERS + _DIFFERENCES)
     values, bad = table.values, table.bad
     looped = bad.good & (values["node"] == values["neighbor"])
     if looped.any():
         index = int(looped.argmax())
         node_id = table.ids[values["node"][index]]
         raise bad.error(index, f"node {shown(node_id)} is linked to itself")
+    differences = take_differences(table)
 
     for name in ("aoa", "aod"):
         check_angle_unit(table, name)
@@ -75,12 +90,19 @@ def read_paths(path: Path | str, *, strict: bool = False, network: Network | Non
         _fill_times(table)
     if table.cut_off and any(np.isnan(values[n][-1]) for n in values.keys() & {"range", "aoa"}):
         bad.mark(np.arange(len(bad.good)) == len(bad.good) - 1, "the file ends within this row")
-    paths = Paths.from_columns(tuple(table.ids), **values)
-    mark_bad_paths(paths, bad, table.columns, network)
+    of_paths = {name: column for name, column in values.items() if name != "reference"}
+    paths = Paths.from_columns(tuple(table.ids), **of_paths)
+    mark_bad_paths(paths, bad, table.columns, network, signed=differences)
+    if differences.any():
+        mark_other_offsets(table, differences)
     bad.report(strict=strict)
     for name in ("aoa", "aod"):
         warn_if_radians(table, name)
-    return keep_paths(paths, bad.good, bad)
+    tdoa_nodes = tuple(table.ids[i] for i in np.unique(paths.node[differences & bad.good]))
+    if tdoa_nodes:
+        paths, rows = pseudo_ranges(table, paths, differences)
+        bad = bad.of(rows)
+    return keep_paths(paths, bad.good, bad), tdoa_nodes
 
 
 def _fill_times(table: Table) -> None:

@@ -70,6 +70,8 @@ def read_table(path: Path | str, fields: Sequence[Field]) -> Table:
             table.values[field.name] = _in_si(field, {n: columns[n] for n in present}, bad)
         else:
             table.values[field.name] = codes = columns[field.name]
+            if not field.required:  # its reader knows which rows need it
+                continue
             unusable = np.array([problem is not None for problem in problems])[codes]
             first = codes[unusable.argmax()]
             cell = f" {shown(ids[first])}" if ids[first] else ""
