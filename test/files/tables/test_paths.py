@@ -164,6 +164,17 @@ def test_doubts_are_warnings(save, content, message):
         assert len(read_paths(save(content), strict=True)) >= 2
 
 
+@pytest.mark.parametrize("ends", ["Total,2", "TOTAL:,-", "2,Sum", "Total,Total", "Grand Total,"])
+def test_a_closing_row_of_totals_is_no_path(save, assert_same_paths, ends):
+    with pytest.warns(InputWarning, match="1 bad row of 3; the first is row 4: .* row of totals"):
+        assert_same_paths(read_paths(save(f"{CLEAN}{ends},17.5,2.75\n")), EXPECTED)
+
+
+@pytest.mark.parametrize("rows", ["total,a,1,1\n", "a,total,1,1\ntotal,a,1,1\n"])
+def test_a_node_may_be_called_total(save, rows):
+    assert "total" in read_paths(save(HEADER + rows), strict=True).ids
+
+
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: no such file"):
         read_paths(tmp_path / "absent.csv")

@@ -23,6 +23,9 @@ from wsn_localization.files.tables.times import TimeColumn, logged_time
 from wsn_localization.files.text import Text, read_text, shown
 
 _BLOCK_ROWS = 20_000
+_TOTALS = frozenset(
+    {"total", "totals", "grand total", "sum", "average", "mean", "summe", "gesamt", "ergebnis"}
+)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,7 @@ def read_table(path: Path | str, fields: Sequence[Field]) -> Table:
         reader.add(block)
     ids, columns, bad = reader.finish()
     table = Table(ids, {}, {}, bad, reader.cut_off)
+    _mark_totals(ids, [columns[f.name] for f in fields if f.required and not f.factors], bad)
     problems = [id_problem(node_id) for node_id in ids]
     for field in fields:
         present = [name for name in field.columns if name in columns]
@@ -101,6 +105,16 @@ def _cells(values: Column) -> list[str]:
     for index in np.flatnonzero(np.isnan(values)).tolist():
         cells[index] = ""
     return cells
+
+
+def _mark_totals(ids: list[str], columns: list[Indices], bad: BadRows) -> None:
+    """Mark a last row that sums up the others, by a label that no row above has as an id."""
+    count = len(bad.good)
+    for code in (column[-1] for column in columns if count > 1):
+        is_label = ids[code].casefold().rstrip(": ") in _TOTALS
+        if is_label and not any((column[:-1] == code).any() for column in columns):
+            cause = f"{shown(ids[code])} marks a row of totals; if it is a node, move the row up"
+            bad.mark(np.arange(count) == count - 1, cause)
 
 
 def _in_si(field: Field, columns: dict[str, Column], bad: BadRows) -> Floats:
