@@ -1,8 +1,11 @@
 """Internal errors, stalled processes and two nodes with one id."""
 
+import os
 import random
+import re
 import signal
 import sys
+from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from sensor_msgs.msg import Imu
@@ -88,6 +91,24 @@ def test_nodes_outlive_links_that_flicker_while_their_processes_stall(rig):
     for name, place in PLACES.items():
         assert rig.found(name, place).incarnation == lives[name]
         assert rig.diagnosis(name)["dropped messages"] == "0"
+
+
+def shared_memory_ports(pid):
+    """Return the files on which Fast DDS listens in a process, which locks one beside each."""
+    opened = map(os.path.realpath, Path(f"/proc/{pid}/fd").iterdir())
+    locks = (re.fullmatch(r"(/dev/shm/fast\w+_port\d+)_el", name) for name in opened)
+    return {Path(lock[1]) for lock in locks if lock}
+
+
+def test_a_node_hears_without_the_shared_memory_that_a_stall_can_cost_it(rig):
+    sensor = rig.sensor("b")
+    rig.belief("b")
+    # Fast DDS replaces a stalled process's port, and now and then deletes the new one as well.
+    for port in shared_memory_ports(sensor.pid) - shared_memory_ports(os.getpid()):
+        port.unlink()
+    rig.anchor("a")
+    Radios(rig, PLACES, [("b", "a")])
+    rig.found("b", PLACES["b"])
 
 
 def test_two_nodes_with_one_id_are_noticed_and_a_restart_is_not(rig):

@@ -23,6 +23,7 @@ from rclpy.signals import SignalHandlerOptions
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.garbage import collect_seldom
 from wsn_localization.launching.parameters import FIRM, LAUNCHED, REFUSED, Parameter
+from wsn_localization.ros.transport import receive_over_udp
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SET_PARENT_DEATH_SIGNAL = 1
@@ -104,6 +105,7 @@ def starting() -> Iterator[None]:
 @contextmanager
 def ros_session(arguments: list[str] | None = None) -> Iterator[Session]:
     """Start ROS, and shut it down after the block."""
+    receive_over_udp(os.environ)
     with starting():
         rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     session = Session()
