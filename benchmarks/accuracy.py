@@ -54,7 +54,12 @@ def _cell(result: Score) -> str:
 
 def _cases(folder: Path) -> Iterator[list[str]]:
     for file in sorted(folder.glob("*/network*.yaml"), key=lambda f: (f.parent, f.stem)):
-        case, truth = load(file.parent / "paths.csv", file), read_truth(file.parent / "truth.csv")
+        try:
+            case = load(file.parent / "paths.csv", file)
+        except InputError as error:
+            print(f"left out: {error}", file=sys.stderr)
+            continue
+        truth = read_truth(file.parent / "truth.csv")
         if any(config.mobile for config in case[1].nodes.values()):
             continue  # tracks.py scores those
         row = [file.parent.name + file.stem.removeprefix("network").replace("-", " ")]
@@ -103,9 +108,15 @@ def _headings(count: int = 12) -> Iterator[list[object]]:
 def _radios() -> Iterator[list[str]]:
     for radio in RADIOS:
         row = [radio]
-        for nodes, count in ((20, 30), (200, 4)):
+        for nodes, count, blocked in (
+            (20, 30, None),
+            (200, 4, None),
+            (20, 30, 0.0),
+            (20, 30, 0.25),
+        ):
             cases = [
-                simulate("random", nodes=nodes, seed=1000 + s, radio=radio) for s in range(count)
+                simulate("random", nodes=nodes, seed=1000 + s, radio=radio, blocked=blocked)
+                for s in range(count)
             ]
             scores = [score(solve(c.paths, c.network).estimates, c.truth) for c in cases]
             lost = sum(s.unlocalized for s in scores) / (nodes * count)
@@ -125,7 +136,8 @@ def main() -> None:
     figures = "RMSE in m, and the share inside the 95% ellipse"
     if len(sys.argv) > 1:
         table(f"Cases: {figures}", ["case", *METHODS], _cases(Path(sys.argv[1])))
-    table(f"Kinds of radio: {figures}", ["radio", "20 nodes", "200 nodes"], _radios())
+    header = ["radio", "20 nodes", "200 nodes", "20, none blocked", "20, one in four blocked"]
+    table(f"Kinds of radio: {figures}", header, _radios())
     table("The paper's scenario, a range at each end: mean absolute error", METHODS, _paper())
     header = ["scene", "networks", "bp, 10 rounds", "bp, 100 rounds", "bp", "central"]
     table(f"Simulations: {figures}", header, _coverage())

@@ -69,7 +69,7 @@ class Sensor:
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
         self._failed_at = self.wake_at = -math.inf
         self._forwarder, self._dependent, self._hailed = Forwarder(), 0, False
-        self._epochs = Epochs(self.config, self.settings.noise)
+        self._epochs = Epochs(self.config)
         self.rover = Rover(self.settings) if self.settings.tracked else None
         still = self.settings.method == "bp" and not self.config.mobile
         self._jumps = JumpWatch(self.settings) if still else None

@@ -2,55 +2,57 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from statistics import median
 from typing import Any
 
 import numpy as np
 
 from wsn_localization.core.algebra import run_starts
-from wsn_localization.core.history.averaging import AVERAGING
 from wsn_localization.core.limits import MAX_NEIGHBORS
-from wsn_localization.core.model import TDOA, Network, NodeConfig, Noise, Paths, take
+from wsn_localization.core.model import TDOA, Network, NodeConfig, Paths, take
+
+
+@dataclass(frozen=True)
+class AlignmentModel:
+    """Counts of epochs."""
+
+    memory: int = 9  # of a link; their median outvotes obstacles, and follows a move in half that
+    patience: int = 32  # in a row that share no link with those before, until those are forgotten
+
+
+ALIGNMENT = AlignmentModel()
 
 
 class ClockAligner:
     """Finds the offset of each epoch, by the links that it shares with those before."""
 
-    def __init__(self, config: NodeConfig, noise: Noise) -> None:
+    def __init__(self, config: NodeConfig) -> None:
         """Start with no links."""
-        self._gate = 0.0 if config.mobile else AVERAGING.gate * (config.noise or noise).range_sd
-        self._patience = 1 if config.mobile else AVERAGING.established
-        self._links: dict[Hashable, tuple[float, int, int]] = {}  # mean, count, misses in a row
-        self._strangers = 0  # epochs in a row that shared no link
+        self._memory = 1 if config.mobile else ALIGNMENT.memory
+        self._links: dict[Hashable, deque[float]] = {}  # their aligned ranges, the last heard last
+        self._strangers = 0
 
-    def offset(self, ranges: Mapping[Any, float]) -> float | None:
-        """Return what to take off the links' shortest ranges of one time, if they are of use."""
+    def align(self, ranges: Mapping[Any, float]) -> float | None:
+        """Take the links' shortest ranges of one time. Returns their offset, if they are of use."""
         if len(ranges) < 2:
             return None
-        shifts = sorted(r - self._links[k][0] for k, r in ranges.items() if k in self._links)
+        links = self._links
+        shifts = [length - median(links[link]) for link, length in ranges.items() if link in links]
         self._strangers = 0 if shifts else self._strangers + 1
         if not shifts:
-            if self._links and self._strangers <= AVERAGING.presence_memory:
+            if links and self._strangers <= ALIGNMENT.patience:
                 return None
-            self._links.clear()
-            return min(ranges.values())
-        median = shifts[(len(shifts) - 1) // 2]  # outliers are long
-        near = [shift for shift in shifts if abs(shift - median) <= self._gate]
-        return sum(near) / len(near)
-
-    def learn(self, link: Hashable, aligned: float) -> None:
-        """Take a link's shortest range, less the offset."""
-        mean, count, misses = self._links.pop(link, (aligned, 0, 0))
-        if abs(aligned - mean) <= self._gate:
-            count = min(count + 1, AVERAGING.memory)
-            self._links[link] = mean + (aligned - mean) / count, count, 0
-        else:
-            self._links[link] = (
-                (mean, count, misses + 1) if misses + 1 < self._patience else (aligned, 1, 0)
-            )
-        if len(self._links) > 2 * MAX_NEIGHBORS:
-            del self._links[next(iter(self._links))]
+            links.clear()
+        offset = median(shifts or ranges.values())
+        for link, length in ranges.items():
+            links[link] = links.pop(link, deque(maxlen=self._memory))
+            links[link].append(length - offset)
+        while len(links) > 2 * MAX_NEIGHBORS:
+            del links[next(iter(links))]
+        return offset
 
 
 def on_one_clock(paths: Paths, network: Network) -> Paths:
@@ -64,14 +66,11 @@ def on_one_clock(paths: Paths, network: Network) -> Paths:
     rows = rows[np.lexsort((-paths.range[rows], paths.time[rows], owner[rows]))]
     starts = np.union1d(run_starts(owner[rows]), run_starts(paths.time[rows]))
     length, link = paths.range.copy(), paths.node * len(configs) + paths.neighbor
-    aligners = {node: ClockAligner(configs[node], network.noise) for node in np.flatnonzero(tdoa)}
+    aligners = {node: ClockAligner(configs[node]) for node in np.flatnonzero(tdoa)}
     for epoch in np.split(rows, starts[1:]):
-        aligner = aligners[owner[epoch[0]]]
         shortest = dict(zip(link[epoch].tolist(), length[epoch].tolist(), strict=True))
-        offset = aligner.offset(shortest)
+        offset = aligners[owner[epoch[0]]].align(shortest)
         length[epoch] -= np.nan if offset is None else offset
-        for key, value in shortest.items() if offset is not None else ():
-            aligner.learn(key, value - (offset or 0))
     measured = np.isfinite([length, paths.aoa, paths.aod]).any(axis=0)
     return take(replace(paths, range=length), measured)
 

@@ -21,6 +21,7 @@ from wsn_localization.core.variables.body import (
     X,
     Y,
     apart,
+    conditioned,
     distance,
     planar_trace,
     variable_of,
@@ -72,7 +73,7 @@ def _gaussians(
     step, cov = normal.solve()
     return LinkFactors(
         pose=seen + step[:, 0],
-        covariance=cov[:, 0],
+        covariance=conditioned(cov[:, 0], 0.0),  # rounding leaves it far from symmetric
         best=np.zeros(len(seen), int),
         inlier_weight=np.ones(len(seen)),
     )
@@ -122,6 +123,8 @@ def cross_validated_partial(
     gain = np.maximum(gain - inlier * (1 - inlier) * gap**2 / cavity, 0)
     # The cavity's variance shrinks by the share `gain`, as a Gaussian of this weight would make it.
     weight = np.minimum(gain / (cavity * np.maximum(1 - gain, 1e-15)), 1 / right)
+    # Where it is open which of a few is wrong, each would else be dropped, and nothing be left.
+    weight = np.maximum(weight, inlier / wrong)
     # An outlier is not noise about the measured value, so it must not draw the pose there.
     weight /= 1 + rows.error**2 / wrong
     weight[RANGE, readings.bounce] = 0

@@ -67,6 +67,13 @@ def unplaced(pose: Floats) -> Floats:
     return row
 
 
+def placed(place: Places) -> Floats:
+    """Return the row of a node that needed no search to find its one place."""
+    row = unplaced(place.pose[0, 0])
+    row[SEED] = row[CONFIRMED] = numbers(place)
+    return row
+
+
 def split(row: Floats) -> tuple[Floats, Floats]:
     """Return the numbers to send in double precision, and those for which single is enough."""
     row = row.copy()

@@ -25,6 +25,8 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.network import stages
 from wsn_localization.core.probes import PROBES
+from wsn_localization.core.results import UNLOCALIZED
+from wsn_localization.core.search.neighborhood import Places
 from wsn_localization.core.variables.body import (
     CLOCK,
     HEADING,
@@ -35,6 +37,8 @@ from wsn_localization.core.variables.body import (
     X,
     Y,
     covering,
+    planar_var,
+    recast,
 )
 from wsn_localization.core.variables.variable import Variable
 from wsn_localization.node.protocol import placement_row
@@ -223,9 +227,15 @@ def unpack(beliefs: Sequence[Belief], variable: Variable) -> Floats:
 
 
 def unpack_placement(belief: Belief) -> Floats:
-    """Return a belief's row for the placer."""
+    """Return a belief's row for the placer. A node that has none may still have a place."""
     if not belief.layout & PLACEMENT:
-        return placement_row.unplaced(belief.doubles[XY])
+        if belief.status == UNLOCALIZED:
+            return placement_row.unplaced(belief.doubles[XY])
+        cov, level = belief.covariance[None], np.array([float(belief.hops)])
+        pose = recast(belief.mean[None, XY])
+        return placement_row.placed(
+            Places.at(pose, planar_var(cov), cov[:, HEADING, HEADING], level)
+        )
     return placement_row.assembled(
         belief.doubles[XY.stop : XY.stop + len(placement_row.FINE)],
         belief.singles[_layout(belief.layout & _FLAGS).placement],

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wsn_localization.core.history.clocks import ClockAligner
-from wsn_localization.core.model import RANGE, TDOA, NodeConfig, Noise
+from wsn_localization.core.model import RANGE, TDOA, NodeConfig
 from wsn_localization.node.protocol.messages import Measurement, Now
 from wsn_localization.node.timing.dating import GATHERING
 
@@ -26,7 +26,6 @@ class _Epoch:
     due: float  # on the steady clock
     offset: float | None = None
     waiting: dict[_Ends, Measurement] = field(default_factory=dict)
-    learned: set[_Ends] = field(default_factory=set)
 
 
 def _shortest(measurement: Measurement) -> float:
@@ -36,9 +35,9 @@ def _shortest(measurement: Measurement) -> float:
 class Epochs:
     """Holds the measurements of either end for a moment. Call `take` at `wake_at`."""
 
-    def __init__(self, config: NodeConfig, noise: Noise) -> None:
+    def __init__(self, config: NodeConfig) -> None:
         """Start with none."""
-        self._config, self._aligner = config, ClockAligner(config, noise)
+        self._config, self._aligner = config, ClockAligner(config)
         self._epochs: dict[float, _Epoch] = {}
         self._burst: tuple[Now, set[str]] = Now(-math.inf, 0.0), set()
 
@@ -71,15 +70,12 @@ class Epochs:
         """Return the measurements that could be aligned by now."""
         aligned = []
         for epoch in [epoch for epoch in self._epochs.values() if epoch.due <= now.steady]:
-            ranges = {ends: _shortest(measurement) for ends, measurement in epoch.waiting.items()}
             epoch.due = math.inf
             if epoch.offset is None:
-                epoch.offset = self._aligner.offset(ranges)
+                ranges = {ends: _shortest(each) for ends, each in epoch.waiting.items()}
+                epoch.offset = self._aligner.align(ranges)
             while epoch.waiting and epoch.offset is not None:
-                ends, measurement = epoch.waiting.popitem()
-                if ends not in epoch.learned:
-                    epoch.learned.add(ends)
-                    self._aligner.learn(ends, ranges[ends] - epoch.offset)
+                measurement = epoch.waiting.popitem()[1]
                 paths = measurement.paths.copy()
                 paths[:, RANGE] -= epoch.offset
                 aligned.append(replace(measurement, paths=paths))
