@@ -14,7 +14,7 @@ from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import TDOA, Mask, Network, Paths, take
 from wsn_localization.core.network import outcome
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.robust import robust_factors
+from wsn_localization.core.network.robust import robust_gaussians
 from wsn_localization.core.paper.algorithm import fit_paper_links
 from wsn_localization.core.results import UNLOCALIZED, Estimates, PathFits
 from wsn_localization.core.variables.body import HEADING, POSE, POSITION, XY
@@ -44,8 +44,8 @@ def _accepted(estimates: Estimates, links: Links, network: Network, method: str)
     index, position = np.flatnonzero(models.usable), np.nan_to_num(estimates.position)
     free = np.ones((len(index), POSITION.size), bool)
     edges = Edges(links.first[index], links.second[index], models.select(index), index * 0, free)
-    factors = robust_factors(edges.fits, edges.relative(position)[edges.kinds[0]])
-    accepted = outcome.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], factors)
+    gaussians = robust_gaussians(edges.fits, edges.relative(position)[edges.kinds[0]])
+    accepted = outcome.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], gaussians)
     tdoa = np.array([network.config(name).clock == TDOA for name in estimates.ids])
     owner = np.where(tdoa[edges.first], edges.first, edges.second)[edges.kinds[1]]
     outcome.accept_partial(accepted, edges, position, owner)

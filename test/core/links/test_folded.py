@@ -10,7 +10,7 @@ from geometry_by_hand import SCATTERERS, link, mahalanobis, network, of, table
 from wsn_localization import NodeConfig, Noise, simulate, solve
 from wsn_localization.core.links.hypotheses import fit_links
 from wsn_localization.core.network.problem import prepare
-from wsn_localization.core.network.robust import placed_factors
+from wsn_localization.core.network.robust import placed_gaussians
 from wsn_localization.core.results import CHI2_95
 from wsn_localization.core.variables.body import POSITION
 from wsn_localization.report.scores import score
@@ -60,8 +60,8 @@ def test_parallel_arrays_never_pick_a_side():
 def test_a_link_of_linear_arrays_follows_where_its_node_was_placed(heading, side):
     rows = link("a", "b", PLACES, direct=True, headings={"b": heading})
     fits = fit_links(prepare(*folded(rows, heading, FINE)).links.paths, np.zeros(1), POSITION)[0]
-    factors = placed_factors(fits, None, np.array([[3.8 * side, 1.1]]))
-    assert factors.pose[0] == pytest.approx((4 * side, 1), abs=0.05)
+    gaussians = placed_gaussians(fits, None, np.array([[3.8 * side, 1.1]]))
+    assert gaussians.pose[0] == pytest.approx((4 * side, 1), abs=0.05)
 
 
 @pytest.mark.parametrize(("heading_sd", "anchors", "rooms"), [(0.0, 1, 8), (math.inf, 3, 4)])

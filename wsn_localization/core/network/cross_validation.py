@@ -20,7 +20,7 @@ from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.turns import vagueness
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network.mixtures import (
-    LinkFactors,
+    LinkGaussians,
     downweighted,
     log_kernel,
     moment_match,
@@ -59,7 +59,7 @@ CHECK = CheckModel()
 class CheckStage:
     """What the check stage made of each link: poses (links, size) and their covariances."""
 
-    used: LinkFactors
+    used: LinkGaussians
     seen: Floats  # the pose that it arrived at
     seen_cov: Floats  # the part of the link's noise that went into that pose, by the probes
     left_cov: Floats  # the part that other links resisted
@@ -118,7 +118,7 @@ def _conflict_covariance(
     return added
 
 
-def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
+def cross_validated_gaussians(fits: LinkFits, check: CheckStage) -> LinkGaussians:
     """Judge each link by what all the other links say of it, so that none confirms itself."""
     uninformed = uninformed_covariance(fits)
     others, others_cov, redundancy = leave_one_out(check, uninformed)
@@ -155,4 +155,4 @@ def cross_validated_factors(fits: LinkFits, check: CheckStage) -> LinkFactors:
         1 + (chi_square / CHECK.halving_misfit) ** 2
     )
     spread = downweighted(fits, spread, 1 / (inlier_weight + 1e-100))
-    return LinkFactors(pose, spread, share.argmax(axis=1), inlier_weight)
+    return LinkGaussians(pose, spread, share.argmax(axis=1), inlier_weight)

@@ -1,4 +1,4 @@
-"""The links between the rows of a state, and the Gaussian factors that each stage makes of them."""
+"""The links between the rows of a state, and the Gaussians that each stage makes of them."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from wsn_localization.core.factors.path import Readings
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.model import Floats, Indices, Mask, take
-from wsn_localization.core.network.mixtures import LinkFactors
+from wsn_localization.core.network.mixtures import LinkGaussians
 from wsn_localization.core.variables.body import POSITION, apart
 from wsn_localization.core.variables.frames import between
 
@@ -52,30 +52,30 @@ class Edges:
         """Return the readings of the partial links, numbered among those."""
         return self.models.readings.of_links(self.kinds[1], len(self.first))
 
-    def merge(self, fitted: LinkFactors, partial: LinkFactors) -> LinkFactors:
-        """Put the factors of the two kinds of link in the order of the links."""
+    def merge(self, fitted: LinkGaussians, partial: LinkGaussians) -> LinkGaussians:
+        """Put the Gaussians of the two kinds of link in the order of the links."""
         order = np.argsort(np.concatenate(self.kinds))
         columns = {
             f.name: np.concatenate([getattr(fitted, f.name), getattr(partial, f.name)])[order]
-            for f in fields(LinkFactors)
+            for f in fields(LinkGaussians)
         }
-        return LinkFactors(**columns)
+        return LinkGaussians(**columns)
 
-    def held(self, factors: LinkFactors) -> LinkFactors:
+    def held(self, gaussians: LinkGaussians) -> LinkGaussians:
         """Condition the partial links' Gaussians on the axes that are not free, and decouple those.
 
         Such a link then draws the same noise whichever axes other nodes leave open.
         """
         if not len(partial := self.kinds[1]) or self.free[partial].all():
-            return factors
-        pose, cov = factors.pose.copy(), factors.covariance.copy()
+            return gaussians
+        pose, cov = gaussians.pose.copy(), gaussians.covariance.copy()
         for axis in range(POSITION.size, pose.shape[1]):
             index = partial[~self.free[partial, axis]]
             gain = cov[index, :, axis] / cov[index, axis, axis, None]
             pose[index] -= gain * apart(pose[index], ZERO)[:, axis, None]
             cov[index] -= gain[..., None] * cov[index, None, axis]
             cov[index, axis, axis] = 1.0
-        return replace(factors, pose=pose, covariance=cov)
+        return replace(gaussians, pose=pose, covariance=cov)
 
     def relative(self, poses: Floats) -> Floats:
         """Return each link's second end in the frame of its first, given poses (nodes, size)."""

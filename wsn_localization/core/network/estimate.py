@@ -118,16 +118,16 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
         solver = _by_rounds(graph, placement, log)
         optimum, active, settled = solver.optimum(), solver.active, bool(solver.settled)
 
-    pose, factors = optimum.pose, optimum.terms.factors
+    pose, gaussians = optimum.pose, optimum.terms.gaussians
     rivals = Ambiguity.none(len(pose))
     if placement:
         information = graph.priors.of_poses(optimum.information)
         solved = solved_places(pose, optimum.covariance, information)
         solved.position_var[~active] = np.inf
         rivals = placement.ambiguity(solved, information)
-    assert factors is not None
+    assert gaussians is not None
     judged = graph.index[optimum.judged]
-    accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, factors)
+    accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, gaussians)
     outcome.accept_partial(accepted, graph.edges, pose)
     reach = status.longest_links(graph.edges, pose)
     found = status.marginals(

@@ -32,7 +32,7 @@ MIXTURE = MixtureModel()
 
 
 @dataclass(frozen=True)
-class LinkFactors:
+class LinkGaussians:
     """One Gaussian for each link's pose."""
 
     pose: Floats  # (links, size)

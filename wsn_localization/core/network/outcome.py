@@ -10,21 +10,21 @@ from wsn_localization.core.factors.bounce import reflection_points, segments
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.mixtures import MIXTURE, LinkFactors
+from wsn_localization.core.network.mixtures import MIXTURE, LinkGaussians
 from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import PathFits
 from wsn_localization.core.variables.body import POSITION, X
 
 
-def inliers(factors: LinkFactors) -> Mask:
+def inliers(gaussians: LinkGaussians) -> Mask:
     """Mark the links that the others do not overrule."""
-    return factors.inlier_weight > MIXTURE.trusted
+    return gaussians.inlier_weight > MIXTURE.trusted
 
 
-def accepted_paths(link: Indices, uses: Mask, index: Indices, factors: LinkFactors) -> Mask:
+def accepted_paths(link: Indices, uses: Mask, index: Indices, gaussians: LinkGaussians) -> Mask:
     """Mark the paths of the trusted links' leading hypotheses. `index` lists the judged links."""
     best = np.full(link.max(initial=-1) + 1, -1)
-    best[index] = np.where(inliers(factors), factors.best, -1)
+    best[index] = np.where(inliers(gaussians), gaussians.best, -1)
     accepted: Mask = (best[link] >= 0) & uses[np.arange(len(link)), best[link]]
     return accepted
 

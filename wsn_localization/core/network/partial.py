@@ -14,7 +14,7 @@ from wsn_localization.core.factors import path
 from wsn_localization.core.factors.path import PathEquations, Readings
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask
 from wsn_localization.core.network.cross_validation import CheckStage, leave_one_out
-from wsn_localization.core.network.mixtures import MIXTURE, LinkFactors
+from wsn_localization.core.network.mixtures import MIXTURE, LinkGaussians
 from wsn_localization.core.solvers.dense import NormalEquations
 from wsn_localization.core.variables.body import (
     XY,
@@ -43,7 +43,7 @@ class PartialModel:
     slack: tuple[float, ...] = (0.02, 0.01, 0.005, 0.0, 0.0)  # placement is about that exact
     reach: tuple[float, ...] = (0.3, 0.5, 1.0, 1.0, 3.0)  # the last adds no certainty to speak of
     open_turn: float = 10.0  # rad for each unit of reach; a turn that is left open stays so
-    placed_turn_var: float = 1.0  # rad^2; in the bearing stages, a link's turn is a mere start
+    placed_turn_var: float = 1.0  # rad^2; in the heading stages, a link's turn is a mere start
 
     def region(self, number: int) -> TrustRegion:
         """Return the trust region of a pose stage, counted from the first."""
@@ -61,9 +61,9 @@ def _linearize(readings: Readings, seen: Floats) -> tuple[PathEquations, Floats]
     return path.linearize(readings, seen[readings.link, None]), length
 
 
-def _gaussians(
+def _summed(
     readings: Readings, rows: PathEquations, weight: Floats, seen: Floats, reach: Floats
-) -> LinkFactors:
+) -> LinkGaussians:
     """Sum each link's weighted equations. `reach` (links, size) holds what they leave open."""
     normal = NormalEquations.of([(rows.linearization, weight)], run_starts(readings.link))
     # A bounded condition, or a very precise range would leave no digits for the open direction.
@@ -71,7 +71,7 @@ def _gaussians(
     finest[..., XY] = planar_trace(normal.information)[..., None]
     normal.add_prior(np.maximum(1 / reach[:, None] ** 2, 1e-7 * finest))
     step, cov = normal.solve()
-    return LinkFactors(
+    return LinkGaussians(
         pose=seen + step[:, 0],
         covariance=conditioned(cov[:, 0], 0.0),  # rounding leaves it far from symmetric
         best=np.zeros(len(seen), int),
@@ -88,17 +88,17 @@ def _shares(readings: Readings, rows: PathEquations) -> tuple[path.Mixture, Floa
     return fit, path.shares(readings, fit.log_density)[0]
 
 
-def partial_factors(readings: Readings, seen: Floats, region: TrustRegion) -> LinkFactors:
+def partial_gaussians(readings: Readings, seen: Floats, region: TrustRegion) -> LinkGaussians:
     """Favor the readings that fit the poses `seen` (links, size), and weaken the others."""
     rows, length = _linearize(readings, seen)
     var = rows.blurred((region.slack * length[readings.link, None]) ** 2)
     weight = path.judge(readings, rows, var)[0]
-    return _gaussians(readings, rows, weight, seen, _reach(length, region, seen))
+    return _summed(readings, rows, weight, seen, _reach(length, region, seen))
 
 
 def cross_validated_partial(
     readings: Readings, check: CheckStage, offset_cov: Floats
-) -> LinkFactors:
+) -> LinkGaussians:
     """Judge each equation by what the other links say of it, as expectation propagation does.
 
     One that they confirm keeps its noise, and one that they contradict is dropped. One that they
@@ -128,7 +128,7 @@ def cross_validated_partial(
     # An outlier is not noise about the measured value, so it must not draw the pose there.
     weight /= 1 + rows.error**2 / wrong
     weight[RANGE, readings.bounce] = 0
-    return _gaussians(readings, rows, _shares(readings, rows)[1] * weight, seen, reach)
+    return _summed(readings, rows, _shares(readings, rows)[1] * weight, seen, reach)
 
 
 def fitting_readings(readings: Readings, seen: Floats, epoch: Indices | None = None) -> Mask:

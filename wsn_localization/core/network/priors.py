@@ -84,7 +84,7 @@ def _node_terms(
     """
     span = stages.SPANS[stage]
     if stage >= stages.START:
-        heading = -stages.bearing(state) * ~priors.loose_anchors
+        heading = -stages.heading(state) * ~priors.loose_anchors
         terms = pose_terms(priors, variable_of(state, -2), heading, span.stop - span.start - 1)
         if floating:
             terms.fixed[:, XY], terms.weight[:, XY] = False, 0

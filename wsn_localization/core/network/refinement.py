@@ -12,9 +12,9 @@ from wsn_localization.core.algebra import wrap
 from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.partial import TrustRegion, partial_factors
+from wsn_localization.core.network.partial import TrustRegion, partial_gaussians
 from wsn_localization.core.network.priors import NodeTerms, pose_terms
-from wsn_localization.core.network.robust import placed_factors
+from wsn_localization.core.network.robust import placed_gaussians
 from wsn_localization.core.network.terms import LinkTerms, by_kind, linearized
 from wsn_localization.core.search.modes import find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
@@ -34,15 +34,15 @@ def step_terms(edges: Edges, poses: Floats, step: TrustRegion) -> LinkTerms:
     """Return the links' terms for a Gauss-Newton step from `poses` (nodes, size)."""
     seen = edges.relative(poses)
     turn = seen[:, HEADING] if has_heading(poses) else None
-    factors = by_kind(
+    gaussians = by_kind(
         edges,
-        lambda index: placed_factors(
+        lambda index: placed_gaussians(
             edges.fits, None if turn is None else turn[index], seen[index]
         ),
-        lambda index: partial_factors(edges.readings, seen[index], step),
+        lambda index: partial_gaussians(edges.readings, seen[index], step),
     )
     facing = recast(poses)[:, HEADING]
-    return linearized(edges, factors, facing, facing)
+    return linearized(edges, gaussians, facing, facing)
 
 
 def step_priors(priors: Priors, poses: Floats) -> NodeTerms:

@@ -14,7 +14,7 @@ from wsn_localization.core.links.turns import turn_spread
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network.mixtures import (
     MIXTURE,
-    LinkFactors,
+    LinkGaussians,
     downweighted,
     log_kernel,
     moment_match,
@@ -29,7 +29,7 @@ from wsn_localization.core.variables.body import HEADING, planar_trace
 class RobustModel:
     """How the stages before the last weigh a link."""
 
-    turn_slack: float = math.radians(3.0)  # by which a bearing stage may still be off
+    turn_slack: float = math.radians(3.0)  # by which a heading stage may still be off
     tail: float = 1.5  # degrees of freedom; heavy, while false links still bend the network
     halving_misfit: float = 4.0  # the squared misfit that halves a link's weight
     outlier_width: float = 0.1  # added at even odds of being false, in variances of knowing nothing
@@ -42,7 +42,7 @@ ROBUST = RobustModel()
 
 
 def _by_turn(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
-    """Weigh the hypotheses by their own evidence and, if given, by the turn between bearings."""
+    """Weigh the hypotheses by their own evidence and, if given, by the turn between headings."""
     if turn is None:
         return np.exp(fits.log_weight), 1 - fits.outlier_chance
     var = fits.covariance[..., HEADING, HEADING] + ROBUST.turn_slack**2
@@ -53,7 +53,7 @@ def _by_turn(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
 
 
 def relative_headings(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floats]:
-    """Return each link's turn (links,) and its variance, given the bearing stage before."""
+    """Return each link's turn (links,) and its variance, given the heading stage before."""
     share, inlier_weight = _by_turn(fits, turn)
     turns = fits.pose[..., HEADING]
     mean = np.angle((share * np.exp(1j * turns)).sum(axis=1))
@@ -64,15 +64,15 @@ def relative_headings(fits: LinkFits, turn: Floats | None) -> tuple[Floats, Floa
     return mean, var
 
 
-def initial_factors(fits: LinkFits, turn: Floats | None) -> LinkFactors:
+def initial_gaussians(fits: LinkFits, turn: Floats | None) -> LinkGaussians:
     """Take each link at its word, as wide as its hypotheses and its outlier chance are."""
     share, inlier_weight = _by_turn(fits, turn)
     pose, spread = moment_match(fits, share, share)
     spread += ((1 - inlier_weight) / inlier_weight)[:, None, None] * outlier_covariance(fits)
-    return LinkFactors(pose, spread, share.argmax(axis=1), inlier_weight)
+    return LinkGaussians(pose, spread, share.argmax(axis=1), inlier_weight)
 
 
-def robust_factors(fits: LinkFits, seen: Floats) -> LinkFactors:
+def robust_gaussians(fits: LinkFits, seen: Floats) -> LinkGaussians:
     """Favor the hypotheses near `seen` (links, size), and weaken the links that have none there."""
     squared = quadratic(fits.information, residuals(fits, seen))
     share, inlier_weight = responsibilities(
@@ -85,17 +85,17 @@ def robust_factors(fits: LinkFits, seen: Floats) -> LinkFactors:
         (1 - inlier_weight) / inlier_weight * ROBUST.outlier_width, MIXTURE.weakest
     )
     spread += widening[:, None, None] * outlier_covariance(fits)
-    return LinkFactors(pose, spread, share.argmax(axis=1), inlier_weight)
+    return LinkGaussians(pose, spread, share.argmax(axis=1), inlier_weight)
 
 
-def placed_factors(fits: LinkFits, turn: Floats | None, placed: Floats) -> LinkFactors:
-    """Return `initial_factors`, but of a two-sided link the side near `placed` (links, size)."""
-    factors, index = initial_factors(fits, turn), np.flatnonzero(fits.two_sided)
+def placed_gaussians(fits: LinkFits, turn: Floats | None, placed: Floats) -> LinkGaussians:
+    """Return `initial_gaussians`, but of a two-sided link the side near `placed` (links, size)."""
+    gaussians, index = initial_gaussians(fits, turn), np.flatnonzero(fits.two_sided)
     if len(index):
-        sided = robust_factors(take(fits, index), placed[index])
-        for field in fields(LinkFactors):
-            getattr(factors, field.name)[index] = getattr(sided, field.name)
-    return factors
+        sided = robust_gaussians(take(fits, index), placed[index])
+        for field in fields(LinkGaussians):
+            getattr(gaussians, field.name)[index] = getattr(sided, field.name)
+    return gaussians
 
 
 def start_rates(models: LinkModels) -> Floats:
@@ -103,7 +103,7 @@ def start_rates(models: LinkModels) -> Floats:
 
     The start thereby spreads along sharp links, and a doubtful one seldom misplaces a region.
     """
-    cov = initial_factors(models.fits, None).covariance
+    cov = initial_gaussians(models.fits, None).covariance
     width = np.where(
         models.partial & ~models.assumed_direct,
         0,

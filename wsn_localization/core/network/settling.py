@@ -153,9 +153,9 @@ def weighed_at(state: Floats, own: Indices, other: Indices) -> Floats:
         offsets: Floats = columns.take(other, 0)
         offsets -= columns.take(own, 0)
         return offsets
-    bearings = columns[..., : stages.START]
-    bearings[:, HEADING] = np.arctan2(bearings[:, Y], bearings[:, X])
-    bearings[:, XY] = 0
+    headings = columns[..., : stages.START]
+    headings[:, HEADING] = np.arctan2(headings[:, Y], headings[:, X])
+    headings[:, XY] = 0
     parts = columns[other, XY] - columns[own, XY], columns[other, XY.stop :]
     return np.concatenate([*parts, columns[own, XY.stop :]], axis=1)
 

@@ -8,8 +8,8 @@ A state is an array (..., size, COLUMNS), with a row for each axis of the nodes'
 first column is its estimate, and its other columns are noise probes.
 
 Angles are taken after adding each node's nominal heading, so what is estimated is a correction.
-The bearing stages hold it as a unit vector in the rows of x and y, which is linear and needs no
-first guess. In the pose stages, the heading's row holds what is added to the last bearing.
+The heading stages hold it as a unit vector in the rows of x and y, which is linear and needs no
+first guess. In the pose stages, the heading's row holds what is added to the last of those.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from wsn_localization.core.variables.body import HEADING, ORIENTATION, X, Y, has
 from wsn_localization.core.variables.variable import Variable
 
 LAYOUT = 3  # goes into every belief; changes whenever this file or the weights do
-START = 3  # the first pose stage; the bearing stages come before it
+START = 3  # the first pose stage; the heading stages come before it
 CHECK = START + 4  # its probes tell how far the other links confirm each one
 FINAL = CHECK + 1
 
@@ -42,8 +42,8 @@ def stage_range(variable: Variable) -> range:
     return range(0 if ORIENTATION in variable else START, FINAL + 1)
 
 
-def bearing(state: Floats, stage: int = START - 1) -> Floats:
-    """Return the heading correction that a bearing stage holds."""
+def heading(state: Floats, stage: int = START - 1) -> Floats:
+    """Return the heading correction that a heading stage holds."""
     return np.arctan2(state[..., Y, stage], state[..., X, stage])
 
 
@@ -51,7 +51,7 @@ def pose(state: Floats, stage: int = FINAL) -> Floats:
     """Return the values of a pose stage, whose heading corrects the nominal one."""
     result = state[..., MEANS[stage]].copy()
     if has_heading(result):
-        result[..., HEADING] += bearing(state)
+        result[..., HEADING] += heading(state)
     return result
 
 

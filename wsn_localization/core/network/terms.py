@@ -10,18 +10,18 @@ import numpy as np
 from wsn_localization.core.algebra import apply, by_entry, inverse, transposed, wrap
 from wsn_localization.core.model import Floats, Indices, take
 from wsn_localization.core.network import stages
-from wsn_localization.core.network.cross_validation import CheckStage, cross_validated_factors
+from wsn_localization.core.network.cross_validation import CheckStage, cross_validated_gaussians
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.mixtures import LinkFactors
+from wsn_localization.core.network.mixtures import LinkGaussians
 from wsn_localization.core.network.partial import (
     PARTIAL,
     cross_validated_partial,
-    partial_factors,
+    partial_gaussians,
 )
 from wsn_localization.core.network.robust import (
-    placed_factors,
+    placed_gaussians,
     relative_headings,
-    robust_factors,
+    robust_gaussians,
 )
 from wsn_localization.core.probes import scatter
 from wsn_localization.core.variables.body import (
@@ -44,7 +44,7 @@ class LinkTerms:
     jacobian: Floats
     offset: Floats  # (links, size, the stage's columns)
     weight: Floats
-    factors: LinkFactors | None = None
+    gaussians: LinkGaussians | None = None
 
     def blocks(self) -> tuple[Floats, Floats, Floats]:
         """Return the normal equations' own blocks, couplings and right-hand sides.
@@ -64,15 +64,15 @@ class LinkTerms:
 
 
 def linearized(
-    edges: Edges, factors: LinkFactors, facing: Floats, extra: Floats, probes: int = 0
+    edges: Edges, gaussians: LinkGaussians, facing: Floats, extra: Floats, probes: int = 0
 ) -> LinkTerms:
-    """Turn factors into the map frame, about the nodes' heading corrections `facing`.
+    """Turn Gaussians into the map frame, about the nodes' heading corrections `facing`.
 
     `extra` is the part of those that the state holds in the heading's row.
     """
-    links, size = factors.pose.shape
+    links, size = gaussians.pose.shape
     jacobian = np.tile(np.eye(size), (links, 1, 1))
-    offset, cov = factors.pose, factors.covariance
+    offset, cov = gaussians.pose, gaussians.covariance
     noise = np.linalg.cholesky(cov) @ edges.draws[..., :probes] if probes else cov[..., :0]
     if has_heading(offset):
         to_map = rotation(facing[edges.first], size)
@@ -86,19 +86,19 @@ def linearized(
         jacobian[:, CLOCK, CLOCK] = -1
     offset = np.concatenate([offset[..., None], noise], -1)
     weight = np.ascontiguousarray(inverse(cov))
-    return LinkTerms(jacobian=jacobian, offset=offset, weight=weight, factors=factors)
+    return LinkTerms(jacobian=jacobian, offset=offset, weight=weight, gaussians=gaussians)
 
 
 def _turn(edges: Edges, state: Floats, stage: int) -> Floats | None:
-    """Return the turns of the links with hypotheses, by a bearing stage."""
+    """Return the turns of the links with hypotheses, by a heading stage."""
     if stage < 0 or not has_heading(state, -2):
         return None
-    bearings = stages.bearing(state, stage)
-    turn: Floats = (bearings[edges.second] - bearings[edges.first])[edges.kinds[0]]
+    headings = stages.heading(state, stage)
+    turn: Floats = (headings[edges.second] - headings[edges.first])[edges.kinds[0]]
     return turn
 
 
-def _bearing_terms(edges: Edges, state: Floats, stage: int, placed: Floats) -> LinkTerms:
+def _heading_terms(edges: Edges, state: Floats, stage: int, placed: Floats) -> LinkTerms:
     turn = placed[edges.second, HEADING] - placed[edges.first, HEADING]
     var, fitted = np.full(len(turn), PARTIAL.placed_turn_var), edges.kinds[0]
     if len(fitted):
@@ -113,10 +113,10 @@ def _bearing_terms(edges: Edges, state: Floats, stage: int, placed: Floats) -> L
 
 def by_kind(
     edges: Edges,
-    fitted: Callable[[Indices], LinkFactors],
-    partial: Callable[[Indices], LinkFactors],
-) -> LinkFactors:
-    """Make the factors of each kind of link with its own function, which gets their indices."""
+    fitted: Callable[[Indices], LinkGaussians],
+    partial: Callable[[Indices], LinkGaussians],
+) -> LinkGaussians:
+    """Make the Gaussians of each kind of link with its own function, which gets their indices."""
     if not len(edges.kinds[1]):
         return fitted(edges.kinds[0])
     if not len(edges.kinds[0]):
@@ -124,7 +124,7 @@ def by_kind(
     return edges.merge(fitted(edges.kinds[0]), partial(edges.kinds[1]))
 
 
-def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
+def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkGaussians:
     poses, probes = stages.pose(state, stages.CHECK), stages.probes_of(state, stages.CHECK)
     moved = probes[edges.second]
     moved -= before.jacobian @ probes[edges.first] if has_heading(poses) else probes[edges.first]
@@ -138,10 +138,10 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
         # With few probes, an axis that is held would seem to go with the others.
         tied = (edges.free[:, :, None] & edges.free[:, None]) | np.eye(poses.shape[1], dtype=bool)
         covs = [cov * tied for cov in covs]
-    assert before.factors is not None
+    assert before.gaussians is not None
     first_seen = edges.relative(stages.pose(state, stages.START))
     whole = CheckStage(
-        before.factors, edges.relative(poses), by_entry(covs[0]), by_entry(covs[1]), first_seen
+        before.gaussians, edges.relative(poses), by_entry(covs[0]), by_entry(covs[1]), first_seen
     )
 
     def check(index: Indices) -> CheckStage:
@@ -151,21 +151,23 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkFactors:
 
     return by_kind(
         edges,
-        lambda index: cross_validated_factors(edges.fits, check(index)),
+        lambda index: cross_validated_gaussians(edges.fits, check(index)),
         lambda index: cross_validated_partial(edges.readings, check(index), covs[2][index, XY, XY]),
     )
 
 
-def _factors(stage: int, edges: Edges, state: Floats, placed: Floats) -> LinkFactors:
+def _gaussians(stage: int, edges: Edges, state: Floats, placed: Floats) -> LinkGaussians:
     seen = edges.relative(stages.pose(state, stage - 1) if stage > stages.START else placed)
     step = PARTIAL.region(min(stage, stages.CHECK) - stages.START)
 
-    def fitted(index: Indices) -> LinkFactors:
+    def fitted(index: Indices) -> LinkGaussians:
         if stage == stages.START:
-            return placed_factors(edges.fits, _turn(edges, state, stage - 1), seen[index])
-        return robust_factors(edges.fits, seen if len(index) == len(seen) else seen[index])
+            return placed_gaussians(edges.fits, _turn(edges, state, stage - 1), seen[index])
+        return robust_gaussians(edges.fits, seen if len(index) == len(seen) else seen[index])
 
-    return by_kind(edges, fitted, lambda index: partial_factors(edges.readings, seen[index], step))
+    return by_kind(
+        edges, fitted, lambda index: partial_gaussians(edges.readings, seen[index], step)
+    )
 
 
 def link_terms(
@@ -181,11 +183,11 @@ def link_terms(
     `placed` (nodes, size) are the poses about which partial links are first linearized.
     """
     if stage < stages.START:
-        return _bearing_terms(edges, state, stage, placed)
+        return _heading_terms(edges, state, stage, placed)
     if stage == stages.FINAL and before is not None:
-        factors = _checked(edges, state, before)
+        gaussians = _checked(edges, state, before)
     else:
-        factors = _factors(stage, edges, state, placed)
+        gaussians = _gaussians(stage, edges, state, placed)
     extra = recast(state[..., stages.MEANS[stage - 1]])[:, HEADING] * (stage > stages.START)
     probes = probed * (stages.SPANS[stage].stop - stages.SPANS[stage].start - 1)
-    return linearized(edges, edges.held(factors), stages.bearing(state) + extra, extra, probes)
+    return linearized(edges, edges.held(gaussians), stages.heading(state) + extra, extra, probes)

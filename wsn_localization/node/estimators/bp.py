@@ -252,6 +252,6 @@ class BpEstimator:
     def rejected(self) -> int:
         """Return how many paths of the links in use are left out."""
         last = self._cascade.terms[stages.FINAL]
-        if not (last and last.factors and self._star.edges and self._connected):
+        if not (last and last.gaussians and self._star.edges and self._connected):
             return 0
-        return self._star.rejected(last.factors, stages.pose(self._cascade.state))
+        return self._star.rejected(last.gaussians, stages.pose(self._cascade.state))

@@ -12,7 +12,7 @@ from wsn_localization.core.links.models import stack_models
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network import outcome
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.mixtures import LinkFactors
+from wsn_localization.core.network.mixtures import LinkGaussians
 from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.variables.body import HEADING, covering
 from wsn_localization.node.estimators.link_fits import LinkFit
@@ -66,12 +66,14 @@ class Star:
         priors.heading_var[1:] = [fit.ends[1].heading_sd ** 2 for fit in self._fits]
         return priors
 
-    def rejected(self, factors: LinkFactors, poses: Floats) -> int:
-        """Return how many paths the last stage's `factors` leave out, at poses (rows, size)."""
+    def rejected(self, gaussians: LinkGaussians, poses: Floats) -> int:
+        """Return how many paths the last stage's `gaussians` leave out, at poses (rows, size)."""
         assert self.edges is not None
         (fitted, partial), used = self.edges.kinds, np.zeros(len(self._fits))
         for link in fitted:
-            used[link] = self._fits[link].used[factors.best[link]] * outcome.inliers(factors)[link]
+            used[link] = (
+                self._fits[link].used[gaussians.best[link]] * outcome.inliers(gaussians)[link]
+            )
         if len(partial):
             readings, seen = self.edges.readings, self.edges.relative(poses)[partial]
             used[partial] = np.bincount(readings.link, fitting_readings(readings, seen))

@@ -134,9 +134,9 @@ class _Layout:
 @cache
 def _layout(number: int) -> _Layout:
     variable, placed = covering(np.array([free_axes(number)])), bool(number & PLACEMENT)
-    rows, bearings = variable.size, stages.MEANS[: stages.START * (ORIENTATION in variable)]
+    rows, headings = variable.size, stages.MEANS[: stages.START * (ORIENTATION in variable)]
     displacement = np.arange(WIDTH)[DISPLACEMENT] if number & FLOATING else np.zeros(0, int)
-    plain = np.r_[_POSE_MEANS, bearings, LAG, displacement[:1]]
+    plain = np.r_[_POSE_MEANS, headings, LAG, displacement[:1]]
     noise = np.r_[stages.PROBE_COLUMNS, displacement[1:]]
     numbers = rows * len(noise) // (1 if number & EXACT_PROBES else 2)
     ends = np.cumsum(
