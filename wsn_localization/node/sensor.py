@@ -33,7 +33,6 @@ from wsn_localization.node.protocol.twins import TwinWatch, twin_alert
 from wsn_localization.node.rounds.stepper import Stepper
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.timing.clock import ClockWatch
-from wsn_localization.node.timing.epochs import Epochs
 from wsn_localization.node.timing.inbox import IMU, ODOMETRY, Input
 
 _GREETING = 1.0  # s for which a new neighbor's reports are answered with a belief
@@ -69,7 +68,6 @@ class Sensor:
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
         self._failed_at = self.wake_at = -math.inf
         self._forwarder, self._dependent, self._hailed = Forwarder(), 0, False
-        self._epochs = Epochs(self.config)
         self.rover = Rover(self.settings) if self.settings.tracked else None
         still = self.settings.method == "bp" and not self.config.mobile
         self._jumps = JumpWatch(self.settings) if still else None
@@ -102,14 +100,12 @@ class Sensor:
         with self._admission:
             self.watch_clock(now)
             self._admission.check_measurement(measurement)
-            link = self.link_table.open(measurement.neighbor, self.config, now)
+            stamped = self.link_table.epochs.stamped(measurement, now)
+            link = self.link_table.measure(stamped, self.config, now)
             self._clock.remember(measurement, now)
-            measurement = self._epochs.stamped(measurement, now)
-            if not self._epochs.hold(measurement, now):
-                link.measure(measurement, self.config, now)
-            self._forwarder.add(measurement, link, now)
+            self._forwarder.add(stamped, link, now)
             if self.rover:
-                self.rover.measure(measurement, now)
+                self.rover.measure(stamped, now)
             self._wake()
 
     def hear_report(self, report: Report, now: Now) -> None:
@@ -117,10 +113,7 @@ class Sensor:
         with self._admission:
             self.watch_clock(now)
             self._admission.check_report(report)
-            link = self.link_table.open(report.measurement.node, self.config, now)
-            link.hear(report, self.config, now)
-            if not self._epochs.hold(report.measurement, now):
-                link.take_aligned(report.measurement)
+            link = self.link_table.hear(report, self.config, now)
             self._hailed |= report.wants_reply and now.steady - link.opened_at < _GREETING
             if self.rover:
                 self.rover.measure(report.measurement, Now(now.steady, now.clock - report.age))
@@ -166,17 +159,6 @@ class Sensor:
             self.rover.inbox.add(Input(kind=ODOMETRY, values=pose, stamp=stamp, arrived=now))
             self._wake()
 
-    def _take_aligned(self, now: Now) -> None:
-        for measurement in self._epochs.take(now):
-            with self._admission:
-                if measurement.node == self.settings.name:
-                    link = self.link_table.open(measurement.neighbor, self.config, now)
-                    link.measure(measurement, self.config, now)
-                else:
-                    self.link_table.open(measurement.node, self.config, now).take_aligned(
-                        measurement
-                    )
-
     def _compose(self, now: Now, stepped: bool) -> Belief:
         sequence = self._broadcaster.next_sequence
         return self._composer.belief(self.config, sequence, now.steady, stepped)
@@ -203,7 +185,8 @@ class Sensor:
         """Do what is due, and return what to send."""
         self.watch_clock(now)
         self._compass.take_deserved_sd(self._stepper)
-        self._take_aligned(now)
+        with self._admission:
+            self.link_table.align(self.config, now)
         links, incarnation, rover = self.link_table.links, self._stepper.incarnation, self.rover
         reports = self.link_table.maintain(incarnation, now)
         reports = self._forwarder.reports(reports, links, incarnation, now) + reports
@@ -219,7 +202,7 @@ class Sensor:
         # A newcomer, such as a robot that passes by, must not wait for the next heartbeat.
         greeting, self._hailed = self._hailed and not self._pacer.working, False
         sent, pause = self._broadcaster.offer(belief, stepped or greeting, now.steady)
-        self.wake_at = min(now.steady + pause, self._epochs.wake_at)
+        self.wake_at = min(now.steady + pause, self.link_table.epochs.wake_at)
         if rover:
             self.wake_at = min(self.wake_at, rover.wake_at)
         elif belief.status == UNLOCALIZED:

@@ -1,14 +1,26 @@
 """Every factor's Jacobian against finite differences."""
 
 import pkgutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from wsn_localization.core import factors
-from wsn_localization.core.factors import bearing, bounce, drift, motion, path, prior, ranging
+from wsn_localization.core.factors import (
+    bearing,
+    bounce,
+    drift,
+    motion,
+    path,
+    prior,
+    ranging,
+    relative,
+)
 from wsn_localization.core.factors.factor import Linearization
+from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.variables.body import CLOCKED_POSE, MOVING_POSE, POSE, POSITION
+from wsn_localization.core.variables.frames import between
 from wsn_localization.core.variables.variable import Variable
 
 COUNT = 40
@@ -60,10 +72,11 @@ def of_one_end(variable):
 
 def in_the_map(variable):
     first, second = draw(variable, 2), draw(variable, 2)
-    value, var = reflected(path.between(first, second))
+    value, var = reflected(between(first, second))
     index = np.arange(COUNT)
     value[index % 3, index] = np.where(index % 4 == 1, np.nan, value[index % 3, index])
-    readings = path.Readings(index, index * 0, index, index % 2 == 0, index * 0.0, value.T, var.T)
+    readings = Readings.plain(index, index * 0.0, value.T, var.T)
+    readings = replace(readings, bounce=index % 2 == 0, rise=index % 3 * 1.0)
 
     def function(first, second):
         rows, *jacobians = path.linearize_in_map(readings, first[:, None], second[:, None])
@@ -90,6 +103,17 @@ def of_motion():
     )
 
 
+def of_a_link(variable):
+    measured = draw(variable)
+
+    def function(first):
+        second, jacobian = relative.predict(first, measured)
+        assert between(first, second) == pytest.approx(measured)
+        return Linearization(second.T, 1.0, jacobian.T)
+
+    return pytest.param([variable], [draw(variable)], function, id=f"relative {variable.size}")
+
+
 def of_a_prior(at):
     found = prior.linearize(POSE, at, np.array([1.0, 2.0, 3.0]), np.ones(3))
     return Linearization(found.error.T, 1.0, found.jacobian[..., None])
@@ -102,6 +126,7 @@ def of_a_bias(before, after):
 CASES = [
     *(case for variable in (POSITION, POSE, CLOCKED_POSE) for case in of_one_end(variable)),
     *map(in_the_map, (POSE, CLOCKED_POSE)),
+    *map(of_a_link, (POSE, CLOCKED_POSE)),
     *of_motion(),
     pytest.param([POSE], [draw(POSE)], of_a_prior, id="prior"),
     pytest.param([BIAS] * 2, [draw(BIAS), draw(BIAS)], of_a_bias, id="drift"),
@@ -126,4 +151,4 @@ def test_the_jacobian_is_that_of_the_error(variables, values, function):
 
 def test_no_factor_is_left_out():
     modules = {module.name for module in pkgutil.iter_modules(factors.__path__)}
-    assert {case.id.split()[0] for case in CASES} == modules - {"factor"}
+    assert {case.id.split()[0] for case in CASES} == modules - {"factor", "reading"}

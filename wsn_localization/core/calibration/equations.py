@@ -8,8 +8,9 @@ import numpy as np
 
 from wsn_localization.core.calibration.survey import Survey, SurveyReadings
 from wsn_localization.core.factors import path
-from wsn_localization.core.factors.path import ANGLES, LINE, PathEquations, Readings
+from wsn_localization.core.factors.path import PathEquations
 from wsn_localization.core.factors.ranging import RANGING, in_the_plane, usual_excess
+from wsn_localization.core.factors.reading import ANGLES, LINE, Readings
 from wsn_localization.core.model import RANGE, Floats
 from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.variables.body import CLOCK, CLOCKED_POSE, XYH, recast

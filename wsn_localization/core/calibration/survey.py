@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import ranks
 from wsn_localization.core.calibration.flaws import Suspicion
-from wsn_localization.core.factors.path import ANGLES, Readings
+from wsn_localization.core.factors.reading import ANGLES, Readings
 from wsn_localization.core.links.pairing import pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.links.readings import read_paths

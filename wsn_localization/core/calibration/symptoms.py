@@ -12,7 +12,7 @@ from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment
 from wsn_localization.core.calibration.flaws import Flaw, Suspicion
-from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, SECOND_ANGLE
+from wsn_localization.core.factors.reading import ANGLES, FIRST_ANGLE, SECOND_ANGLE
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask
 
 

@@ -1,7 +1,8 @@
 """What every factor returns.
 
 A factor is a module. Its `linearize` takes measurements and the values of the variables that they
-tie, over any leading axes. A measurement that may be an outlier also has `densities`.
+tie, over any leading axes. Where a measurement gives one variable from another, `predict` does
+that. One that may be an outlier also has `densities`.
 """
 
 from __future__ import annotations

@@ -1,89 +1,31 @@
 """A path, with whichever of its range and two angles were measured.
 
-A reading takes a path as direct or as a single bounce, and has three equations. If it is direct,
-they are the range and the two bearings. If it has bounced, they are a range that is too long, the
-segment's line and its ends. The readings of one group exclude each other, and groups are
-independent. The variable is the link's second end, as the first end sees it.
+Each reading of it has three equations. If it is direct, they are the range and the two bearings. If
+it has bounced, they are a range that is too long, the segment's line and its ends. The variable is
+the link's second end, as the first end sees it.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.factors import bearing, bounce, ranging
 from wsn_localization.core.factors.factor import ZERO, Linearization
-from wsn_localization.core.model import AOA, AOD, RANGE, Floats, Indices, Mask, take
-from wsn_localization.core.variables.body import CLOCK, CLOCKED_POSE, XY, X, Y, recast
+from wsn_localization.core.factors.reading import ANGLES, ENDS, LINE, Readings
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask
+from wsn_localization.core.variables.body import (
+    CLOCK,
+    CLOCKED_POSE,
+    HEADING,
+    XY,
+    X,
+    Y,
+    planar_trace,
+    recast,
+)
 from wsn_localization.core.variables.frames import between, in_both_ends
-
-# A reading holds a path's measured values as if the first end had measured them. They also number
-# the equations of a direct one,
-FIRST_ANGLE, SECOND_ANGLE = AOA, AOD
-ANGLES, REVERSED = slice(FIRST_ANGLE, None), [RANGE, SECOND_ANGLE, FIRST_ANGLE]
-LINE, ENDS = FIRST_ANGLE, SECOND_ANGLE  # and those of a bounce
-
-
-@dataclass(frozen=True)
-class Readings:
-    """One array element for each reading, ordered by link and group."""
-
-    link: Indices
-    group: Indices  # within the link
-    path: Indices  # into the `LinkPaths` behind it; -1 if there is none
-    bounce: Mask
-    log_prior: Floats
-    value: Floats  # (readings, 3): range, angle at the first end, at the second; NaN: not measured
-    var: Floats  # (readings, 3)
-    pseudo: Mask  # its range lacks a clock of the variable, and so is still slant
-    rise: Floats  # between the ends of such a range; else 0
-
-    @classmethod
-    def plain(cls, link: Indices, log_prior: Floats, value: Floats, var: Floats) -> Readings:
-        """Return direct readings with no path behind them, of which a link's are all rivals."""
-        zero = np.zeros(len(link), int)
-        return cls(link, zero, zero - 1, zero > 0, log_prior, value, var, zero > 0, zero * 0.0)
-
-    @property
-    def length(self) -> Floats:
-        """Return the lengths that the ranges give by themselves, or NaN."""
-        return np.where(self.pseudo, np.nan, np.abs(self.value[:, RANGE]))
-
-    @property
-    def informative(self) -> Mask:
-        """Mark the equations (readings, 3) that are measurements.
-
-        A bounce's range and the ends of its segment are only bounds, which repeats must not
-        tighten.
-        """
-        measured: Mask = np.isfinite(self.value)
-        measured[self.bounce] &= np.arange(3) == LINE
-        return measured
-
-    @property
-    def group_starts(self) -> Indices:
-        """Return where each group begins."""
-        return run_starts(self.link * (self.group.max(initial=0) + 1) + self.group)
-
-    def of_links(self, index: Indices, links: int) -> Readings:
-        """Keep the readings of some of the `links`, in rising order, and number those anew."""
-        place = np.full(links, -1)
-        place[index] = np.arange(len(index))
-        return take(replace(self, link=place[self.link]), place[self.link] >= 0)
-
-
-def concatenated(*parts: Readings) -> Readings:
-    """Put readings one after another."""
-    columns = ([getattr(part, f.name) for part in parts] for f in fields(Readings))
-    return Readings(*map(np.concatenate, columns))
-
-
-def joined(*parts: Readings) -> Readings:
-    """Concatenate readings, and put them in order."""
-    every = concatenated(*parts)
-    return take(every, np.lexsort((every.group, every.link)))
 
 
 @dataclass(frozen=True)
@@ -154,6 +96,23 @@ def linearize_in_map(
         seen = np.repeat(seen, len(readings.link), axis=0)
     rows = linearize(readings, seen, whitened)
     return rows, *in_both_ends(rows.jacobian, first, seen)
+
+
+def curvature_var(readings: Readings, offset: Floats, covariance: Floats) -> Floats:
+    """Return the variance (3, readings, trials) that linearizing leaves out.
+
+    The second end is `offset` (trials, 2) from the first, with that covariance of its pose. Without
+    this, a wide guess would learn from one neighbor what only two can tell.
+    """
+    squared = (offset * offset).sum(axis=1) + readings.var[0, RANGE]
+    along = ((covariance[:, XY, XY] @ offset[..., None])[..., 0] * offset).sum(axis=1) / squared
+    across = np.maximum(planar_trace(covariance) - along, 0)
+    var = np.empty((3, len(readings.link), len(offset)))
+    var[RANGE], var[ANGLES] = across**2 / (2 * squared), along * across / squared**2
+    if readings.bounce.any():
+        turn_var = covariance[:, HEADING, HEADING]
+        var[LINE, readings.bounce] = turn_var * (along + across + squared * turn_var / 2) / 4
+    return var
 
 
 def with_clocks(

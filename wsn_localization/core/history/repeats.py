@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.factors.path import REVERSED, SECOND_ANGLE
+from wsn_localization.core.factors.reading import REVERSED, SECOND_ANGLE
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import (
     DEVIATIONS,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.factors.path import Readings, joined
+from wsn_localization.core.factors.reading import Readings, joined
 from wsn_localization.core.links.hypotheses import LinkFits, fit_links, stack
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.links.readings import first_path_links, read_paths

@@ -8,8 +8,8 @@ import numpy as np
 
 from wsn_localization.core.algebra import ranks, wrap
 from wsn_localization.core.factors.bounce import PathValues
-from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, REVERSED, SECOND_ANGLE
 from wsn_localization.core.factors.ranging import in_the_plane
+from wsn_localization.core.factors.reading import ANGLES, FIRST_ANGLE, REVERSED, SECOND_ANGLE
 from wsn_localization.core.links.radios import Radios, corrected
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask, Paths, take
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.algebra import quadratic
-from wsn_localization.core.factors.path import Readings, joined
+from wsn_localization.core.factors.reading import Readings, joined
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.pairing import LinkPaths, Links
 from wsn_localization.core.model import RANGE, Mask, PathLoss, take

@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import by_entry
 from wsn_localization.core.factors.factor import ZERO
-from wsn_localization.core.factors.path import Readings
+from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.model import Floats, Indices, Mask, take

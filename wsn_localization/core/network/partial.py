@@ -11,7 +11,8 @@ import numpy as np
 
 from wsn_localization.core.algebra import quadratic, run_starts
 from wsn_localization.core.factors import path
-from wsn_localization.core.factors.path import PathEquations, Readings
+from wsn_localization.core.factors.path import PathEquations
+from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask
 from wsn_localization.core.network.cross_validation import CheckStage, leave_one_out
 from wsn_localization.core.network.mixtures import MIXTURE, LinkGaussians

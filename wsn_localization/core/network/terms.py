@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.algebra import apply, by_entry, inverse, transposed, wrap
+from wsn_localization.core.algebra import by_entry, inverse, transposed, wrap
+from wsn_localization.core.factors import relative
 from wsn_localization.core.model import Floats, Indices, take
 from wsn_localization.core.network import stages
 from wsn_localization.core.network.cross_validation import CheckStage, cross_validated_gaussians
@@ -25,12 +26,8 @@ from wsn_localization.core.network.robust import (
 )
 from wsn_localization.core.probes import scatter
 from wsn_localization.core.variables.body import (
-    CLOCK,
     HEADING,
     XY,
-    X,
-    Y,
-    has_clock,
     has_heading,
     recast,
 )
@@ -70,20 +67,18 @@ def linearized(
 
     `extra` is the part of those that the state holds in the heading's row.
     """
-    links, size = gaussians.pose.shape
-    jacobian = np.tile(np.eye(size), (links, 1, 1))
+    size = gaussians.pose.shape[1]
+    jacobian: Floats = np.eye(size)
     offset, cov = gaussians.pose, gaussians.covariance
     noise = np.linalg.cholesky(cov) @ edges.draws[..., :probes] if probes else cov[..., :0]
     if has_heading(offset):
-        to_map = rotation(facing[edges.first], size)
-        offset, noise = apply(to_map, offset), to_map @ noise
-        cov = to_map @ cov @ transposed(to_map)
-        offset[:, HEADING] = wrap(offset[:, HEADING] - facing[edges.second] + facing[edges.first])
-        jacobian[:, X, HEADING], jacobian[:, Y, HEADING] = -offset[:, Y], offset[:, X]
+        first, to_map = np.zeros_like(offset), rotation(facing[edges.first], size)
+        first[:, HEADING] = facing[edges.first]
+        offset, jacobian = relative.predict(first, offset)
+        noise, cov = to_map @ noise, to_map @ cov @ transposed(to_map)
+        offset[:, HEADING] = wrap(offset[:, HEADING] - facing[edges.second])
         offset -= jacobian[..., HEADING] * extra[edges.first, None]
         offset[:, HEADING] += extra[edges.second]
-    if has_clock(offset):  # the link's is the sum of its ends'
-        jacobian[:, CLOCK, CLOCK] = -1
     offset = np.concatenate([offset[..., None], noise], -1)
     weight = np.ascontiguousarray(inverse(cov))
     return LinkTerms(jacobian=jacobian, offset=offset, weight=weight, gaussians=gaussians)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, run_starts, transposed
-from wsn_localization.core.factors.path import FIRST_ANGLE
+from wsn_localization.core.factors.reading import FIRST_ANGLE
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask
 from wsn_localization.core.variables.body import X
 

@@ -15,7 +15,8 @@ import numpy as np
 
 from wsn_localization.core.algebra import normalized, quadratic, run_starts, wrap
 from wsn_localization.core.factors import path
-from wsn_localization.core.factors.path import FIRST_ANGLE, SECOND_ANGLE, PathEquations, Readings
+from wsn_localization.core.factors.path import PathEquations
+from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE, Readings
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
 from wsn_localization.core.solvers.dense import NormalEquations, gauss_newton
 from wsn_localization.core.variables.body import (

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.factors.path import ANGLES, judge, linearize_in_map
+from wsn_localization.core.factors.path import judge, linearize_in_map
 from wsn_localization.core.factors.prior import Priors
+from wsn_localization.core.factors.reading import ANGLES
 from wsn_localization.core.history.averaging import AVERAGING
 from wsn_localization.core.links.models import model_links
 from wsn_localization.core.links.pairing import Links, pair_up

@@ -7,8 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, run_starts
-from wsn_localization.core.factors.path import FIRST_ANGLE, REVERSED, Readings, concatenated, joined
 from wsn_localization.core.factors.prior import Priors
+from wsn_localization.core.factors.reading import (
+    FIRST_ANGLE,
+    REVERSED,
+    Readings,
+    concatenated,
+    joined,
+)
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.links.readings import read_hypotheses
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take

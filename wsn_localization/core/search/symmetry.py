@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.algebra import dot, outer, run_starts
-from wsn_localization.core.factors.path import ANGLES
+from wsn_localization.core.factors.reading import ANGLES
 from wsn_localization.core.model import RANGE, Floats, Mask
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Queries
 from wsn_localization.core.variables.body import XY

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.factors.path import SECOND_ANGLE
+from wsn_localization.core.factors.reading import SECOND_ANGLE
 from wsn_localization.core.model import RANGE, Network
 from wsn_localization.core.tracking import seeds
 from wsn_localization.core.tracking.bank import (

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.factors.path import Readings, linearize_in_map
+from wsn_localization.core.factors.path import linearize_in_map
+from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.history.repeats import REPEATS, Frozen, Repeat
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import RANGE, Floats

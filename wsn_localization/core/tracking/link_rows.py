@@ -7,14 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.factors.path import (
-    FIRST_ANGLE,
-    SECOND_ANGLE,
-    joined,
-    judge,
-    linearize_in_map,
-    with_clocks,
-)
+from wsn_localization.core.factors.path import judge, linearize_in_map, with_clocks
+from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE, joined
 from wsn_localization.core.model import MEASURED, Floats, Indices, take
 from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.biases import Biases, fading_between, numbered, scatter_shares

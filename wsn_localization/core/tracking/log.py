@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wsn_localization.core.factors.path import Readings
+from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.history.logged_repeats import measurements_of
 from wsn_localization.core.model import (
     TDOA,

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from wsn_localization.core.algebra import run_starts, wrap
-from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, SECOND_ANGLE
+from wsn_localization.core.factors.reading import ANGLES, FIRST_ANGLE, SECOND_ANGLE
 from wsn_localization.core.links.radios import Radios, corrected
 from wsn_localization.core.model import (
     RANGE,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.factors.path import ANGLES, FIRST_ANGLE, Readings
+from wsn_localization.core.factors.reading import ANGLES, FIRST_ANGLE, Readings
 from wsn_localization.core.history.measurements import CURRENT
 from wsn_localization.core.history.repeats import Repeat, Repeats, without
 from wsn_localization.core.links.pairing import Links, pair_up

@@ -9,7 +9,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import outer, wrap
 from wsn_localization.core.factors.motion import COASTING
-from wsn_localization.core.factors.path import FIRST_ANGLE, SECOND_ANGLE, Readings, joined
+from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE, Readings, joined
 from wsn_localization.core.links.hypotheses import fit_links
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.links.readings import read_hypotheses

@@ -11,7 +11,7 @@ import numpy as np
 
 from wsn_localization.core.factors import ranging
 from wsn_localization.core.factors.factor import ZERO
-from wsn_localization.core.factors.path import concatenated
+from wsn_localization.core.factors.reading import concatenated
 from wsn_localization.core.model import RANGE, take
 from wsn_localization.core.tracking.bank import BIASES, Bank, pruned
 from wsn_localization.core.tracking.observations import Heard, tells_alone

@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from wsn_localization.core.factors.path import Readings
+from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Observation
 from wsn_localization.core.tracking.state import State

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.factors.path import Readings
+from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.history.repeats import Frozen
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
 from wsn_localization.core.model import TDOA, Floats, Network, NodeConfig, Noise, PathLoss

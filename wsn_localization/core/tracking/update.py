@@ -8,24 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.factors.path import (
-    ANGLES,
-    LINE,
-    Readings,
-    linearize_in_map,
-    mixture,
-    shares,
-)
+from wsn_localization.core.factors.path import curvature_var, linearize_in_map, mixture, shares
+from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.model import RANGE, Floats, Indices
 from wsn_localization.core.tracking.bank import Bank
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
 from wsn_localization.core.variables.body import (
     CLOCKED_POSE,
-    HEADING,
     XY,
     XYH,
-    planar_trace,
     recast,
 )
 
@@ -52,23 +44,6 @@ class Updated(NamedTuple):
     fit: float  # the chance that all its equations are right
     # Of the equations that are: the error that is left, in stated deviations, and as a share.
     errors: dict[int, tuple[float, float]]
-
-
-def _curvature(readings: Readings, bank: Bank, neighbor: NeighborBelief) -> Floats:
-    """Return the variance (3, readings, hypotheses) that linearizing leaves out.
-
-    Without it a wide hypothesis would learn from one neighbor what only two can tell.
-    """
-    offset, covariance = bank.mean[:, XY] - neighbor.mean[XY], bank.covariance
-    squared = (offset * offset).sum(axis=1) + readings.var[0, RANGE]
-    along = ((covariance[:, XY, XY] @ offset[..., None])[..., 0] * offset).sum(axis=1) / squared
-    across = np.maximum(planar_trace(covariance) - along, 0)
-    var = np.empty((3, len(readings.link), len(offset)))
-    var[RANGE], var[ANGLES] = across**2 / (2 * squared), along * across / squared**2
-    if readings.bounce.any():
-        turn_var = covariance[:, HEADING, HEADING]
-        var[LINE, readings.bounce] = turn_var * (along + across + squared * turn_var / 2) / 4
-    return var
 
 
 def _dependent(predicted: Floats, shared: Floats, fresh: Floats) -> tuple[Floats, Floats]:
@@ -106,7 +81,8 @@ def updated(
         body, other = np.r_[XYH, clock.place], recast(neighbor.mean, CLOCKED_POSE)
     rows, theirs, ours = linearize_in_map(readings, other[None, None], bank.mean[None, :, body])
     theirs = theirs[..., XYH] @ neighbor.root
-    their_var, curvature = (theirs * theirs).sum(axis=-1), _curvature(readings, bank, neighbor)
+    their_var = (theirs * theirs).sum(axis=-1)
+    curvature = curvature_var(readings, bank.mean[:, XY] - neighbor.mean[XY], bank.covariance)
     own_var = ((ours[..., None, :] @ bank.covariance[:, body][..., body])[..., 0, :] * ours).sum(
         axis=-1
     )

@@ -5,7 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from wsn_localization.core.model import Floats
-from wsn_localization.core.variables.body import CLOCK, HEADING, POSE, X, Y, has_clock, has_heading
+from wsn_localization.core.variables.body import (
+    CLOCK,
+    HEADING,
+    POSE,
+    X,
+    Y,
+    has_clock,
+    has_heading,
+    recast,
+)
 
 
 def as_complex(values: Floats) -> Floats:
@@ -49,16 +58,31 @@ def in_both_ends(jacobian: Floats, first: Floats, seen: Floats) -> tuple[Floats,
 
 
 def compose(first: Floats, seen: Floats) -> Floats:
-    """Return the poses that are `seen` from `first`, which undoes `between`."""
-    return first + _turned(seen + np.zeros_like(first), first[..., HEADING])
+    """Return the bodies that are `seen` from `first`, which undoes `between`."""
+    second = first + _turned(seen + np.zeros_like(first), first[..., HEADING])
+    if has_clock(first):
+        second[..., CLOCK] -= 2 * first[..., CLOCK]
+    return second
+
+
+def in_first_end(first: Floats, second: Floats) -> Floats:
+    """Return the Jacobians (..., size, size) of `compose`, which has given `second`, in `first`."""
+    jacobian = np.tile(np.eye(first.shape[-1]), (*first.shape[:-1], 1, 1))
+    jacobian[..., X, HEADING] = first[..., Y] - second[..., Y]
+    jacobian[..., Y, HEADING] = second[..., X] - first[..., X]
+    if has_clock(first):
+        jacobian[..., CLOCK, CLOCK] = -1
+    return jacobian
 
 
 def base_pose(
     antenna: Floats, covariance: Floats, offset: tuple[float, float]
 ) -> tuple[Floats, Floats]:
     """Return the pose and covariance of a base that carries the antenna at `offset`."""
-    base, jacobian = compose(antenna, -np.array([*offset, 0.0])), np.eye(POSE.size)
-    jacobian[[X, Y], HEADING] = antenna[Y] - base[Y], base[X] - antenna[X]
+    if not any(offset):
+        return antenna, covariance
+    base = compose(antenna, -recast(np.array(offset)))
+    jacobian = in_first_end(antenna, base)
     return base, jacobian @ covariance @ jacobian.T
 
 

@@ -13,10 +13,11 @@ from wsn_localization.core.model import NodeConfig
 from wsn_localization.core.search.moves import MOVES
 from wsn_localization.node.estimators.estimator import Estimator, Fitted
 from wsn_localization.node.neighbors.link import Link
-from wsn_localization.node.protocol.messages import Belief, Now, Refused, Report
+from wsn_localization.node.protocol.messages import Belief, Measurement, Now, Refused, Report
 from wsn_localization.node.protocol.wire import is_tracked
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.timing.dating import Date, newest
+from wsn_localization.node.timing.epochs import Epochs
 
 _DISCOVERY = 2.0  # s that discovery may take
 _REUNION = 300.0  # s for which a robot's empty link stays open, to be of use at once if it returns
@@ -50,7 +51,7 @@ class LinkTable:
     def __init__(self, settings: Settings, estimator: Estimator) -> None:
         """Start with no links."""
         self.links: dict[str, Link] = {}
-        self.ever_measured = False
+        self.ever_measured, self.epochs = False, Epochs(settings.config)
         self._settings, self._estimator = settings, estimator
         self._versions = itertools.count(1)
         self._fitted: dict[str, Fitted] = {}
@@ -65,6 +66,29 @@ class LinkTable:
                 (self._settings.name, name), config, self._settings.noise, self._versions, now
             )
         return self.links[name]
+
+    def measure(self, measurement: Measurement, config: NodeConfig, now: Now) -> Link:
+        """Take one of the node's own measurements, and return its link."""
+        link = self.open(measurement.neighbor, config, now)
+        if not self.epochs.hold(measurement, now):
+            link.measure(measurement, config, now)
+        return link
+
+    def hear(self, report: Report, config: NodeConfig, now: Now) -> Link:
+        """Take a neighbor's report, and return its link."""
+        link = self.open(report.measurement.node, config, now)
+        link.hear(report, config, now)
+        if link.peer is report and not self.epochs.hold(report.measurement, now):
+            link.take_aligned(report.measurement)
+        return link
+
+    def align(self, config: NodeConfig, now: Now) -> None:
+        """Hand the links what was held back until the rest of its epoch had come."""
+        for measurement in self.epochs.take(now):
+            if measurement.node == self._settings.name:
+                self.open(measurement.neighbor, config, now).measure(measurement, config, now)
+            else:
+                self.open(measurement.node, config, now).take_aligned(measurement)
 
     def _longest_silent(self, newcomer: str, now: Now) -> str:
         seen = {
