@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from wsn_localization import Network, NodeConfig, Noise, Paths
+from wsn_localization.core.model import take
 from wsn_localization.core.results import CHI2_95
 
 HALL = {
@@ -50,6 +51,14 @@ def blinks(
     tag = NodeConfig(clock="tdoa", mobile=mobile, heading_sd=math.inf, height=ceiling and 0.0)
     paths = Paths.from_columns(ids, node, neighbor, range=length, time=time)
     return paths, Network(nodes | dict.fromkeys(tracks, tag), Noise(range_sd=max(sd, 0.01)))
+
+
+def carried_off():
+    """Return the log of a fixed tag that is heard in one hall for 1 s, and then in the next."""
+    beyond = {name.upper(): (x + 30, y) for name, (x, y) in HALL.items()}
+    tag = {"tag": lambda time: (4.0 + 30 * (time >= 1), 3.0)}
+    paths, network = blinks(tag, np.arange(15) / 10, anchors=HALL | beyond)
+    return take(paths, (paths.neighbor >= len(HALL)) == (paths.time >= 1)), network
 
 
 def standing(count, seed=0):

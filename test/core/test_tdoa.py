@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from blinks import HALL, blinks, figures, standing
+from blinks import HALL, blinks, carried_off, figures, standing
 from drives import circle, odometry_of
 from geometry_by_hand import towards
-from wsn_localization import Network, NodeConfig, Noise, OdometryNoise, Paths, solve
+from wsn_localization import InputWarning, Network, NodeConfig, Noise, OdometryNoise, Paths, solve
+from wsn_localization.core.tracking.movement import undeclared_movers
 from wsn_localization.core.tracking.solve import track
 
 CORNERS = {name: HALL[name] for name in "abcd"}
@@ -137,3 +138,39 @@ def test_a_reference_that_is_always_zero_is_no_frozen_link():
     tracks = track(paths, network, {}, {}, solve, online=True)[1]
     assert figures(tracks.estimates, tags, tracks.time)[0] < 0.08
     assert not any(link.repeats for link in tracks.links)
+
+
+def test_a_track_follows_a_turn_just_before_its_end():
+    def corner(time):
+        return (3 + min(time, 6.5), 2 + max(time - 6.5, 0))
+
+    tracks = track(
+        *blinks({"tag": corner}, np.arange(70) / 10, mobile=True, sd=0.03), {}, {}, solve
+    )[1]
+    assert tracks.estimates.position[-1] == pytest.approx(corner(6.9), abs=0.1)
+
+
+def test_a_still_tag_that_is_carried_to_other_anchors_forgets_the_old_ones():
+    found = solve(*carried_off()).estimates
+    assert found.position[found.ids.index("tag")] == pytest.approx([34, 3], abs=0.15)
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+def test_a_tag_that_moves_unannounced_is_noticed(pairs):
+    times = np.arange(200) / 10
+    assert undeclared_movers(*blinks({"tag": circle()}, times, pairs=pairs)) == ["tag"]
+    assert undeclared_movers(*blinks(standing(5), times, pairs=pairs)) == []
+
+
+@pytest.mark.parametrize("factor", [1 / 0.2998, 100])
+def test_differences_in_another_unit_place_nobody(factor):
+    paths, network = blinks({"tag": lambda _: (3.5, 3.0)}, LOG, offsets=1)
+    with pytest.warns(InputWarning, match="tdoa_m or tdoa_ns"):
+        solution = solve(replace(paths, range=paths.range * factor), network)
+    assert solution.estimates.status[-1] == "unlocalized"
+
+
+def test_ranges_that_share_no_time_say_so():
+    paths, network = blinks(standing(1), LOG)
+    paths.time[:] += 1e-4 * paths.neighbor
+    assert "exactly the same time" in solve(paths, network).reasons["tag0"]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from blinks import HALL, blinks
+from blinks import HALL, blinks, carried_off
 from drives import circle
 from wsn_localization import NodeConfig, solve
 from wsn_localization.node.protocol.messages import split_measurements
@@ -71,3 +71,20 @@ def test_a_moving_tag_is_tracked(uplink, stamped):
     errors = [math.dist(fix.pose[:2], circle()(fix.stamp - start)[:2]) for fix in fixes]
     assert len(errors) > 20
     assert np.sqrt(np.mean(np.square(errors))) < 0.1
+
+
+def test_a_still_tag_that_is_carried_to_other_anchors_forgets_the_old_ones():
+    paths, network = carried_off()
+    swarm = Swarm(network)
+    play(swarm, paths)
+    swarm.run(3.0)
+    assert math.dist(swarm.sensors["tag"].belief.mean[:2], (34, 3)) < 0.2
+
+
+def test_ranges_that_share_no_stamp_say_so():
+    paths, network = blinks(STILL, np.arange(5) / 10)
+    paths.time[:] += 1e-4 * paths.neighbor
+    swarm = Swarm(network)
+    play(swarm, paths)
+    swarm.run(1.0)
+    assert "exactly the same time" in swarm.sensors["tag"].reason

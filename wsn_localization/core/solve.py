@@ -104,7 +104,9 @@ def _assemble(
         ),
         steps=run.steps,
         settled=run.settled,
-        reasons={problem.ids[i]: text for i, text in reasons.items()},
+        reasons={
+            problem.ids[i]: status.for_node(text, problem.configs[i]) for i, text in reasons.items()
+        },
         residuals=residuals,
     )
 

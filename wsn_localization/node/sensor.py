@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.model import Floats, NodeConfig
+from wsn_localization.core.network.status import for_node
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
 from wsn_localization.node.alerts import Alert, Alerts
 from wsn_localization.node.estimators.compass import Compass
@@ -242,4 +243,8 @@ class Sensor:
     @property
     def reason(self) -> str:
         """Say why the node is unlocalized."""
-        return self.rover.estimate.reason if self.rover else self._composer.reason()
+        return (
+            self.rover.estimate.reason
+            if self.rover
+            else for_node(self._composer.reason(), self.config)
+        )

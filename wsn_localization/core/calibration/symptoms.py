@@ -30,7 +30,7 @@ class SymptomModel:
     hinge_lacking: float = 1.5  # likewise, for a node that the whole model turns with
     noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
-    promising: float = 0.0  # the gain in log evidence that the Jacobian predict
+    promising: float = 0.0  # the gain in log evidence that the gradient predicts
     model_error: float = 0.006  # log evidence for each degree of freedom
     second_chance: float = 0.3  # and for each stray path that may be read from behind
     few_links: int = 2

@@ -13,6 +13,7 @@ from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.calibration.epochs import Still, as_still
 from wsn_localization.core.model import (
     SYNCHRONIZED,
+    TDOA,
     Floats,
     HeadingLog,
     Network,
@@ -21,7 +22,7 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
-from wsn_localization.core.variables.body import X
+from wsn_localization.core.variables.body import X, distance
 
 WRONG_UNIT = "the anchors' positions and the ranges are not both in metres"
 # What the anchors' coordinates must be multiplied by to fit the ranges.
@@ -55,6 +56,7 @@ class UnitModel:
     window: float = 1.0  # s within which a mobile node's links count as those of one place
     fitting: float = 0.85  # the share of the links that must fit a unit; 3 of 4 do by chance
     beside: float = 1.5  # a factor from it, at which they must not fit better
+    detour: float = 3.0  # m that obstacles and noise may add to a time difference
     degrees: float = 0.02  # the widest span of latitudes or longitudes, which is about 2 km
     tracked: float = 0.75  # share of the paths; where fewer fit the tracks, a unit is looked for
 
@@ -100,6 +102,30 @@ def _stretches(paths: Paths, network: Network) -> Floats:
         _by_mobile_nodes(take(paths, ranged & moving), places),
     ]
     return found[found > 0]
+
+
+def _impossible_differences(paths: Paths, network: Network) -> str | None:
+    """Say so if in most epochs two pseudoranges differ by more than their anchors are apart."""
+    configs = [network.config(name) for name in paths.ids]
+    places = np.array([config.anchor or (np.nan, np.nan) for config in configs], float)
+    tdoa = np.array([config.clock == TDOA for config in configs])
+    node, other = np.where(
+        tdoa[paths.node], [paths.node, paths.neighbor], [paths.neighbor, paths.node]
+    )
+    rows = np.flatnonzero(tdoa[node] & np.isfinite(places[other, X] + paths.range))
+    rows = rows[np.lexsort((paths.range[rows], paths.time[rows], node[rows]))]
+    starts = np.union1d(run_starts(node[rows]), run_starts(paths.time[rows]))
+    first, last = rows[starts], rows[np.r_[starts[1:], len(rows)][: len(starts)] - 1]
+    first, last = first[other[first] != other[last]], last[other[first] != other[last]]
+    difference = paths.range[last] - paths.range[first]
+    apart = distance(places[other[last]] - places[other[first]])
+    if not len(first) or np.median(difference - apart) < UNIT.detour:
+        return None
+    return (
+        f"time differences are {np.median(difference / (apart + 1e-9)):,.1f} times as long as "
+        "their anchors are apart, which cannot be; check their unit (tdoa_m or tdoa_ns), that of "
+        "the anchors, and that the anchors share one clock"
+    )
 
 
 def _in_degrees(places: Floats, ranges: Floats) -> bool:
@@ -155,6 +181,8 @@ def wrong_unit(
         return None
     if _in_degrees(places, paths.range):
         return _DEGREES
+    if impossible := _impossible_differences(paths, network):
+        return impossible
     if not len(stretches := _stretches(paths, network)):
         return None
     (low, stretch), (least, most) = np.quantile(stretches, [0.25, 0.5]), UNIT.stretch

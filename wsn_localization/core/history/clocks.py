@@ -17,10 +17,9 @@ from wsn_localization.core.model import TDOA, Network, NodeConfig, Paths, take
 
 @dataclass(frozen=True)
 class AlignmentModel:
-    """Counts of epochs."""
+    """What a link's range is compared with."""
 
-    memory: int = 9  # of a link; their median outvotes obstacles, and follows a move in half that
-    patience: int = 32  # in a row that share no link with those before, until those are forgotten
+    memory: int = 9  # epochs; their median outvotes obstacles, and follows a move in half as many
 
 
 ALIGNMENT = AlignmentModel()
@@ -33,7 +32,8 @@ class ClockAligner:
         """Start with no links."""
         self._memory = 1 if config.mobile else ALIGNMENT.memory
         self._links: dict[Hashable, deque[float]] = {}  # their aligned ranges, the last heard last
-        self._strangers = 0
+        self._strangers: set[Hashable] = set()  # heard since the last epoch that had a known link
+        self.restarts = 0  # with each, the ranges that were aligned before lose their meaning
 
     def align(self, ranges: Mapping[Any, float]) -> float | None:
         """Take the links' shortest ranges of one time. Returns their offset, if they are of use."""
@@ -41,11 +41,14 @@ class ClockAligner:
             return None
         links = self._links
         shifts = [length - median(links[link]) for link, length in ranges.items() if link in links]
-        self._strangers = 0 if shifts else self._strangers + 1
-        if not shifts:
-            if links and self._strangers <= ALIGNMENT.patience:
+        if links and not shifts:
+            # Pairs may take turns. But once those have all come round, the node is somewhere else.
+            if not self._strangers.issuperset(ranges) and len(self._strangers) < MAX_NEIGHBORS:
+                self._strangers.update(ranges)
                 return None
             links.clear()
+            self.restarts += 1
+        self._strangers.clear()
         offset = median(shifts or ranges.values())
         for link, length in ranges.items():
             links[link] = links.pop(link, deque(maxlen=self._memory))
@@ -67,10 +70,14 @@ def on_one_clock(paths: Paths, network: Network) -> Paths:
     starts = np.union1d(run_starts(owner[rows]), run_starts(paths.time[rows]))
     length, link = paths.range.copy(), paths.node * len(configs) + paths.neighbor
     aligners = {node: ClockAligner(configs[node]) for node in np.flatnonzero(tdoa)}
+    restarts = np.zeros(len(paths), int)
     for epoch in np.split(rows, starts[1:]):
         shortest = dict(zip(link[epoch].tolist(), length[epoch].tolist(), strict=True))
-        offset = aligners[owner[epoch[0]]].align(shortest)
+        aligner = aligners[owner[epoch[0]]]
+        offset, restarts[epoch] = aligner.align(shortest), aligner.restarts
         length[epoch] -= np.nan if offset is None else offset
+    last = np.array([aligners[node].restarts if tdoa[node] else 0 for node in range(len(tdoa))])
+    length[rows[restarts[rows] < last[owner[rows]]]] = np.nan
     measured = np.isfinite([length, paths.aoa, paths.aod]).any(axis=0)
     return take(replace(paths, range=length), measured)
 

@@ -91,7 +91,7 @@ def _equations(
 
 
 def _keeping_length(pose: Floats, step: Floats) -> Floats:
-    """Shorten steps so that they at most third or triple the length, which stays positive."""
+    """Shorten steps so that the length changes by a factor of three at most."""
     change = step[..., CLOCK, None] / pose[..., CLOCK, None]
     return step / np.maximum(np.maximum(change / 2, -1.5 * change), 1)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wsn_localization.core.factors.prior import Priors
-from wsn_localization.core.model import Floats, Mask
+from wsn_localization.core.model import TDOA, Floats, Mask, NodeConfig
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.search.ambiguity import AMBIGUITY, Ambiguity
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR
@@ -41,6 +41,16 @@ UNANCHORED = (
     "none of its neighbors has a place of its own; add anchors or links, so that the network "
     "cannot be turned or mirrored"
 )
+FEW_DIFFERENCES = (
+    "its time differences fix no place; it needs recent ones that join four anchors or placed "
+    "nodes, and the ranges of one blink must have exactly the same time"
+)
+
+
+def for_node(reason: str, config: NodeConfig) -> str:
+    """Return the reason, or the one that a TDoA node has in its place."""
+    lacking = config.clock == TDOA and reason in (EXPIRED, UNDERDETERMINED)
+    return FEW_DIFFERENCES if lacking else reason
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import run_starts, wrap
 from wsn_localization.core.factors.reading import ANGLES, FIRST_ANGLE, SECOND_ANGLE
+from wsn_localization.core.history.clocks import on_one_clock
 from wsn_localization.core.links.radios import Radios, corrected
 from wsn_localization.core.model import (
     RANGE,
@@ -35,7 +36,7 @@ def _changing_links(paths: Paths, network: Network) -> list[tuple[int, int]]:
     first = np.union1d(run_starts(link[order]), run_starts(paths.time[order]))
     paths, link = take(paths, order[first]), link[order[first]]
     radios = Radios.of(configs, network.noise)
-    (value, var), unknown = corrected(paths, radios), radios.unknown_clock
+    (value, var), unknown = corrected(paths, radios), radios.unknown_clock & ~radios.tdoa
     ranged = np.isfinite(paths.range) & ~unknown[paths.node] & ~unknown[paths.neighbor]
     starts = run_starts(link)
     counts = np.diff(np.r_[starts, len(link)])
@@ -59,7 +60,7 @@ def undeclared_movers(paths: Paths, network: Network) -> list[str]:
     """Return the fewest nodes, none of them an anchor, whose motion explains the changing links."""
     configs = [network.config(name) for name in paths.ids]
     mobile = np.array([config.mobile for config in configs], bool)
-    paths = take(paths, ~(mobile[paths.node] | mobile[paths.neighbor]))
+    paths = on_one_clock(take(paths, ~(mobile[paths.node] | mobile[paths.neighbor])), network)
     if len(np.unique(paths.time)) < _LEAST_EPOCHS:
         return []
     links, found = _changing_links(paths, network), []

@@ -81,7 +81,8 @@ def filtered(
             and state.misfit < RIVALS.misfit
         ):
             pause, link_pause = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
-        if time - state.time < pause or time - used.get(links, -math.inf) < link_pause:
+        early = time - state.time < pause or time - used.get(links, -math.inf) < link_pause
+        if early and time < mover.observations[-1].stamp:  # the last leaves no end to guess at
             continue
         used[links] = time
         epoch = [

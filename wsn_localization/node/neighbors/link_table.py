@@ -70,7 +70,9 @@ class LinkTable:
     def measure(self, measurement: Measurement, config: NodeConfig, now: Now) -> Link:
         """Take one of the node's own measurements, and return its link."""
         link = self.open(measurement.neighbor, config, now)
-        if not self.epochs.hold(measurement, now):
+        if self.epochs.hold(measurement, now):
+            self.ever_measured = True
+        else:
             link.measure(measurement, config, now)
         return link
 
@@ -85,10 +87,10 @@ class LinkTable:
     def align(self, config: NodeConfig, now: Now) -> None:
         """Hand the links what was held back until the rest of its epoch had come."""
         for measurement in self.epochs.take(now):
-            if measurement.node == self._settings.name:
-                self.open(measurement.neighbor, config, now).measure(measurement, config, now)
-            else:
-                self.open(measurement.node, config, now).take_aligned(measurement)
+            if link := self.links.get(measurement.neighbor):
+                link.measure(measurement, config, now)
+            elif link := self.links.get(measurement.node):
+                link.take_aligned(measurement)
 
     def _longest_silent(self, newcomer: str, now: Now) -> str:
         seen = {

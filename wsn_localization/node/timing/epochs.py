@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wsn_localization.core.history.clocks import ClockAligner
-from wsn_localization.core.model import RANGE, TDOA, NodeConfig
+from wsn_localization.core.limits import MAX_NEIGHBORS
+from wsn_localization.core.model import NO_PATHS, RANGE, TDOA, NodeConfig
 from wsn_localization.node.protocol.messages import Measurement, Now
 from wsn_localization.node.timing.dating import GATHERING
 
@@ -39,6 +40,7 @@ class Epochs:
         """Start with none."""
         self._config, self._aligner = config, ClockAligner(config)
         self._epochs: dict[float, _Epoch] = {}
+        self._given: dict[_Ends, None] = {}  # the links that hold aligned ranges
         self._burst: tuple[Now, set[str]] = Now(-math.inf, 0.0), set()
 
     def stamped(self, measurement: Measurement, now: Now) -> Measurement:
@@ -66,6 +68,14 @@ class Epochs:
         """Return when the next epoch has waited long enough."""
         return min((epoch.due for epoch in self._epochs.values()), default=math.inf)
 
+    def _withdrawals(self, kept: _Epoch) -> list[Measurement]:
+        """Forget all that is on an earlier clock than that of one epoch."""
+        given, self._given = self._given, {}
+        self._epochs = {
+            stamp: e for stamp, e in self._epochs.items() if e is kept or e.offset is None
+        }
+        return [Measurement(*ends, stamp=0.0, paths=NO_PATHS) for ends in given]
+
     def take(self, now: Now) -> list[Measurement]:
         """Return the measurements that could be aligned by now."""
         aligned = []
@@ -73,10 +83,15 @@ class Epochs:
             epoch.due = math.inf
             if epoch.offset is None:
                 ranges = {ends: _shortest(each) for ends, each in epoch.waiting.items()}
-                epoch.offset = self._aligner.align(ranges)
+                restarts, epoch.offset = self._aligner.restarts, self._aligner.align(ranges)
+                if self._aligner.restarts > restarts:
+                    aligned = self._withdrawals(epoch)
             while epoch.waiting and epoch.offset is not None:
-                measurement = epoch.waiting.popitem()[1]
+                ends, measurement = epoch.waiting.popitem()
+                self._given[ends] = self._given.pop(ends, None)
                 paths = measurement.paths.copy()
                 paths[:, RANGE] -= epoch.offset
                 aligned.append(replace(measurement, paths=paths))
+        while len(self._given) > 2 * MAX_NEIGHBORS:
+            del self._given[next(iter(self._given))]
         return aligned
