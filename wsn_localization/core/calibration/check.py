@@ -64,9 +64,7 @@ def _factor(stated: Model, diagnosis: Diagnosis, cov: Floats) -> Floats:
     # What a covariance has far beyond the noise spans rival places, which noise does not move.
     noise = np.minimum(WIDENING.robust * before / (planar_trace(cov) + 1e-12), 1)
     factor = 1 + np.maximum(after / before - 1, 0) * noise
-    if (
-        survey.stand_ins.any()
-    ):  # their covariances rest on the same noise, and are as much too small
+    if survey.stand_ins.any():  # their covariances rest on the same noise, and are as far off
         noisy = diagnosis.scale[diagnosis.fit.excess > WIDENING.excess[0]]
         factor = np.fmax(factor, noisy.max(initial=1) ** 2)
     return factor

@@ -9,6 +9,7 @@ from wsn_localization.core.variables.body import (
     CLOCK,
     HEADING,
     POSE,
+    POSITION,
     X,
     Y,
     has_clock,
@@ -29,7 +30,7 @@ def _turned(values: Floats, angle: Floats) -> Floats:
     return values
 
 
-def rotation(angle: Floats, size: int) -> Floats:
+def rotation(angle: Floats, size: int = POSITION.size) -> Floats:
     """Return matrices that turn the position in a variable of this size counter-clockwise."""
     matrix = np.zeros((*angle.shape, size, size))
     np.einsum("...ii->...i", matrix)[...] = 1.0
