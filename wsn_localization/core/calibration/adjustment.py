@@ -28,7 +28,7 @@ class AdjustmentModel:
     widest: tuple[float, float] = (0.12, 0.3)  # noise of a wide start: share of a link, and rad
     narrowing: float = 0.6  # by which that falls in each step
     longest_step: tuple[float, float] = (0.5, 1.0)  # share of a link, and rad
-    steps: int = 20
+    steps: int = 20  # at most; a wide start takes about ten to narrow
     converged: float = 0.25  # the gain in log likelihood that a step still promises
     probes: int = 16  # of noise, which count the degrees of freedom
 

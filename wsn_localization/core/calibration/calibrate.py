@@ -45,7 +45,7 @@ class RevisionModel:
     """
 
     least_scale: float = 0.02  # of the stated noise; exact data would else ask for none
-    # Factors of the noise that are worth writing, and standard deviations by which it must differ.
+    # The factors of the noise that are worth writing, and the standard deviations that show them.
     noise_change: tuple[float, float, float] = (0.5, 1.2, 3.0)
 
 

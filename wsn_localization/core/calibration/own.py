@@ -54,8 +54,7 @@ class OwnModel:
     patience: int = 150  # rounds for which a check waits for quiet; it costs as much as a hundred
     moved: float = 0.5  # standard deviations by which a pose must change before the next check
     same_heading: float = 0.05  # rad; a link that was measured facing another way is left out
-    # Times the turn that the links show is the deviation that the heading then gets.
-    distrust: float = 1.5
+    distrust: float = 1.5  # a turned heading gets a deviation of this many times its turn
 
 
 OWN = OwnModel()

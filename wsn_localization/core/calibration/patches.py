@@ -23,7 +23,7 @@ class PatchModel:
     """Sizes in nodes."""
 
     whole: int = 250  # a network that is no larger is taken as it is
-    size: int = 80
+    size: int = 80  # enough loops to show a flaw, in a fraction of a second
     rim: float = 2.0  # a node with links beyond the patch is held within so many of its deviations
 
 

@@ -22,7 +22,7 @@ Restart = Callable[[Model], Model]  # places the nodes afresh, for flaws that pu
 class SelectionModel:
     """Gains are in log evidence, which has already paid for the unknowns that a flaw frees."""
 
-    convincing: float = 5.0
+    convincing: float = 5.0  # odds of about 150 to 1, so that sound networks seldom warn
     likely: float = 2.0  # enough to widen ellipses, but not to warn
     rival: float = 2.5  # another cause that is this close is named too
     repaired: float = 0.3  # the log of a change of the noise at which the lists are paired again

@@ -12,7 +12,7 @@ from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment
 from wsn_localization.core.calibration.flaws import Flaw, Suspicion
-from wsn_localization.core.factors.reading import ANGLES, FIRST_ANGLE, SECOND_ANGLE
+from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask
 
 
@@ -21,19 +21,14 @@ class SymptomModel:
     """What sound radios give, and how far from it a network is looked into."""
 
     shortest: int = 3  # paths of a link that count; longer ones have often bounced twice
-    fitting: tuple[float, float] = (
-        0.6,
-        0.85,
-    )  # the share of those that fit, among walls and in sight
+    fitting: tuple[float, float] = (0.6, 0.85)  # their share that fits, among walls and in sight
     first_paths: float = 0.8  # the least share that fit, where no link has more than one
     lacking: float = 2.5  # standard deviations by which fewer fit
     hinge_lacking: float = 1.5  # likewise, for a node that the whole model turns with
     noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
-    promising: float = 0.0  # the gain in log evidence that the gradient predicts
     model_error: float = 0.006  # log evidence for each degree of freedom
-    second_chance: float = 0.3  # and for each stray path that may be read from behind
-    few_links: int = 2
+    few_links: int = 2  # with no more, any path of such a node that misfits is a sign
     suspects: int = 2  # nodes that are tried for each flaw
     behind: float = math.radians(100.0)  # a linear array reports no wider angle
 
@@ -52,13 +47,6 @@ def surprise(suspicion: Suspicion, fit: Adjustment) -> float:
     One node is picked among many, and with many paths the model's own small errors add up.
     """
     survey = fit.model.survey
-    if suspicion.flaw is flaws.FOLDED:  # each stray path gets a second chance to fit
-        seen, rows = survey.observations, fit.rows
-        own = np.isin(survey.radio[seen.ends], suspicion.nodes)
-        stray = (rows.share[:, None] - rows.fitting[:, ANGLES]) * np.isfinite(
-            seen.readings.value[:, ANGLES]
-        )
-        return math.log(len(survey.configs)) + SYMPTOMS.second_chance * float(stray[own].sum())
     if len(suspicion.nodes) != 1:
         return SYMPTOMS.model_error * float(fit.redundancy.sum())
     rivals = survey.anchors if suspicion.flaw is flaws.MISPLACED else survey.measured.any(axis=1)
@@ -172,7 +160,7 @@ class Symptoms:
         like = flaws.TURNED if flaw.setting else flaw
         promise = np.array([self._promises.get(Suspicion(like, (n,)), -np.inf) for n in nodes])
         order = np.argsort(-promise, kind="stable")[:most]
-        chosen = nodes[order[promise[order] > SYMPTOMS.promising]].tolist()
+        chosen = nodes[order[promise[order] > 0]].tolist()
         kinds = [0, 1] if flaw is flaws.MISPLACED else [int(like is flaws.TURNED)]
         order = np.argsort(-self._lack[nodes][:, kinds].max(axis=1), kind="stable")[:most]
         chosen += [n for n in nodes[order].tolist() if self.poor or self._odd[n, kinds].any()]
@@ -190,7 +178,7 @@ class Symptoms:
 
     def suspicions(self) -> list[Suspicion]:
         """Return those that are worth a trial. For a sound network there are seldom any."""
-        found = [s for s in self.of_all() if self.poor or self._promises[s] > SYMPTOMS.promising]
+        found = [s for s in self.of_all() if self.poor or self._promises[s] > 0]
         found += [Suspicion(f, (n,)) for f in self._eligible for n in self._suspects(f)]
         found += [Suspicion(flaws.RAISED)] * self._may_be_raised()
         found += self.flags() if self.poor else []

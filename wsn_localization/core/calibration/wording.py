@@ -25,7 +25,7 @@ class WarningModel:
     """When a diagnosis is worth telling."""
 
     few: float = 10.0  # degrees of freedom that say little of the noise
-    # A factor of the noise that deserves a warning, and its standard deviations.
+    # The factor of the noise that deserves a warning, and the standard deviations that show it.
     too_noisy: tuple[float, float] = (1.5, 4.0)
     far_too_noisy: float = 4.0  # a factor beyond which a finding explains no widespread misfit
     blinding: float = 50.0  # and beyond which too few paths count to show any other flaw

@@ -26,9 +26,9 @@ class LengthModel:
 
     usual_length: float = 3.0  # m, of the shortest path if the others follow it closely
     length_per_delay: float = 0.5  # and what each m by which they are longer, on average, adds
-    log_length_sd: float = 1.0
+    log_length_sd: float = 1.0  # a factor of e either way, as rooms and halls differ
     bounce_loss_db: float = 8.0  # by which a path that is not direct falls short of the path loss
-    bounce_loss_sd_db: float = 7.0
+    bounce_loss_sd_db: float = 7.0  # walls differ about that much
     surplus_sds: float = 2.0  # standard deviations of the path loss by which one may exceed it
     skew: float = 1.5  # the mean exceeds the fit by this many relative variances
     shared_bias: float = 2.0  # widens the length's variance, as links that err alike do not average

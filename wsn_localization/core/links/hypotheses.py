@@ -39,8 +39,7 @@ class FalseLinkModel:
     # Multiple bounces agree with each other more often than independent errors would, so only this
     # share of the evidence counts.
     temper: float = 0.5
-    most_against: float = 5.0  # the log odds are kept between minus this
-    most_for: float = 16.0  # and this, so that the network can overrule them either way
+    most: float = 16.0  # the log odds are kept within this, so that the network can overrule them
 
 
 FALSE_LINK = FalseLinkModel()
@@ -172,10 +171,7 @@ def fit_links(
     log_weight = np.log(normalized(evidence) + 1e-300)
     log_odds = evidence[:, 0] - log_weight[:, 0]
     outlier_chance = 1 / (
-        1
-        + np.exp(
-            FALSE_LINK.temper * np.clip(log_odds, -FALSE_LINK.most_against, FALSE_LINK.most_for)
-        )
+        1 + np.exp(FALSE_LINK.temper * np.clip(log_odds, -FALSE_LINK.most, FALSE_LINK.most))
     )
     covariance, sharpness = inverse(information), determinant(information)
     if has_heading(pose):  # the network holds the prior on the turn, so its density is divided out

@@ -27,8 +27,8 @@ class SeedModel:
     exhaustive: int = 4  # up to this many candidates, every subset is tried
     direct_paths: int = 3  # as the direct one, where the turn is open
     pair_paths: int = 14  # for seeds of one or two paths
-    triple_paths: int = 10
-    quadruple_paths: int = 8
+    triple_paths: int = 10  # fewer, as the seeds grow with their cube
+    quadruple_paths: int = 8  # and with the fourth power
     # Linear arrays multiply the seeds, so those whose segments cross best are chosen.
     screened: int = 3000  # the most seeds of one size to choose from
     kept_per_side: float = 2.0  # times the sides of a path, times the seeds without such arrays

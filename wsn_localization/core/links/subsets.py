@@ -34,7 +34,6 @@ class SubsetModel:
 
     steps: tuple[int, ...] = (3, 4, 6)  # with a position, a pose, and a clock too: ever less linear
     short_gate: float = 4.0  # standard deviations; a shorter segment draws the pose to its middle
-    faded: float = 100.0  # a loss of log weight that leaves nothing of a trial
 
 
 SUBSETS = SubsetModel()
@@ -145,8 +144,8 @@ def fit_subsets(batch: Batch, used: Mask, start: Floats) -> Trials:
         by_turn = cov[..., HEADING]
         fixed = (direct | (mask.sum(axis=0) >= 3)) & (by_turn[..., HEADING] < TURN.fixed_sd**2)
         fade = np.where(fixed, 0.0, turn_var / TURN.fixed_sd**2)
-        possible &= fade < SUBSETS.faded
-        log_weight -= np.minimum(fade, SUBSETS.faded)
+        possible &= np.isfinite(fade)
+        log_weight -= fade
         # The nodes hold the prior, so most of it is taken out again.
         held, kept = (
             np.maximum(share / turn_var, 1 / ANY_ANGLE_VAR) for share in (1, TURN.prior_kept)

@@ -17,14 +17,12 @@ from wsn_localization.core.algebra import (
     transposed,
 )
 from wsn_localization.core.links.hypotheses import LinkFits
-from wsn_localization.core.links.turns import vagueness
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network.mixtures import (
     LinkGaussians,
     downweighted,
     log_kernel,
     moment_match,
-    outlier_covariance,
     residuals,
     responsibilities,
     uninformed_covariance,
@@ -46,7 +44,6 @@ class CheckModel:
     few_probes: float = 1.2  # widens a covariance that rests on the probes of the check stage
     lead_power: float = 4.0  # of the shares, by which the mean follows the leading hypothesis
     rare: float = 0.03  # a hypothesis this unlikely does not widen a 95% ellipse
-    rare_guess: float = 0.15  # nor does this chance of a wrong turn
     unchecked: float = 0.03  # the share of a link's noise that others must resist to check it
     outvoted: float = 1.0  # that share, summed over the axes, at which the others outweigh it
     conflict: float = 16.0  # the misfit at which a link stood in a conflict
@@ -140,15 +137,6 @@ def cross_validated_gaussians(fits: LinkFits, check: CheckStage) -> LinkGaussian
     lead = normalized(CHECK.lead_power * np.log(share + 1e-300))
     pose, spread = moment_match(fits, kept / kept.sum(axis=1, keepdims=True), lead)
     spread += _conflict_covariance(check, pose, spread, redundancy, chi_square)
-
-    # An unchecked guess at the turn is no knowledge of it.
-    wrong = (
-        (1 - inlier_weight)
-        * fits.outlier_chance
-        / ((1 - inlier_weight) * fits.outlier_chance + inlier_weight * (1 - fits.outlier_chance))
-    )
-    risk = wrong**4 / (wrong**3 + CHECK.rare_guess**3) * vagueness(fits.turn_var)
-    spread += risk[:, None, None] * outlier_covariance(fits)
 
     # A link keeps its full weight unless the others have clearly lowered its odds.
     inlier_weight = np.minimum(CHECK.tolerance * inlier_weight / (1 - fits.outlier_chance), 1) / (

@@ -48,7 +48,7 @@ class SettlingModel:
     stale: float = 0.05  # by which a link's pose may move before the link is weighed again
     strict_every: int = 6  # reweighings, at the last of which it may not move at all
     rough: float = 0.02  # the tolerance in placement, which only finds a start
-    # Share of the rounds so far for which weights last in one process, as weighing is slow.
+    # In one process, weights last for this share of the rounds so far, as weighing is slow.
     weights_last: float = 0.15
     wake: float = 1.4  # times the norm at which a node rests; with less, it would dither
     # Rad, at most; a heading that the links leave open still turns their offsets.

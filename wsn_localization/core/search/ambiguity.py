@@ -30,8 +30,7 @@ class AmbiguityModel:
     skew: float = 0.6  # standard deviations by which the mean may be off before it is followed
     # A spread above this share of the node's longest link says no more than that it is in reach.
     widest: float = 0.7
-    # M; a deviation below this tells something, however short the links are.
-    useful_sd: float = 10.0
+    useful_sd: float = 10.0  # m; a smaller deviation is of use, however short the links
 
 
 AMBIGUITY = AmbiguityModel()

@@ -26,7 +26,7 @@ class FloodModel:
     length_sd: float = 0.08  # as a share of that length
     detours: float = 0.25  # the chance that the way is much longer, as around a corner
     in_line: float = 0.02  # the anchors' width over their length, below which they are
-    direction_sd: float = 0.25  # rad
+    direction_sd: float = 0.25  # rad; by about so much a way bends
     blind_cost: float = 1e7  # m, of a link with no range: more than any way that has ranges
 
 

@@ -38,16 +38,15 @@ OPEN_HEADING_VAR = math.radians(30.0) ** 2  # a heading that is less certain cou
 class ModeSearchModel:
     """The effort of the search. Lengths are shares of a query's scale."""
 
-    trials: int = 96
-    refined: int = 10
+    trials: int = 96  # poses; on a ring they lie 4 degrees apart, within the first kernel
+    refined: int = 10  # of those; enough for a chain of modes round a ring
     slack: tuple[float, ...] = (0.12, 0.08, 0.04, 0.015, 0.0, 0.0)  # the kernel's, at each step
     damping: float = 0.25  # the standard deviation that holds a trial near where it began
-    turn_damping: float = 0.7  # rad
+    turn_damping: float = 0.7  # rad; likewise for its heading
     distinct: float = 9.0  # squared standard deviations between two modes
     lone_scale: float = 10.0  # m; the scale of a query that has no length at all
-    batch: int = 1500  # readings
-    # Than a mode, in standard deviations, are the samples that must cover its tails.
-    wider: float = 1.7
+    batch: int = 1500  # readings that are searched together, which bounds the memory
+    wider: float = 1.7  # samples spread this many times wider than a mode, to cover its tails
 
 
 MODE_SEARCH = ModeSearchModel()

@@ -45,8 +45,7 @@ class WavefrontModel:
     agreement: float = 16.0  # squared standard deviations between a mode and the solver's pose
     on_line: float = 2.0  # likewise, between a mode and its line of symmetry
     patience: int = 32  # levels for which a node waits for more neighbors
-    # Of a live search's slack, or of a standard deviation, by which its input may drift.
-    stale: float = 0.1
+    stale: float = 0.1  # share of a live search's slack or deviation by which its input may drift
     leap: float = 0.2  # of the links' length; after a longer jump, the later steps start afresh
 
 

@@ -29,7 +29,7 @@ class MomentumModel:
     critical: float = 1.2  # over the root of the lag; with more friction, the slowest mode creeps
     stale_cost: float = 2.0  # how much old beliefs slow the pace; with less, losses can resonate
     stale_memory: float = 10.0  # rounds for which they do
-    reweigh_every: int = 5  # rounds
+    reweigh_every: int = 5  # rounds; weighing costs several, and less often adds some
     most_behind: int = 5  # rounds that a neighbor's belief may lag under loss; more is unstable
 
 

@@ -99,12 +99,12 @@ def pruned(bank: Bank) -> Bank:
     log_weight = bank.log_weight - bank.log_weight.max()
     order = _best_first(log_weight)[: RIVALS.most]
     order = order[log_weight[order] > RIVALS.log_least]
-    pose, best = bank.mean[order, XYH], order[: RIVALS.merged]
-    information = np.linalg.inv(conditioned(bank.covariance[best, XYH, XYH]))
-    offset = apart(pose, pose[: RIVALS.merged, None])
+    pose = bank.mean[order, XYH]
+    information = np.linalg.inv(conditioned(bank.covariance[order, XYH, XYH]))
+    offset = apart(pose, pose[:, None])
     alike = ((offset @ information) * offset).sum(axis=-1) < RIVALS.alike
     own = np.arange(len(order))
-    into = np.where(alike.any(axis=0), alike.argmax(axis=0), own)
+    into = alike.argmax(axis=0)
     into = np.where(into[into] == into, into, own)
     weight = np.bincount(into, np.exp(log_weight[order]), len(order))
     left = np.flatnonzero(weight)

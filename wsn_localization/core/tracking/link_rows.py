@@ -16,7 +16,7 @@ from wsn_localization.core.tracking.chains import Chain, on_grid
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import ERRORS, SMOOTHER
-from wsn_localization.core.variables.body import HEADING, POSE, XYH, distance, has_clock
+from wsn_localization.core.variables.body import POSE, XYH, has_clock
 
 
 class LinkRows:
@@ -112,9 +112,7 @@ class LinkRows:
         theirs = theirs[..., XYH]
         rooted = theirs @ self._root
         var = found.var + (rooted**2).sum(axis=-1)
-        var = var + slack**2 * (
-            distance(ours) ** 2 + (SMOOTHER.turn_per_metre * ours[..., HEADING]) ** 2
-        )
+        var = var + slack**2 * (ours[..., XYH] ** 2).sum(axis=-1)
         weight = judge(readings, found, var)[0] * var
 
         at, reading = (self._equation, self._reading, 0), self._reading

@@ -37,14 +37,14 @@ class ErrorModel:
 
     bias_length: float = 10.0  # m of travel over which a bias fades,
     bias_turn: float = 4.0  # or rad of turning,
-    bias_time: float = 60.0  # or s
+    bias_time: float = 60.0  # or s, as people and doors move
     brief: float = 10.0  # times faster than that, the brief part fades
-    lasting_share: float = 0.8  # of the bias,
-    brief_share: float = 0.5  # and more than all of it together, since either may be most of it
+    lasting_share: float = 0.8  # of the bias is the part that lasts
+    brief_share: float = 0.5  # and the brief one; they exceed it, as either may be most of it
     least_scatter: float = 0.1  # share of the stated variance
     most_scatter: float = 4.0  # above 1, the noise was understated
-    least_bias: float = 0.05  # that lasts
-    learning_rate: float = 0.03
+    least_bias: float = 0.05  # share of the stated variance that lasts, so none averages away
+    learning_rate: float = 0.03  # of the share of scatter, which follows some 30 measurements
     own_share: float = 0.5  # of a fixed node's covariance, taken as its own error,
     common_share: float = 0.8  # and as one that all have; either may be most of it
     widening: float = 1.5  # of a mobile node's, which is intersected one direction at a time
@@ -73,7 +73,7 @@ class RivalModel:
     ring: int = 24  # hypotheses round a neighbor
     headings: int = 8  # at each place, if the heading matters and is not known
     distances: tuple[float, ...] = (0.75, 1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # m, on a bearing
-    most: int = 256
+    most: int = 256  # hypotheses; a ring with all its headings fits in
     log_least: float = -18.0  # odds against the best, below which one is dropped
     alike: float = 1.0  # squared standard deviations within which two are one,
     apart: float = 16.0  # and beyond which they are rivals
@@ -87,12 +87,9 @@ class RivalModel:
     log_mistaken: float = -1.0  # that a search went wrong; they fall by one each second
     slip: tuple[float, float, float] = (1.0, 1.0, 0.5)  # m, m and rad
     heading_limit: float = 0.8  # rad; a heading with a larger deviation is not known
-    # Of the best hypotheses take in others that are alike; that costs their square.
-    merged: int = 64
     memory: float = 0.25  # the weight of the newest measurement in the share that misfit
     least_share: float = 0.02  # a reading that is less likely under a hypothesis is not followed
-    # Times its observation's variance is a seed's, since that is applied afterwards.
-    loose: float = 4.0
+    loose: float = 4.0  # widens a seed's variance, as its observation is applied to it again
     most_readings: int = 8  # of one observation that are searched from, the likeliest first
 
 
@@ -103,17 +100,14 @@ class SmootherModel:
     steps: int = 8  # of Gauss and Newton, at most; the filter's track is a close start
     start_sd: float = 0.3  # m and rad; about how far off that is, which the first step allows for
     settled: float = 0.005  # m; the RMS move of the last step, far below any radio's noise
-    # S; observations that are closer share a pose, as a walker moves 5 mm in it.
-    grid: float = 0.005
-    # Of fading, over which a bias is one unknown; that keeps the problem small.
-    stretch: float = 0.4
+    grid: float = 0.005  # s within which observations share a pose; a walker moves 5 mm in it
+    stretch: float = 0.4  # the fading over which a bias is one unknown, to keep them few
     least_kept: float = 0.2  # a weaker correlation of biases is left out, which keeps it sparse
-    turn_per_metre: float = 0.2  # rad by which a heading is off, where a position is by a metre
     least_weight: float = 1e-4  # an equation that counts less is left out
-    # S between the observations that start it, and between those of one link, while rivals remain.
+    # The start takes observations this many s apart, and those of one link, while rivals remain.
     searching: tuple[float, float] = (0.0, 0.5)
     driving: tuple[float, float] = (1.0, 3.0)  # likewise with odometry,
-    drifting: tuple[float, float] = (0.1, 0.5)  # and with none
+    drifting: tuple[float, float] = (0.1, 0.5)  # and with none, which needs them denser
     unnoticed: float = 6.0  # s for which a node may have been elsewhere before the filter looks
 
 

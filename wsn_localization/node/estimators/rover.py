@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.results import UNLOCALIZED
-from wsn_localization.core.tracking.estimate import TrackEstimate
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import EARLY, LATE, Tracker
@@ -38,9 +37,7 @@ class Rover:
         self._settings, self._radio = settings, pack_radio(settings.config, settings.noise)
         self.inbox, self.fixes = Inbox(), Fixes(settings.pose_rate)
         self.tracker = self._new_tracker()
-        self.estimate: TrackEstimate = self.tracker.estimate(
-            0.0
-        )  # for the belief and the diagnostics
+        self.estimate = self.tracker.estimate(0.0)  # for the belief and the diagnostics
         self.late = 0  # inputs that came too late to count
         self.wake_at = math.inf
         self._fixed: dict[str, Belief] = {}  # the neighbors that are localized, and not tracked
