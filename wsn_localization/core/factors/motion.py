@@ -14,10 +14,10 @@ import numpy as np
 from wsn_localization.core.algebra import apply
 from wsn_localization.core.factors.factor import Linearization
 from wsn_localization.core.model import Floats
-from wsn_localization.core.variables.body import HEADING, MOVING_POSE, X, Y
+from wsn_localization.core.variables.body import HEADING, MOVING_POSE, POSITION, VXY, XY, X, Y
 
 _VX, _VY = map(MOVING_POSE.index, ("vx", "vy"))
-_UNIT = np.eye(MOVING_POSE.size)
+_UNITS = np.tile(np.eye(MOVING_POSE.size), (2, 1, 1, 1))
 
 
 @dataclass(frozen=True)
@@ -58,26 +58,25 @@ def predict(start: Floats, step: Increment, coasts: Any) -> Prediction:
         step.shift * np.exp(1j * start[:, HEADING]),
         COASTING.acceleration**2 * step.blind,
     )
-    jacobian, mixing = np.repeat(_UNIT[None, None], len(start), axis=1).repeat(2, axis=0)
+    jacobian, mixing = _UNITS.repeat(len(start), axis=1)
     jacobian[:, X, _VX] = jacobian[:, Y, _VY] = step.blind
     jacobian[:, _VX, _VX] = jacobian[:, _VY, _VY] = coasts
-    mean, var = apply(jacobian, start), np.empty_like(start)
-    mean[:, X] += shift.real
-    mean[:, Y] += shift.imag
+    mean, var = (jacobian @ start[..., None])[..., 0], np.empty(start.shape)
+    mean[:, XY] += shift.view(float).reshape(-1, POSITION.size)
     mean[:, HEADING] += step.turn
-    jacobian[:, X, HEADING], jacobian[:, Y, HEADING] = -shift.imag, shift.real
+    jacobian[:, XY, HEADING] = lever = (1j * shift).view(float).reshape(-1, POSITION.size)
     # The heading and the velocity wander during the step, and half of that moves the body.
-    mixing[:, X, HEADING], mixing[:, Y, HEADING] = -shift.imag / 2, shift.real / 2
+    mixing[:, XY, HEADING] = lever / 2
     mixing[:, X, _VX] = mixing[:, Y, _VY] = coasts * step.blind / 2
-    var[:, X] = var[:, Y] = step.shift_var + wander * step.blind**2 * (1 / 3 - coasts / 4)
-    var[:, _VX] = var[:, _VY] = coasts * wander + (1 - coasts) * COASTING.speed_sd**2
-    var[:, HEADING] = step.turn_var
+    var.T[XY] = step.shift_var + wander * step.blind**2 * (1 / 3 - coasts / 4)
+    var.T[VXY] = coasts * wander + (1 - coasts) * COASTING.speed_sd**2
+    var.T[HEADING] = step.turn_var
     return Prediction(mean, jacobian, mixing, var)
 
 
 def linearize(start: Floats, end: Floats, step: Increment) -> Linearization:
     """Return the equations (size, n) between the bodies (n, size) at the two ends of steps."""
     mean, jacobian, mixing, var = predict(start, step, step.blind > 0)
-    unmixing = 2 * _UNIT - mixing  # no error is mixed twice
+    unmixing = 2 * np.eye(MOVING_POSE.size) - mixing  # no error is mixed twice
     error = apply(unmixing, MOVING_POSE.minus(end, mean))
     return Linearization(error.T, var.T, np.concatenate([-unmixing @ jacobian, unmixing], -1).T)

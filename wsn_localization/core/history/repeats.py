@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import dataclass, field
-from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -130,23 +130,29 @@ class _Series:
 
 def _resolution(series: _Series) -> float:
     """Return the resolution of a series, with its last news taken in."""
-    steps = [b[1] - a[1] for a, b in pairwise(list(series.news)[-3:])]
-    sizes = map(abs, (*steps, *(b - a for a, b in pairwise(steps))))
-    return min([series.resolution, *(size for size in sizes if size > _ROUNDING)])
+    news = series.news
+    if len(news) < 2:
+        return series.resolution
+    step = news[-1][1] - news[-2][1]
+    change = step - (news[-2][1] - news[-3][1]) if len(news) > 2 else step
+    return min(
+        [series.resolution, *(abs(size) for size in (step, change) if abs(size) > _ROUNDING)]
+    )
 
 
 def _habits(series: _Series, angle: bool, sd: float) -> tuple[bool, float]:
     """Say whether a series scatters too much to repeat truly, and return its usual interval."""
     news, resolution = series.news, series.resolution
     time, value = np.array(news).T
-    interval = float(np.median(np.diff(time))) if len(news) > 1 else 0.0
+    interval = median((time[1:] - time[:-1]).tolist()) if len(news) > 1 else 0.0
     if len(news) < REPEATS.history[0]:
         return False, interval
     steps = wrap(np.diff(value)) if angle else np.diff(value)
     # How far each number is off the line through the two beside it. Smooth motion bends those
     # alike, and noise makes successive ones differ by 1.5 of its deviations in the median.
     share = np.diff(time)[:-1] / (time[2:] - time[:-2])
-    scatter = np.median(np.abs(np.diff(steps[:-1] - share * (steps[:-1] + steps[1:])))) / 1.5
+    bends = steps[:-1] - share * (steps[:-1] + steps[1:])
+    scatter = median(np.abs(bends[1:] - bends[:-1]).tolist()) / 1.5
     return bool(scatter > max(REPEATS.steps * resolution, REPEATS.least_scatter * sd)), interval
 
 
@@ -256,7 +262,7 @@ class Repeats:
             # The range to the reference of time differences is zero every time.
             if math.isnan(value) or (quantity == RANGE and TDOA in clocks):
                 continue
-            series = self._series.pop(key) if key in self._series else _Series()
+            series = self._series.pop(key, None) or _Series()
             self._series[key] = series
             numbers, made = paths[:, column].tobytes(), series.news[-1][0] if series.news else None
             if made is not None and stamp <= made:  # it has come late
@@ -270,9 +276,8 @@ class Repeats:
             if not other.mobile and (timed or quantity != RANGE):
                 last = self._witnesses.get(key)
                 self._witnesses[key] = _witness(series.news, quantity != RANGE, sd, last)
-            self._series[key] = _Series(
-                series.news, _resolution(series), numbers, 0, dict(self._witnesses), reckoned
-            )
+            series.resolution, series.numbers, series.copies = _resolution(series), numbers, 0
+            series.others, series.reckoned, series.habits = self._witnesses.copy(), reckoned, None
         found = [self._judge(key, stamp, sd, reckoned, whole) for key, sd in copied]
         while len(self._series) > 3 * MAX_NEIGHBORS:
             del self._series[oldest := next(iter(self._series))]

@@ -29,7 +29,7 @@ from wsn_localization.core.variables.body import (
 )
 from wsn_localization.core.variables.variable import Variable
 
-_BATCH = 80_000  # array elements; few enough for the cache, and enough for threads to pay
+_BATCH = 60_000  # array elements; few enough for the cache, and enough for threads to pay
 
 
 @dataclass(frozen=True)

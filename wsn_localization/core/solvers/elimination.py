@@ -11,8 +11,6 @@ from scipy.sparse import bsr_matrix, csc_matrix
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.solvers.sparse import factorize
 
-_PANEL = 2  # a planar network's supernodes are small, so SuperLU's wide panels only cost time
-
 
 class Elimination:
     """Finds once in which order to eliminate the nodes, and where each block's entries go."""
@@ -22,7 +20,7 @@ class Elimination:
         rows, columns = np.r_[np.arange(nodes), own], np.r_[np.arange(nodes), other]
         dominant = np.r_[np.bincount(own, minlength=nodes) + 1.0, -np.ones(len(own))]
         graph = csc_matrix((dominant, (rows, columns)), (nodes, nodes))
-        self._place: Indices = factorize(graph, "MMD_AT_PLUS_A", panel_size=_PANEL).perm_c
+        self._place: Indices = factorize(graph, "MMD_AT_PLUS_A").perm_c
         self._order = np.argsort(self._place)
         rows, columns = self._place[rows], self._place[columns]
         blocks = np.argsort(rows.astype(np.int64) * nodes + columns)
@@ -35,6 +33,6 @@ class Elimination:
         pattern = self._pattern
         entries = np.concatenate([own.ravel(), -couplings.ravel()])[pattern.data]
         matrix = csc_matrix((entries, pattern.indices, pattern.indptr), pattern.shape)
-        factors = factorize(matrix, "NATURAL", panel_size=_PANEL)
+        factors = factorize(matrix, "NATURAL")
         solved = factors.solve(sides[self._order].reshape(matrix.shape[0], -1))
         return np.asarray(solved).reshape(sides.shape)[self._place]

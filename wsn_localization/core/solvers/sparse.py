@@ -11,6 +11,7 @@ import numpy as np
 from wsn_localization.core.factors.factor import Linearization
 from wsn_localization.core.model import Floats, Indices
 
+_PANEL = 2  # the supernodes of a network or a track are small, so wide panels only cost time
 _SMALL = 100  # unknowns, up to which dense algebra is faster; a live node's check stays below
 _INVERTED = 600  # unknowns, up to which the whole inverse is the quickest way to the marginals
 
@@ -33,17 +34,19 @@ class Rows(NamedTuple):
         jacobian = np.empty(shape)
         for axis, entry in enumerate(factor.jacobian):
             jacobian[..., axis] = entry * root
-        columns = np.broadcast_to(columns, shape).reshape(-1, shape[-1])
-        return cls((factor.error * root).ravel(), columns, jacobian.reshape(columns.shape))
+        columns = np.broadcast_to(columns.astype(np.int32), shape).reshape(-1, shape[-1])
+        jacobian = jacobian.reshape(columns.shape)
+        kept = ((columns >= 0) & (jacobian != 0)).any(axis=1)
+        return cls((factor.error * root).ravel()[kept], columns[kept], jacobian[kept])
 
 
-def factorize(matrix: Any, ordering: str, **options: Any) -> Any:
+def factorize(matrix: Any, ordering: str) -> Any:
     """Return SuperLU's factors of a matrix whose diagonal needs no pivoting."""
     from scipy.sparse.linalg import splu
 
     symmetric = {"SymmetricMode": True, "Equil": False}
     try:
-        return splu(matrix, ordering, diag_pivot_thresh=0.0, options=symmetric, **options)
+        return splu(matrix, ordering, diag_pivot_thresh=0.0, panel_size=_PANEL, options=symmetric)
     except RuntimeError as error:
         raise np.linalg.LinAlgError(error) from None
 

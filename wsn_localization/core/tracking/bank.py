@@ -78,12 +78,13 @@ def moved(bank: Bank, step: Increment, span: float, fading: float) -> Bank:
     body, (kept, added) = motion.predict(bank.mean[:, :BIASES], step, coasts), drift.predict(fading)
     # Where the heading is uncertain the step may bend back, which its Jacobian does not show.
     body.var[:, XY] += (abs(step.shift) * min(bank.covariance[0, HEADING, HEADING], 1) / 2) ** 2
+    noise = body.mixing * body.var[:, None] @ transposed(body.mixing)
     mean, jacobian = bank.mean * kept, np.zeros((count, size, size))
     jacobian.reshape(count, -1)[:, :: size + 1] = kept
     mean[:, :BIASES], jacobian[:, :BIASES, :BIASES] = body.mean, body.jacobian
     covariance = jacobian @ bank.covariance @ transposed(jacobian)
     covariance.reshape(count, -1)[:, BIASES * (size + 1) :: size + 1] += added
-    covariance[:, :BIASES, :BIASES] += body.mixing * body.var[:, None] @ transposed(body.mixing)
+    covariance[:, :BIASES, :BIASES] += noise
     return Bank(mean, covariance, jacobian @ bank.common, bank.log_weight, bank.born)
 
 

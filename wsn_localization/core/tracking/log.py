@@ -55,6 +55,14 @@ class Mover:
             return np.arange(len(self.observations))
         return np.unique([each.stamp for each in self.observations], return_inverse=True)[1]
 
+    def fresh_epochs(self) -> list[list[int]]:
+        """Return the observations of each epoch that are not stale."""
+        found: dict[int, list[int]] = {}
+        for index, epoch in enumerate(self.epochs.tolist()):
+            if not self.observations[index].stale:
+                found.setdefault(epoch, []).append(index)
+        return list(found.values())
+
     def readings_of(self, observation: int) -> Readings:
         """Return one observation's readings."""
         return take(self.readings, slice(*self.starts[observation : observation + 2]))

@@ -54,18 +54,23 @@ def _optimize(
     variable = np.arange(first_bias + links.unknowns) + len(pose)
     variable[columns[columns >= 0]] = body
     last_used = np.r_[times[variable[:first_bias]], links.last_used(times)]
-    for done in range(SMOOTHER.steps):
-        slack = SMOOTHER.start_sd * (done == 0)
+
+    def linearized(slack: float) -> tuple[LeastSquares, Floats]:
         rows, common = links.rows(pose, columns[:, XYH], first_bias, slack)
         parts = np.split(pose, splits), np.split(columns, splits), (s.broken for s in starts)
         for chain, *own in zip(chains, *parts, strict=True):
             rows += chain.rows(*own)
-        problem = LeastSquares(rows, np.full(len(variable), _OPEN_VAR))
+        return LeastSquares(rows, np.full(len(variable), _OPEN_VAR)), common
+
+    for done in range(SMOOTHER.steps):
+        problem = None  # or two factorizations would be in memory at once
+        problem, common = linearized(SMOOTHER.start_sd * (done == 0))
         step = problem.step()[columns[:, XYH]]
         pose += step
         progress(0.5 + done / SMOOTHER.steps / 2)
-        if not slack and np.mean(distance(step) ** 2) < SMOOTHER.settled**2:
+        if done and np.mean(distance(step) ** 2) < SMOOTHER.settled**2:
             break
+    assert problem is not None
     error = np.zeros((len(problem.error), POSE.size))
     error[: len(common)] = common
     shared = problem.step(error)[columns[:, XYH]]

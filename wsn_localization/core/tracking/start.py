@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -48,13 +47,11 @@ def filtered(
     place, states = {m.name: node for node, m in enumerate(movers)}, [State()] * len(movers)
     fixes: list[list[Filtered]] = [[] for _ in movers]
     used: dict[tuple[int, tuple[str, ...]], float] = {}
+    pauses = [SMOOTHER.searching] * len(movers)
     events = sorted(
-        (observation.stamp, node, epoch, index)
+        (mover.observations[epoch[0]].stamp, node, epoch)
         for node, mover in enumerate(movers)
-        for index, (observation, epoch) in enumerate(
-            zip(mover.observations, mover.epochs.tolist(), strict=True)
-        )
-        if not observation.stale
+        for epoch in mover.fresh_epochs()
     )
 
     def belief(name: str, time: float) -> NeighborBelief | None:
@@ -65,36 +62,31 @@ def filtered(
             else estimate(models[other], states[other], time).belief
         )
 
-    for (time, node, _), group in groupby(events, lambda event: event[:-1]):
-        mover, state, last = (
-            movers[node],
-            states[node],
-            fixes[node][-1].estimate if fixes[node] else None,
-        )
-        observations = {event[-1]: mover.observations[event[-1]] for event in group}
-        links = node, tuple(observation.neighbor for observation in observations.values())
-        pause, link_pause = SMOOTHER.searching
-        if (
-            last
-            and not last.reason
-            and state.accepted_at == state.time
-            and state.misfit < RIVALS.misfit
-        ):
-            pause, link_pause = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
-        early = time - state.time < pause or time - used.get(links, -math.inf) < link_pause
-        if early and time < mover.observations[-1].stamp:  # the last leaves no end to guess at
+    for time, node, indices in events:
+        mover, state, (pause, link_pause) = movers[node], states[node], pauses[node]
+        # The last epoch is always taken, or the track's end would be left to a guess.
+        may_skip = time < mover.observations[-1].stamp
+        if may_skip and time - state.time < pause:
+            continue
+        links = node, tuple(mover.observations[index].neighbor for index in indices)
+        if may_skip and time - used.get(links, -math.inf) < link_pause:
             continue
         used[links] = time
         epoch = [
-            Heard(observation, mover.readings_of(index), neighbor)
-            for index, observation in observations.items()
-            if (neighbor := belief(observation.neighbor, time))
+            Heard(mover.observations[index], mover.readings_of(index), neighbor)
+            for index, name in zip(indices, links[1], strict=True)
+            if (neighbor := belief(name, time))
         ]
         if epoch:
             with np.errstate(all="ignore"):
-                state = models[node].updated(state, epoch)
-            states[node], born = state, state.bank.born[0] if state.bank else time
-            fixes[node].append(Filtered(estimate(models[node], state, time), born, state.fading))
+                state = states[node] = models[node].updated(state, epoch)
+            found = estimate(models[node], state, time)
+            fixes[node].append(
+                Filtered(found, state.bank.born[0] if state.bank else time, state.fading)
+            )
+            sure = not found.reason and state.accepted_at == time and state.misfit < RIVALS.misfit
+            moving = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
+            pauses[node] = moving if sure else SMOOTHER.searching
     return fixes
 
 

@@ -89,7 +89,7 @@ def _applied(state: State, heard: Heard, sets_clock: bool) -> State:
     scatter, fit, biases = list(state.scatter), 0.0, None
     for group, (start, end) in enumerate(pairwise(bounds)):
         path = readings if len(bounds) == 2 else take(readings, slice(start, end))
-        bank = _with_room(bank, known, timing)
+        bank = _with_room(bank, known, timing) if timing else bank
         if independent:
             equations = np.flatnonzero(path.informative.any(axis=0)).tolist()
             keys = {equation: (name, group, equation) for equation in equations}

@@ -22,7 +22,7 @@ from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RECKONING, Limits
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.tracking.timeline import Event, Timeline
-from wsn_localization.core.variables.body import POSE, apart
+from wsn_localization.core.variables.body import apart
 from wsn_localization.core.variables.frames import compose, odom_in_map
 
 # Why input is dropped.
@@ -56,7 +56,7 @@ class Tracker:
         self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
         self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
         self._frozen_watch = FrozenWatch()
-        self._newest = np.full(POSE.size, np.nan), math.nan  # the antenna's pose, and its deviation
+        self._newest: TrackEstimate | None = None
         self._tidied = -math.inf
         self._odometry: tuple[float, Floats] | None = None  # the newest
         self._shown: tuple[float, Floats] | None = None  # the last map -> odom
@@ -178,8 +178,13 @@ class Tracker:
         belief = next(reversed(self._beliefs.get(neighbor, [])), None)
         radio = belief.config if belief else NodeConfig()
         observation = self._gatherer.add(stamp, neighbor, radio, np.asarray(paths, float), own)
-        if belief and (frozen := self._frozen_watch.see(observation, belief.known, *self._newest)):
-            self.frozen[neighbor] = frozen
+        if belief and observation.repeats:
+            last = self._newest.belief if self._newest else None
+            pose, sd = (
+                (last.known, longer_sd(last.covariance)) if last else (belief.mean * np.nan, np.nan)
+            )
+            if frozen := self._frozen_watch.see(observation, belief.known, pose, sd):
+                self.frozen[neighbor] = frozen
         return self.add_observation(observation, None, now)
 
     def add_observation(
@@ -196,10 +201,7 @@ class Tracker:
         """Return the estimate from the data up to `time`, which may be a few seconds ago."""
         time = max(time, self._timeline.start)
         found = estimate(self._filter, self._timeline.state(time), time, self._antenna)
-        self._newest = (
-            found.belief.known if found.belief else found.pose,
-            longer_sd(found.covariance),
-        )
+        self._newest = found
         return found
 
     def map_to_odom(self, newest: TrackEstimate) -> Floats | None:

@@ -89,10 +89,10 @@ def format_estimates(estimates: Estimates) -> str:
     numbers = np.column_stack([pose, covariance, estimates.heading_var]) + 0.0
     numbers[~np.isfinite(numbers)] = np.nan
     numbers[np.array([status == UNLOCALIZED for status in estimates.status], bool)] = np.nan
-    lines = [_ESTIMATES_HEADER]
+    lines, ids = [_ESTIMATES_HEADER], {name: id_to_cell(name) for name in set(estimates.ids)}
     for node_id, status, row in zip(estimates.ids, estimates.status, numbers.tolist(), strict=True):
         cells = (_ESTIMATE_NUMBERS % tuple(row)).replace("nan", "")
-        lines.append(f"{id_to_cell(node_id)},{status},{cells}\n")
+        lines.append(f"{ids[node_id]},{status},{cells}\n")
     return "".join(lines)
 
 
