@@ -24,7 +24,7 @@ from wsn_localization.ros.program import ros_session
 from wsn_localization.sim.swarm import Swarm
 
 NEIGHBORS = 8
-ROUNDS = 2000
+ROUNDS, TURNS = 400, 15
 
 
 def _settled(nodes: int) -> Swarm:
@@ -125,7 +125,9 @@ def main() -> None:
             for n, count in sent.items()
         ],
     )
-    update, delivery = _update(small), _delivery(belief)
+    # In turns, since a machine's speed wanders.
+    turns = [(_update(_settled(NEIGHBORS + 1)), _delivery(belief)) for _ in range(TURNS)]
+    update, delivery = np.median(turns, axis=0)
     row = [f"{update * 1e3:.2f}", f"{delivery * 1e3:.2f}", f"{update / delivery:.2f}"]
     table("One round with eight neighbors", ["update (ms)", "delivery (ms)", "ratio"], [row])
     header = [f"{share} million" for share in ("0.25", "0.5", "0.75", "1")]

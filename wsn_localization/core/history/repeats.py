@@ -135,9 +135,11 @@ def _resolution(series: _Series) -> float:
         return series.resolution
     step = news[-1][1] - news[-2][1]
     change = step - (news[-2][1] - news[-3][1]) if len(news) > 2 else step
-    return min(
-        [series.resolution, *(abs(size) for size in (step, change) if abs(size) > _ROUNDING)]
-    )
+    resolution = series.resolution
+    for size in (abs(step), abs(change)):
+        if _ROUNDING < size < resolution:
+            resolution = size
+    return resolution
 
 
 def _habits(series: _Series, angle: bool, sd: float) -> tuple[bool, float]:
@@ -176,19 +178,18 @@ def _witness(
     news: deque[tuple[float, float]], angle: bool, sd: float, last: _Witness | None
 ) -> _Witness:
     """Return the witness after the last of `news`."""
-
-    def change(before: float) -> float:
-        return math.remainder(value - before, math.tau) if angle else value - before
-
     (stamp, value), far = news[-1], REPEATS.moved * sd
     if last is None:
         return _Witness(value, sd, 0.0, False)
-    step = change(last.value)
-    earlier = next(
-        (old for time, old in reversed(news) if stamp - time >= REPEATS.wait), news[0][1]
+    for time, earlier in reversed(news):  # noqa: B007
+        if stamp - time >= REPEATS.wait:
+            break
+    step, change = value - last.value, value - earlier
+    if angle:
+        step, change = math.remainder(step, math.tau), math.remainder(change, math.tau)
+    return _Witness(
+        last.value + step, sd, last.crept + step * (abs(step) <= far), abs(change) > far
     )
-    crept = last.crept + step * (abs(step) <= far)
-    return _Witness(last.value + step, sd, crept, abs(change(earlier)) > far)
 
 
 class Repeats:

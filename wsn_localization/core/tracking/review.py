@@ -21,6 +21,13 @@ from wsn_localization.core.variables.frames import between
 _NEAR = 0.25  # s within which a track's pose stands for an observation's
 
 
+def _rows_of(name: str, tracks: Tracks) -> slice:
+    ids = tracks.estimates.ids
+    count = ids.count(name)
+    start = ids.index(name) if count else 0
+    return slice(start, start + count)
+
+
 def _poses_at(
     times: Floats, name: str, tracks: Tracks, fixed: Mapping[str, NeighborBelief]
 ) -> Floats:
@@ -28,8 +35,8 @@ def _poses_at(
     if node := fixed.get(name):
         return np.tile(node.known, (len(times), 1))
     found = tracks.estimates
-    rows = np.flatnonzero(np.array(found.ids) == name)
-    if not len(rows):
+    rows = _rows_of(name, tracks)
+    if rows.start == rows.stop:
         return np.full((len(times), POSE.size), np.nan)
     known = tracks.time[rows]
     facing = np.where(found.heading_var[rows] < ANY_ANGLE_VAR, found.heading[rows], np.nan)
@@ -72,7 +79,7 @@ def _links(mover: Mover, tracks: Tracks, fixed: Mapping[str, NeighborBelief]) ->
         theirs[link == index] = _poses_at(times[link == index], name, tracks, fixed)
 
     watch, frozen = FrozenWatch(), dict[str, Frozen]()
-    own = np.array(tracks.estimates.ids) == mover.name
+    own = _rows_of(mover.name, tracks)
     sd = np.sqrt(np.trace(tracks.estimates.covariance[own], axis1=1, axis2=2))
     sd = np.interp(times, tracks.time[own], sd)
     for row in [row for row, observation in enumerate(observations) if observation.repeats]:

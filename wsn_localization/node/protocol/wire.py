@@ -189,15 +189,12 @@ def fitted_hops(belief: Belief) -> float:
 def check(belief: Belief) -> None:
     """Refuse a working state that `unpack` could not read."""
     known, tracked = belief.layout & _VERSION == stages.LAYOUT, is_tracked(belief)
-    sizes = (
-        (0, RADIO_NUMBERS)
-        if tracked and not belief.anchor
-        else _layout(belief.layout & _FLAGS).sizes
-    )
+    layout = _layout(belief.layout & _FLAGS)
+    sizes = (0, RADIO_NUMBERS) if tracked and not belief.anchor else layout.sizes
     if not known or sizes != (len(belief.doubles) - _MOTION * tracked, len(belief.singles)):
         detail = f"a belief of {belief.node!r}, whose working state has another layout"
         raise Refused("other method", detail)
-    plain = None if belief.layout & EXACT_PROBES else _layout(belief.layout & _FLAGS).noise.start
+    plain = None if belief.layout & EXACT_PROBES else layout.noise.start
     if not np.abs(belief.singles[:plain]).max() <= _LARGEST:
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
 
