@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,12 +48,12 @@ class Priors:
             draws=draws(ids, CLOCKED_POSE.size),
         )
 
-    @property
+    @cached_property
     def anchors(self) -> Mask:
         """Mark the anchors."""
         return np.isfinite(self.anchor[:, X])
 
-    @property
+    @cached_property
     def loose_anchors(self) -> Mask:
         """Mark the anchors that do not know which way they face."""
         return self.anchors & np.isinf(self.heading_var)

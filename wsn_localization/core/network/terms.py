@@ -59,6 +59,12 @@ class LinkTerms:
             np.stack([-back @ self.offset, self.weight @ self.offset]),
         )
 
+    def blocks_at(self, end: Indices) -> list[Floats]:
+        """Return those (links, size, ...) of one `end` of each link."""
+        if has_heading(self.weight):
+            return [block[end, np.arange(len(end))] for block in self.blocks()]
+        return [self.weight, self.weight, self.weight @ self.offset * (2 * end - 1)[:, None, None]]
+
 
 def linearized(
     edges: Edges, gaussians: LinkGaussians, facing: Floats, extra: Floats, probes: int = 0

@@ -7,6 +7,7 @@ Every variable of a body begins with its position and then its heading, so `X`, 
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -94,8 +95,15 @@ def planar_var(covariance: Floats) -> Floats:
 
 def conditioned(matrix: Floats, jitter: float = 1e-7) -> Floats:
     """Return covariances or informations that are positive definite, despite rounding."""
-    diagonal = np.abs(np.einsum("...ii->...i", matrix))
-    diagonal[..., XY] = diagonal[..., XY].sum(axis=-1, keepdims=True)
     result = (matrix + transposed(matrix)) / 2
-    np.einsum("...ii->...i", result)[...] += jitter * diagonal + 1e-30
+    diagonal = np.einsum("...ii->...i", result)
+    diagonal += np.abs(diagonal) @ _mixing(matrix.shape[-1], jitter) + 1e-30
     return result
+
+
+@cache
+def _mixing(size: int, jitter: float) -> Floats:
+    """Return what each axis adds to each. X and y add to both, as the map may be turned."""
+    mixing = np.eye(size)
+    mixing[XY, XY] = 1
+    return jitter * mixing

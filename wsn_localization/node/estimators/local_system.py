@@ -27,7 +27,7 @@ def local_system(links: LinkTerms | None, end: Indices, nodes: NodeTerms) -> Loc
         return LocalSystem(
             np.zeros((size, size)), np.zeros((size, size * len(end))), nodes.target[0]
         )
-    own, couplings, rhs = (block[end, np.arange(len(end))] for block in links.blocks())
+    own, couplings, rhs = links.blocks_at(end)
     information = own.sum(axis=0)
     gain, base = local_solution(information[None], rhs.sum(axis=0), nodes)
     linear = (gain @ couplings).transpose(1, 0, 2).reshape(size, -1)

@@ -86,7 +86,7 @@ class JumpWatch:
         heard = {
             name: belief
             for name, link in links.items()
-            if (belief := link.neighbor.latest) and link.introduced and link.measurements
+            if (belief := link.neighbor.latest) and link.introduced and link.measured
         }
         nodes = {settings.name: config} | {name: _radio(links[name]) for name in heard}
         beliefs, ids = [own, *heard.values()], tuple(nodes)

@@ -236,6 +236,11 @@ class Link:
         return self._kept or self.newest
 
     @property
+    def measured(self) -> bool:
+        """Say whether there are any."""
+        return bool(len(self.own.paths) or self.measurements)
+
+    @property
     def facing(self) -> tuple[float, float]:
         """Return the headings of this end and the other, as they were when it was measured."""
         return self.heading[0], self.peer.heading if self.peer else math.inf

@@ -94,7 +94,7 @@ class LinkTable:
 
     def _longest_silent(self, newcomer: str, now: Now) -> str:
         seen = {
-            name: max(link.touched_at, link.neighbor.heard_at if link.measurements else -math.inf)
+            name: max(link.touched_at, link.neighbor.heard_at if link.measured else -math.inf)
             for name, link in self.links.items()
         }
         name = min(seen, key=seen.__getitem__)
@@ -110,7 +110,7 @@ class LinkTable:
 
     def _is_spent(self, link: Link, now: Now) -> bool:
         timeout, belief = self._settings.neighbor_timeout, link.neighbor.latest
-        if now.steady - link.touched_at <= timeout or link.measurements:
+        if now.steady - link.touched_at <= timeout or link.measured:
             return False
         of_robot = self._settings.tracked or (belief is not None and is_tracked(belief))
         kept = of_robot and link.neighbor.alive(now.steady, timeout)
@@ -121,7 +121,7 @@ class LinkTable:
         settings, reports = self._settings, []
         lifetime = link_lifetime(settings.config, settings.link_timeout)
         for name, link in list(self.links.items()):
-            self.ever_measured = self.ever_measured or bool(link.newest)
+            self.ever_measured = self.ever_measured or link.measured
             link.check_dates(now)
             if lifetime < math.inf:
                 link.expire(lifetime, now)
@@ -182,7 +182,7 @@ class LinkTable:
         timeout, config = self._settings.neighbor_timeout, self._settings.config
         heard, priors = {}, {}
         for name, link in self.links.items():
-            if link.neighbor.latest and link.introduced and link.measurements:
+            if link.neighbor.latest and link.introduced and link.measured:
                 if link.neighbor.routed(now.steady, timeout):
                     heard[name] = link.neighbor.latest
                 elif self._estimator.hears_priors and link.neighbor.alive(now.steady, timeout):

@@ -62,7 +62,7 @@ class Composer:
         """Return the present belief. `stepped` says whether the state has changed."""
         stepper = self._stepper
         settings, pacer, estimator = stepper.settings, stepper.pacer, stepper.estimator
-        measured = [link for link in stepper.link_table.links.values() if link.measurements]
+        measured = [link for link in stepper.link_table.links.values() if link.measured]
         alive = [k for k in measured if k.neighbor.alive(now, settings.neighbor_timeout)]
         if stepped or not pacer.started:
             has_state = pacer.started or estimator.hears_priors
@@ -109,7 +109,7 @@ class Composer:
         if stepper.pacer.started:
             return self._payload.reason
         links = stepper.link_table.links.values()
-        lists = [link.measurements for link in links if link.measurements]
+        lists = [link.measurements for link in links if link.measured]
         if not lists:
             return status.EXPIRED if stepper.link_table.ever_measured else status.NO_LINKS
         partial = (

@@ -23,7 +23,7 @@ def nearest_dependent(links: Mapping[str, Link], now: Now, timeout: float) -> in
     hops = []
     for link in links.values():
         belief = link.neighbor.latest
-        if belief and link.neighbor.alive(now.steady, timeout) and link.measurements:
+        if belief and link.neighbor.alive(now.steady, timeout) and link.measured:
             if motion := wire.motion_of(belief):
                 hops += [motion.request + 1] * (0 < motion.request < _LONGEST_CHAIN)
             elif belief.mobile_hops or not belief.anchor:

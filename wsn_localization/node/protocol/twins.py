@@ -36,7 +36,8 @@ class TwinWatch:
 
     def hear(self, belief: Belief, now: float, settings: Settings) -> bool:
         """Take a belief, and say whether it shows that there are twins."""
-        this = self._heard.setdefault(belief.incarnation, _Incarnation(first_at=now))
+        if (this := self._heard.get(belief.incarnation)) is None:
+            this = self._heard[belief.incarnation] = _Incarnation(first_at=now)
         if belief.sequence <= this.sequence:
             return False
         this.sequence = belief.sequence

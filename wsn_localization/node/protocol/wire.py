@@ -122,8 +122,9 @@ class _Layout:
     """Which rows and columns of a state are sent, where they lie, and the two fields' lengths."""
 
     rows: int
-    plain_columns: Indices
-    noise_columns: Indices
+    columns: tuple[Indices, Indices]  # the plain ones, and those of noise
+    order: Indices  # of a state's columns among those, which the columns that are not sent follow
+    unsent: Floats  # (rows, columns)
     plain: slice
     scales: slice
     placement: slice
@@ -143,10 +144,12 @@ def _layout(number: int) -> _Layout:
         [RADIO_NUMBERS, rows * len(plain), rows, len(placement_row.COARSE) * placed, numbers]
     )
     parts = [slice(start, end) for start, end in pairwise(ends.tolist())]
+    unsent = np.setdiff1d(np.arange(WIDTH), np.r_[plain, noise])
     return _Layout(
         rows=rows,
-        plain_columns=plain,
-        noise_columns=noise,
+        columns=(plain, noise),
+        order=np.argsort(np.r_[plain, noise, unsent]),
+        unsent=blank_states(1, variable)[0][:, unsent],
         plain=parts[0],
         scales=parts[1],
         placement=parts[2],
@@ -163,7 +166,7 @@ def pack(
     The probes are rounded if they keep a `resolution` in m.
     """
     layout, origin = _layout(flags), state[XY, stages.MEANS[stages.FINAL]]
-    plain, noise = (state[: layout.rows, c] for c in (layout.plain_columns, layout.noise_columns))
+    plain, noise = (state[: layout.rows].take(c, 1) for c in layout.columns)
     plain[XY, : len(_POSE_MEANS)] -= origin[:, None]
     step = (np.abs(noise).max(axis=1, keepdims=True) / _STEPS + 1e-30).astype(np.float32)
     exact = bool(step[X, 0] + step[Y, 0] > resolution)
@@ -194,32 +197,38 @@ def check(belief: Belief) -> None:
     if not known or sizes != (len(belief.doubles) - _MOTION * tracked, len(belief.singles)):
         detail = f"a belief of {belief.node!r}, whose working state has another layout"
         raise Refused("other method", detail)
-    plain = None if belief.layout & EXACT_PROBES else layout.noise.start
-    if not np.abs(belief.singles[:plain]).max() <= _LARGEST:
+    plain = belief.singles[: None if belief.layout & EXACT_PROBES else layout.noise.start]
+    if not float(np.vdot(plain, plain)) <= _LARGEST**2:
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
+
+
+def _states(beliefs: Sequence[Belief], number: int) -> Floats:
+    """Return the states (beliefs, rows, WIDTH) of beliefs that have the same flags."""
+    layout, numbers = _layout(number), np.array([belief.singles for belief in beliefs], np.float32)
+    shape, noise = (len(beliefs), layout.rows, -1), numbers[:, layout.noise]
+    plain, sent = len(layout.columns[0]), sum(map(len, layout.columns))
+    columns = np.empty((*shape[:2], WIDTH))
+    columns[..., :plain], columns[..., sent:] = (
+        numbers[:, layout.plain].reshape(shape),
+        layout.unsent,
+    )
+    columns[:, XY, : len(_POSE_MEANS)] += np.array([b.doubles[XY] for b in beliefs])[..., None]
+    if not number & EXACT_PROBES:
+        steps = np.ascontiguousarray(noise).view(np.uint16).reshape(shape)
+        noise = (steps - float(_MIDDLE)) * numbers[:, layout.scales, None]
+    columns[..., plain:sent] = noise.reshape(shape)
+    return columns.take(layout.order, -1)
 
 
 def unpack(beliefs: Sequence[Belief], variable: Variable) -> Floats:
     """Return the beliefs' states (beliefs, size, WIDTH). `variable` covers their `free_axes`."""
-    states, alike = blank_states(len(beliefs), variable), dict[int, list[int]]()
-    for index, belief in enumerate(beliefs):
-        alike.setdefault(belief.layout & _FLAGS, []).append(index)
-    for number, rows in alike.items():
-        layout, count = _layout(number), len(rows)
-        numbers = np.array([beliefs[i].singles for i in rows], np.float32)
-        noise = numbers[:, layout.noise]
-        if number & EXACT_PROBES:
-            noise = noise.reshape(count, layout.rows, -1)
-        else:
-            steps = np.ascontiguousarray(noise).view(np.uint16).reshape(count, layout.rows, -1)
-            noise = (steps - float(_MIDDLE)) * numbers[:, layout.scales, None]
-        part = states if count == len(states) else states[rows]
-        plain = numbers[:, layout.plain].reshape(count, layout.rows, -1).astype(float)
-        plain[:, XY, : len(_POSE_MEANS)] += np.array([beliefs[i].doubles[XY, None] for i in rows])
-        part[:, : layout.rows, layout.plain_columns] = plain
-        part[:, : layout.rows, layout.noise_columns] = noise
-        if part is not states:
-            states[rows] = part
+    numbers = [belief.layout & _FLAGS for belief in beliefs]
+    if len(set(numbers)) == 1 and _layout(numbers[0]).rows == variable.size:
+        return _states(beliefs, numbers[0])
+    states = blank_states(len(beliefs), variable)
+    for number in set(numbers):
+        rows = [row for row, other in enumerate(numbers) if other == number]
+        states[rows, : _layout(number).rows] = _states([beliefs[row] for row in rows], number)
     return states
 
 
