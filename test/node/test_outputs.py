@@ -174,6 +174,15 @@ def test_odometry_on_another_clock_is_paired_by_arrival_with_a_warning(lead):
     assert drive.warnings == []
 
 
+def test_a_lag_after_the_clocks_have_agreed_is_warned_of_only_if_it_lasts():
+    drive = Drive().begin().go(5)
+    drive.odometry_lead = -3.0
+    drive.go(20, period=0.5)
+    assert drive.warnings == []
+    drive.go(15, period=0.5)
+    assert drive.warnings == ["measurements and odometry are on different clocks"]
+
+
 @pytest.mark.parametrize("tolerance", [0.5, 0.15])
 def test_a_fixed_node_is_posed_at_its_heartbeat_and_its_transform_never_runs_out(tolerance):
     drive = Drive(mobile=False, tf="fixed", transform_tolerance=tolerance)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -44,4 +45,9 @@ def scatter(probes: Floats) -> Floats:
 
 def covariance(probes: Floats) -> Floats:
     """Return the covariance to report, allowing for the small number of probes."""
-    return scatter(probes) * (_SMALL_SAMPLE + _ROUNDING * np.eye(probes.shape[-2]))
+    return scatter(probes) * _widening(probes.shape[-2])
+
+
+@cache
+def _widening(size: int) -> Floats:
+    return _SMALL_SAMPLE + _ROUNDING * np.eye(size)

@@ -69,7 +69,8 @@ def lag_push(priors: Priors, variable: Variable) -> Floats:
 
 def lag_length(lag: Floats) -> Floats:
     """Return how long each node's lag (nodes, size, 1) counts as."""
-    return np.minimum(np.maximum(np.abs(lag[:, X, 0]), np.abs(lag[:, Y, 0])), SETTLING.lags[1])
+    size = np.abs(lag[..., 0])
+    return np.minimum(np.maximum(size[:, X], size[:, Y]), SETTLING.lags[1])
 
 
 def quiet_needed(lag: Floats) -> int:

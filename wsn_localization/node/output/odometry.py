@@ -37,7 +37,7 @@ class OdometryFrame:
         apart = measured.lead - odometry.lead
         if measured != self._judged:
             self._judged = measured
-            self._evidence.of_pair(apart)
+            self._evidence.of_pair(apart, measured.arrived)
         return abs(apart) <= SAME_CLOCK
 
     def _pose_at(self, measured: Date) -> Floats:

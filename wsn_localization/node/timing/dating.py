@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ REORDERING = 2.0  # s within which an older stamp is taken for a late message
 GATHERING = 0.04  # s that a moving node waits for the other links of the same time
 SAME_CLOCK = 2.0  # s; two inputs whose stamps differ by more, as they arrive, have two clocks
 _EVIDENCE = 3  # measurements in a row that show a wrong clock, before a warning
+_BACKLOG = 15.0  # s for which a busy host may hold up one of two inputs that used to agree
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class ClockEvidence:
     def __init__(self) -> None:
         """Start with nothing seen."""
         self._ahead = self._apart = 0
+        self._agreed_at = -math.inf
         self._alerts: dict[str, Alert] = {}
 
     def _warn(self, summary: str, detail: str) -> None:
@@ -65,10 +68,12 @@ class ClockEvidence:
                 "synchronize the clocks, and check use_sim_time",
             )
 
-    def of_pair(self, apart: float) -> None:
+    def of_pair(self, apart: float, clock: float) -> None:
         """Take by how much a measurement's stamp is later than the odometry's that came with it."""
-        self._apart = self._apart + 1 if abs(apart) > SAME_CLOCK else 0
-        if self._apart >= _EVIDENCE:
+        self._apart += 1
+        if abs(apart) <= SAME_CLOCK:
+            self._apart, self._agreed_at = 0, clock
+        if self._apart >= _EVIDENCE and max(abs(clock - self._agreed_at), abs(apart)) > _BACKLOG:
             self._warn(
                 "measurements and odometry are on different clocks",
                 f": measurements are stamped {abs(apart):.1f} s "

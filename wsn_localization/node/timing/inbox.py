@@ -77,7 +77,7 @@ class Inbox:
         elif given.kind == RADIO:
             self.evidence.of_measurement(lead if given.stamp > clock + AHEAD else 0.0)
             if abs(given.arrived.steady - self._odometry[1]) < _JITTER:
-                self.evidence.of_pair(lead - self._odometry[0])
+                self.evidence.of_pair(lead - self._odometry[0], given.arrived.clock)
 
     def take(self, now: Now) -> list[Input]:
         """Return the inputs that are ready, each with its `time`."""
