@@ -175,7 +175,8 @@ def test_odometry_on_another_clock_is_paired_by_arrival_with_a_warning(lead):
 
 
 def test_a_lag_after_the_clocks_have_agreed_is_warned_of_only_if_it_lasts():
-    drive = Drive().begin().go(5)
+    drive = Drive()
+    drive.begin().go(5)
     drive.odometry_lead = -3.0
     drive.go(20, period=0.5)
     assert drive.warnings == []
