@@ -93,6 +93,7 @@ class Network:
     noise: Noise = field(default_factory=Noise)
     link_timeout: float = 0.0  # s without a new measurement until a link expires; 0: never
     path_loss: PathLoss | None = None
+    walls: bool = True  # `bp` and `central` use the walls and posts that several paths share
 
     def config(self, name: str) -> NodeConfig:
         """Return a node's settings, whether or not it is listed."""

@@ -72,6 +72,7 @@ class PathFits:
     second_angle: Floats  # either angle is NaN if only the other end saw the path
     accepted: Mask  # bool: the estimate rests on this path
     reflection: Floats  # (paths, 2); NaN for a direct or rejected path
+    second_reflection: Floats  # likewise; NaN unless it goes on to a second wall
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,23 @@ class Residuals:
 
 
 @dataclass(frozen=True)
+class FloorPlan:
+    """The walls and posts that were found, one array element each, in the map frame."""
+
+    ends: Floats  # (surfaces, 2, 2): of the part of a wall that was seen; a post's point twice
+    post: Mask
+    sd: Floats  # m; of a wall across itself, and of a post along its longer axis
+    paths: Indices  # how many have met it
+    legs: Floats  # (any, 2, 2): the straight parts of the accepted paths, along which nothing stands
+
+    @classmethod
+    def none(cls) -> FloorPlan:
+        """Return the plan of a place of which nothing is known."""
+        lines = np.zeros((0, 2, 2))
+        return cls(lines, np.zeros(0, bool), np.zeros(0), np.zeros(0, int), lines)
+
+
+@dataclass(frozen=True)
 class Solution:
     """The result of localizing a network."""
 
@@ -96,6 +114,7 @@ class Solution:
     settled: bool
     reasons: dict[str, str] = field(default_factory=dict)  # why each unlocalized node is so
     residuals: Residuals | None = None  # of `bp` and `central` in one process
+    plan: FloorPlan = field(default_factory=FloorPlan.none)
 
     def without_positions(self, reason: str) -> Solution:
         """Return this solution with all nodes but the anchors unlocalized."""
@@ -105,8 +124,12 @@ class Solution:
             self,
             estimates=estimates,
             paths=replace(
-                paths, accepted=paths.accepted & False, reflection=paths.reflection * np.nan
+                paths,
+                accepted=paths.accepted & False,
+                reflection=paths.reflection * np.nan,
+                second_reflection=paths.reflection * np.nan,
             ),
             reasons={name: reason for name, status in states if status == UNLOCALIZED},
             residuals=None,
+            plan=FloorPlan.none(),
         )

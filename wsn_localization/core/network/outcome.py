@@ -56,5 +56,5 @@ def path_fits(links: Links, accepted: Mask, position: Floats, correction: Floats
     in_map = replace(paths, first_angle=first_angle, second_angle=second_angle)
     direct = segments(in_map, np.zeros(POSITION.size)).direct
     point[~accepted | direct | ~paths.complete] = np.nan
-    columns = first, second, paths.range, first_angle, second_angle, accepted, point
+    columns = first, second, paths.range, first_angle, second_angle, accepted, point, point * np.nan
     return PathFits(*(column[shown] for column in columns))
