@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from wsn_localization.core.results import Estimates, Solution
     from wsn_localization.core.solve import solve
     from wsn_localization.files.inputs import load
-    from wsn_localization.sim.cases import Case, simulate
+    from wsn_localization.sim.case import Case
+    from wsn_localization.sim.cases import simulate
 
 __version__ = "0.1.0"
 __all__ = [

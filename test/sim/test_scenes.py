@@ -5,9 +5,9 @@ import pytest
 
 from wsn_localization import InputError, simulate
 from wsn_localization.core.algebra import wrap
+from wsn_localization.sim.buildings import outline
 from wsn_localization.sim.cases import SCENES
-from wsn_localization.sim.rays import trace
-from wsn_localization.sim.scenes import outline
+from wsn_localization.sim.rays import crossing, trace
 
 ENDS, NONE = np.array([[2.0, 1.0], [5.0, 5.0]]), np.zeros((0, 2))
 
@@ -31,7 +31,7 @@ def test_a_wall_blocks_and_a_scatterer_leads_around_it():
     assert rays.second_angle == pytest.approx([math.atan2(-4, 1)])
 
 
-@pytest.mark.parametrize("scene", sorted(set(SCENES) - {"robot"}))
+@pytest.mark.parametrize("scene", sorted(set(SCENES) - {"robot", "corner"}))
 def test_a_seed_gives_one_case_and_another_seed_another(scene):
     one, same, other = (simulate(scene, seed=seed).paths.range for seed in (1, 1, 2))
     assert one.tolist() == same.tolist() != other.tolist()
@@ -63,6 +63,18 @@ def test_the_robot_never_hears_the_anchor():
     assert 0 not in case.paths.neighbor[own]
 
 
+def test_the_robot_in_the_corner_scene_loses_sight_of_its_anchor_but_not_its_paths():
+    case = simulate("corner", range_sd=0)
+    anchor, track, times = case.truth.position[0], case.truth.position[1:], case.truth.time[1:]
+    hidden = crossing(anchor, track[:, None], case.walls)[1].any(axis=1)
+    ranges = [case.paths.range[case.paths.time == time] for time in times]
+    detour = np.array([heard.min() for heard in ranges]) - np.hypot(*(track - anchor).T)
+    assert 0.3 < hidden.mean() < 0.5 and hidden[-1]
+    assert (detour > 1e-6).tolist() == hidden.tolist()
+    assert min(map(len, ranges)) >= 3
+    assert case.odometry["robot"].time.tolist() == times.tolist()
+
+
 @pytest.mark.parametrize(
     ("settings", "cause"),
     [
@@ -70,6 +82,9 @@ def test_the_robot_never_hears_the_anchor():
         ({"scene": "paper", "nodes": 9}, "fixed number"),
         ({"range_sd": math.nan}, "range noise"),
         ({"false": 1}, "false paths"),
+        ({"scene": "floor-plan", "shape": "L"}, "choose from rectangle, oblique$"),
+        ({"scene": "random", "shape": "oblique"}, "shape cannot be set"),
+        ({"scene": "corner", "anchors": 2}, "the corner scene is fixed"),
         ({"scene": "cave"}, "unknown scene"),
     ],
 )

@@ -9,7 +9,8 @@ from pathlib import Path
 from wsn_localization import __version__
 
 _LIVE_METHODS = ("bp", "paper", "pairwise")
-_SCENES = ("room", "floor-plan", "random", "paper", "robot", "uwb")
+_SCENES = ("room", "floor-plan", "random", "paper", "robot", "uwb", "corner")
+_SHAPES = ("rectangle", "oblique", "L")
 _RADIOS = ("multipath", "range-angle", "range", "bearing", "mixed")
 
 
@@ -93,6 +94,7 @@ def _simulate(parser: ArgumentParser) -> None:
     add("--out", type=Path, default=Path(), metavar="FOLDER", help="default: the present one")
     add("--force", action="store_true", help="replace files that are there")
     add("--nodes", type=int, help="how many, the anchors included")
+    add("--shape", choices=_SHAPES, help="of a room or a floor plan; default: rectangle")
     _seed(parser)
     add("--range-sd", type=float, metavar="M", help="default: 0.1 for multipath, else 0.15")
     add("--angle-sd-deg", type=float, metavar="DEG", help="default: 2, 8 or 9, by the radio")
@@ -159,7 +161,9 @@ def build_parser() -> ArgumentParser:
     _live(run)
 
     demo = command("demo", "run the paper's network, a robot or UWB kits on ROS nodes")
-    demo.add_argument("scene", nargs="?", choices=("paper", "robot", "uwb"), default="paper")
+    demo.add_argument(
+        "scene", nargs="?", choices=("paper", "robot", "uwb", "corner"), default="paper"
+    )
     demo.set_defaults(odometry=None)  # unless its scene has some
     _seed(demo)
     _results(demo, _LIVE_METHODS, Path("wsn-demo.png"))

@@ -13,7 +13,7 @@ from wsn_localization.sim.cases import simulate
 _PASSED_ON = (
     *("nodes", "seed", "range_sd", "direct", "double_bounces", "paths", "scatterers"),
     *("missed", "false", "aoa_only", "power", "unknown_headings", "radio", "anchors"),
-    *("blocked", "ceiling", "linear_arrays", "delays", "unknown_clocks"),
+    *("blocked", "ceiling", "linear_arrays", "delays", "unknown_clocks", "shape"),
 )
 
 

@@ -39,7 +39,7 @@ _PER_DEVICE = {p.name: p for p in parameters.SENSOR if p.name != "node_id"}
 ARGUMENTS: Mapping[str, Arguments] = {
     "demo": {
         **_NETWORK,
-        "scene": ("paper", "paper, robot for a moving robot, or uwb for tags."),
+        "scene": ("paper", "paper, robot or corner for a moving robot, or uwb for tags."),
     },
     "network": {
         "network": (None, "The network file."),

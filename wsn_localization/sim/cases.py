@@ -3,35 +3,27 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_NODES, MAX_PATHS
-from wsn_localization.core.model import Network, Noise, OdometryLog, Paths, Truth
-from wsn_localization.sim import robot, scenes
+from wsn_localization.core.model import Noise
+from wsn_localization.sim import corner, robot, scenes
+from wsn_localization.sim.buildings import OBLIQUE, RECTANGLE, SHAPES
+from wsn_localization.sim.case import Case
 from wsn_localization.sim.flaws import Flaws, with_flaws
 from wsn_localization.sim.kinds import BLOCKED_SHARE, KINDS, MULTIPATH
 from wsn_localization.sim.networks import MIXED, Installation, measure_network, stated_noise
 from wsn_localization.sim.radio import Radio
 
-SCENES = ("room", "floor-plan", "random", "paper", "robot", "uwb")
+SCENES = ("room", "floor-plan", "random", "paper", "robot", "uwb", "corner")
 RADIOS = (*KINDS, MIXED)
 _DEFAULT_NODES = {"room": 10, "floor-plan": 30, "random": 100, "paper": 5, "uwb": 8}
-_MAX_NODES = {"room": 200, "floor-plan": 200, "random": MAX_NODES, "uwb": 200}
+_MAX_NODES = {"room": 200, "floor-plan": 500, "random": MAX_NODES, "uwb": 200}
+_SHAPES = {"room": SHAPES, "floor-plan": (RECTANGLE, OBLIQUE)}
 _HALL_CEILING = 3.5  # m
-
-
-@dataclass(frozen=True)
-class Case:
-    """Everything that `wsn simulate` writes."""
-
-    paths: Paths
-    network: Network
-    truth: Truth
-    odometry: dict[str, OdometryLog] = field(default_factory=dict)
 
 
 def _check(name: str, value: float, low: float, high: float) -> None:
@@ -81,14 +73,16 @@ def simulate(
     delays: tuple[float, float] = (0.0, 0.0),
     askew: float = 0.0,
     unknown_clocks: bool = False,
+    shape: str | None = None,
 ) -> Case:
     """Simulate a network. The same arguments give the same case.
 
     Args:
         scene: `room`, `floor-plan`, `random`, `paper` (its five nodes), `robot` (a floor plan
-            with a robot driving through it) or `uwb` (a hall whose anchors, on the ceiling,
-            measure the range and angle to tags that range each other).
-        nodes: how many, the anchors included, except in `paper` and `robot`.
+            with a robot driving through it), `uwb` (a hall whose anchors, on the ceiling,
+            measure the range and angle to tags that range each other) or `corner` (a robot that
+            leaves its one anchor's sight in an L-shaped room).
+        nodes: how many, the anchors included, except in `paper`, `robot` and `corner`.
         seed: of all random draws.
         range_sd: noise in m. By default 0.1 for multipath radios, and 0.15 for others.
         angle_sd: noise in rad. By default 2 degrees, 8 for `range-angle` and 9 for `bearing`.
@@ -112,18 +106,26 @@ def simulate(
         delays: mean and standard deviation of each radio's undisclosed antenna delay, in m.
         askew: standard deviation in rad by which all but the first anchor are turned, undisclosed.
         unknown_clocks: the ranges of each measurement share an offset, except between anchors.
+        shape: of a `room` or a `floor-plan`: `rectangle` (the default), `oblique` (with walls at
+            any angle), or for a room `L`.
     """
     if scene not in SCENES:
         raise InputError(f"unknown scene {scene!r}: choose from {', '.join(SCENES)}")
     if radio is not None and radio not in RADIOS:
         raise InputError(f"unknown radio {radio!r}: choose from {', '.join(RADIOS)}")
+    if scene not in _SHAPES:
+        _refuse("only a room and a floor plan have a choice", shape=shape)
+    elif shape is not None and shape not in _SHAPES[scene]:
+        raise InputError(
+            f"a {scene} has no shape {shape!r}: choose from {', '.join(_SHAPES[scene])}"
+        )
     if nodes is not None:
         if scene not in _MAX_NODES:
             raise InputError(f"the {scene} scene has a fixed number of nodes")
         _check("nodes", nodes, 2, _MAX_NODES[scene])
     usual_radio = "range-angle" if scene == "uwb" else "multipath"
     radio = radio or usual_radio
-    if scene in ("paper", "robot", "uwb") and radio != usual_radio:
+    if scene in ("paper", "robot", "uwb", "corner") and radio != usual_radio:
         raise InputError(f"the {scene} scene has {usual_radio} radios")
     if radio not in ("multipath", MIXED):
         reason = f"{radio} radios report one path of each link"
@@ -152,11 +154,13 @@ def simulate(
     walled = scenes.Propagation(
         direct is not False, double_bounces is not False, scatterers, paths or 6
     )
-    made: tuple[Any, ...]
-    if scene == "robot":
-        _refuse("the robot scene is fixed", anchors=anchors, blocked=blocked, ceiling=ceiling)
+    if scene in ("robot", "corner"):
+        _refuse(f"the {scene} scene is fixed", anchors=anchors, blocked=blocked, ceiling=ceiling)
         rng, noise = np.random.default_rng(seed), stated_noise(radios[MULTIPATH], Noise())
-        made = robot.drive(rng, walled, radios[MULTIPATH], noise, unknown_headings)
+        if scene == "robot":
+            case = robot.drive(rng, walled, radios[MULTIPATH], noise, unknown_headings)
+        else:
+            case = corner.drive(rng, walled, radios[MULTIPATH], noise)
     else:
         nodes = nodes or _DEFAULT_NODES[scene]
         anchors = _usual_anchors(scene, radio, nodes) if anchors is None else anchors
@@ -165,6 +169,7 @@ def simulate(
             blocked = 0.0 if radio == "multipath" or scene == "floor-plan" else BLOCKED_SHARE
         setup = Installation(
             scene=scene,
+            shape=shape or RECTANGLE,
             nodes=nodes,
             anchors=anchors,
             radio=radio,
@@ -175,8 +180,9 @@ def simulate(
             ceiling=_HALL_CEILING if ceiling is None and scene == "uwb" else ceiling,
             unknown_headings=unknown_headings,
         )
-        made = measure_network(seed, setup)
+        case = measure_network(seed, setup)
     flaws = Flaws(
         delays=delays, askew=askew, linear_arrays=linear_arrays, unknown_clocks=unknown_clocks
     )
-    return Case(*with_flaws(seed, flaws, *made[:3]), *made[3:])
+    flawed, network, truth = with_flaws(seed, flaws, case.paths, case.network, case.truth)
+    return replace(case, paths=flawed, network=network, truth=truth)

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.sim import scenes
+from wsn_localization.sim.buildings import Building
 from wsn_localization.sim.rays import Rays, crossing, join, through, trace
 from wsn_localization.sim.scenes import Propagation, Scene
 
@@ -67,19 +68,19 @@ def _scheduled(rng: np.random.Generator, pairs: Indices, nodes: int, anchors: in
 
 def among_walls(
     rng: np.random.Generator,
-    plan: tuple[Floats, Floats],
+    building: Building,
     rich: Mask,
     anchors: int,
     propagation: Propagation,
 ) -> Scene:
-    """Deal nodes out over a plan until their direct links are rigid. The anchors come first.
+    """Deal nodes out over a building until their direct links are rigid. The anchors come first.
 
     A link has its direct path, or else its shortest single bounce. One between two nodes that are
     `rich` has all the paths of `propagation`.
     """
-    (walls, cells), nodes = plan, len(rich)
+    walls, nodes = building.walls, len(rich)
     for _ in range(_ATTEMPTS):
-        positions = _anchors_first(scenes.deal(rng, nodes, cells), anchors)
+        positions = _anchors_first(building.deal(rng, np.arange(nodes)), anchors)
         pairs = np.array(sorted(cKDTree(positions).query_pairs(DIRECT_REACH))).reshape(-1, 2)
         ends = positions[pairs.astype(np.int64)]
         clear = ~crossing(ends[:, :1], ends[:, 1:], walls)[1].any(axis=1)
@@ -88,7 +89,7 @@ def among_walls(
             break
     else:
         raise InputError("these settings give no rigid network: allow more nodes")
-    scatterers = rng.uniform(0, walls.max(axis=(0, 1)), (propagation.scatterers, 2))
+    scatterers = building.scatter(rng, propagation.scatterers)
     linked = np.concatenate([direct, pairs[~clear]])
     found = [
         _straight(positions, direct[~rich[direct].all(axis=1)]),
@@ -98,7 +99,7 @@ def among_walls(
     for i, j in pairs[~clear & near & ~rich[pairs].all(axis=1)]:
         rays = trace(i, j, positions, walls, scatterers, 1)
         found.append(take(rays, np.flatnonzero(rays.length < scenes.LINK_REACH)[:1]))
-    return Scene(positions, join(found))
+    return Scene(positions, join(found), walls, scatterers)
 
 
 def in_the_open(rng: np.random.Generator, rich: Mask, anchors: int, bounces: list[int]) -> Scene:

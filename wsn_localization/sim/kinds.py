@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wsn_localization.core.model import Floats, Indices, Noise, Paths, take
-from wsn_localization.sim.radio import Radio, measure
+from wsn_localization.sim.radio import Radio, concatenate, measure
 from wsn_localization.sim.rays import Rays, join, reverse, through
 
 BLOCKED_SHARE = 1 / 12  # of real radios' links
@@ -78,8 +78,7 @@ def report(
         for name in absent:
             getattr(table, name)[:] = np.nan
         tables.append(table)
-    names = [f.name for f in fields(Paths)[1:]]
-    paths = Paths(ids, *(np.concatenate([getattr(t, name) for t in tables]) for name in names))
+    paths = concatenate(tables)
     return take(paths, np.lexsort((paths.neighbor, paths.node)))
 
 

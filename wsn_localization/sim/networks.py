@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.model import Indices, Network, NodeConfig, Noise, Paths, Truth
-from wsn_localization.sim import first_paths, paper, scenes
+from wsn_localization.core.model import Indices, Network, NodeConfig, Noise, Truth
+from wsn_localization.sim import buildings, first_paths, paper, scenes
+from wsn_localization.sim.case import Case
 from wsn_localization.sim.kinds import KINDS, MULTIPATH, RANGE, RANGE_ANGLE, block, report
 from wsn_localization.sim.radio import Radio, measure
 
@@ -22,6 +23,7 @@ class Installation:
     """A scene, and the radios in it."""
 
     scene: str
+    shape: str  # of a room or a floor plan
     nodes: int
     anchors: int
     radio: str  # one of `KINDS`, or `MIXED`
@@ -56,17 +58,19 @@ def _layout(
     if setup.scene == "uwb":
         return first_paths.hall(rng, setup.nodes, setup.anchors), np.arange(setup.anchors)
     walled = setup.scene in ("room", "floor-plan")
-    if walled:
-        plan = scenes.room(rng) if setup.scene == "room" else scenes.floor_plan(rng, setup.nodes)
+    if setup.scene == "room":
+        building = buildings.room(rng, setup.shape)
+    elif walled:
+        building = buildings.floor_plan(rng, setup.nodes, setup.shape)
     if setup.radio != "multipath":
         rich = kinds == MULTIPATH
         if walled:
-            layout = first_paths.among_walls(rng, plan, rich, setup.anchors, setup.propagation)
+            layout = first_paths.among_walls(rng, building, rich, setup.anchors, setup.propagation)
         else:
             layout = first_paths.in_the_open(rng, rich, setup.anchors, setup.bounces)
         return layout, np.arange(setup.anchors)
     if walled:
-        layout = scenes.furnish(rng, setup.nodes, *plan, setup.propagation)
+        layout = scenes.furnish(rng, setup.nodes, building, setup.propagation)
     elif setup.scene == "paper":
         layout = scenes.Scene(paper.POSITIONS, paper.rays())
     else:
@@ -74,7 +78,7 @@ def _layout(
     return layout, first_paths.spread(layout.positions, setup.anchors, first=0)
 
 
-def measure_network(seed: int, setup: Installation) -> tuple[Paths, Network, Truth]:
+def measure_network(seed: int, setup: Installation) -> Case:
     """Simulate one measurement of every link."""
     rng = np.random.default_rng(seed)
     # With draws of their own, these settings leave the nodes and the noise as they are.
@@ -119,4 +123,5 @@ def measure_network(seed: int, setup: Installation) -> tuple[Paths, Network, Tru
     }
     for index in anchors:
         listed[ids[index]] = replace(listed[ids[index]], anchor=tuple(positions[index].tolist()))
-    return paths, Network(listed, common), Truth(ids, positions, headings, np.zeros(count))
+    truth = Truth(ids, positions, headings, np.zeros(count))
+    return Case(paths, Network(listed, common), truth, {}, layout.walls, layout.scatterers)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -70,3 +70,9 @@ def measure(
     if radio.aoa_only:
         ends.append(_one_end(rng, reverse(rays), headings, radio))
     return Paths.from_columns(ids, **{k: np.concatenate([e[k] for e in ends]) for k in ends[0]})
+
+
+def concatenate(tables: list[Paths]) -> Paths:
+    """Return tables of the same nodes as one."""
+    columns = ([getattr(table, f.name) for table in tables] for f in fields(Paths)[1:])
+    return Paths(tables[0].ids, *map(np.concatenate, columns))

@@ -89,19 +89,43 @@ def _specular(start: Floats, end: Floats, sequence: list[Floats]) -> Floats:
     return np.stack([images[0], *corners[::-1]], axis=1)[possible]
 
 
+def in_sight(point: Floats, walls: Floats) -> Floats:
+    """Return the walls of which `point` sees some part. Walls may touch, but not cross."""
+    offsets = walls - point
+    # Between the bearings of two successive ends, one and the same wall is the nearest.
+    edges = np.unique(np.arctan2(offsets[..., 1], offsets[..., 0]))
+    bearing = (edges + np.r_[edges[1:], edges[0] + 2 * np.pi]) / 2
+    far = 2 * np.abs(offsets).max() * np.c_[np.cos(bearing), np.sin(bearing)]
+    met, hit = crossing(np.zeros(2), far[:, None], offsets)
+    nearest = np.where(hit, (met**2).sum(axis=-1), np.inf).argmin(axis=1)
+    return walls[np.unique(nearest[hit.any(axis=1)])]
+
+
 def trace(
-    first: int, second: int, positions: Floats, walls: Floats, scatterers: Floats, bounces: int
+    first: int,
+    second: int,
+    positions: Floats,
+    walls: Floats,
+    scatterers: Floats,
+    bounces: int,
+    seen: tuple[Floats, Floats] | None = None,
 ) -> Rays:
-    """Return every unblocked path between two nodes with at most `bounces` reflections."""
+    """Return every unblocked path between two nodes with at most `bounces` reflections.
+
+    `seen` has the walls `in_sight` of each of the two, which spares trying all pairs of walls.
+    """
     start, end = positions[first], positions[second]
+    near, far = seen or (walls, walls)
     polylines = [np.array([[start, end]])]
     if bounces >= 1:
-        polylines.append(_specular(start, end, [walls]))
+        polylines.append(_specular(start, end, [near]))
         polylines.append(np.stack(np.broadcast_arrays(start, scatterers, end), axis=1))
     if bounces >= 2:
-        one, other = np.nonzero(~np.eye(len(walls), dtype=bool))
-        polylines.append(_specular(start, end, [walls[one], walls[other]]))
-    found = []
+        one, other = np.nonzero((near[:, None] != far).any(axis=(2, 3)))
+        polylines.append(_specular(start, end, [near[one], far[other]]))
+    points = np.concatenate([corners.reshape(-1, 2) for corners in polylines])
+    aside = (walls < points.min(axis=0)).all(axis=1) | (walls > points.max(axis=0)).all(axis=1)
+    walls, found = walls[~aside.any(axis=1)], []
     for corners in polylines:
         blocked = crossing(corners[:, :-1, None], corners[:, 1:, None], walls)[1].any(axis=(1, 2))
         found.append(through(first, second, corners[~blocked]))

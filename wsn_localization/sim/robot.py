@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -16,13 +16,14 @@ from wsn_localization.core.model import (
     Noise,
     OdometryLog,
     OdometryNoise,
-    Paths,
     Truth,
     take,
 )
 from wsn_localization.core.variables.body import apart
-from wsn_localization.sim.radio import Radio, measure
-from wsn_localization.sim.scenes import Propagation, floor_walls, heard
+from wsn_localization.sim.buildings import floor_walls
+from wsn_localization.sim.case import Case
+from wsn_localization.sim.radio import Radio, concatenate, measure
+from wsn_localization.sim.scenes import Propagation, heard
 
 SPEED = 0.8  # m/s
 PERIOD = 0.08  # s between the robot's measurements, and between its odometry's poses
@@ -42,15 +43,17 @@ _SENSORS = np.array(
 _ROUTE = np.array([[9.0, 3.0], [15.0, 3.0], [15.0, 9.0], [9.0, 9.0]])
 
 
-def _track() -> tuple[Floats, Floats, Floats]:
-    """Return the times, positions and headings along the route."""
-    legs = np.diff(_ROUTE, axis=0)
+def follow(
+    route: Floats, start: float, speed: float, period: float
+) -> tuple[Floats, Floats, Floats]:
+    """Return the times, positions and headings along a route (points, 2)."""
+    legs = np.diff(route, axis=0)
     distance = np.r_[0, np.cumsum(np.linalg.norm(legs, axis=1))]
-    driven = np.arange(0, distance[-1], SPEED * PERIOD)
-    position = np.stack([np.interp(driven, distance, axis) for axis in _ROUTE.T], axis=1)
+    driven = np.arange(0, distance[-1], speed * period)
+    position = np.stack([np.interp(driven, distance, axis) for axis in route.T], axis=1)
     middles = (distance[1:] + distance[:-1]) / 2
     heading = np.interp(driven, middles, np.unwrap(np.arctan2(legs[:, 1], legs[:, 0])))
-    return np.round(START + driven / SPEED, 6), position, heading
+    return np.round(start + driven / speed, 6), position, heading
 
 
 def odometry(
@@ -70,7 +73,7 @@ def drive(
     radio: Radio,
     noise: Noise,
     unknown_headings: bool,
-) -> tuple[Paths, Network, Truth, dict[str, OdometryLog]]:
+) -> Case:
     """Simulate the drive. The robot's heading is never disclosed."""
     fixed = len(_SENSORS)
     ids = (*(f"s{i}" for i in range(fixed)), "robot")
@@ -78,7 +81,7 @@ def drive(
     scatterers = rng.uniform(0, _WALLS.max(axis=(0, 1)), (propagation.scatterers, 2))
     rays = heard(combinations(range(fixed), 2), _SENSORS, _WALLS, scatterers, propagation)
     tables = [measure(rng, ids, rays, headings, radio)]
-    times, track, facing = _track()
+    times, track, facing = follow(_ROUTE, START, SPEED, PERIOD)
     heard_at = np.zeros(fixed)
     for time, position, heading in zip(times, track, facing, strict=True):
         if DROPOUT[0] <= time < DROPOUT[1]:
@@ -94,8 +97,6 @@ def drive(
         table = measure(rng, ids, rays, np.r_[headings, heading], radio)
         tables.append(replace(table, time=np.full(len(table), time)))
 
-    names = [f.name for f in fields(Paths)[1:]]
-    paths = Paths(ids, *(np.concatenate([getattr(t, name) for t in tables]) for name in names))
     listed = dict.fromkeys(ids, NodeConfig(heading_sd=math.inf if unknown_headings else 0.0))
     listed[ids[0]] = NodeConfig(anchor=tuple(_SENSORS[0].tolist()))
     listed[ids[-1]] = NodeConfig(heading_sd=math.inf, mobile=True)
@@ -106,4 +107,5 @@ def drive(
         np.r_[np.zeros(fixed), times],
     )
     wheels = odometry(rng, times, np.c_[track, facing], OdometryNoise())
-    return paths, Network(listed, noise), truth, {ids[-1]: wheels}
+    network = Network(listed, noise)
+    return Case(concatenate(tables), network, truth, {ids[-1]: wheels}, _WALLS, scatterers)

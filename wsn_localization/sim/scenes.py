@@ -1,11 +1,12 @@
-"""Rooms, floor plans and random networks: where the nodes are, and the paths between them."""
+"""Where the nodes of a building or a random network are, and the paths between them."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import combinations, pairwise
+from dataclasses import dataclass, field
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 from scipy.sparse import coo_matrix
@@ -14,13 +15,13 @@ from scipy.spatial import Delaunay, cKDTree
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Floats, Indices, take
-from wsn_localization.sim.rays import Rays, join, through, trace
+from wsn_localization.sim.buildings import Building
+from wsn_localization.sim.rays import Rays, in_sight, join, through, trace
 
 LINK_REACH = 9.0  # m, among walls
 AREA_PER_NODE = 30.0  # m^2, in a random network
 NEIGHBORS = 8  # on average, in a random network
-NODES_PER_ROOM = 5
-DOOR_WIDTH = 2.0  # m
+_FEW_WALLS = 24  # among so few it is quicker to try them all than to find those in sight
 _ATTEMPTS = 200
 
 
@@ -32,6 +33,7 @@ class Propagation:
     double_bounces: bool = True
     scatterers: int = 0  # point scatterers among the walls
     max_paths: int = 6  # a radio reports the shortest ones
+    reach: float = LINK_REACH
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,8 @@ class Scene:
 
     positions: Floats
     rays: Rays
-
-
-def outline(width: float, height: float) -> Floats:
-    """Return the four walls (4, 2, 2) of a rectangle with a corner at the origin."""
-    corners = np.array([[0, 0], [width, 0], [width, height], [0, height]], float)
-    return np.stack([corners, np.roll(corners, -1, axis=0)], axis=1)
+    walls: Floats = field(default_factory=lambda: np.zeros((0, 2, 2)))
+    scatterers: Floats = field(default_factory=lambda: np.zeros((0, 2)))  # among the walls
 
 
 def heard(
@@ -56,10 +54,15 @@ def heard(
     propagation: Propagation,
 ) -> Rays:
     """Trace the pairs that are within reach, and keep the paths that a radio would report."""
-    found = [through(0, 0, np.zeros((0, 2, 2)))]
+
+    @cache
+    def seen(node: int) -> Floats:
+        return in_sight(positions[node], walls) if len(walls) > _FEW_WALLS else walls
+
+    found, bounces = [through(0, 0, np.zeros((0, 2, 2)))], 1 + propagation.double_bounces
     for i, j in pairs:
-        if np.linalg.norm(positions[i] - positions[j]) <= LINK_REACH:
-            rays = trace(i, j, positions, walls, scatterers, 1 + propagation.double_bounces)
+        if math.dist(positions[i], positions[j]) <= propagation.reach:
+            rays = trace(i, j, positions, walls, scatterers, bounces, (seen(i), seen(j)))
             kept = np.flatnonzero(propagation.direct | (rays.bounces > 0))
             found.append(take(rays, kept[: propagation.max_paths]))
     return join(found)
@@ -72,53 +75,20 @@ def _connected(count: int, rays: Rays) -> bool:
     return bool(connected_components(graph >= 2, directed=False)[0] == 1)
 
 
-def deal(rng: np.random.Generator, nodes: int, cells: Floats) -> Floats:
-    """Return random positions in each of the cells (cells, 2 corners, 2) in turn."""
-    cell = cells[np.arange(nodes) % len(cells)]
-    return rng.uniform(cell[:, 0] + 0.5, cell[:, 1] - 0.5)
-
-
 def furnish(
-    rng: np.random.Generator, nodes: int, walls: Floats, cells: Floats, propagation: Propagation
+    rng: np.random.Generator, nodes: int, building: Building, propagation: Propagation
 ) -> Scene:
-    """Deal nodes out over the cells until the network is connected."""
+    """Deal nodes out over the rooms until the network is connected."""
+    walls = building.walls
     for _ in range(_ATTEMPTS):
-        positions = deal(rng, nodes, cells)
-        scatterers = rng.uniform(0, walls.max(axis=(0, 1)), (propagation.scatterers, 2))
+        positions = building.deal(rng, np.arange(nodes))
+        scatterers = building.scatter(rng, propagation.scatterers)
         rays = heard(combinations(range(nodes), 2), positions, walls, scatterers, propagation)
         if _connected(nodes, rays):
-            return Scene(positions, rays)
+            return Scene(positions, rays, walls, scatterers)
     raise InputError(
         "these settings give no connected network: allow more paths, nodes or scatterers"
     )
-
-
-def room(rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Return the walls and the one cell of a rectangular room of random size."""
-    size = rng.uniform([8, 8], [16, 22])
-    return outline(*size), np.array([[[0, 0], size]])
-
-
-def floor_walls(xs: Floats, ys: Floats, doors: Iterable[float]) -> Floats:
-    """Return the walls of a grid of rooms. `doors` places each inner wall's door, from 0 to 1."""
-    inner = [((x, y0), (x, y1)) for x in xs[1:-1] for y0, y1 in pairwise(ys)]
-    inner += [((x0, y), (x1, y)) for y in ys[1:-1] for x0, x1 in pairwise(xs)]
-    walls = list(outline(xs[-1], ys[-1]))
-    for (start, end), place in zip(np.array(inner, float), doors, strict=False):
-        length = np.linalg.norm(end - start)
-        unit, gap = (end - start) / length, place * (length - DOOR_WIDTH)
-        walls += [[start, start + gap * unit], [start + (gap + DOOR_WIDTH) * unit, end]]
-    return np.array(walls)
-
-
-def floor_plan(rng: np.random.Generator, nodes: int) -> tuple[Floats, Floats]:
-    """Return the walls and cells of a grid of rooms, with a door in every inner wall."""
-    rooms = max(2, round(nodes / NODES_PER_ROOM))
-    rows = int(math.sqrt(rooms))
-    xs, ys = (np.r_[0, np.cumsum(rng.uniform(5, 8, n))] for n in (math.ceil(rooms / rows), rows))
-    walls = floor_walls(xs, ys, rng.uniform(0.15, 0.85, 2 * len(xs) * len(ys)))
-    cells = [[[x0, y0], [x1, y1]] for x0, x1 in pairwise(xs) for y0, y1 in pairwise(ys)]
-    return walls, np.array(cells)
 
 
 def _short_links(positions: Floats) -> Indices:
