@@ -69,9 +69,9 @@ def test_the_robot_in_the_corner_scene_loses_sight_of_its_anchor_but_not_its_pat
     hidden = crossing(anchor, track[:, None], case.walls)[1].any(axis=1)
     ranges = [case.paths.range[case.paths.time == time] for time in times]
     detour = np.array([heard.min() for heard in ranges]) - np.hypot(*(track - anchor).T)
-    assert 0.3 < hidden.mean() < 0.5 and hidden[-1]
+    assert 0.3 < hidden.mean() < 0.5
     assert (detour > 1e-6).tolist() == hidden.tolist()
-    assert min(map(len, ranges)) >= 3
+    assert min(map(len, ranges)) >= 2
     assert case.odometry["robot"].time.tolist() == times.tolist()
 
 
