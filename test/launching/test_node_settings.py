@@ -14,6 +14,7 @@ from wsn_localization.launching.parameters import ANCHOR, SENSOR, defaults
 
 EVERY_KEY = """noise: {range_m: 0.3, angle_deg: 45}
 link_timeout_s: 7
+walls: false
 path_loss: {at_1m_db: -40, exponent: 2.2, sd_db: 3}
 nodes:
   a: {anchor: [1, 2], anchor_sd_m: 0.2, heading_deg: 90, heading_sd_deg: 45, height_m: 0}
@@ -31,6 +32,7 @@ nodes:
 """
 DEFAULTS_STATED = """noise: {range_m: 0.1, angle_deg: 2}
 link_timeout_s: 0
+walls: true
 nodes:
   a: {anchor: [0, 0], anchor_sd_m: 0}
   b: {mobile: false, heading_deg: 0, heading_sd_deg: 0, linear_array: false, clockwise: false,
@@ -53,11 +55,12 @@ def test_every_key_reaches_the_settings(tmp_path, name, range_sd):
     assert settings.config == replace(config, noise=None)
     assert astuple(settings.noise) == (range_sd, math.pi / 4)
     assert (settings.link_timeout, settings.path_loss) == (7, PathLoss(-40, 2.2, 3))
+    assert not settings.walls
 
 
 def test_the_defaults_are_those_of_a_network_file():
     settings = settings_of(sensor(id="b"))
-    assert (settings.config, settings.path_loss) == (NodeConfig(), None)
+    assert (settings.config, settings.path_loss, settings.walls) == (NodeConfig(), None, True)
 
 
 def test_a_file_sets_only_what_it_states(tmp_path):
@@ -68,7 +71,7 @@ def test_a_file_sets_only_what_it_states(tmp_path):
 def test_a_stated_default_counts(tmp_path):
     (tmp_path / "network.yaml").write_text(DEFAULTS_STATED)
     anchor, other, _ = (set(process.parameters) for process in network(tmp_path).processes)
-    shared = {"node_id", "range_sd", "angle_sd_deg", "link_timeout", "mobile"}
+    shared = {"node_id", "range_sd", "angle_sd_deg", "link_timeout", "walls", "mobile"}
     assert anchor == shared | {"anchor_x", "anchor_y", "anchor_sd"}
     assert other == shared | {
         *("heading_deg", "heading_sd_deg", "linear_array", "clockwise", "clock"),
@@ -81,6 +84,12 @@ def test_an_argument_replaces_or_removes_a_height(tmp_path, text, height):
     (tmp_path / "network.yaml").write_text(EVERY_KEY)
     process = sensor(id="b", network=tmp_path / "network.yaml", height=text)
     assert settings_of(process).config.height == height
+
+
+def test_an_argument_switches_the_walls(tmp_path):
+    (tmp_path / "network.yaml").write_text(EVERY_KEY)
+    assert settings_of(sensor(id="b", network=tmp_path / "network.yaml", walls="true")).walls
+    assert not settings_of(sensor(id="b", walls="false")).walls
 
 
 def test_a_deviation_of_nothing_is_ignored():

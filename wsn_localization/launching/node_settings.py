@@ -20,7 +20,7 @@ _OF_CONFIG = (
 )
 _OF_SETTINGS = (
     *("method", "alpha", "rate", "heartbeat", "neighbor_timeout", "link_timeout"),
-    *("motion_window", "pose_rate", "max_position_sd"),
+    *("motion_window", "pose_rate", "max_position_sd", "walls"),
 )
 # The network file's key for a parameter, where that is not the parameter's name.
 _KEYS = {
@@ -47,6 +47,7 @@ def _values(config: NodeConfig, network: Network) -> dict[str, Any]:
         "odometry_position_sd": config.odometry_noise.position_sd,
         "odometry_heading_sd_deg": math.degrees(config.odometry_noise.heading_sd),
         "link_timeout": network.link_timeout,
+        "walls": network.walls,
         **{name: getattr(config, name) for name in _OF_CONFIG},
         **{name: getattr(network.path_loss, key, NONE) for name, key in _PATH_LOSS.items()},
     }

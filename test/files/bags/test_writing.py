@@ -24,8 +24,8 @@ from wsn_localization.files.bags.types import MEASUREMENT
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.tables.paths import read_paths, write_paths
 
-NETWORK = Network({"007": NodeConfig((1.0, 2.0))})
-NETWORK_TEXT = "# surveyed\nnodes: {007: {anchor: [1, 2]}}\n"
+NETWORK = Network({"007": NodeConfig((1.0, 2.0))}, walls=False)
+NETWORK_TEXT = "# surveyed\nwalls: false\nnodes: {007: {anchor: [1, 2]}}\n"
 RECORDER = """
 import sys
 from wsn_localization.files.bags.recordings import BagWriter, read_messages

@@ -21,6 +21,7 @@ nodes:
   007:
 noise: {range_m: 0.3}
 path_loss: {at_1m_db: -13, exponent: 1.7, sd_db: 2}
+walls: false
 """
 NETWORK = Network(
     nodes={
@@ -36,6 +37,7 @@ NETWORK = Network(
     },
     noise=Noise(range_sd=0.3),
     path_loss=PathLoss(at_1m_db=-13, exponent=1.7, sd_db=2),
+    walls=False,
 )
 
 
@@ -59,6 +61,8 @@ def test_every_key_is_read_and_written(save, tmp_path):
         ("position_m", "position", "line 9: unknown key 'position' in odometry_noise of node 'c'"),
         (", sd_db: 2", "", "line 12: path_loss lacks sd_db"),
         ("1.7", "-1.7", "line 12: exponent is '-1.7'"),
+        ("walls: false", "walls: [[0, 0], [4, 0]]", "line 13: walls is a list; .* true or false"),
+        ("walls: false", "walls:", "line 13: walls is empty; it must be true or false"),
     ],
 )
 def test_a_bad_setting_is_named(save, old, new, message):
@@ -88,3 +92,17 @@ def test_a_revision_states_only_what_was_stated_or_has_changed(save, tmp_path):
     assert target.read_text().startswith("# The hall.\n")
     with pytest.raises(InputError, match="would overwrite the input"):
         rewrite_network(source, source, changed)
+
+
+def test_walls_are_on_unless_stated_and_a_revision_can_switch_them(save, tmp_path):
+    plain, target = save("nodes: {a: {anchor: [0, 0]}}", "plain.yaml"), tmp_path / "new.yaml"
+    network = read_network(plain)
+    assert network.walls
+    write_network(target, network)
+    assert "walls" not in target.read_text()
+    rewrite_network(plain, target, network)
+    assert "walls" not in target.read_text()
+    rewrite_network(plain, target, replace(network, walls=False))
+    assert not read_network(target).walls
+    rewrite_network(save(TEXT, "network.yaml"), target, replace(NETWORK, walls=True))
+    assert read_network(target).walls

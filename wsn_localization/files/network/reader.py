@@ -25,7 +25,7 @@ from wsn_localization.files.yaml_tree import Item, parse_yaml
 
 __all__ = ["check_nodes", "network_from", "read_network", "write_network"]
 
-_TOP_KEYS = ("noise", "link_timeout_s", "path_loss", "nodes")
+_TOP_KEYS = ("noise", "link_timeout_s", "path_loss", "walls", "nodes")
 _NOISE_KEYS = ("range_m", "angle_deg")
 _ODOMETRY_KEYS = ("position_m", "heading_deg")
 _PATH_LOSS_BOUNDS = {"at_1m_db": (-1000, 1000), "exponent": (0.1, 10), "sd_db": (0, 100)}
@@ -63,6 +63,7 @@ def network_from(document: Item, source: str) -> Network:
         noise=noise,
         link_timeout=top.number("link_timeout_s", 0, _MAX_TIMEOUT),
         path_loss=_path_loss(top) if "path_loss" in top else None,
+        walls=top.flag("walls", default=True),
     )
 
 

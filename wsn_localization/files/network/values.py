@@ -57,11 +57,11 @@ class Section:
             raise self._wrong(key, self.items[key], " or ".join(words))
         return self.word(key) or words[0]
 
-    def flag(self, key: str) -> bool:
-        """Return a truth value, by default false."""
+    def flag(self, key: str, default: bool = False) -> bool:
+        """Return a truth value."""
         if key in self and self.word(key) not in _FLAGS:
             raise self._wrong(key, self.items[key], "true or false")
-        return key in self and _FLAGS[self.word(key)]
+        return _FLAGS[self.word(key)] if key in self else default
 
     def number(self, key: str, low: float, high: float, other: str = "") -> float:
         """Return a number within bounds, by default 0. `other` says what else may stand there."""

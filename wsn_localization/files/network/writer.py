@@ -21,6 +21,8 @@ def write_network(path: Path | str, network: Network) -> None:
     top = top_settings(network)
     if not network.link_timeout:
         del top["link_timeout_s"]
+    if network.walls:
+        del top["walls"]
     default = node_settings(NodeConfig())
     nodes = {}
     for node_id, node in network.nodes.items():
@@ -45,6 +47,7 @@ def top_settings(network: Network) -> Settings:
     settings = {"noise": _noise(network.noise), "link_timeout_s": _number(network.link_timeout)}
     if network.path_loss is not None:
         settings["path_loss"] = {key: _number(v) for key, v in vars(network.path_loss).items()}
+    settings["walls"] = "true" if network.walls else "false"
     return settings
 
 
