@@ -9,6 +9,7 @@ from wsn_localization.core.results import (
     LOCALIZED,
     UNLOCALIZED,
     Estimates,
+    FloorPlan,
     PathFits,
     Solution,
 )
@@ -39,10 +40,17 @@ def made_up(scene="paper", sd=0.4, **options):
     leg = (paths.range**2 - (gap**2).sum(1)) / np.where(slack > 1e-6, 2 * slack, np.nan)
     accepted = np.arange(len(paths)) % 11 != 10
     reflection = np.where(accepted[:, None], start + leg[:, None] * along, np.nan)
-    fits = PathFits(
-        paths.node, paths.neighbor, paths.range, first_angle, second_angle, accepted, reflection
-    )
+    measured = paths.node, paths.neighbor, paths.range, first_angle, second_angle
+    fits = PathFits(*measured, accepted, reflection, reflection * np.nan)
     return Solution("bp", estimates, fits, 3 * 0.7 ** np.arange(25), True), truth
+
+
+def floor_plan(walls=(), posts=(), legs=()):
+    """Return a plan of walls and legs, each by its two ends, and of posts."""
+    points = np.reshape(posts, (-1, 1, 2)).repeat(2, axis=1)
+    ends = np.concatenate([np.reshape(walls, (-1, 2, 2)), points]).astype(float)
+    post, sd, paths = np.arange(len(ends)) >= len(walls), [0.05] * len(ends), [9] * len(ends)
+    return FloorPlan(ends, post, np.array(sd), np.array(paths, int), np.reshape(legs, (-1, 2, 2)))
 
 
 def renamed(solution, *ids):

@@ -10,9 +10,10 @@ from matplotlib import rc_context
 from matplotlib.colors import to_rgb
 from matplotlib.image import imread
 
-from made_up import made_up, renamed, without
+from made_up import floor_plan, made_up, renamed, without
 from wsn_localization.core.results import CHI2_95
-from wsn_localization.report.layers import BLUE, ORANGE, RED, draw
+from wsn_localization.report.layers import BLUE, ORANGE, RED, SLATE, draw
+from wsn_localization.report.page import render_page
 from wsn_localization.report.plot import render_map
 
 
@@ -61,6 +62,30 @@ def test_a_far_reflection_or_a_huge_ellipse_does_not_squeeze_the_nodes():
     assert (drawing.high - drawing.low).max() < 30
     assert (drawing.low < solution.estimates.position).all()
     assert (drawing.high > solution.estimates.position).all()
+
+
+def test_walls_and_posts_are_drawn_and_framed_unless_far_away():
+    walls = [[[-12, -9], [-12, 3]], [[1e5, 0], [1e5, 1]]]
+    solution = replace(made_up()[0], plan=floor_plan(walls, [[1, -3]]))
+    shown, drawing = layers(solution), draw(solution, None)
+    assert (shown["wall"].tolist(), shown["post"].tolist()) == (walls, [[1, -3]])
+    assert drawing.low[0] < -12 < drawing.high[0] < 30
+    assert pixels(render_map(solution), SLATE) > 1500
+    assert not {"wall", "post"} & layers(made_up()[0]).keys()
+
+
+def test_a_double_bounce_runs_through_both_its_points():
+    solution, _ = made_up()
+    paths, position = solution.paths, solution.estimates.position
+    paths.reflection[0], paths.second_reflection[0] = (1, 2), (-3, 4)
+    shown = layers(solution)
+    route = [position[paths.first[0]], (1, 2), (-3, 4), position[paths.second[0]]]
+    assert np.array_equal(shown["reflected path"][0], route)
+    assert len(shown["reflection point"]) == len(shown["reflected path"]) + 1
+    page = render_page(replace(solution, plan=floor_plan([[[0, 5], [3, 5]]])), title="")
+    assert "1.00, 2.00 then -3.00, 4.00" in page
+    assert "</i>wall</label>" in page
+    assert "<dt>walls<dd>1<" in page
 
 
 def test_picture_has_nodes_anchor_and_reflections():

@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.model import Floats, Indices, Truth
-from wsn_localization.core.results import ANCHOR, CHI2_95, LOCALIZED, Solution, Tracks
+from wsn_localization.core.results import ANCHOR, CHI2_95, LOCALIZED, FloorPlan, Solution, Tracks
 from wsn_localization.report.links import group_links
 from wsn_localization.report.scores import estimated_headings, principal_axes, true_poses
 from wsn_localization.report.track_scores import rows_by_node
 
 BLUE, ORANGE, RED, GREEN, INK = "#1f6fb5", "#dd9036", "#c8372d", "#15876b", "#20262e"
+SLATE = "#4d5866"
 NODES = "estimate"
 
 MAX_DETAILED_NODES = 5_000  # beyond this the map has only nodes and anchors
@@ -22,6 +23,7 @@ _FEW_NODES = 10  # beyond this, marks shrink and the frame tightens
 _FEW_BOUNCES = 40  # beyond this, the reflected paths would hide the network
 _FEW_REFLECTIONS = 2_000
 _MIN_SPAN = 2.0  # m
+_WALL_REACH = 2.0  # spans of the nodes, within which a wall or a post is framed with them
 _TRACK_POINTS = 20_000  # of all tracks together; beyond this they are thinned
 _PIECE = 16  # points in one shape of a track
 _TRACK_COLORS = "#7b4fb0", "#1a9aa8", "#c2559c", "#8a8f1c", "#a0622d"
@@ -82,14 +84,23 @@ def _span(points: Floats) -> float:
     return max(float(np.ptp(points, axis=0).max()) if len(points) else 0.0, _MIN_SPAN)
 
 
-def _bounds(nodes: Floats, layers: list[Layer], reach: float) -> tuple[Floats, Floats]:
-    """Frame the nodes, and whatever else lies within `reach` times their span of them."""
+def _near(points: Floats, nodes: Floats, reach: float) -> Floats:
+    """Return the points that lie within `reach` times the nodes' span of them."""
+    margin = reach * _span(nodes)
+    low, high = nodes.min(axis=0) - margin, nodes.max(axis=0) + margin
+    kept: Floats = points[((points >= low) & (points <= high)).all(axis=1)]
+    return kept
+
+
+def _bounds(
+    nodes: Floats, plan: FloorPlan, layers: list[Layer], reach: float
+) -> tuple[Floats, Floats]:
+    """Frame the nodes, their walls, and whatever else is within `reach` of the nodes."""
     if len(nodes) == 0:
         return np.full(2, -1.0), np.full(2, 1.0)
-    low, high = nodes.min(axis=0), nodes.max(axis=0)
-    reach *= _span(nodes)
     points = np.vstack([nodes, *(layer.points.reshape(-1, 2) for layer in layers)])
-    near = points[((points >= low - reach) & (points <= high + reach)).all(axis=1)]
+    walls = _near(plan.ends.reshape(-1, 2), nodes, _WALL_REACH)
+    near = np.vstack([_near(points, nodes, reach), walls])
     low, high = near.min(axis=0), near.max(axis=0)
     span = _span(near)
     half = np.maximum(high - low, 0.4 * span) / 2 + 0.06 * span
@@ -98,8 +109,11 @@ def _bounds(nodes: Floats, layers: list[Layer], reach: float) -> tuple[Floats, F
 
 def _link_layers(solution: Solution, scale: float) -> list[Layer]:
     position, paths, links = solution.estimates.position, solution.paths, group_links(solution)
-    corners = [position[paths.first], paths.reflection, position[paths.second]]
-    bounces = _finite(np.stack(corners, axis=1))
+    twice = np.isfinite(paths.second_reflection[:, :1])
+    last = np.where(twice, paths.second_reflection, paths.reflection)
+    turns = [paths.reflection, last] if twice.any() else [last]
+    bounces = _finite(np.stack([position[paths.first], *turns, position[paths.second]], axis=1))
+    points = np.vstack([bounces[:, 1], bounces[(bounces[:, 1] != bounces[:, -2]).any(axis=1), -2]])
     lines, used, count = position[links.ends], links.accepted > 0, len(bounces)
     thin = scale if len(lines) < 100 else 0.4 * scale
     return [
@@ -111,9 +125,16 @@ def _link_layers(solution: Solution, scale: float) -> list[Layer]:
             "dot",
             ORANGE,
             (5 if count <= _FEW_BOUNCES else 3) * scale,
-            bounces[:, 1],
+            points,
             count > _FEW_REFLECTIONS,
         ),
+    ]
+
+
+def _plan_layers(plan: FloorPlan, scale: float) -> list[Layer]:
+    return [
+        Layer("wall", "line", SLATE, 3 * scale, plan.ends[~plan.post]),
+        Layer("post", "square", SLATE, 6 * scale, plan.ends[plan.post, 0]),
     ]
 
 
@@ -161,6 +182,7 @@ def draw(solution: Solution, truth: Truth | None, tracks: Tracks | None = None) 
         ellipses = _ellipses(position[localized], estimates.covariance[localized])
         below = [
             *_link_layers(solution, scale),
+            *_plan_layers(solution.plan, scale),
             *driven,
             Layer("95% ellipse", "area", BLUE, scale, ellipses),
             Layer("estimated heading", "line", GREEN, 1.5 * scale, arrows),
@@ -177,4 +199,4 @@ def draw(solution: Solution, truth: Truth | None, tracks: Tracks | None = None) 
     layers = [layer for layer in layers if len(layer.points)]
     shown = [layer for layer in layers if not layer.crowded]
     reach = 0.75 if len(placed) <= _FEW_NODES else 0.2
-    return Drawing(layers, *_bounds(nodes, shown, reach), placed, scale)
+    return Drawing(layers, *_bounds(nodes, solution.plan, shown, reach), placed, scale)

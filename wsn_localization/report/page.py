@@ -50,6 +50,8 @@ def _facts(
         "links": f"{len(links.ends) + len(moving):,}",
         "paths accepted": f"{accepted:,} of {paths:,}",
     }
+    posts = solution.plan.post
+    facts |= {name: f"{n:,}" for name, n in (("walls", sum(~posts)), ("posts", sum(posts))) if n}
     if result is not None and result.ids:
         of = " of the other nodes" * ("track RMSE" in facts)
         facts[f"RMSE{of}"] = f"{result.rmse:.3f} m"

@@ -77,14 +77,15 @@ def node_table(estimates: Estimates, result: Score | None) -> str:
 def _path_cells(solution: Solution, path: int, first: int) -> list[str]:
     paths = solution.paths
     angles = [paths.first_angle[path], paths.second_angle[path]]
+    points = [paths.reflection[path], paths.second_reflection[path]]
     if paths.first[path] != first:
         angles.reverse()
-    x, y = paths.reflection[path]
+        points.reverse()
     return [
         "accepted" if paths.accepted[path] else "rejected",
         number(paths.range[path]),
         *(number(math.remainder(math.degrees(angle), 360), 1) for angle in angles),
-        f"{x:.2f}, {y:.2f}" if math.isfinite(x) else "",
+        " then ".join(f"{x:.2f}, {y:.2f}" for x, y in points if math.isfinite(x)),
     ]
 
 
