@@ -11,6 +11,7 @@ import pytest
 
 from wsn_localization.cli import arguments
 from wsn_localization.core.model import LIVE_METHODS
+from wsn_localization.sim.buildings import SHAPES
 from wsn_localization.sim.cases import RADIOS, SCENES
 
 HEADER = "node,status,x_m,y_m,heading_rad,cov_xx,cov_xy,cov_yy,heading_var"
@@ -29,7 +30,7 @@ def write(paths, network="nodes: {a: {anchor: [1, 2]}}"):
 
 def test_the_parsers_choices_are_the_librarys():
     assert (arguments._SCENES, arguments._LIVE_METHODS) == (SCENES, LIVE_METHODS)
-    assert arguments._RADIOS == RADIOS
+    assert (arguments._RADIOS, arguments._SHAPES) == (RADIOS, SHAPES)
 
 
 def test_a_pipe_gets_csv_and_nothing_else(wsn):

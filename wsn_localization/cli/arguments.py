@@ -64,8 +64,10 @@ def _results(parser: ArgumentParser, methods: tuple[str, ...], plot: Path | None
     add("--method", choices=methods, default="bp", help="default: bp")
     add("--out", type=Path, metavar="FILE", help="the estimates; default: standard output")
     add("--report", type=Path, metavar="FILE.html", help="a page with the map and every link")
-    add("--plot", type=Path, metavar="FILE.png", default=plot, help="the map alone")
+    add("--plot", type=Path, metavar="FILE.png", default=plot, help="a picture of the map alone")
     add("--track", type=Path, metavar="FILE", help="mobile nodes' tracks; TUM if it ends in .tum")
+    add("--walls", type=Path, metavar="FILE.csv", help="the walls and posts that were found")
+    add("--map", type=Path, metavar="FILE.yaml", help="an occupancy map for Nav2's map_server")
 
 
 def _live(parser: ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from wsn_localization.cli.console import print_estimates, say, warn
 from wsn_localization.cli.tracks import say_scores
+from wsn_localization.cli.walls import empty_plan, plan_files, write_plan
 from wsn_localization.core.model import Network, Truth
 from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
 from wsn_localization.files.companions import find_odometry
@@ -22,7 +23,7 @@ from wsn_localization.report.track_scores import cut_at_last_poses
 def check(arguments: Namespace, inputs: Sequence[Path | None], tracked: Sequence[str] = ()) -> None:
     """Refuse bad outputs. The ids of the `tracked` nodes may be in the names of files."""
     tracks = track_files(arguments.track, tracked) if arguments.track else []
-    outputs = arguments.out, arguments.report, arguments.plot, *tracks
+    outputs = arguments.out, arguments.report, arguments.plot, *tracks, *plan_files(arguments)
     beside = find_odometry(arguments.paths) if arguments.paths else None
     others = arguments.truth, getattr(arguments, "odometry", None), beside
     check_outputs(filter(None, outputs), filter(None, (*inputs, *others)))
@@ -71,7 +72,10 @@ def deliver(
     else:
         sys.stdout.buffer.write(format_estimates(solution.estimates).encode())
     sys.stdout.flush()
+    write_plan(arguments, solution.plan)
     remarks = _remarks(solution, network, truth)
+    if remark := empty_plan(arguments, solution, network):
+        remarks.append(remark)
     for remark in remarks:
         warn(remark)
     if tracks and truth:

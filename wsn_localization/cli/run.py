@@ -14,6 +14,7 @@ import numpy as np
 from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress, say
 from wsn_localization.cli.tracks import check_movers
+from wsn_localization.cli.walls import plan_files
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import Floats, Network, Paths
@@ -60,7 +61,8 @@ def _options(arguments: Namespace) -> Options:
         if os.path.lexists(arguments.record):
             raise already_exists(arguments.record)
         others = filter(None, (arguments.out, arguments.report, arguments.plot, arguments.track))
-        check_outputs([arguments.record, *others], filter(None, [arguments.paths]))
+        files = [arguments.record, *others, *plan_files(arguments)]
+        check_outputs(files, filter(None, [arguments.paths]))
     return Options(
         method=arguments.method,
         namespace=arguments.namespace,
