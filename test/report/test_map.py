@@ -65,11 +65,11 @@ def test_a_far_reflection_or_a_huge_ellipse_does_not_squeeze_the_nodes():
 
 
 def test_walls_and_posts_are_drawn_and_framed_unless_far_away():
-    walls = [[[-12, -9], [-12, 3]], [[1e5, 0], [1e5, 1]]]
+    walls = [[[-11, -9], [-11, 3]], [[1e5, 0], [1e5, 1]]]
     solution = replace(made_up()[0], plan=floor_plan(walls, [[1, -3]]))
     shown, drawing = layers(solution), draw(solution, None)
     assert (shown["wall"].tolist(), shown["post"].tolist()) == (walls, [[1, -3]])
-    assert drawing.low[0] < -12 < drawing.high[0] < 30
+    assert drawing.low[0] < -11 < drawing.high[0] < 30
     assert pixels(render_map(solution), SLATE) > 1500
     assert not {"wall", "post"} & layers(made_up()[0]).keys()
 
