@@ -15,6 +15,7 @@ LAYERS = [
     "links",
     "history",
     "search",
+    "walls",
     "network",
     "paper",
     "calibration",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeAlias, TypeVar
 
@@ -28,6 +29,14 @@ def take(record: Record, index: Any) -> Record:
     picked = {name: v[index] for name, v in values.items() if isinstance(v, np.ndarray)}
     result: Record = replace(source, **picked)
     return result
+
+
+def stacked(records: Sequence[Record], numbered: str) -> Record:
+    """Concatenate dataclasses of arrays. The field `numbered` then says which each row is from."""
+    parts = [vars(record) for record in records]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns[numbered] = np.repeat(np.arange(len(parts)), [len(part[numbered]) for part in parts])
+    return type(records[0])(**columns)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ Both ends of a link derive its draws from its name, so they agree without talkin
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 
 import numpy as np
@@ -30,6 +30,18 @@ def draws(names: Iterable[str], size: int) -> Indices:
     digests = [hashlib.blake2s(name.encode(), digest_size=PROBES // 8).digest() for name in names]
     bits = np.unpackbits(np.frombuffer(b"".join(digests), np.uint8)).astype(np.int8)
     return (2 * bits - 1).reshape(-1, 1, PROBES) * _PATTERNS[:size]
+
+
+def long_draws(names: Sequence[str], rows: int) -> Indices:
+    """Return unit noise (names, rows, PROBES) whose rows do not depend on how many there are."""
+    digests = [hashlib.shake_128(name.encode()).digest(rows * PROBES // 8) for name in names]
+    bits = np.unpackbits(np.frombuffer(b"".join(digests), np.uint8)).astype(np.int8)
+    return (2 * bits - 1).reshape(len(names), rows, PROBES)
+
+
+def view_name(own: str, other: str) -> str:
+    """Return a name for a link as its end `own` sees it."""
+    return f"{own}\n{other}\n"
 
 
 def link_name(first: str, second: str) -> str:

@@ -94,7 +94,9 @@ class FloorPlan:
     post: Mask
     sd: Floats  # m; of a wall across itself, and of a post along its longer axis
     paths: Indices  # how many have met it
-    legs: Floats  # (any, 2, 2): the straight parts of the accepted paths, along which nothing stands
+    legs: (
+        Floats  # (any, 2, 2): the straight parts of the accepted paths, along which nothing stands
+    )
 
     @classmethod
     def none(cls) -> FloorPlan:

@@ -96,12 +96,13 @@ def _assemble(
         covariance=cov[:, XY, XY],
         heading_var=cov[:, HEADING, HEADING],
     )
+    turn = np.nan_to_num(pose[:, HEADING])
+    fits = outcome.path_fits(problem.links, run.accepted, pose[:, XY], turn, run.bounces)
     return Solution(
         method=method,
         estimates=estimates,
-        paths=outcome.path_fits(
-            problem.links, run.accepted, pose[:, XY], np.nan_to_num(pose[:, HEADING])
-        ),
+        paths=fits,
+        plan=outcome.plan_of(fits, pose[:, XY], run.bounces),
         steps=run.steps,
         settled=run.settled,
         reasons={
@@ -141,7 +142,7 @@ def solve(
         if method in ("bp", "central"):
             with np.errstate(over="raise"):
                 held, jumped = current(paths, network)
-                problem = prepare(held, network)
+                problem = prepare(held, network, network.walls)
                 run = estimate(problem, log if method == "bp" else None)
             residuals = node_residuals(problem, run)
             if run.settled:

@@ -31,6 +31,8 @@ from wsn_localization.node.protocol.messages import (
 )
 from wsn_localization.node.protocol.relay import Forwarder, nearest_dependent
 from wsn_localization.node.protocol.twins import TwinWatch, twin_alert
+from wsn_localization.node.protocol.walls import LocalMap, MapSender, check_map
+from wsn_localization.node.protocol.wire import lacks_map
 from wsn_localization.node.rounds.stepper import Stepper
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.timing.clock import ClockWatch
@@ -45,6 +47,7 @@ class Outbox:
 
     belief: Belief | None
     reports: list[Report]
+    walls: LocalMap | None = None  # goes out before the belief, which names it
 
 
 class Sensor:
@@ -68,6 +71,7 @@ class Sensor:
         self.link_table, self._pacer = self._stepper.link_table, self._stepper.pacer
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
         self._failed_at = self.wake_at = -math.inf
+        self._map_sender = MapSender(self.settings.heartbeat)
         self._forwarder, self._dependent, self._hailed = Forwarder(), 0, False
         self.rover = Rover(self.settings) if self.settings.tracked else None
         still = self.settings.method == "bp" and not self.config.mobile
@@ -131,6 +135,7 @@ class Sensor:
                 raise Refused("stranger", f"a belief of {belief.node[:64]!r}, which is no neighbor")
             self._admission.check_belief(belief, self._stepper.estimator)
             self._look_for_twins(link.neighbor.twins, belief, steady)
+            self._map_sender.wanted |= lacks_map(belief)
             if link.neighbor.hear(belief, steady):
                 self._pacer.notice(belief, steady)
                 self.wake_at = min(self.wake_at, self._pacer.lockstep.goes_on_at)
@@ -138,6 +143,15 @@ class Sensor:
                     self._wake()
             if self.rover and link.neighbor.latest is belief:
                 self.rover.hear(belief, self._now.clock)
+
+    def hear_walls(self, walls: LocalMap) -> None:
+        """Take a neighbor's map."""
+        with self._admission:
+            if walls.node not in self.link_table.links:
+                raise Refused("stranger", f"a map of {walls.node[:64]!r}, which is no neighbor")
+            check_map(walls)
+            self._stepper.mapper.held[walls.node], self._pacer.news = walls, True
+            self._wake()
 
     def _look_for_twins(self, watch: TwinWatch, belief: Belief, steady: float) -> None:
         if watch.hear(belief, steady, self.settings):
@@ -213,7 +227,7 @@ class Sensor:
         if sent:
             self._look_for_twins(self._twins, belief, now.steady)
         self.warnings.update(now.steady)
-        return Outbox(belief=sent, reports=reports)
+        return Outbox(sent, reports, self._map_sender.offer(self.walls, now.steady))
 
     @property
     def config(self) -> NodeConfig:
@@ -224,6 +238,11 @@ class Sensor:
     def belief(self) -> Belief | None:
         """Return the last belief that was sent."""
         return self._broadcaster.latest
+
+    @property
+    def walls(self) -> LocalMap | None:
+        """Return the surfaces that the node has found, if any."""
+        return self._stepper.mapper.own
 
     @property
     def support(self) -> Support:

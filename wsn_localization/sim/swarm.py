@@ -20,10 +20,11 @@ from wsn_localization.node.protocol.messages import (
     Report,
     split_measurements,
 )
+from wsn_localization.node.protocol.walls import LocalMap
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.node.settings import Settings
 
-_Message = Belief | Report | Measurement
+_Message = Belief | Report | Measurement | LocalMap
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,11 @@ class Swarm:
         self._twins: dict[str, str] = {}
         self._subscribers: dict[str, dict[str, None]] = defaultdict(dict)  # ids, in a fixed order
         self._settings = Settings(
-            "", noise=network.noise, link_timeout=network.link_timeout, path_loss=network.path_loss
+            "",
+            noise=network.noise,
+            link_timeout=network.link_timeout,
+            path_loss=network.path_loss,
+            walls=network.walls,
         )
         self._settings = replace(self._settings, **settings)
         for name in network.nodes:
@@ -114,7 +119,7 @@ class Swarm:
             self._alarms[name] = time
             heapq.heappush(self._events, (time, next(self._order), name, None))
 
-    def _send(self, sender: str, receiver: str, message: Belief | Report) -> None:
+    def _send(self, sender: str, receiver: str, message: Belief | Report | LocalMap) -> None:
         for _ in range(1 + (self._rng.random() < self.channel.duplicates)):
             arrives = self._rng.random() >= self.channel.loss
             if arrives and frozenset((sender, receiver)) not in self.cut:
@@ -133,6 +138,9 @@ class Swarm:
             sensor.measure(message, now)
         elif isinstance(message, Report):
             sensor.hear_report(message, now)
+        elif isinstance(message, LocalMap):
+            if message.node in sensor.link_table.links:
+                sensor.hear_walls(message)
         elif message is not None:
             # A node subscribes to the beliefs of its neighbors and its own id only.
             if message.node in sensor.link_table.links or message.node == sensor.settings.name:
@@ -145,6 +153,9 @@ class Swarm:
             node = sensor.settings.name
             for neighbor in sensor.link_table.links:
                 self._subscribers[neighbor][node] = None
+            if outbox.walls:
+                for receiver in self._subscribers[node]:
+                    self._send(name, receiver, outbox.walls)
             if belief := outbox.belief:
                 for receiver in self._subscribers[node]:
                     self._send(name, receiver, belief)

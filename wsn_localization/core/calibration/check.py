@@ -13,7 +13,7 @@ from wsn_localization.core.algebra import outer, transposed
 from wsn_localization.core.calibration.adjustment import Model
 from wsn_localization.core.calibration.selection import Diagnosis, Restart, diagnose
 from wsn_localization.core.factors.prior import Priors
-from wsn_localization.core.model import Floats
+from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.solvers.sparse import LeastSquares
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, XY, planar_trace
 
@@ -71,20 +71,23 @@ def _factor(stated: Model, diagnosis: Diagnosis, cov: Floats) -> Floats:
 
 
 def check(
-    stated: Model, restart: Restart, poses: Floats, cov: Floats
+    stated: Model, restart: Restart, poses: Floats, cov: Floats, mapped: Mask
 ) -> tuple[Diagnosis, Widening | None]:
     """Check the `poses` and covariances that would be reported. No widening means all is well.
 
-    What is added reaches from the poses to where the nodes are with the flaws undone.
+    What is added reaches from the poses to where the nodes are with the flaws undone. The check
+    knows no walls, so a node that is `mapped` among some knows better, unless a radio is flawed.
     """
     diagnosis = diagnose(stated, restart, WIDENING.most_flaws)
     fit = diagnosis.likely
-    flawed = diagnosis.misplaced or len(fit.model.suspicions) > len(stated.suspicions)
+    suspect = len(fit.model.suspicions) > len(stated.suspicions)
+    flawed = diagnosis.misplaced or suspect
     belief = 1.0 if flawed else float(np.interp(fit.excess.max(), WIDENING.excess, (0, 1)))
     if belief == 0:
         return diagnosis, None
     rivals = [rival.fit for found in diagnosis.findings[-1:] for rival in found[1:]]
     shifts = np.array([outer(POSE.minus(f.model.poses, poses)) for f in (fit, *rivals)])
+    shifts[:, mapped & (not suspect)] = 0
     factor = 1 + belief * (_factor(stated, diagnosis, cov) - 1)
     return diagnosis, Widening(
         factor=np.nan_to_num(factor, nan=1, posinf=1),

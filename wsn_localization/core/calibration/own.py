@@ -123,7 +123,12 @@ def _warned(own: OwnCheck, diagnosis: Diagnosis) -> OwnCheck:
 
 
 def _check(
-    paths: Paths, configs: Sequence[NodeConfig], noise: Noise, poses: Floats, covariances: Floats
+    paths: Paths,
+    configs: Sequence[NodeConfig],
+    noise: Noise,
+    poses: Floats,
+    covariances: Floats,
+    mapped: bool = False,
 ) -> OwnCheck:
     if not len(paths):
         return OwnCheck()
@@ -142,7 +147,9 @@ def _check(
     turns = wrap(poses[:, HEADING] - [config.heading for config in held])
     model = replace(Model.at(survey, np.c_[poses[:, XY], turns]), subject=0)
     try:
-        diagnosis, widening = check(model, _best_heading, model.poses, covariances)
+        diagnosis, widening = check(
+            model, _best_heading, model.poses, covariances, np.full(len(poses), mapped)
+        )
     except np.linalg.LinAlgError:
         return OwnCheck()
     return _warned(OwnCheck(widening and take(widening, slice(1))), diagnosis)
@@ -157,16 +164,22 @@ def _shortest(paths: Paths) -> Paths:
 
 @np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
 def check_own(
-    paths: Paths, configs: Sequence[NodeConfig], noise: Noise, poses: Floats, covariances: Floats
+    paths: Paths,
+    configs: Sequence[NodeConfig],
+    noise: Noise,
+    poses: Floats,
+    covariances: Floats,
+    mapped: bool = False,
 ) -> OwnCheck:
     """Check the links of the node `paths.ids[0]`, as measured at either end.
 
     The other arguments run over the ids. `configs` hold the stated headings and the radios'
     settings; `anchor` marks the anchors. `poses` (nodes, 3) and `covariances` (nodes, 3, 3) are as
-    the solver has them, before any widening, with headings in the map. All are finite.
+    the solver has them, before any widening, with headings in the map. All are finite. The node
+    is `mapped` if its pose rests on walls.
     """
-    own = _check(paths, configs, noise, poses, covariances)
+    own = _check(paths, configs, noise, poses, covariances, mapped)
     if own.turn or not own.summary or len(short := _shortest(paths)) == len(paths):
         return own
-    confirmed = _check(short, configs, noise, poses, covariances).summary
+    confirmed = _check(short, configs, noise, poses, covariances, mapped).summary
     return own if confirmed else OwnCheck(own.widening)

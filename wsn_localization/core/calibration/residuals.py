@@ -35,6 +35,9 @@ def node_residuals(problem: Problem, run: Run) -> Residuals:
     both = np.r_[links.first, links.second]
     total, kept = (np.bincount(both, np.tile(n, 2), count).astype(int) for n in (listed, used))
 
+    if run.bounces:  # a path by way of two walls has no segment
+        accepted = accepted.copy()
+        accepted[run.bounces.path[np.isfinite(run.bounces.corners[:, -1, 0])]] = False
     paths = take(every, np.flatnonzero(accepted))
     first, second = links.first[paths.link], links.second[paths.link]
     paths.range[links.unknown_clock[paths.link]] = np.nan

@@ -50,10 +50,14 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
     """Return the run with covariances that allow for its residuals, and a warning if one is due."""
     found, message = run.marginals, None
     cov, solved, whole = found.covariance, found.solved.copy(), Widening.none(len(found.pose))
+    mapped, links = np.zeros(len(cov), bool), problem.links
+    if run.bounces:
+        link = links.paths.link[run.bounces.mapped]
+        mapped[links.first[link]] = mapped[links.second[link]] = True
     for model, nodes in patches.parts(problem, run, residuals):
         with suppress(np.linalg.LinAlgError):  # a check that fails must not lose the solution
             poses = np.nan_to_num(found.pose[nodes])
-            diagnosis, part = check(model, solved_again, poses, cov[nodes])
+            diagnosis, part = check(model, solved_again, poses, cov[nodes], mapped[nodes])
             if part:  # a patch speaks for the nodes beyond it too
                 np.maximum(whole.factor, np.median(part.factor), out=whole.factor)
                 whole.factor[nodes], whole.added[nodes] = part.factor, part.added

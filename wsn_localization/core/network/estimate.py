@@ -34,6 +34,7 @@ class Run:
     steps: Floats  # the largest move in each round
     settled: bool
     edges: Edges | None = None  # of `bp` and `central`
+    bounces: outcome.Bounces | None = None  # where any node has found surfaces
 
 
 class Iterative(Protocol):
@@ -93,6 +94,9 @@ def _by_rounds(graph: Graph, placement: Placement | None, log: Log) -> Rounds:
                 break
     solver = Rounds(graph, placement.poses if placement else poses)
     log.iterate(solver)
+    if not log.full:
+        solver.find_surfaces()
+        log.iterate(solver)
     return solver
 
 
@@ -133,6 +137,11 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     found = status.marginals(
         pose, optimum.covariance, problem.priors, graph.has_angles, reach, rivals
     )
+    bounces = None
+    if maps := optimum.maps:
+        pose, cov = found.pose[maps.nodes], found.covariance[maps.nodes]
+        pose[np.isin(maps.nodes, list(found.reasons))] = np.nan
+        bounces = outcome.bounces(maps.routed, maps.surfaces, pose, cov, accepted)
     if solver and not settled:
         moving = active & ~problem.priors.anchors
         found.covariance[moving, XY, XY] += settling.unfinished(solver.drift()[moving])
@@ -144,4 +153,5 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
         steps=np.array(log.steps if log else []),
         settled=settled,
         edges=graph.edges,
+        bounces=bounces,
     )

@@ -42,6 +42,7 @@ class Problem:
     radios: Radios
     noise: Noise
     path_loss: PathLoss | None
+    walls: bool
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,9 @@ class Graph:
     index: Indices  # of each edge among the problem's links
     uses: Mask  # (paths, hypotheses): whether a hypothesis of its link uses a path
     variable: Variable  # of every node; it has a heading only if some node's is estimated
+    ids: tuple[str, ...]
+    links: Links  # all of the problem's
+    walls: bool
 
     @property
     def needs_placement(self) -> bool:
@@ -72,8 +76,11 @@ class Graph:
         return self.edges.models.need_placement or bool(self.priors.loose_anchors.any())
 
 
-def prepare(paths: Paths, network: Network) -> Problem:
-    """Keep the current measurements and merge the two ends of each link."""
+def prepare(paths: Paths, network: Network, walls: bool = False) -> Problem:
+    """Keep the current measurements and merge the two ends of each link.
+
+    A check or a calibration, which takes every bounce for a segment, does without `walls`.
+    """
     if not any(config.is_source for config in network.nodes.values()):
         raise InputError("no anchor: at least one node needs a position")
     ids = tuple(dict.fromkeys((*network.nodes, *paths.ids)))
@@ -93,6 +100,7 @@ def prepare(paths: Paths, network: Network) -> Problem:
         radios=radios,
         noise=network.noise,
         path_loss=network.path_loss,
+        walls=walls,
     )
 
 
@@ -151,4 +159,7 @@ def fit_graph(problem: Problem) -> Graph:
         index=index,
         uses=uses,
         variable=variable,
+        ids=problem.ids,
+        links=links,
+        walls=problem.walls,
     )

@@ -11,16 +11,19 @@ from wsn_localization.core import probes
 from wsn_localization.core.algebra import quadratic
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import settling, stages
+from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.linear_maps import LinearMaps
-from wsn_localization.core.network.priors import NodeTerms, local_solution
+from wsn_localization.core.network.priors import NodeTerms, local_solution, terms_by_stage
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.robust import start_rates
 from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.network.system import Adjacency, Optimum
 from wsn_localization.core.network.terms import LinkTerms, link_terms
+from wsn_localization.core.network.walled import Maps, WalledSystem, find_maps, walled
 from wsn_localization.core.solvers import momentum
 from wsn_localization.core.solvers.momentum import MOMENTUM
 from wsn_localization.core.variables.body import POSITION, XY, apart
+from wsn_localization.core.walls.terms import AXES
 
 _LAST = stages.SPANS[stages.FINAL]
 
@@ -43,6 +46,8 @@ class Rounds:
         self._lag_push = settling.lag_push(graph.priors, graph.variable)
         self._lag, self._lag_velocity = np.zeros((2, count, graph.variable.size, 1))
         self._weighings = 0
+        self._walled: tuple[Maps, WalledSystem] | None = None
+        self._surfaces = self._surface_velocity = np.zeros((0, AXES, stages.WIDTHS[stages.FINAL]))
         self._trail, self._outlook = np.zeros((count, graph.variable.size)), np.ones(count)
         self._anchor, self._floating = int(anchors.argmax()), False
         self._join(anchors)
@@ -82,6 +87,44 @@ class Rounds:
         lag[~self.active | self.graph.priors.anchors] = 0
         return residual, lag
 
+    def _last_terms(self, edges: Edges) -> LinkTerms:
+        check = link_terms(stages.CHECK, edges, self.state, self._placed, None)
+        return link_terms(stages.FINAL, edges, self.state, self._placed, check)
+
+    def find_surfaces(self) -> None:
+        """Let each node look for its surfaces, once the network has settled, and then go on."""
+        graph, state = self.graph, self.state
+        if maps := find_maps(graph, state):
+            terms = terms_by_stage(
+                graph.priors, lambda: state, self._placed, self._floating, stages.FINAL
+            )
+            nodes, adjacency = (
+                next(terms)[1],
+                Adjacency(graph.edges, graph.routes.listens, len(state)),
+            )
+            sums = adjacency.sums(maps.links.others(self._last_terms(graph.edges)))
+            own, couplings, sides = adjacency.equations(sums, nodes)
+            self._walled = maps, walled(maps, state, nodes, adjacency.whole(own, couplings), sides)
+            self._surfaces = self._surface_velocity = np.zeros(
+                (len(maps.nodes), AXES, sides.shape[-1])
+            )
+            self._quiet, self.settled, self._age[:], self._velocity[:] = 0, False, 0, 0
+
+    def _among_walls(self, residual: Floats, friction: Floats) -> None:
+        """Put the last stage's `residual` right, and move the surfaces."""
+        if self._walled:
+            (maps, system), width = self._walled, self._surfaces.shape[-1]
+            poses = self.state[..., _LAST].reshape(-1, width)
+            found = system.residual(np.r_[poses, self._surfaces.reshape(-1, width)])
+            residual[..., _LAST] = found[: len(poses)].reshape(len(residual), -1, width)
+            self._surfaces, self._surface_velocity = momentum.advance(
+                self._surfaces,
+                self._surface_velocity,
+                found[len(poses) :].reshape(self._surfaces.shape),
+                self._age[maps.nodes],
+                friction[maps.nodes],
+            )
+
     def _pose(self) -> Floats:
         pose = stages.pose(self.state)
         pose[:, XY] = self.position
@@ -107,11 +150,12 @@ class Rounds:
         if checking and (self.count >= self._weigh_at or self._quiet):
             self._reweigh()
         residual, growth = self._residuals()
+        lag = None if self._free else settling.lag_length(self._lag)
+        friction = momentum.friction(self._hops, lag)
+        self._among_walls(residual, friction)
         if checking:
             self._quiet = self._quiet + 1 if complete and self._is_quiet(residual, growth) else 0
             self.settled = self._quiet > 1
-        lag = None if self._free else settling.lag_length(self._lag)
-        friction = momentum.friction(self._hops, lag)
         pace = self._age, friction
         self.state, self._velocity = momentum.advance(self.state, self._velocity, residual, *pace)
         self._lag, self._lag_velocity = momentum.advance(
@@ -152,15 +196,14 @@ class Rounds:
     def optimum(self) -> Optimum:
         """Return the estimate so far. Its covariance holds at any round."""
         index, listens, edges = self._maps.heard(self.active, self.active)
-        check = link_terms(stages.CHECK, edges, self.state, self._placed, None)
-        terms = link_terms(stages.FINAL, edges, self.state, self._placed, check)
-        state = self._reported()
+        terms, state = self._last_terms(edges), self._reported()
         return Optimum(
             pose=stages.pose(state),
             covariance=self._covariance(state),
             information=Adjacency(edges, listens, len(self.active)).sums(terms)[0],
             judged=index,
             terms=terms,
+            maps=self._walled and self._walled[0].corrected(self._surfaces[..., 0]),
         )
 
 

@@ -9,7 +9,9 @@ from scipy.sparse import bsr_matrix, csr_matrix
 
 from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.priors import NodeTerms
 from wsn_localization.core.network.terms import LinkTerms
+from wsn_localization.core.network.walled import Maps
 
 Sums = tuple[Floats, Floats, Floats]
 
@@ -23,6 +25,7 @@ class Optimum:
     information: Floats  # likewise: what a node's own links say, if its neighbors are exact
     judged: Indices  # the edges that have terms
     terms: LinkTerms
+    maps: Maps | None
 
 
 class Adjacency:
@@ -47,13 +50,30 @@ class Adjacency:
         couplings = coupling.reshape(-1, *own.shape[2:]).take(self.order, 0)
         return self._total(own), couplings, self._total(rhs)
 
+    def equations(self, sums: Sums, nodes: NodeTerms) -> Sums:
+        """Add the nodes' own terms to those of their links, with fixed coordinates set aside."""
+        own, couplings, rhs = sums
+        free = ~nodes.fixed
+        held, fixed = nodes.target * nodes.fixed[..., None], nodes.fixed.sum(axis=1) > 0
+        rhs = rhs + nodes.weight[..., None] * nodes.target - own @ held
+        near = np.flatnonzero(fixed[self.own] | fixed[self.other])
+        rows, columns = self.own[near], self.other[near]
+        np.add.at(rhs, rows, couplings[near] @ held[columns])
+        own, couplings = nodes.added_to(own), couplings.copy()
+        couplings[near] *= free[rows, :, None] & free[columns, None, :]
+        return own, couplings, np.where(free[..., None], rhs, held)
+
+    def whole(self, own: Floats, couplings: Floats) -> csr_matrix:
+        """Return the matrix of such equations."""
+        return _block_diagonal(own) - self.matrix(couplings)
+
     def matrix(self, couplings: Floats) -> csr_matrix:
         """Place blocks that are in the order of `own`."""
         side = self.nodes * couplings.shape[-1]
         return bsr_matrix((couplings, self.other, self._starts), (side, side)).tocsr()
 
 
-def block_diagonal(blocks: Floats) -> csr_matrix:
+def _block_diagonal(blocks: Floats) -> csr_matrix:
     """Place one block for each node."""
     count, size = blocks.shape[:2]
     return bsr_matrix((blocks, np.arange(count), np.arange(count + 1)), (count * size,) * 2).tocsr()

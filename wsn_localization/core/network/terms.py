@@ -66,25 +66,41 @@ class LinkTerms:
         return [self.weight, self.weight, self.weight @ self.offset * (2 * end - 1)[:, None, None]]
 
 
+def in_map(
+    first: Indices, second: Indices, seen: Floats, facing: Floats, extra: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return the `offset` and the `jacobian` of links whose second ends are `seen`, and the turn.
+
+    They are linearized about the nodes' heading corrections `facing`. `extra` is the part of those
+    that the state holds in the heading's row.
+    """
+    size = seen.shape[1]
+    if not has_heading(seen):
+        return seen, np.eye(size), np.eye(size)
+    start = np.zeros_like(seen)
+    start[:, HEADING] = facing[first]
+    offset, jacobian = relative.predict(start, seen)
+    offset[:, HEADING] = wrap(offset[:, HEADING] - facing[second])
+    offset -= jacobian[..., HEADING] * extra[first, None]
+    offset[:, HEADING] += extra[second]
+    return offset, jacobian, rotation(facing[first], size)
+
+
+def facing_of(state: Floats, stage: int) -> tuple[Floats, Floats]:
+    """Return `facing` and `extra` for a stage of poses, by the stage before."""
+    extra = recast(state[..., stages.MEANS[stage - 1]])[:, HEADING] * (stage > stages.START)
+    return stages.heading(state) + extra, extra
+
+
 def linearized(
     edges: Edges, gaussians: LinkGaussians, facing: Floats, extra: Floats, probes: int = 0
 ) -> LinkTerms:
-    """Turn Gaussians into the map frame, about the nodes' heading corrections `facing`.
-
-    `extra` is the part of those that the state holds in the heading's row.
-    """
-    size = gaussians.pose.shape[1]
-    jacobian: Floats = np.eye(size)
-    offset, cov = gaussians.pose, gaussians.covariance
+    """Turn Gaussians into the map frame, as `in_map` does."""
+    offset, jacobian, to_map = in_map(edges.first, edges.second, gaussians.pose, facing, extra)
+    cov = gaussians.covariance
     noise = np.linalg.cholesky(cov) @ edges.draws[..., :probes] if probes else cov[..., :0]
     if has_heading(offset):
-        first, to_map = np.zeros_like(offset), rotation(facing[edges.first], size)
-        first[:, HEADING] = facing[edges.first]
-        offset, jacobian = relative.predict(first, offset)
         noise, cov = to_map @ noise, to_map @ cov @ transposed(to_map)
-        offset[:, HEADING] = wrap(offset[:, HEADING] - facing[edges.second])
-        offset -= jacobian[..., HEADING] * extra[edges.first, None]
-        offset[:, HEADING] += extra[edges.second]
     offset = np.concatenate([offset[..., None], noise], -1)
     weight = np.ascontiguousarray(inverse(cov))
     return LinkTerms(jacobian=jacobian, offset=offset, weight=weight, gaussians=gaussians)
@@ -189,6 +205,5 @@ def link_terms(
         gaussians = _checked(edges, state, before)
     else:
         gaussians = _gaussians(stage, edges, state, placed)
-    extra = recast(state[..., stages.MEANS[stage - 1]])[:, HEADING] * (stage > stages.START)
     probes = probed * (stages.SPANS[stage].stop - stages.SPANS[stage].start - 1)
-    return linearized(edges, edges.held(gaussians), stages.heading(state) + extra, extra, probes)
+    return linearized(edges, edges.held(gaussians), *facing_of(state, stage), probes)

@@ -29,10 +29,11 @@ from wsn_localization.node.estimators import link_fits
 from wsn_localization.node.estimators.cascade import Cascade
 from wsn_localization.node.estimators.estimator import Fitted, Payload
 from wsn_localization.node.estimators.health import Health
+from wsn_localization.node.estimators.mapper import Mapper
 from wsn_localization.node.estimators.placer import Placer
 from wsn_localization.node.estimators.star import Star
 from wsn_localization.node.neighbors.link import Link
-from wsn_localization.node.protocol import wire
+from wsn_localization.node.protocol import surface_row, wire
 from wsn_localization.node.protocol.messages import Belief
 from wsn_localization.node.protocol.radio import pack_radio
 from wsn_localization.node.settings import Settings
@@ -41,7 +42,7 @@ _RESOLUTION = 0.005  # of the node's standard deviation given its neighbors, for
 
 
 class BpEstimator:
-    """Puts together a node's link fits, its cascade of stages, its placer and its health.
+    """Puts together a node's link fits, its cascade of stages, its placer, mapper and health.
 
     A node runs a placer once it, or any node that it has heard of, has needed one. In the same way
     the anchor is pinned for good once any node has heard of a second one.
@@ -50,9 +51,9 @@ class BpEstimator:
     hears_priors = False
     check = staticmethod(wire.check)
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, mapper: Mapper) -> None:
         """Start with no links."""
-        self._settings = settings
+        self._settings, self._mapper = settings, mapper
         self._radio = pack_radio(settings.config, settings.noise)
         self._fits: dict[str, link_fits.LinkFit] = {}
         self._health = Health(settings)
@@ -82,10 +83,12 @@ class BpEstimator:
     def forget(self, name: str) -> None:
         """Drop the fit of a link."""
         self._fits.pop(name, None)
+        self._mapper.held.pop(name, None)
 
     def clear(self) -> None:
         """Drop the state, and keep the fits."""
-        self._cascade = Cascade()
+        self._cascade, self._remapped = Cascade(), False
+        self._mapper.clear()
         self._placer: Placer | None = None
         self._star = Star(self._settings.name, self._stated, [], [], [], placing=False)
         self._hops, self._fitted_hops, self._recounted = 0, math.inf, False
@@ -124,6 +127,7 @@ class BpEstimator:
         self._connected = inputs, placing or star.needs_placement
         self._health.invalidate()
         self._cascade.connect(star)
+        self._mapper.connect(star, beliefs)
         if star.needs_placement:
             self._placer = self._placer or Placer()
             self._placer.connect(star)
@@ -134,6 +138,12 @@ class BpEstimator:
         changed, anchor = self._connect(beliefs), self._settings.config.is_source
         if placer := self._placing:
             placer.hear([wire.unpack_placement(belief) for belief in beliefs])
+        self._remapped = self._mapper.hear(beliefs)
+        if self._mapper.links is not self._cascade.walled.links:
+            self._cascade.take_views(self._mapper.links)
+            changed = True
+        if self._mapper.links:
+            self._cascade.walled.hear(wire.unpack_surfaces(beliefs))
         states = wire.unpack(beliefs, self._star.variable)
         anchors = {belief.anchor for belief in beliefs}
         hops = [(belief.mobile_hops, belief.hops) for belief in beliefs]
@@ -184,13 +194,26 @@ class BpEstimator:
             leapt, placer.leapt = placer.leapt and not len(edges.kinds[0]), False
         if reweigh or leapt:
             self._weigh(starting=leapt)
-        norm = max(norm, self._cascade.examine(), 2.0 * self._recounted)
+        norm = max(norm, self._cascade.examine(), 2.0 * (self._recounted or self._remapped))
         if placer and (placer.levels_changed() or reweigh) and self._confirm(placer):
             norm = max(norm, 2.0)
         if beliefs and self._health.is_due(quiet=reweigh and norm < 1 / SETTLING.wake):
-            fits = [self._fits[belief.node] for belief in beliefs]
-            norm = max(norm, 2.0 * self._health.update(fits, beliefs, *self._cascade.marginals()))
+            norm = max(norm, 2.0 * self._review(beliefs))
         return norm
+
+    def _review(self, beliefs: Sequence[Belief]) -> bool:
+        """Look for surfaces, or if they stand check the links. Say whether anything has changed."""
+        cascade, mapper = self._cascade, self._mapper
+        if mapper.refit(cascade.state, beliefs):
+            self._health.postpone()
+            cascade.take_views(mapper.links, refitted=True)
+            cascade.walled.hear(wire.unpack_surfaces(beliefs))
+            self._weigh(starting=False)
+            cascade.examine()
+            return True
+        return self._health.update(
+            self._star.fits, beliefs, *cascade.marginals(), bool(mapper.links)
+        )
 
     def advance(self, age: int, hops: int, behind: Mapping[str, int]) -> None:
         """Move toward there, with momentum that grows with `age`."""
@@ -218,12 +241,15 @@ class BpEstimator:
             reason = status.TOO_UNCERTAIN if vague else ""
         if not (cascade.quiet or anchor):
             cov[:, XY, XY] += unfinished(cascade.drift())
-        own = cascade.information[0, stages.FINAL]
+        own, mapper = cascade.information[0, stages.FINAL], self._mapper
         layout, fine, coarse = wire.pack(
             self._radio,
             cascade.state[0],
             placer.rows[0] if placer else None,
-            flags=star.flags | wire.FLOATING * cascade.floating,
+            surface_row.pack(cascade.walled.surfaces[0], mapper.own.version)
+            if mapper.own
+            else None,
+            flags=star.flags | wire.FLOATING * cascade.floating | wire.LACKS_MAP * mapper.lacking,
             resolution=_RESOLUTION / (float(planar_trace(own)) + 1e-12) ** 0.5,
         )
         return Payload(
@@ -254,4 +280,6 @@ class BpEstimator:
         last = self._cascade.terms[stages.FINAL]
         if not (last and last.gaussians and self._star.edges and self._connected):
             return 0
-        return self._star.rejected(last.gaussians, stages.pose(self._cascade.state))
+        return self._star.rejected(
+            last.gaussians, stages.pose(self._cascade.state), self._mapper.used
+        )

@@ -8,6 +8,7 @@ from wsn_localization.core import probes
 from wsn_localization.core.factors.factor import ZERO
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network import settling, stages
+from wsn_localization.core.network.mapped import MappedLinks
 from wsn_localization.core.network.priors import pose_terms, terms_by_stage
 from wsn_localization.core.network.settling import SETTLING
 from wsn_localization.core.network.terms import LinkTerms, link_terms
@@ -25,6 +26,7 @@ from wsn_localization.core.variables.variable import Variable
 from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.estimators.local_system import local_system
 from wsn_localization.node.estimators.star import Star
+from wsn_localization.node.estimators.walled_stage import WalledStage
 from wsn_localization.node.protocol.wire import DISPLACEMENT, LAG, blank_states
 
 _STAGES = len(stages.MEANS)
@@ -44,7 +46,7 @@ class Cascade:
 
     def __init__(self) -> None:
         """Start with no links."""
-        self.floating, self._ball = True, HeavyBall()
+        self.floating, self._ball, self.walled = True, HeavyBall(), WalledStage()
         self._norm, self._weighings, self._outlook = 2.0, 0, 1.0
         self.state, self._trail = blank_states(1, POSITION), np.zeros((1, POSITION.size))
         self._lay_out(POSITION)
@@ -78,6 +80,11 @@ class Cascade:
         self._weighed: tuple[Floats, Floats] | None = None
         self._base[:, LAG] = settling.lag_push(star.priors, variable)[0, :, 0]
         self._rest = pose_terms(star.priors, variable, ZERO, probes.PROBES).target[0, XY]
+
+    def take_views(self, links: MappedLinks | None, refitted: bool = False) -> None:
+        """Take the views that replace some of the links in the last stage."""
+        self.walled.take(links, refitted)
+        self._weighed = None
 
     def hear(self, states: Floats, parent: int, pinned: bool) -> None:
         """Take the neighbors' states, of which that of `parent` is nearest the anchor."""
@@ -137,6 +144,8 @@ class Cascade:
             system, self.terms[stage] = local_system(links, self._end, nodes), links
             self.information[0, stage], self._systems[stage] = system.information, system.linear
             self._base[:, span] = system.base
+            if stage == stages.FINAL and links and self.walled.links:
+                self.walled.weigh(links, self._end, nodes, self.state)
             if self.floating and not (edges or starting) and stage >= stages.START:
                 self._base[XY, span] = self.state[0, XY, span]  # an anchor that is alone stays
             if starting:
@@ -192,6 +201,8 @@ class Cascade:
         """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""
         moving = self.state[..., _MOVING]
         self._residual = self._base + implied(self._linear, moving[1:]) - moving[0]
+        if self.walled.links:
+            self._residual[:, _LAST] = self.walled.examine(self.state)
         lag = self.state[:1, :, LAG : LAG + 1]
         norm = (
             float(settling.residual_norm(self.information, self._residual[None], lag)[0])
@@ -217,6 +228,8 @@ class Cascade:
         )
         moving = self.state[..., _MOVING]
         moving[0] = self._ball.advance(moving, self._linear, self._residual, age, friction, behind)
+        if self.walled.links:
+            moving[0, :, _LAST] = self.walled.advance(age, friction, behind)
         self._displace()
         window = settling.window(lag, friction, self._free) / self._ball.pace
         self._trail = settling.follow(self._trail, self._pose(), window)

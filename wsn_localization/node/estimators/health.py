@@ -38,13 +38,22 @@ class Health:
         """Take note that the links have changed."""
         self._checked = None
 
+    def postpone(self) -> None:
+        """Start the wait for the next check anew, as the estimate is about to move."""
+        self._rounds = 0
+
     def is_due(self, quiet: bool) -> bool:
         """Count a round, and say whether to call `update`."""
         self._rounds += 1
         return not self._config.mobile and (quiet or self._rounds >= OWN.patience)
 
     def update(
-        self, fits: Sequence[LinkFit], beliefs: Sequence[Belief], poses: Floats, cov: Floats
+        self,
+        fits: Sequence[LinkFit],
+        beliefs: Sequence[Belief],
+        poses: Floats,
+        cov: Floats,
+        mapped: bool,
     ) -> bool:
         """Check the links if anything has moved, and say whether the result has changed.
 
@@ -71,7 +80,7 @@ class Health:
         in_map = poses[rows]
         in_map[:, HEADING] += [config.heading for config in configs]
         before = self.check
-        self.check = check_own(paths, configs, self._settings.noise, in_map, cov[rows])
+        self.check = check_own(paths, configs, self._settings.noise, in_map, cov[rows], mapped)
         sd = OWN.distrust * abs(self.check.turn)
         if not self.deserved_heading_sd / 2 < sd < 2 * self.deserved_heading_sd:
             self.deserved_heading_sd = sd

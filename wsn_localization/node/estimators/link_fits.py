@@ -9,9 +9,9 @@ import numpy as np
 from wsn_localization.core import probes
 from wsn_localization.core.algebra import inverse, quadratic
 from wsn_localization.core.links.models import LinkModels, model_links
-from wsn_localization.core.links.pairing import Links, pair_up
+from wsn_localization.core.links.pairing import LinkPaths, Links, pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.model import TDOA, Indices, NodeConfig
+from wsn_localization.core.model import TDOA, Indices, NodeConfig, take
 from wsn_localization.core.network.robust import start_rates
 from wsn_localization.core.search.moves import MOVES
 from wsn_localization.core.variables.body import CLOCKED_POSE, POSE, apart
@@ -28,6 +28,7 @@ class LinkFit:
     model: LinkModels
     used: Indices  # how many paths each hypothesis uses
     paths: int
+    merged: LinkPaths
     draws: Indices
     start_rate: float
     ends: tuple[
@@ -94,6 +95,7 @@ def fit(settings: Settings, links: dict[str, Link]) -> dict[str, LinkFit]:
             model=models.select(np.array([i])),
             used=uses[paths.link == i].sum(axis=0),
             paths=min(len(set(r[paths.link == i])) for r in (paths.first_row, paths.second_row)),
+            merged=take(paths, paths.link == i),
             draws=draws[i],
             start_rate=rates[i],
             ends=ends[i],

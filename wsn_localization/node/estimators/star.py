@@ -33,7 +33,7 @@ class Star:
         placing: bool,
     ) -> None:
         """`oriented` is as for `LinkModels.between`. A node that is `placing` has a heading."""
-        self.names, self._fits = [belief.node for belief in beliefs], fits
+        self.names, self.fits = [belief.node for belief in beliefs], fits
         self.end = np.array([other < name for other in self.names], int)  # which the node is
         models = (
             stack_models([fit.model for fit in fits]).between(np.array(oriented)) if fits else None
@@ -63,18 +63,22 @@ class Star:
         """Return the priors of every row. Of a neighbor, only that of its heading is known."""
         priors = take(self.priors, np.zeros(len(self.names) + 1, int))
         priors.anchor[1:], priors.tdoa[1:] = np.nan, False
-        priors.heading_var[1:] = [fit.ends[1].heading_sd ** 2 for fit in self._fits]
+        priors.heading_var[1:] = [fit.ends[1].heading_sd ** 2 for fit in self.fits]
         return priors
 
-    def rejected(self, gaussians: LinkGaussians, poses: Floats) -> int:
-        """Return how many paths the last stage's `gaussians` leave out, at poses (rows, size)."""
+    def rejected(self, gaussians: LinkGaussians, poses: Floats, viewed: dict[int, int]) -> int:
+        """Return how many paths the last stage's `gaussians` leave out, at poses (rows, size).
+
+        Links that have given way to a view use as many as they are `viewed` with.
+        """
         assert self.edges is not None
-        (fitted, partial), used = self.edges.kinds, np.zeros(len(self._fits))
+        (fitted, partial), used = self.edges.kinds, np.zeros(len(self.fits))
         for link in fitted:
             used[link] = (
-                self._fits[link].used[gaussians.best[link]] * outcome.inliers(gaussians)[link]
+                self.fits[link].used[gaussians.best[link]] * outcome.inliers(gaussians)[link]
             )
         if len(partial):
             readings, seen = self.edges.readings, self.edges.relative(poses)[partial]
             used[partial] = np.bincount(readings.link, fitting_readings(readings, seen))
-        return sum(int(max(fit.paths - n, 0)) for fit, n in zip(self._fits, used, strict=True))
+        used[list(viewed)] = list(viewed.values())
+        return sum(int(max(fit.paths - n, 0)) for fit, n in zip(self.fits, used, strict=True))

@@ -2,8 +2,9 @@
 
 Every byte is air time. So `doubles` holds only coordinates that need all their digits, and
 `singles` the rest, in this order: the radio, the stages' means about the first two `doubles`, the
-state of placement, and the noise probes. The flags of `layout` say which are there. A `TRACKED`
-node ends `doubles` with its motion, and sends its radio even if it has no state.
+state of placement, the noise probes, and the corrections of the sender's surfaces. The flags of
+`layout` say which are there. A `TRACKED` node ends `doubles` with its motion, and sends its radio
+even if it has no state.
 """
 
 from __future__ import annotations
@@ -41,16 +42,17 @@ from wsn_localization.core.variables.body import (
     recast,
 )
 from wsn_localization.core.variables.variable import Variable
-from wsn_localization.node.protocol import placement_row
+from wsn_localization.node.protocol import placement_row, surface_row
 from wsn_localization.node.protocol.messages import Belief, Refused
 from wsn_localization.node.protocol.radio import RADIO_NUMBERS, unpack_radio
 
 # The bits of `layout`: `stages.LAYOUT`, these flags, and then the hops of `with_fitted_hops`.
 _VERSION = 0x3F
 WITH_CLOCK, TRACKED, WITH_HEADING, PLACEMENT, EXACT_PROBES, FLOATING = (0x40 << b for b in range(6))
+WITH_MAP, LACKS_MAP = 0x1000, 0x2000  # the sender has one of its own; it asks for a neighbor's
 AXES = WITH_HEADING | WITH_CLOCK  # the flags that say which axes the sender estimates
-_FLAGS = AXES | PLACEMENT | EXACT_PROBES | FLOATING  # those that change the layout
-_HOPS_SHIFT, _NO_HOPS = 12, 2**20 - 1
+_FLAGS = AXES | PLACEMENT | EXACT_PROBES | FLOATING | WITH_MAP  # those that change the layout
+_HOPS_SHIFT, _NO_HOPS = 14, 2**18 - 1
 # A node's state has a row for each axis of its variable. Its columns are those of the stages, its
 # lag, and a floating anchor's displacement in the last stage.
 LAG = stages.COLUMNS
@@ -129,6 +131,7 @@ class _Layout:
     scales: slice
     placement: slice
     noise: slice
+    surfaces: slice
     sizes: tuple[int, int]
 
 
@@ -141,7 +144,14 @@ def _layout(number: int) -> _Layout:
     noise = np.r_[stages.PROBE_COLUMNS, displacement[1:]]
     numbers = rows * len(noise) // (1 if number & EXACT_PROBES else 2)
     ends = np.cumsum(
-        [RADIO_NUMBERS, rows * len(plain), rows, len(placement_row.COARSE) * placed, numbers]
+        [
+            RADIO_NUMBERS,
+            rows * len(plain),
+            rows,
+            len(placement_row.COARSE) * placed,
+            numbers,
+            surface_row.LENGTH * bool(number & WITH_MAP),
+        ]
     )
     parts = [slice(start, end) for start, end in pairwise(ends.tolist())]
     unsent = np.setdiff1d(np.arange(WIDTH), np.r_[plain, noise])
@@ -154,16 +164,23 @@ def _layout(number: int) -> _Layout:
         scales=parts[1],
         placement=parts[2],
         noise=parts[3],
+        surfaces=parts[4],
         sizes=(POSITION.size + len(placement_row.FINE) * placed, int(ends[-1])),
     )
 
 
 def pack(
-    radio: Floats, state: Floats, placement: Floats | None, flags: int, resolution: float
+    radio: Floats,
+    state: Floats,
+    placement: Floats | None,
+    surfaces: Floats | None,
+    flags: int,
+    resolution: float,
 ) -> tuple[int, Floats, Floats]:
-    """Return the layout and the two fields for a state (size, WIDTH) and a row of the placer.
+    """Return the layout and the two fields for a state (size, WIDTH), with any further rows.
 
-    The probes are rounded if they keep a `resolution` in m.
+    Those are the placer's and a `surface_row`. The probes are rounded if they keep a `resolution`
+    in m.
     """
     layout, origin = _layout(flags), state[XY, stages.MEANS[stages.FINAL]]
     plain, noise = (state[: layout.rows].take(c, 1) for c in layout.columns)
@@ -174,7 +191,9 @@ def pack(
         noise = (noise / step + (_MIDDLE + 0.5)).astype(np.uint16).ravel().view(np.float32)
     fine, coarse = (_NONE, _NONE) if placement is None else placement_row.split(placement)
     flags |= stages.LAYOUT | PLACEMENT * (placement is not None) | EXACT_PROBES * exact
-    parts = radio, plain.ravel(), step.ravel(), coarse, noise.ravel()
+    parts = [radio, plain.ravel(), step.ravel(), coarse, noise.ravel()]
+    if surfaces is not None:
+        flags, parts = flags | WITH_MAP, [*parts, surfaces]
     return flags, np.concatenate([origin, fine]), np.concatenate(parts, dtype=np.float32)
 
 
@@ -197,7 +216,11 @@ def check(belief: Belief) -> None:
     if not known or sizes != (len(belief.doubles) - _MOTION * tracked, len(belief.singles)):
         detail = f"a belief of {belief.node!r}, whose working state has another layout"
         raise Refused("other method", detail)
-    plain = belief.singles[: None if belief.layout & EXACT_PROBES else layout.noise.start]
+    plain = belief.singles[
+        : layout.noise.stop if belief.layout & EXACT_PROBES else layout.noise.start
+    ]
+    if belief.layout & WITH_MAP:
+        plain = np.r_[plain, belief.singles[layout.surfaces][surface_row.PLAIN]]
     if not float(np.vdot(plain, plain)) <= _LARGEST**2:
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
 
@@ -230,6 +253,32 @@ def unpack(beliefs: Sequence[Belief], variable: Variable) -> Floats:
         rows = [row for row, other in enumerate(numbers) if other == number]
         states[rows, : _layout(number).rows] = _states([beliefs[row] for row in rows], number)
     return states
+
+
+def has_map(belief: Belief) -> bool:
+    """Say whether a belief's sender has found surfaces."""
+    return belief.method == "bp" and bool(belief.layout & WITH_MAP)
+
+
+def lacks_map(belief: Belief) -> bool:
+    """Say whether it asks for a neighbor's map."""
+    return belief.method == "bp" and bool(belief.layout & LACKS_MAP)
+
+
+def map_version(belief: Belief) -> int:
+    """Return the version of the map that a belief's surfaces correct, or 0 if it has none."""
+    if not belief.layout & WITH_MAP:
+        return 0
+    return surface_row.version(belief.singles[_layout(belief.layout & _FLAGS).surfaces])
+
+
+def unpack_surfaces(beliefs: Sequence[Belief]) -> Floats:
+    """Return the corrections of the beliefs' surfaces, as `surface_row.unpack` does."""
+    rows = np.zeros((len(beliefs), surface_row.LENGTH), np.float32)
+    for row, belief in zip(rows, beliefs, strict=True):
+        if belief.layout & WITH_MAP:
+            row[:] = belief.singles[_layout(belief.layout & _FLAGS).surfaces]
+    return surface_row.unpack(rows)
 
 
 def unpack_placement(belief: Belief) -> Floats:

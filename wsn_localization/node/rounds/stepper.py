@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from wsn_localization.node.estimators.bp import BpEstimator
 from wsn_localization.node.estimators.estimator import Estimator
+from wsn_localization.node.estimators.mapper import Mapper
 from wsn_localization.node.estimators.paper import PaperEstimator
 from wsn_localization.node.neighbors.link_table import LinkTable, Route, Support
 from wsn_localization.node.protocol.messages import Now
@@ -22,8 +23,12 @@ class Stepper:
     def __init__(self, settings: Settings, incarnation: int) -> None:
         """Start with no links."""
         self.settings, self.incarnation = settings, incarnation
-        method = BpEstimator if settings.method == "bp" else PaperEstimator
-        self.estimator: Estimator = method(settings)
+        self.mapper = Mapper(settings, incarnation)
+        self.estimator: Estimator = (
+            BpEstimator(settings, self.mapper)
+            if settings.method == "bp"
+            else PaperEstimator(settings)
+        )
         self.link_table = LinkTable(settings, self.estimator)
         self.pacer = Pacer(settings, self.estimator, self.link_table)
         self.support = Support()

@@ -1,0 +1,65 @@
+"""What paths bounce off: walls, which reflect, and posts, which scatter.
+
+A surface is kept as a pose, whose heading is a wall's normal and points into it. Its variable is a
+small correction in that frame, and so is the same in whichever frame the pose is given.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.variables.body import HEADING, POSE, X, Y
+from wsn_localization.core.variables.frames import compose
+from wsn_localization.core.variables.variable import Variable
+
+WALL = Variable.of(shift="m", tilt="rad")  # along the normal, and about the pose
+POST = Variable.of(shift="m", slide="m")  # along the heading, and across it
+SHIFT, TILT = map(WALL.index, ("shift", "tilt"))
+SLIDE = POST.index("slide")
+
+
+@dataclass(frozen=True)
+class Surfaces:
+    """Walls and posts, over any leading axes. One that no path has met is only padding."""
+
+    pose: Floats  # (..., 3)
+    post: Mask
+    ends: Floats  # (..., 2): of the part of a wall that was seen, in m to the left of the pose
+    covariance: Floats  # (..., 2, 2), of the correction
+    roughness: Floats  # m by which it is off for each path, independently
+    paths: Indices
+
+    @classmethod
+    def none(cls, *shape: int) -> Surfaces:
+        """Return padding."""
+        return cls(
+            pose=np.zeros((*shape, POSE.size)),
+            post=np.zeros(shape, bool),
+            ends=np.zeros((*shape, 2)),
+            covariance=np.zeros((*shape, WALL.size, WALL.size)),
+            roughness=np.zeros(shape),
+            paths=np.zeros(shape, int),
+        )
+
+    def plus(self, step: Floats) -> Surfaces:
+        """Return the surfaces after corrections (..., 2)."""
+        move = np.zeros_like(self.pose)
+        move[..., X] = step[..., SHIFT]
+        move[..., Y], move[..., HEADING] = (
+            step[..., SLIDE] * self.post,
+            step[..., TILT] * ~self.post,
+        )
+        return replace(self, pose=compose(self.pose, move))
+
+    def placed(self, frame: Floats) -> Surfaces:
+        """Return surfaces in the map that are given as a node at the pose `frame` sees them."""
+        return replace(self, pose=compose(frame + np.zeros_like(self.pose), self.pose))
+
+
+def side_by_side(*parts: Surfaces, axis: int = 0) -> Surfaces:
+    """Concatenate surfaces along one of their leading axes."""
+    columns = ([getattr(part, f.name) for part in parts] for f in fields(Surfaces))
+    return Surfaces(*(np.concatenate(column, axis) for column in columns))

@@ -1,0 +1,1 @@
+"""The walls and posts that the paths of one node share."""
