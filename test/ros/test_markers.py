@@ -128,6 +128,7 @@ def test_a_range_alone_is_an_arc_a_bearing_alone_a_ray_and_a_track_breaks_at_its
         second_angle=np.array([nan, math.pi / 2]),
         accepted=np.ones(2, bool),
         reflection=np.full((2, 2), nan),
+        second_reflection=np.full((2, 2), nan),
     )
     track = np.array([(0, 0), (1, 0), (nan, nan), (2, 1), (3, 1)])
     array = draw(Picture(estimates, estimates.position, paths, np.zeros((0, 2)), [track]), "map", 1)

@@ -6,6 +6,7 @@ import os
 import time
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,8 @@ from wsn_localization.core.model import Floats, Network, Paths
 from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
 from wsn_localization.core.tracking.log import fixed_beliefs, mobile_ids, movers, without_nodes
 from wsn_localization.core.tracking.review import frozen_links, reviewed
+from wsn_localization.core.tracking.surfaces import Known
+from wsn_localization.core.walls.plan import with_surfaces
 from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.inputs import Inputs, read_inputs
@@ -30,7 +33,7 @@ from wsn_localization.launching import parameters, processes
 from wsn_localization.launching.node_settings import sensor_settings
 from wsn_localization.launching.plan import Options, chosen_ids, plan_network, root_namespace
 from wsn_localization.node.settings import Settings
-from wsn_localization.report.overview import estimates_of, explain
+from wsn_localization.report.overview import estimates_of, explain, tracked_surfaces
 from wsn_localization.report.published import published_tracks
 from wsn_localization.sim.playback import time_shift
 
@@ -96,9 +99,9 @@ def _solution(
     estimates = estimates_of(tuple(ids), outcome.beliefs)
     lost = {name for name, belief in outcome.beliefs.items() if belief.status == UNLOCALIZED}
     reasons = {name: why for name, why in outcome.reasons.items() if name in lost and name in ids}
-    fits = explain(estimates, paths, network, method)
+    fits, plan = explain(estimates, paths, network, method, outcome.maps)
     settled = outcome.settled or inputs is None
-    return Solution(method, estimates, fits, np.array(outcome.steps), settled, reasons)
+    return Solution(method, estimates, fits, np.array(outcome.steps), settled, reasons, plan=plan)
 
 
 def _tracked(
@@ -113,7 +116,8 @@ def _tracked(
     mobile = [name for name in mobile if name in ids]
     if arguments.track and not mobile:
         raise InputError("--track needs a node with 'mobile: true' among those that are started")
-    shown = (arguments.truth or arguments.plot or arguments.report) and (not inputs or inputs.timed)
+    shown = any((arguments.truth, arguments.plot, arguments.report, arguments.walls, arguments.map))
+    shown &= not inputs or inputs.timed
     return mobile if arguments.track or shown else []
 
 
@@ -137,13 +141,16 @@ def _tracks(outcome: Outcome, inputs: Inputs | None, options: Options) -> Tracks
     return published_tracks(outcome.poses, expected, shift, period)
 
 
-def _reviewed(tracks: Tracks, inputs: Inputs, solution: Solution) -> Tracks:
+def _reviewed(
+    tracks: Tracks, inputs: Inputs, solution: Solution, known: Known
+) -> tuple[Tracks, Solution]:
     found = movers(inputs.paths, inputs.network, inputs.odometry, inputs.headings)
     found = [mover for mover in found if mover.name in tracks.estimates.ids]
-    tracks = reviewed(tracks, found, fixed_beliefs(solution.estimates, inputs.network))
+    fixed = fixed_beliefs(solution.estimates, inputs.network)
+    tracks, plan = reviewed(tracks, found, fixed, known, solution.plan)
     for message in frozen_links(tracks):
         warnings.warn(message, InputWarning, stacklevel=1)
-    return tracks
+    return tracks, replace(solution, plan=plan)
 
 
 def execute(arguments: Namespace, warned: list[str]) -> int:
@@ -190,7 +197,12 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     if outcome.settled:
         say(f"settled after {time.monotonic() - began:.1f} s")
     solution = _solution(outcome, ids, inputs, network, options.method)
+    known = tracked_surfaces(outcome.maps)
     if (tracks := _tracks(outcome, inputs, options)) and inputs:
-        tracks = _reviewed(tracks, inputs, solution)
+        tracks, solution = _reviewed(tracks, inputs, solution, known)
+    else:
+        solution = replace(
+            solution, plan=with_surfaces(solution.plan, known, solution.plan.legs[:0])
+        )
     outputs.deliver(arguments, solution, network, truth, warned, tracks)
     return 0

@@ -31,12 +31,13 @@ def take(record: Record, index: Any) -> Record:
     return result
 
 
-def stacked(records: Sequence[Record], numbered: str) -> Record:
-    """Concatenate dataclasses of arrays. The field `numbered` then says which each row is from."""
-    parts = [vars(record) for record in records]
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    columns[numbered] = np.repeat(np.arange(len(parts)), [len(part[numbered]) for part in parts])
-    return type(records[0])(**columns)
+def stacked(records: Sequence[Record], numbered: str = "", axis: int = 0) -> Record:
+    """Concatenate dataclasses of arrays. A field that is `numbered` says which each row is from."""
+    first: Any = records[0]
+    parts = {f.name: [getattr(record, f.name) for record in records] for f in fields(first)}
+    if numbered:
+        parts[numbered] = [np.full(len(part), n) for n, part in enumerate(parts[numbered])]
+    return type(records[0])(**{name: np.concatenate(part, axis) for name, part in parts.items()})
 
 
 @dataclass(frozen=True)

@@ -31,8 +31,8 @@ from wsn_localization.node.protocol.messages import (
 )
 from wsn_localization.node.protocol.relay import Forwarder, nearest_dependent
 from wsn_localization.node.protocol.twins import TwinWatch, twin_alert
-from wsn_localization.node.protocol.walls import LocalMap, MapSender, check_map
-from wsn_localization.node.protocol.wire import lacks_map
+from wsn_localization.node.protocol.walls import LocalMap, MapSender, check_map, names
+from wsn_localization.node.protocol.wire import has_map, lacks_map
 from wsn_localization.node.rounds.stepper import Stepper
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.timing.clock import ClockWatch
@@ -242,7 +242,14 @@ class Sensor:
     @property
     def walls(self) -> LocalMap | None:
         """Return the surfaces that the node has found, if any."""
-        return self._stepper.mapper.own
+        return self.rover.walls if self.rover else self._stepper.mapper.own
+
+    @property
+    def lacking_maps(self) -> set[str]:
+        """Return the neighbors whose last beliefs name a map that has not come."""
+        held, links = self._stepper.mapper.held, self.link_table.links
+        beliefs = [] if self.config.mobile else [link.neighbor.latest for link in links.values()]
+        return {b.node for b in beliefs if b and has_map(b) and not names(b, held.get(b.node))}
 
     @property
     def support(self) -> Support:

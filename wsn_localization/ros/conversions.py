@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,12 @@ from wsn_localization import msg
 from wsn_localization.core.limits import MAX_PATHS
 from wsn_localization.core.model import AOD, PATH_COLUMNS
 from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
+from wsn_localization.core.variables.body import CLOCKED_POSE
+from wsn_localization.core.variables.surface import Surfaces
 from wsn_localization.files.ids import clean_id
 from wsn_localization.node.output.outputs import Pose
 from wsn_localization.node.protocol.messages import Belief, Measurement, Refused, Report
+from wsn_localization.node.protocol.walls import LocalMap
 
 _LEAST_VARIANCE = 1e-8  # keeps an anchor's covariance, and an exact heading's, positive definite
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
@@ -164,3 +168,34 @@ def to_belief(belief: Belief, header: Any, working_state: bool = True) -> Any:
         message.stages = array("d", belief.doubles.tobytes())
         message.probes = array("f", belief.singles.tobytes())
     return message
+
+
+def from_walls(message: Any) -> LocalMap:
+    """Read a node's map, or refuse one whose arrays do not go together."""
+    empty = Surfaces.none(len(message.post))
+    try:
+        columns = {
+            name: np.array(getattr(message, name), column.dtype).reshape(column.shape)
+            for name, column in vars(empty).items()
+        }
+        seen = np.array(message.seen, float).reshape(len(message.neighbors), CLOCKED_POSE.size)
+    except ValueError:
+        detail = f"a map of {message.node[:64]!r} whose arrays differ in length"
+        raise Refused("invalid", detail) from None
+    plain = message.node, message.incarnation, message.version, message.heading
+    return LocalMap(*plain, Surfaces(**columns), tuple(message.neighbors), seen)
+
+
+def to_walls(walls: LocalMap) -> Any:
+    """Write a node's map."""
+    columns = {f.name: getattr(walls.surfaces, f.name).ravel().tolist() for f in fields(Surfaces)}
+    return _message(
+        msg.Walls,
+        node=walls.node,
+        incarnation=walls.incarnation,
+        version=walls.version,
+        heading=float(walls.heading),
+        neighbors=list(walls.neighbors),
+        seen=walls.seen.ravel().tolist(),
+        **columns,
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,10 @@ from wsn_localization.core.results import (
     LOCALIZED,
     UNLOCALIZED,
     Estimates,
+    FloorPlan,
     PathFits,
 )
+from wsn_localization.core.walls.plan import legs_of
 from wsn_localization.launching.view import local_origin
 from wsn_localization.report.scores import principal_axes
 from wsn_localization.ros.conversions import set_yaw
@@ -34,6 +36,7 @@ COLORS: dict[str, Color] = {
 _ELLIPSE, _LINK = (0.3, 0.7, 1.0, 0.55), (0.7, 0.7, 0.7, 0.35)
 _PATH, _TEXT = (0.75, 0.5, 1.0, 0.25), (1.0, 1.0, 1.0, 1.0)
 _PARTIAL, _TRACK = (1.0, 0.55, 0.2, 0.6), (0.2, 0.8, 0.35, 0.8)
+_WALL = (0.9, 0.9, 0.8, 1.0)
 _ARC = 4.0  # sizes of a node, to either side of the neighbor
 _LEAST_SIZE = 0.15  # m, of a node; a larger one would hide a good estimate's ellipse
 _SIZE_SHARE = 0.01  # of the network's span, so that nodes show when all of it does
@@ -50,6 +53,7 @@ class Picture:
     paths: PathFits
     truth: Floats  # (points, 2)
     tracks: Sequence[Floats] = ()  # each (points, 2), with NaN where it breaks off
+    plan: FloorPlan = field(default_factory=FloorPlan.none)
 
 
 def _marker(space: str, number: int, kind: int, scale: tuple[float, ...], color: Color) -> Any:
@@ -117,18 +121,26 @@ def _lists(picture: Picture, size: float, origin: Floats) -> Iterator[Any]:
     paths, position = picture.paths, picture.estimates.position
     pairs = np.unique(np.c_[paths.first, paths.second], axis=0)
     first, second = position[paths.first][paths.accepted], position[paths.second][paths.accepted]
-    bounce = paths.reflection[paths.accepted]
-    corner = np.where(np.isnan(bounce), (first + second) / 2, bounce)
+    corners, plan = (
+        np.stack([paths.reflection, paths.second_reflection], 1)[paths.accepted],
+        picture.plan,
+    )
     line, dots = Marker.LINE_LIST, Marker.SPHERE_LIST
-    legs = np.stack([first, corner, corner, second], 1)
+    legs = legs_of(first, second, corners)
+    # A post is drawn as a cross, so that one list holds all.
+    crosses = plan.ends[plan.post, None] + size / 2 * np.array(
+        [[[-1, -1], [1, 1]], [[-1, 1], [1, -1]]]
+    )
+    walls = np.r_[plan.ends[~plan.post], crosses.reshape(-1, 2, 2)]
     tracks = [np.zeros((0, 2, 2)), *map(_segments, picture.tracks)]
     for space, kind, width, color, height, groups in (
         ("links", line, size / 6, _LINK, _LINKS_AT, position[pairs]),
         ("paths", line, size / 10, _PATH, _PATHS_AT, legs),
+        ("walls", line, size / 2, _WALL, _LINKS_AT, walls),
         ("ranges", line, size / 6, _PARTIAL, _LINKS_AT, _arcs(paths, position, size)),
         ("bearings", line, size / 8, _PARTIAL, _LINKS_AT, _rays(paths, position)),
         ("tracks", line, size / 3, _TRACK, _ELLIPSES_AT, np.concatenate(tracks)),
-        ("reflections", dots, size / 2, (*_PATH[:3], 0.7), _PATHS_AT, bounce[:, None]),
+        ("reflections", dots, size / 2, (*_PATH[:3], 0.7), _PATHS_AT, corners.reshape(-1, 1, 2)),
         ("truth", dots, size / 3, _TEXT, size, picture.truth[:, None]),
     ):
         points = groups[np.isfinite(groups).all(axis=(1, 2))].reshape(-1, 2) - origin

@@ -1,9 +1,10 @@
-"""Draws the network on /markers. It only listens: no estimate depends on it."""
+"""Draws the network on /markers and /radio_map. It only listens: no estimate depends on it."""
 
 from __future__ import annotations
 
 import math
 import time
+from array import array
 from collections import deque
 from contextlib import suppress
 from dataclasses import replace
@@ -12,12 +13,15 @@ from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
+from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from wsn_localization import msg
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import Floats, Network
+from wsn_localization.core.walls.plan import with_surfaces
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.tables.results import read_truth
 from wsn_localization.launching.parameters import MARKERS
@@ -28,13 +32,15 @@ from wsn_localization.node.protocol.messages import (
     join_measurements,
 )
 from wsn_localization.node.protocol.wire import is_tracked
-from wsn_localization.report.overview import estimates_of, explain
+from wsn_localization.report.occupancy import Grid, occupancy_grid
+from wsn_localization.report.overview import estimates_of, explain, tracked_surfaces
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.markers import Picture, draw
-from wsn_localization.ros.observer import Observer
+from wsn_localization.ros.observer import Maps, Observer
 from wsn_localization.ros.program import declare, run, seconds_now, steady_timer
 
 _BUSY_SHARE = 0.25  # of a core, at most, for drawing a large network
+_MAP_EVERY = 2.0  # s at least between two grids; each makes a costmap start over
 _MOST_FOLLOWED = 4096  # nodes, living or dead, whose measurements are subscribed to
 _TRACK_POINTS, _TRACK_STEP = 1000, 0.1  # the most of one track, and the least m between them
 _TRACK_GAP = 2.0  # s between poses, beyond which a track breaks off
@@ -58,6 +64,15 @@ class _Track:
         self._stamp = stamp
 
 
+def _message(grid: Grid, header: Any) -> Any:
+    message = OccupancyGrid(header=header, data=array("b", grid.cells.tobytes()))
+    info = message.info
+    info.map_load_time, info.resolution = header.stamp, float(grid.resolution)
+    (info.height, info.width), info.origin.orientation.w = grid.cells.shape, 1.0
+    info.origin.position.x, info.origin.position.y = map(float, grid.origin)
+    return message
+
+
 class MarkersNode(Node):
     """Finds the nodes by their estimates, and the links by their measurements."""
 
@@ -66,12 +81,15 @@ class MarkersNode(Node):
         self._values = values = declare(self, MARKERS)
         self._network = read_network(values["network"]) if values["network"] else Network({})
         self._truth = read_truth(values["truth"]).position if values["truth"] else np.zeros((0, 2))
-        self._observer = Observer(self)
+        self._observer, self._maps = Observer(self), Maps(self)
         self._measurements: dict[str, dict[str, Measurement]] = {}
         self._places: dict[str, Floats] = {}
         self._tracks: dict[str, _Track] = {}
         self._free_at = self._clock_was = 0.0
         self._markers = topics.publisher(self, MarkerArray, "markers", topics.qos(1))
+        self._grid = topics.publisher(self, OccupancyGrid, "radio_map", topics.latched())
+        self._mapped: Grid | None = None
+        self._mapped_at = -math.inf
         steady_timer(self, 1 / values["rate"], self._tick)
 
     def _follow(self, name: str) -> None:
@@ -107,15 +125,30 @@ class MarkersNode(Node):
         heard = (m for name in ids for m in self._measurements.get(name, {}).values())
         links = [m for m in heard if m.neighbor in beliefs]
         method = beliefs[ids[0]].method if ids else "bp"
-        paths = explain(estimates, join_measurements(ids, links), self._network, method)
+        maps, measured = self._maps.maps, join_measurements(ids, links)
+        paths, plan = explain(estimates, measured, self._network, method, maps)
+        plan = with_surfaces(plan, tracked_surfaces(maps), plan.legs[:0])
         places = np.array(list(self._places.values())).reshape(-1, 2)
         tracks = [
             np.array(t.points).reshape(-1, 2) for n, t in self._tracks.items() if n in beliefs
         ]
-        return Picture(estimates, places, paths, self._truth, tracks)
+        return Picture(estimates, places, paths, self._truth, tracks, plan)
+
+    def _publish_map(self, picture: Picture) -> None:
+        """Publish the grid if it shows anything, and has changed."""
+        grid, last = occupancy_grid(picture.plan), self._mapped
+        if (grid.cells >= 0).any() and not (
+            last and all(map(np.array_equal, vars(grid).values(), vars(last).values()))
+        ):
+            self._mapped = grid
+            header = Header(
+                frame_id=self._values["map_frame"], stamp=conversions.to_stamp(seconds_now(self))
+            )
+            self._grid.publish(_message(grid, header))
 
     def _tick(self) -> None:
         self._observer.update(self._values["lifetime"])
+        self._maps.update(self._observer.beliefs)
         for name in self._observer.beliefs.keys() - self._measurements.keys():
             if len(self._measurements) < _MOST_FOLLOWED:
                 with suppress(Refused):
@@ -124,10 +157,17 @@ class MarkersNode(Node):
             for links in self._measurements.values():
                 links.clear()
         self._clock_was, began = seconds_now(self), time.monotonic()
-        if self._markers.get_subscription_count() and began >= self._free_at:
-            frame, lifetime = self._values["map_frame"], self._values["lifetime"]
-            lifetime = max(lifetime, 2 / self._values["rate"])  # or the picture would blink
-            self._markers.publish(draw(self._picture(), frame, lifetime))
+        drawing = self._markers.get_subscription_count()
+        mapping = self._grid.get_subscription_count() and began - self._mapped_at >= _MAP_EVERY
+        if (drawing or mapping) and began >= self._free_at:
+            picture = self._picture()
+            if drawing:
+                frame, lifetime = self._values["map_frame"], self._values["lifetime"]
+                lifetime = max(lifetime, 2 / self._values["rate"])  # or the picture would blink
+                self._markers.publish(draw(picture, frame, lifetime))
+            if mapping:
+                self._mapped_at = began
+                self._publish_map(picture)
             self._free_at = began + (time.monotonic() - began) / _BUSY_SHARE
 
 

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from wsn_localization import msg
 from wsn_localization.core.names import id_problem
 from wsn_localization.node.protocol.messages import Now, Refused, Report
+from wsn_localization.node.protocol.walls import LocalMap
 from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import conversions, topics
 
@@ -27,6 +28,9 @@ class NeighborTopics:
         self._node, self._sensor, self._topic = node, sensor, topic
         self._beliefs: dict[str, topics.Mailbox] = {}
         self._reports: dict[str, Any] = {}
+        # Few nodes of a large network may have a map, and each topic slows discovery.
+        self._maps: dict[str, topics.Mailbox] = {}
+        self._own_map: Any = None
         self._twin: topics.Mailbox | None = None
         self._count_at = 0.0
 
@@ -45,6 +49,8 @@ class NeighborTopics:
             return
         for name in self._beliefs.keys() - links.keys():
             self._beliefs.pop(name).close()
+            if name in self._maps:
+                self._maps.pop(name).close()
             self._node.destroy_publisher(self._reports.pop(name))
         for name in links.keys() - self._beliefs.keys():
             self._reports[name] = topics.publisher(
@@ -57,12 +63,35 @@ class NeighborTopics:
         if publisher := self._reports.get(report.measurement.neighbor):
             publisher.publish(conversions.to_report(report))
 
+    def send_walls(self, walls: LocalMap) -> None:
+        """Broadcast the node's own map."""
+        if self._own_map is None:
+            name = self._topic(walls.node, topics.WALLS)
+            self._own_map = topics.publisher(self._node, msg.Walls, name, topics.latched())
+        self._own_map.publish(conversions.to_walls(walls))
+
+    def _collect_maps(self) -> None:
+        """Take the maps that the neighbors' beliefs name, and that the sensor lacks."""
+        for name in self._sensor.lacking_maps & self._beliefs.keys():
+            if name not in self._maps:
+                topic = self._topic(name, topics.WALLS)
+                self._maps[name] = topics.Mailbox(self._node, msg.Walls, topic)
+            for message in self._maps[name].take():
+                try:
+                    self._check_sender("map", message, name)
+                    self._sensor.hear_walls(conversions.from_walls(message))
+                except Refused as refusal:
+                    self._sensor.refuse(refusal)
+
+    @staticmethod
+    def _check_sender(what: str, message: Any, name: str) -> None:
+        if message.node != name:
+            raise Refused("stranger", f"a {what} of {message.node[:64]!r} on the topic of {name!r}")
+
     def _hear(self, name: str, mailbox: topics.Mailbox, now: Now) -> None:
         for message in mailbox.take():
             try:
-                if message.node != name:
-                    detail = f"a belief of {message.node[:64]!r} on the topic of {name!r}"
-                    raise Refused("stranger", detail)
+                self._check_sender("belief", message, name)
                 self._sensor.hear(conversions.from_belief(message), now.steady)
             except Refused as refusal:
                 self._sensor.refuse(refusal)
@@ -76,6 +105,7 @@ class NeighborTopics:
                 return
         for name, mailbox in self._beliefs.items():
             self._hear(name, mailbox, now)
+        self._collect_maps()
 
     def listen_for_twin(self, own_beliefs: Any, now: Now) -> None:
         """Listen to the node's own topic, but only while that has another publisher.

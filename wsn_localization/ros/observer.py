@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +14,8 @@ from wsn_localization import msg
 from wsn_localization.core.names import id_problem, ros_name
 from wsn_localization.core.results import LOCALIZED
 from wsn_localization.node.protocol.messages import Belief, Refused, check_belief
+from wsn_localization.node.protocol.walls import LocalMap, check_map
+from wsn_localization.node.protocol.wire import has_map, is_tracked
 from wsn_localization.ros import conversions, diagnostics, topics
 
 _MOST_NODES = 10_000
@@ -42,6 +45,32 @@ class Observer:
         oldest = time.monotonic() - lifetime
         for name in [name for name, heard_at in self._heard_at.items() if heard_at < oldest]:
             del self.beliefs[name], self._heard_at[name]
+
+
+class Maps:
+    """Holds the latest sound map of each node that has one."""
+
+    def __init__(self, node: Node) -> None:
+        self.maps: dict[str, LocalMap] = {}
+        self._node = node
+        self._mailboxes: dict[str, topics.Mailbox] = {}
+
+    def update(self, beliefs: Mapping[str, Belief]) -> bool:
+        """Take what has arrived, and say whether every map that the `beliefs` tell of has."""
+        named = {name for name, belief in beliefs.items() if has_map(belief)}
+        wanted = named | {name for name, belief in beliefs.items() if is_tracked(belief)}
+        for name in self._mailboxes.keys() - wanted:
+            self._mailboxes.pop(name).close()
+            self.maps.pop(name, None)
+        for name in wanted:
+            with suppress(Refused):
+                if name not in self._mailboxes:
+                    topic = topics.topic(topics.root_of(self._node), name, topics.WALLS)
+                    self._mailboxes[name] = topics.Mailbox(self._node, msg.Walls, topic)
+                for message in self._mailboxes[name].take():
+                    check_map(walls := conversions.from_walls(message))
+                    self.maps[name] = walls
+        return named <= self.maps.keys()
 
 
 class Reasons:

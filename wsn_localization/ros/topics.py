@@ -11,7 +11,7 @@ from typing import Any
 
 from rclpy.callback_groups import CallbackGroup
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from wsn_localization.core.names import ros_name
 from wsn_localization.node.protocol.messages import Refused
@@ -22,15 +22,21 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 ESTIMATES = "estimates"
+WALLS = "walls"  # under an id
 DIAGNOSTICS = "/diagnostics"
 FED = "fed"  # under a feeder's name: it has sent everything
 _LONGEST_PLACE = 230  # characters of namespace and id; a topic may have 247
 
 
 def qos(depth: int, reliable: bool = True) -> QoSProfile:
-    """Return a volatile profile: nothing in this package is sent only once."""
+    """Return a volatile profile, for what is sent again and again."""
     policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
     return QoSProfile(depth=depth, reliability=policy)
+
+
+def latched() -> QoSProfile:
+    """Return the profile of a map, whose last message a late subscriber gets too."""
+    return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def root_of(node: Node, name: str | None = None) -> str:
@@ -111,12 +117,15 @@ class _NeverReady(CallbackGroup):
 
 
 class Mailbox:
-    """A best-effort subscription that stays out of the wait set, for its owner to empty."""
+    """A subscription that stays out of the wait set, for its owner to empty.
 
-    def __init__(self, node: Node, kind: Any, name: str, depth: int) -> None:
-        self._node = node
+    It is best-effort with a `depth`, and `latched` without.
+    """
+
+    def __init__(self, node: Node, kind: Any, name: str, depth: int | None = None) -> None:
+        self._node, profile = node, qos(depth, False) if depth else latched()
         self._source = subscription(
-            node, kind, name, lambda _: None, qos(depth, False), callback_group=_NeverReady()
+            node, kind, name, lambda _: None, profile, callback_group=_NeverReady()
         )
 
     def take(self) -> Iterator[Any]:

@@ -21,9 +21,10 @@ from wsn_localization.launching.plan import Process
 from wsn_localization.launching.processes import running
 from wsn_localization.node.output.outputs import Pose
 from wsn_localization.node.protocol.messages import Belief, Refused
+from wsn_localization.node.protocol.walls import LocalMap
 from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import from_pose
-from wsn_localization.ros.observer import Observer, Reasons
+from wsn_localization.ros.observer import Maps, Observer, Reasons
 from wsn_localization.ros.program import ros_session, starting, steady_timer
 
 _POLL = 0.25  # s
@@ -43,6 +44,7 @@ class Outcome:
     steps: list[float] = field(default_factory=list)  # the largest move between two looks, m
     poses: dict[str, list[Pose]] = field(default_factory=dict)  # since the clock last jumped back
     reasons: dict[str, str] = field(default_factory=dict)  # why nodes are unlocalized
+    maps: dict[str, LocalMap] = field(default_factory=dict)
 
 
 class Watcher(Node):
@@ -55,12 +57,13 @@ class Watcher(Node):
             f"wsn_run_{os.getpid()}", namespace=root or "/", use_global_arguments=False
         )
         self._ids, self._observer = ids, Observer(self)
-        self._reasons = Reasons(self)
+        self._reasons, self._maps = Reasons(self), Maps(self)
         self._endless = feeder is None or bool(feeder.parameters.get("loop"))
         self.outcome = Outcome(
             self._observer.beliefs,
             poses={name: [] for name in tracked},
             reasons=self._reasons.reasons,
+            maps=self._maps.maps,
         )
         self.fed_at: float | None = None
         self._restless_at = self._incomplete_at = self._grew_at = time.monotonic()
@@ -112,6 +115,7 @@ class Watcher(Node):
         if any(belief.heard < belief.neighbors for belief in beliefs.values()):
             self._incomplete_at = now
         explained = self._explained([n for n in self._ids if n in beliefs and n not in placed], now)
+        explained &= self._maps.update(beliefs)
         quiet = now - self._restless_at
         self.outcome.settled = quiet >= _GRACE or (
             explained and min(quiet, now - self._incomplete_at) >= _HOLD

@@ -138,6 +138,8 @@ class WiredSensor:
         self._neighbors.connect()
         for report in outbox.reports:
             self._neighbors.send(report)
+        if outbox.walls:
+            self._neighbors.send_walls(outbox.walls)
         if outbox.belief:
             self._beliefs.publish(conversions.to_belief(outbox.belief, self._header(now)))
 

@@ -6,12 +6,12 @@ other, and groups are independent.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wsn_localization.core.algebra import run_starts
-from wsn_localization.core.model import AOA, AOD, RANGE, Floats, Indices, Mask, take
+from wsn_localization.core.model import AOA, AOD, RANGE, Floats, Indices, Mask, stacked, take
 
 # A reading holds a path's measured values as if the first end had measured them. They also number
 # the equations of a direct one,
@@ -61,6 +61,11 @@ class Readings:
         """Return where each group begins."""
         return run_starts(self.link * (self.group.max(initial=0) + 1) + self.group)
 
+    def rivals_of(self, index: Indices) -> Mask:
+        """Mark the readings that are in one group with any of these."""
+        group = self.group_starts.searchsorted(np.arange(len(self.link)), "right")
+        return np.isin(group, group[index])
+
     def of_links(self, index: Indices, links: int) -> Readings:
         """Keep the readings of some of the `links`, in rising order, and number those anew."""
         place = np.full(links, -1)
@@ -68,13 +73,7 @@ class Readings:
         return take(replace(self, link=place[self.link]), place[self.link] >= 0)
 
 
-def concatenated(*parts: Readings) -> Readings:
-    """Put readings one after another."""
-    columns = ([getattr(part, f.name) for part in parts] for f in fields(Readings))
-    return Readings(*map(np.concatenate, columns))
-
-
 def joined(*parts: Readings) -> Readings:
     """Concatenate readings, and put them in order."""
-    every = concatenated(*parts)
+    every = stacked(parts)
     return take(every, np.lexsort((every.group, every.link)))

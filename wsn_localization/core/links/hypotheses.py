@@ -81,11 +81,6 @@ class LinkFits:
         return LinkFits(*(by_entry(getattr(self, field.name)) for field in fields(self)))
 
 
-def stack(fits: list[LinkFits]) -> LinkFits:
-    """Concatenate the fits of several links."""
-    return LinkFits(*(np.concatenate([getattr(x, f.name) for x in fits]) for f in fields(LinkFits)))
-
-
 def _sides(paths: LinkPaths, links: int) -> Indices:
     """Return into how many candidates linear arrays have unfolded each path of each link."""
     pair = paths.first_row * (paths.second_row.max(initial=0) + 1) + paths.second_row

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.factors.reading import Readings, joined
-from wsn_localization.core.links.hypotheses import LinkFits, fit_links, stack
+from wsn_localization.core.links.hypotheses import LinkFits, fit_links
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.links.readings import first_path_links, read_paths
-from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, take
+from wsn_localization.core.model import Floats, Indices, Mask, PathLoss, stacked, take
 from wsn_localization.core.variables.body import distance
 from wsn_localization.core.variables.variable import Variable
 
@@ -63,7 +63,7 @@ def stack_models(parts: Sequence[LinkModels]) -> LinkModels:
     """Concatenate the models of single links."""
     readings = [replace(p.readings, link=p.readings.link + i) for i, p in enumerate(parts)]
     return LinkModels(
-        fits=stack([part.fits for part in parts]),
+        fits=stacked([part.fits for part in parts]),
         partial=np.concatenate([part.partial for part in parts]),
         assumed_direct=np.concatenate([part.assumed_direct for part in parts]),
         readings=joined(*readings),

@@ -12,12 +12,11 @@ from wsn_localization.core.factors.reading import (
     FIRST_ANGLE,
     REVERSED,
     Readings,
-    concatenated,
     joined,
 )
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.links.readings import read_hypotheses
-from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, stacked, take
 from wsn_localization.core.search import flood
 from wsn_localization.core.search.flood import FLOOD
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Queries
@@ -151,9 +150,11 @@ class Neighborhood:
             far_value,
             far_var,
         )
-        readings = concatenated(
-            replace(own, link=query[at], group=at * groups + own.group),
-            replace(ways, group=far * groups, bounce=detour),
+        readings = stacked(
+            [
+                replace(own, link=query[at], group=at * groups + own.group),
+                replace(ways, group=far * groups, bounce=detour),
+            ]
         )
         order = np.argsort(readings.group, kind="stable")
         order = order[np.isfinite(readings.value[order]).any(axis=1)]

@@ -1,7 +1,7 @@
 """A bank of Kalman filters, one for each hypothesis. No function changes the bank that it gets.
 
 A state is the antenna's pose, its velocity where odometry is absent, and then the biases of the
-links, each in its own standard deviations.
+links, each in its own standard deviations. Among those are the corrections of known surfaces.
 """
 
 from __future__ import annotations
@@ -71,8 +71,8 @@ def united(*banks: Bank) -> Bank:
     return Bank(*(np.concatenate(arrays) for arrays in zip(*banks, strict=True)))
 
 
-def moved(bank: Bank, step: Increment, span: float, fading: float) -> Bank:
-    """Predict the states after a `step` of `span` seconds."""
+def moved(bank: Bank, step: Increment, span: float, fading: Floats | float) -> Bank:
+    """Predict the states after a `step` of `span` seconds. `fading` may differ among the biases."""
     count, size = bank.mean.shape
     coasts = step.blind > span / 2 or span <= INSTANT
     body, (kept, added) = motion.predict(bank.mean[:, :BIASES], step, coasts), drift.predict(fading)
@@ -83,7 +83,7 @@ def moved(bank: Bank, step: Increment, span: float, fading: float) -> Bank:
     jacobian.reshape(count, -1)[:, :: size + 1] = kept
     mean[:, :BIASES], jacobian[:, :BIASES, :BIASES] = body.mean, body.jacobian
     covariance = jacobian @ bank.covariance @ transposed(jacobian)
-    covariance.reshape(count, -1)[:, BIASES * (size + 1) :: size + 1] += added
+    covariance.reshape(count, -1)[:, :: size + 1] += added * (np.arange(size) >= BIASES)
     covariance[:, :BIASES, :BIASES] += noise
     return Bank(mean, covariance, jacobian @ bank.common, bank.log_weight, bank.born)
 

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.factors.reading import SECOND_ANGLE
-from wsn_localization.core.model import RANGE, Network
+from wsn_localization.core.model import RANGE, Floats, Network
 from wsn_localization.core.tracking import seeds
+from wsn_localization.core.tracking.among_walls import learning
 from wsn_localization.core.tracking.bank import (
     BIASES,
     Bank,
@@ -20,6 +21,7 @@ from wsn_localization.core.tracking.bank import (
     summarize,
     united,
 )
+from wsn_localization.core.tracking.epoch import applied
 from wsn_localization.core.tracking.observations import (
     Heard,
     links_of,
@@ -28,7 +30,8 @@ from wsn_localization.core.tracking.observations import (
 )
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import ERRORS, RECKONING, RIVALS, Limits
-from wsn_localization.core.tracking.state import Bias, State, applied
+from wsn_localization.core.tracking.state import Bias, State
+from wsn_localization.core.tracking.surfaces import LEARNING
 from wsn_localization.core.variables.body import HEADING, VXY, XYH
 
 
@@ -49,11 +52,18 @@ class Filter:
     def advanced(self, state: State, time: float) -> State:
         """Predict the state at a later time."""
         bank, now, faded, times = state.bank, state.time, state.fading, self.reckoning.times
+        rates: Floats | float = 1.0
+        if (
+            bank is not None
+            and bank.mean.shape[1] > BIASES
+            and len(slots := state.around.known.slots)
+        ):
+            rates = np.where(np.isin(np.arange(bank.mean.shape[1]), slots), LEARNING.fading, 1.0)
         while bank is not None and now < time:
             until = min(now + RECKONING.stride, time) if times and now < times[-1] else time
             step = self.reckoning.step(now, until)
             fading = step.fading + step.blind * math.hypot(*bank.mean[0, VXY]) / ERRORS.bias_length
-            bank, now, faded = moved(bank, step, until - now, fading), until, faded + fading
+            bank, now, faded = moved(bank, step, until - now, fading * rates), until, faded + fading
         return state._replace(time=time, bank=bank, fading=faded)
 
     def _searched(self, state: State, epoch: Sequence[Heard]) -> State | None:
@@ -66,7 +76,7 @@ class Filter:
         bank = seeds.search(readings, links, neighbor, given, steers)
         if bank is None:
             return None
-        bank = bank.resized(BIASES + len(state.biases))
+        bank = bank.resized(state.bank.mean.shape[1] if state.bank else BIASES)
         biases = {key: Bias(bias.place) for key, bias in state.biases.items()}
         state = state._replace(
             bank=bank, biases=biases, heard={}, searched_at=state.time, decided=False
@@ -111,7 +121,10 @@ class Filter:
             before.time - before.accepted_at > self.limits.patience
             and longer_sd(before.bank.covariance[0]) > self.limits.position_sd
         ):
-            found = self._searched(before, epoch)
+            if before.around.doubts(len(epoch[0].readings.group_starts), before.time):
+                return before
+            around = before.around.without(before.around.known.paths > 0)._replace(kept={})
+            found = self._searched(before._replace(around=around), epoch)
             if found is None or found.bank is None:
                 return before
             bank = _weighing(found.bank, 0.0, found.time)
@@ -124,4 +137,5 @@ class Filter:
         assert after.bank is not None
         bank = pruned(after.bank)
         limit = RIVALS.overruled if after.decided else RIVALS.undecided
-        return after._replace(bank=bank, decided=summarize(bank).rivals < limit)
+        after = after._replace(bank=bank, decided=summarize(bank).rivals < limit)
+        return learning(after, epoch) if self.network.walls and after.decided else after

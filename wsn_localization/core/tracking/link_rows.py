@@ -15,8 +15,11 @@ from wsn_localization.core.tracking.biases import Biases, fading_between, number
 from wsn_localization.core.tracking.chains import Chain, on_grid
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.reflection_rows import ReflectionRows, Ties
 from wsn_localization.core.tracking.settings import ERRORS, SMOOTHER
+from wsn_localization.core.tracking.surfaces import Known
 from wsn_localization.core.variables.body import POSE, XYH, has_clock
+from wsn_localization.core.variables.surface import WALL
 
 
 class LinkRows:
@@ -28,8 +31,9 @@ class LinkRows:
         chains: Sequence[Chain],
         fading: Floats,
         fixed: Mapping[str, NeighborBelief],
+        surfaces: Known,
     ) -> None:
-        """`fading` is each pose's, as in `Start`."""
+        """`fading` is each pose's, as in `Start`. The `surfaces` are where the filters had them."""
         offsets = np.cumsum([0, *(len(chain.times) for chain in chains)])
         place = {name: i for i, name in enumerate([*(mover.name for mover in movers), *fixed])}
         facing = np.array([True] * len(movers) + [n.heading_known for n in fixed.values()])
@@ -82,11 +86,14 @@ class LinkRows:
         self._series, self._faded = series[: len(kind)], faded[self._reading]
         self._fading = fading_between(self._series, self._faded)
         self._kind = len(MEASURED) * node[self._reading] + self._equation
-        # After the biases come the clocks: one for each epoch that has a pseudorange.
+        # After the biases come the clocks, one for each epoch with a pseudorange, and the surfaces.
         pseudo, self._clock = self._readings.pseudo, np.full(len(other), -1)
         epochs, clock = np.unique(self._epoch[pseudo], return_inverse=True)
         self._clock[pseudo] = self._biases.count + clock
-        self.unknowns = self._biases.count + len(epochs)
+        self._first_surface = self._biases.count + len(epochs)
+        self.unknowns = self._first_surface + WALL.size * len(surfaces.post)
+        ties = Ties(self._first, self._second, other >= len(movers), node, link, faded, self._root)
+        self.reflections = ReflectionRows(self._readings, ties, surfaces)
 
     def last_used(self, times: Floats) -> Floats:
         """Return the time of the last pose that each unknown is tied to."""
@@ -94,10 +101,11 @@ class LinkRows:
         np.maximum.at(last, self._bias, time[self._reading])
         np.maximum.at(last, self._neighbor, time[:, None])
         np.maximum.at(last, self._clock, time)
+        last[self._first_surface : -1] = self.reflections.last_used
         return last[:-1]
 
     def rows(
-        self, pose: Floats, unknowns: Indices, column: int, slack: float
+        self, pose: Floats, times: Floats, unknowns: Indices, column: int, slack: float
     ) -> tuple[list[Rows], Floats]:
         """Return the equations in the poses' `unknowns`, and in its own from `column` on.
 
@@ -114,6 +122,14 @@ class LinkRows:
         var = found.var + (rooted**2).sum(axis=-1)
         var = var + slack**2 * (ours[..., XYH] ** 2).sum(axis=-1)
         weight = judge(readings, found, var)[0] * var
+        reflected, shared = list[Rows](), np.zeros((0, POSE.size))
+        if self.unknowns > self._first_surface:
+            of_neighbor = np.where(self._neighbor < 0, -1, self._neighbor + column)
+            bodies = np.c_[unknowns[self._second], of_neighbor]
+            reflected, shared, left = self.reflections.rows(
+                poses, times, bodies, column + self._first_surface, slack
+            )
+            weight *= left[:, None]
 
         at, reading = (self._equation, self._reading, 0), self._reading
         weight, stated, residual = weight[at], found.var[at], found.error[at]
@@ -131,4 +147,5 @@ class LinkRows:
         jacobian = np.c_[theirs[at], ours[at], ERRORS.own_share**0.5 * rooted[at]] * scale
         columns = np.c_[first, second, own, self._bias + column]
         measured = Rows(residual * scale[:, 0], columns, np.c_[jacobian, bias])
-        return [measured, self._biases.rows(column)], ERRORS.common_share**0.5 * rooted[at] * scale
+        common = np.r_[ERRORS.common_share**0.5 * rooted[at] * scale, shared]
+        return [measured, *reflected, self._biases.rows(column)], common

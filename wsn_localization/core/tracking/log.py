@@ -26,6 +26,7 @@ from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tra
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Gatherer, Observation, read
 from wsn_localization.core.tracking.reckoning import Reckoning
+from wsn_localization.core.tracking.surfaces import NO_SURFACES, Known
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, XY, X
 
 
@@ -74,6 +75,7 @@ class Tracked:
 
     tracks: Tracks
     reasons: dict[str, str]  # for the nodes whose last pose is unlocalized
+    surfaces: Known = NO_SURFACES
 
 
 def mobile_ids(paths: Paths, network: Network) -> list[str]:

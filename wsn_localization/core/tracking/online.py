@@ -9,6 +9,7 @@ import numpy as np
 from wsn_localization.core.model import Network
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.routes import Atlas, every_surface
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import Tracker
 from wsn_localization.core.variables.body import POSE
@@ -47,7 +48,13 @@ def track_online(
     trackers, listeners, names = [], [], [mover.name for mover in movers]
     neighbors = [{observation.neighbor for observation in mover.observations} for mover in movers]
     for mover in movers:
-        tracker = Tracker(mover.config, network.noise, limits=limits, path_loss=network.path_loss)
+        tracker = Tracker(
+            mover.config,
+            network.noise,
+            limits=limits,
+            path_loss=network.path_loss,
+            walls=network.walls,
+        )
         trackers.append(tracker)
         listeners.append([node for node, heard in enumerate(neighbors) if mover.name in heard])
     times = [mover.times for mover in movers]
@@ -55,7 +62,7 @@ def track_online(
         [np.empty((len(t), *shape)) for t in times]
         for shape in ((POSE.size,), (POSE.size, POSE.size))
     )
-    events, reasons = _events(movers), {}
+    events, reasons, atlases = _events(movers), {}, [Atlas() for _ in movers]
     for done, (time, kind, *place) in enumerate(events):
         node, row = map(int, place)
         mover, tracker = movers[node], trackers[node]
@@ -72,9 +79,14 @@ def track_online(
             estimate = tracker.estimate(time)
             poses[node][row], covariances[node][row] = estimate.pose, estimate.covariance
             reasons[mover.name] = estimate.reason
+            atlases[node].see(tracker.state(time))
             for listener in listeners[node]:
                 trackers[listener].hear(mover.name, estimate.belief)
         if progress and done % 1000 == 0:
             progress(done / len(events))
     tracks = tracks_of(zip(names, times, poses, covariances, strict=True))
-    return Tracked(tracks=tracks, reasons={name: why for name, why in reasons.items() if why})
+    return Tracked(
+        tracks=tracks,
+        reasons={name: why for name, why in reasons.items() if why},
+        surfaces=every_surface(atlases),
+    )

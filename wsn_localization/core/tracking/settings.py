@@ -99,6 +99,7 @@ class SmootherModel:
 
     steps: int = 8  # of Gauss and Newton, at most; the filter's track is a close start
     start_sd: float = 0.3  # m and rad; about how far off that is, which the first step allows for
+    off: tuple[float, float] = (0.1, 0.05)  # likewise after that, when paths are given their routes
     settled: float = 0.005  # m; the RMS move of the last step, far below any radio's noise
     grid: float = 0.005  # s within which observations share a pose; a walker moves 5 mm in it
     stretch: float = 0.4  # the fading over which a bias is one unknown, to keep them few

@@ -56,7 +56,7 @@ def _optimize(
     last_used = np.r_[times[variable[:first_bias]], links.last_used(times)]
 
     def linearized(slack: float) -> tuple[LeastSquares, Floats]:
-        rows, common = links.rows(pose, columns[:, XYH], first_bias, slack)
+        rows, common = links.rows(pose, times, columns[:, XYH], first_bias, slack)
         parts = np.split(pose, splits), np.split(columns, splits), (s.broken for s in starts)
         for chain, *own in zip(chains, *parts, strict=True):
             rows += chain.rows(*own)
@@ -65,8 +65,9 @@ def _optimize(
     for done in range(SMOOTHER.steps):
         problem = None  # or two factorizations would be in memory at once
         problem, common = linearized(SMOOTHER.start_sd * (done == 0))
-        step = problem.step()[columns[:, XYH]]
-        pose += step
+        whole = problem.step()
+        pose += (step := whole[columns[:, XYH]])
+        links.reflections.move(whole)
         progress(0.5 + done / SMOOTHER.steps / 2)
         if done and np.mean(distance(step) ** 2) < SMOOTHER.settled**2:
             break
@@ -108,7 +109,7 @@ def smooth(
 ) -> Tracked:
     """Return tracks in which every pose uses the whole log. `progress` is told the share done."""
     limits = limits or Limits()
-    all_fixes = filtered(movers, fixed, network, limits)
+    all_fixes, surfaces = filtered(movers, fixed, network, limits)
     found, reasons, tracks = [], {}, {}
     for mover, fixes in zip(movers, all_fixes, strict=True):
         chain, count = Chain.of(mover), len(mover.times)
@@ -121,11 +122,15 @@ def smooth(
         )
     if found:
         placed, chains, starts = zip(*found, strict=True)
-        links = LinkRows(placed, chains, np.concatenate([guess.fading for guess in starts]), fixed)
+        links = LinkRows(
+            placed, chains, np.concatenate([guess.fading for guess in starts]), fixed, surfaces
+        )
         results = _optimize(chains, starts, links, progress or (lambda _: None))
+        surfaces = links.reflections.surfaces
         for (mover, chain, guess), pose, covariance in zip(found, *results, strict=True):
             tracks[mover.name] = _track(mover.times, chain, guess, pose, covariance, limits)
     return Tracked(
         tracks=tracks_of((mover.name, mover.times, *tracks[mover.name]) for mover in movers),
         reasons={name: why for name, why in reasons.items() if np.isnan(tracks[name][0][-1, X])},
+        surfaces=surfaces,
     )

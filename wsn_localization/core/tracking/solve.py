@@ -125,8 +125,8 @@ def track(
                 "the precisions of odometry and links span too many orders of magnitude to be "
                 "smoothed together: check their units and the standard deviations"
             ) from None
-    tracks = reviewed(tracked.tracks, found, fixed)
-    solution = with_last_poses(_with_true_reasons(solution, tracks), tracked)
+    tracks, plan = reviewed(tracked.tracks, found, fixed, tracked.surfaces, solution.plan)
+    solution = with_last_poses(_with_true_reasons(replace(solution, plan=plan), tracks), tracked)
     said = [*(warning.message for warning in caught), *map(InputWarning, frozen_links(tracks))]
     misfit = sum(link.accepted - UNIT.tracked * link.paths for link in tracks.links) < 0
     if unit := wrong_unit(paths, network, imus, misfit):

@@ -15,8 +15,10 @@ from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Heard
+from wsn_localization.core.tracking.routes import Atlas, every_surface
 from wsn_localization.core.tracking.settings import RIVALS, SMOOTHER, Limits
 from wsn_localization.core.tracking.state import State
+from wsn_localization.core.tracking.surfaces import Known
 from wsn_localization.core.variables.body import apart
 from wsn_localization.core.variables.frames import between, compose
 
@@ -41,13 +43,16 @@ class Start(NamedTuple):
 
 def filtered(
     movers: Sequence[Mover], fixed: Mapping[str, NeighborBelief], network: Network, limits: Limits
-) -> list[list[Filtered]]:
-    """Run the nodes' filters together, on fewer observations while they are sure of their place."""
+) -> tuple[list[list[Filtered]], Known]:
+    """Run the nodes' filters together, on fewer observations while they are sure of their place.
+
+    Also returns the surfaces that they have found.
+    """
     models = [Filter(mover.name, network, mover.reckoning, limits) for mover in movers]
     place, states = {m.name: node for node, m in enumerate(movers)}, [State()] * len(movers)
     fixes: list[list[Filtered]] = [[] for _ in movers]
     used: dict[tuple[int, tuple[str, ...]], float] = {}
-    pauses = [SMOOTHER.searching] * len(movers)
+    pauses, atlases = [SMOOTHER.searching] * len(movers), [Atlas() for _ in movers]
     events = sorted(
         (mover.observations[epoch[0]].stamp, node, epoch)
         for node, mover in enumerate(movers)
@@ -81,13 +86,16 @@ def filtered(
             with np.errstate(all="ignore"):
                 state = states[node] = models[node].updated(state, epoch)
             found = estimate(models[node], state, time)
+            atlases[node].see(state)
             fixes[node].append(
                 Filtered(found, state.bank.born[0] if state.bank else time, state.fading)
             )
             sure = not found.reason and state.accepted_at == time and state.misfit < RIVALS.misfit
-            moving = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
+            # Surfaces are learned only from observations that lie close together.
+            sparse = mover.odometry and not (network.walls and state.around.kept)
+            moving = SMOOTHER.driving if sparse else SMOOTHER.drifting
             pauses[node] = moving if sure else SMOOTHER.searching
-    return fixes
+    return fixes, every_surface(atlases)
 
 
 def reason_of(fixes: list[Filtered]) -> str:

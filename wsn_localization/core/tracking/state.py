@@ -1,26 +1,19 @@
-"""The filter's state, and how an observation changes it."""
+"""The filter's state, and its record of the links' errors."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from itertools import pairwise
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from wsn_localization.core.factors import ranging
-from wsn_localization.core.factors.factor import ZERO
-from wsn_localization.core.factors.reading import concatenated
-from wsn_localization.core.model import RANGE, take
-from wsn_localization.core.tracking.bank import BIASES, Bank, pruned
-from wsn_localization.core.tracking.observations import Heard, tells_alone
-from wsn_localization.core.tracking.settings import ERRORS, RIVALS
-from wsn_localization.core.tracking.update import ClockSlot, ErrorSlots, updated
-from wsn_localization.core.variables.body import XY
-
-_CLOCK = "clock"  # the key of a TDoA node's, which has a place among the biases
-_UNKNOWN_CLOCK_VAR = 1e8  # m^2
+from wsn_localization.core.model import Mask, take
+from wsn_localization.core.tracking.bank import Bank
+from wsn_localization.core.tracking.observations import Heard
+from wsn_localization.core.tracking.settings import ERRORS
+from wsn_localization.core.tracking.surfaces import (
+    Known,
+    Surroundings,
+)
 
 
 class Bias(NamedTuple):
@@ -45,26 +38,36 @@ class State(NamedTuple):
     accepted_at: float = -math.inf
     rejected: bool = False  # the best hypothesis has rejected an observation of the last epoch
     searched_at: float = -math.inf
+    around: Surroundings = Surroundings()
+    lone: Mapping[
+        str, Mask
+    ] = {}  # by neighbor: the whole paths of the last epoch that had no route
+
+    @property
+    def surfaces(self) -> Known:
+        """Return the known surfaces as the best hypothesis has them."""
+        known = self.around.known
+        return take(known.by(self.bank.pick(slice(1))), 0) if self.bank else known
 
 
-def _with_room(bank: Bank, known: dict[Hashable, Bias], keys: list[Hashable]) -> Bank:
+def with_room(bank: Bank, known: dict[Hashable, Bias], keys: list[Hashable]) -> Bank:
     """Add `keys` to the `known` biases and the bank. The longest unused make room for them."""
     for key in keys:
         if key in known:
             known[key] = known.pop(key)
-    reused = []
+    reused, size = [], bank.mean.shape[1]
     for key in keys:
         if key not in known and len(known) < ERRORS.biases:
-            known[key] = Bias(BIASES + len(known))
+            known[key], size = Bias(size), size + 1
         elif key not in known:
             reused.append(known.pop(next(iter(known))).place)
             known[key] = Bias(reused[-1])
-    if bank.mean.shape[1] < BIASES + len(known):
-        bank = bank.resized(BIASES + len(known))
+    if bank.mean.shape[1] < size:
+        bank = bank.resized(size)
     return bank.renewed(reused) if reused else bank
 
 
-def _learned(scatter: float, last: Bias, faded: float, error: float, left: float) -> float:
+def learned_scatter(scatter: float, last: Bias, faded: float, error: float, left: float) -> float:
     """Move the share of scatter towards what two successive errors show; see `scatter_shares`.
 
     `left` is the share of an error that the pose does not take up.
@@ -75,75 +78,7 @@ def _learned(scatter: float, last: Bias, faded: float, error: float, left: float
     return min(max(scatter, ERRORS.least_scatter), ERRORS.most_scatter)
 
 
-def _applied(state: State, heard: Heard, sets_clock: bool) -> State:
-    """Apply each path of an observation at the state's time, the shortest first."""
-    observation, readings, neighbor = heard
-    bank, name, known, faded = state.bank, observation.neighbor, dict(state.biases), state.fading
-    assert bank is not None
-    # A link that is wrong stays wrong for a while, so hearing it often proves no more.
-    novelty = min((state.time - state.heard.get(name, -math.inf)) / RIVALS.renewal, 1)
-    independent = not (neighbor.config.mobile or observation.repeated)
-    of_neighbor = [(name, axis) for axis in "xyh"] if neighbor.root.any() else []
-    bounds = [0, 1] if len(readings.link) == 1 else [*readings.group_starts, len(readings.link)]
-    timing: list[Hashable] = [_CLOCK] if readings.pseudo[0] else []
-    scatter, fit, biases = list(state.scatter), 0.0, None
-    for group, (start, end) in enumerate(pairwise(bounds)):
-        path = readings if len(bounds) == 2 else take(readings, slice(start, end))
-        bank = _with_room(bank, known, timing) if timing else bank
-        if independent:
-            equations = np.flatnonzero(path.informative.any(axis=0)).tolist()
-            keys = {equation: (name, group, equation) for equation in equations}
-            bank = _with_room(bank, known, [*keys.values(), *of_neighbor])
-            biases = ErrorSlots(
-                of_equation={equation: known[key].place for equation, key in keys.items()},
-                fading={equation: faded - known[key].faded for equation, key in keys.items()},
-                of_neighbor=[known[key].place for key in of_neighbor],
-            )
-        clock = ClockSlot(known[_CLOCK].place, sets_clock) if timing else None
-        shares = [0.0] * 3 if observation.repeated else scatter
-        bank, fitted, errors = updated(bank, path, neighbor, biases, shares, novelty, clock)
-        fit = max(fit, fitted)
-        for equation, (error, left) in errors.items() if independent else ():
-            last = known[keys[equation]]
-            known[keys[equation]] = Bias(last.place, faded, error)
-            scatter[equation] = _learned(scatter[equation], last, faded, error, left)
-        if end < bounds[-1]:
-            peak, bank = bank.log_weight.max(), pruned(bank)
-            bank = bank._replace(log_weight=bank.log_weight + peak)
-    lately = {n: t for n, t in state.heard.items() if t > state.time - RIVALS.renewal}
-    state = state._replace(bank=bank, biases=known, heard=lately | {name: state.time})
-    if sets_clock and not tells_alone(heard):
-        return state
-    return state._replace(
-        scatter=tuple(scatter) if state.decided else state.scatter,
-        misfit=state.misfit + RIVALS.memory * (1 - fit - state.misfit),
-        accepted_at=state.time if fit > 0.5 else state.accepted_at,
-        rejected=state.rejected or fit <= 0.5,
-    )
-
-
-def _with_new_clock(state: State, timed: list[Heard]) -> tuple[State, Heard]:
-    """Forget the clock of the last epoch, and choose the pseudorange that is to set it anew.
-
-    That is the median one by the best hypothesis, since no other can show it to be an outlier.
-    """
-    assert state.bank is not None
-    known = dict(state.biases)
-    bank = _with_room(state.bank, known, [_CLOCK]).renewed([slot := known[_CLOCK].place])
-    bank.covariance[:, slot, slot] = _UNKNOWN_CLOCK_VAR
-    first = concatenated(*(take(heard.readings, slice(1)) for heard in timed))
-    seen = bank.mean[None, :, XY] - np.array([heard.neighbor.mean[XY] for heard in timed])[:, None]
-    error = ranging.linearize(first.value[:, RANGE, None], ZERO, seen, first.rise[:, None]).error
-    median = int(np.argsort(error[:, 0])[len(timed) // 2])
-    bank.mean[:, slot] = error[median]
-    return state._replace(bank=bank, biases=known), timed[median]
-
-
-def applied(state: State, epoch: Sequence[Heard]) -> State:
-    """Apply the observations of the state's time."""
-    state, reference = state._replace(rejected=False), None
-    if timed := [heard for heard in epoch if heard.readings.pseudo[0]]:
-        state, reference = _with_new_clock(state, timed)
-    for heard in sorted(epoch, key=lambda heard: heard is not reference):
-        state = _applied(state, heard, sets_clock=heard is reference)
-    return state
+def neighbor_keys(heard: Heard) -> list[Hashable]:
+    """Return the keys among the biases of a neighbor's own error. An exact one has none."""
+    name = heard.observation.neighbor
+    return [(name, axis) for axis in "xyh"] if heard.neighbor.root.any() else []

@@ -44,11 +44,12 @@ class Tracker:
         antenna: tuple[float, float] = (0.0, 0.0),
         limits: Limits | None = None,
         path_loss: PathLoss | None = None,
+        walls: bool = True,
     ) -> None:
         """`antenna` is its place on the base, whose pose odometry and estimates give."""
         self._antenna, self.limits = antenna, limits or Limits()
         self._reckoning = Reckoning(replace(config, mobile=True), antenna)
-        self._network = Network(nodes={}, noise=noise, path_loss=path_loss)
+        self._network = Network(nodes={}, noise=noise, path_loss=path_loss, walls=walls)
         self._filter = Filter("", self._network, self._reckoning, self.limits)
         self._timeline = Timeline(self._apply, in_epochs=config.clock == TDOA)
         self._gatherer = Gatherer(self._reckoning, noise)
@@ -203,6 +204,10 @@ class Tracker:
         found = estimate(self._filter, self._timeline.state(time), time, self._antenna)
         self._newest = found
         return found
+
+    def state(self, time: float) -> State:
+        """Return the filter's state after the data up to `time`."""
+        return self._timeline.state(max(time, self._timeline.start))
 
     def map_to_odom(self, newest: TrackEstimate) -> Floats | None:
         """Return the odometry frame's pose in the map, given the estimate at its newest stamp.

@@ -6,7 +6,8 @@ small correction in that frame, and so is the same in whichever frame the pose i
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +20,7 @@ WALL = Variable.of(shift="m", tilt="rad")  # along the normal, and about the pos
 POST = Variable.of(shift="m", slide="m")  # along the heading, and across it
 SHIFT, TILT = map(WALL.index, ("shift", "tilt"))
 SLIDE = POST.index("slide")
+Some = TypeVar("Some", bound="Surfaces")
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class Surfaces:
             paths=np.zeros(shape, int),
         )
 
-    def plus(self, step: Floats) -> Surfaces:
+    def plus(self: Some, step: Floats) -> Some:
         """Return the surfaces after corrections (..., 2)."""
         move = np.zeros_like(self.pose)
         move[..., X] = step[..., SHIFT]
@@ -57,9 +59,3 @@ class Surfaces:
     def placed(self, frame: Floats) -> Surfaces:
         """Return surfaces in the map that are given as a node at the pose `frame` sees them."""
         return replace(self, pose=compose(frame + np.zeros_like(self.pose), self.pose))
-
-
-def side_by_side(*parts: Surfaces, axis: int = 0) -> Surfaces:
-    """Concatenate surfaces along one of their leading axes."""
-    columns = ([getattr(part, f.name) for part in parts] for f in fields(Surfaces))
-    return Surfaces(*(np.concatenate(column, axis) for column in columns))

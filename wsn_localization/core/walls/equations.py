@@ -41,7 +41,7 @@ def view_rows(sight: Sightings, matches: Matches, noise: Floats) -> ViewRows:
     must be at the origin.
     """
     views, axes = sight.covariance.shape[:2]
-    root = np.linalg.inv(np.linalg.cholesky(noise)) * np.sqrt(matches.chance)[:, None, None]
+    root = matches.whitening(noise)
     own = root @ matches.jacobian[..., SECOND.start : SURFACES.stop]
     matched = np.zeros((len(own), 3, axes))
     for entry, column in zip(np.moveaxis(own, -1, 0), matches.columns.T, strict=True):

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.model import Floats, Indices, Mask, stacked, take
 from wsn_localization.core.variables.body import POSE
-from wsn_localization.core.variables.surface import Surfaces, side_by_side
+from wsn_localization.core.variables.surface import Surfaces
 from wsn_localization.core.walls.adjustment import adjusted
 from wsn_localization.core.walls.evidence import evidence, roughness
 from wsn_localization.core.walls.matching import (
@@ -90,7 +90,7 @@ class _Fit:
         sight, old = self.sight, self.sight.covariance
         views = replace(self._views, seen=sight.second, covariance=old[:, :BODY, :BODY])
         new = propose(views, unmatched(self.matches, views.paths), self._nodes, MAP.proposals)
-        surfaces = side_by_side(sight.surfaces, new, axis=1)
+        surfaces = stacked([sight.surfaces, new], axis=1)
         joint = independent(views.covariance, surfaces.covariance[views.node])
         joint[:, : old.shape[1], : old.shape[1]] = old
         self.sight = replace(sight, surfaces=surfaces, covariance=joint)
@@ -157,7 +157,7 @@ class _Fit:
 def padded(surfaces: Surfaces, width: int) -> Surfaces:
     """Return surfaces (nodes, any) with so many columns."""
     nodes, count = surfaces.post.shape
-    return side_by_side(surfaces, Surfaces.none(nodes, width - count), axis=1)
+    return stacked([surfaces, Surfaces.none(nodes, width - count)], axis=1)
 
 
 def _fitted(views: Views, index: Indices) -> LocalMaps:
@@ -180,7 +180,7 @@ def fit_maps(views: Views) -> LocalMaps:
     node = views.node[index]
     cuts = np.unique(np.searchsorted(node, node[_TOGETHER::_TOGETHER]))
     parts = [_fitted(views, part) for part in np.split(index, cuts) if len(part)]
-    surfaces = side_by_side(*(part.surfaces for part in parts))
+    surfaces = stacked([part.surfaces for part in parts])
     return LocalMaps(
         nodes=np.concatenate([part.nodes for part in parts]),
         surfaces=take(surfaces, np.s_[:, : (surfaces.paths > 0).sum(axis=1).max(initial=0)]),

@@ -88,6 +88,10 @@ class Matches:
         """Return the chance that each is right."""
         return 1 / (1 + np.exp(-self.odds))
 
+    def whitening(self, noise: Floats) -> Floats:
+        """Return what whitens errors of this covariance, and weighs each match by its chance."""
+        return np.linalg.inv(np.linalg.cholesky(noise)) * np.sqrt(self.chance)[:, None, None]
+
 
 def columns_of(surface: Indices) -> Indices:
     """Return `Matches.columns`. Those of no surface are the first one's, whose Jacobian is zero."""

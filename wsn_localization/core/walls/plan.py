@@ -10,8 +10,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from wsn_localization.core.algebra import quadratic
-from wsn_localization.core.model import Floats, Indices, take
+from wsn_localization.core.algebra import quadratic, ranks
+from wsn_localization.core.model import Floats, Indices, stacked, take
 from wsn_localization.core.results import FloorPlan
 from wsn_localization.core.variables.body import HEADING, XY, X, planar_trace
 from wsn_localization.core.variables.frames import as_complex
@@ -113,7 +113,7 @@ def floor_plan(surfaces: Surfaces, bounces: Floats, legs: Floats) -> FloorPlan:
     members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
     trees, free = (cKDTree(bounces), cKDTree(legs.mean(axis=1))), np.ones(len(bounces), bool)
     hits, lines = as_complex(bounces), as_complex(legs)
-    longest = np.abs(lines[:, 1] - lines[:, 0]).max() / 2
+    longest = np.abs(lines[:, 1] - lines[:, 0]).max(initial=0) / 2
     for index in sorted(members, key=lambda index: -surfaces.paths[index].sum()):
         point, along, reach, sd = _merged(take(surfaces, index))
         near, center = PLAN.near + sd, [point.real, point.imag]
@@ -139,3 +139,26 @@ def legs_of(first: Floats, second: Floats, corners: Floats) -> Floats:
     path, place = np.nonzero(np.isfinite(points[..., X]))
     onward, points = np.flatnonzero(path[1:] == path[:-1]), points[path, place]
     return np.stack([points[onward], points[onward + 1]], axis=1)
+
+
+def with_surfaces(plan: FloorPlan, surfaces: Surfaces, legs: Floats) -> FloorPlan:
+    """Add surfaces in the map and more legs to a plan.
+
+    Of neither is it known any more where its paths have bounced, so they are spread over it.
+    """
+    if not len(surfaces.post):
+        return replace(plan, legs=np.r_[plan.legs, legs])
+    ends, drawn = as_complex(plan.ends), Surfaces.none(len(plan.post))
+    half = np.abs(ends[:, 1] - ends[:, 0]) / 2
+    drawn.pose[:] = np.c_[plan.ends.mean(axis=1), np.angle(1j * (ends[:, 0] - ends[:, 1]))]
+    drawn.ends[:], drawn.post[:], drawn.paths[:] = np.c_[-half, half], plan.post, plan.paths
+    drawn.covariance[:, SHIFT, SHIFT] = plan.sd**2
+    drawn.covariance[:, TILT, TILT] = (plan.sd / np.where(plan.post, 1, half + PLAN.near)) ** 2
+    every = stacked([drawn, surfaces])
+    which = np.repeat(np.arange(len(every.post)), every.paths)
+    share, ends = (
+        ranks(every.paths) / np.maximum(every.paths[which] - 1, 1),
+        _lines(every)[0][which],
+    )
+    points = ends[:, 0] + share * (ends[:, 1] - ends[:, 0])
+    return floor_plan(every, np.c_[points.real, points.imag], np.r_[plan.legs, legs])

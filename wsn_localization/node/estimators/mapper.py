@@ -12,13 +12,12 @@ from wsn_localization.core.model import TDOA, UNKNOWN_CLOCK, Floats, Indices, Ma
 from wsn_localization.core.network.mapped import MappedLinks, views_at
 from wsn_localization.core.probes import view_name
 from wsn_localization.core.variables.body import HEADING, apart
-from wsn_localization.core.variables.surface import side_by_side
 from wsn_localization.core.walls.fit import fit_maps, padded
 from wsn_localization.core.walls.routes import routed
 from wsn_localization.core.walls.terms import view_terms
 from wsn_localization.core.walls.views import Views, view_paths
 from wsn_localization.node.estimators.star import Star
-from wsn_localization.node.protocol import wire
+from wsn_localization.node.protocol import walls, wire
 from wsn_localization.node.protocol.messages import Belief
 from wsn_localization.node.protocol.walls import LocalMap
 from wsn_localization.node.settings import Settings
@@ -86,7 +85,7 @@ class Mapper:
         link, *ends = np.array([view[:3] for view in found]).T
         paths = view_paths(self._paths(), link, (star.end[link] == 1) == (ends[0] == 0))
         width = max(len(view[3].surfaces.post) for view in found)
-        surfaces = side_by_side(*(padded(take(view[3].surfaces, None), width) for view in found))
+        surfaces = stacked([padded(take(view[3].surfaces, None), width) for view in found])
         routes = routed(
             paths, np.array([view[4] for view in found]), surfaces, np.arange(len(link))
         )
@@ -102,10 +101,9 @@ class Mapper:
         """Use the maps that the neighbors' beliefs name. Say whether anything has changed."""
         maps, lacking = [self.own], False
         for belief in beliefs:
-            given, version = self.held.get(belief.node), wire.map_version(belief)
-            named = given and (given.incarnation, given.version) == (belief.incarnation, version)
-            maps.append(given if named else None)
-            lacking |= bool(version) and not named
+            given = self.held.get(belief.node)
+            maps.append(given if walls.names(belief, given) else None)
+            lacking |= wire.has_map(belief) and not maps[-1] and bool(self._usable)
         before, self._maps = self._maps, maps
         changed, self.lacking = lacking != self.lacking, lacking
         if before is None or any(old is not new for old, new in zip(before, maps, strict=True)):

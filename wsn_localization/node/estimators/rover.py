@@ -13,13 +13,14 @@ from wsn_localization.core.results import UNLOCALIZED
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import EARLY, LATE, Tracker
-from wsn_localization.core.variables.body import POSE
+from wsn_localization.core.variables.body import CLOCKED_POSE, POSE
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.output.fixes import Fixes
 from wsn_localization.node.protocol import wire
 from wsn_localization.node.protocol.messages import Belief, Measurement, Now
 from wsn_localization.node.protocol.radio import pack_radio
+from wsn_localization.node.protocol.walls import LocalMap
 from wsn_localization.node.settings import Settings
 from wsn_localization.node.timing.inbox import IMU, ODOMETRY, RADIO, Inbox, Input
 
@@ -43,6 +44,8 @@ class Rover:
         self._fixed: dict[str, Belief] = {}  # the neighbors that are localized, and not tracked
         self._stamps: dict[str, deque[tuple[str, float]]] = {}
         self._fed_at: float | None = None
+        self.walls: LocalMap | None = None  # for observers
+        self._mapped_at = -math.inf
 
     def _new_tracker(self) -> Tracker:
         settings = self._settings
@@ -52,6 +55,7 @@ class Rover:
             antenna=settings.antenna,
             limits=Limits(position_sd=settings.max_position_sd),
             path_loss=settings.path_loss,
+            walls=settings.walls,
         )
 
     def _other_end(self, link: Measurement | Input) -> str:
@@ -133,10 +137,19 @@ class Rover:
         )
         if self.fixes.newest and self.fixes.newest is not before:
             self.estimate = self.fixes.newest
+            self._map(now)
             return True
         if self.estimate.reason or now.clock - self.estimate.time > _STALE:
             self.estimate = self.tracker.estimate(now.clock)
         return False
+
+    def _map(self, now: Now) -> None:
+        """Take down the tracker's surfaces now and then. They change with every measurement."""
+        if now.steady - self._mapped_at >= self._settings.heartbeat:
+            self._mapped_at, known = now.steady, self.tracker.state(self.estimate.time).surfaces
+            if self.walls or len(known.post):
+                seen = np.zeros((0, CLOCKED_POSE.size))
+                self.walls = LocalMap(self._settings.name, 0, 0, 0.0, known, (), seen)
 
     def alerts(self) -> list[Alert]:
         """Return the warnings since this was last called."""

@@ -11,8 +11,10 @@ from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
 from wsn_localization.core.model import Floats
 from wsn_localization.core.variables.surface import Surfaces
 from wsn_localization.core.walls.fit import MOST_SURFACES
-from wsn_localization.node.protocol.messages import Refused
+from wsn_localization.node.protocol.messages import Belief, Refused
+from wsn_localization.node.protocol.wire import map_version
 
+_LARGEST = 2 * MAX_COORDINATE
 _REPEAT = 0.25  # heartbeats between two copies of a map that a neighbor lacks
 
 
@@ -32,16 +34,24 @@ class LocalMap:
 def check_map(given: LocalMap) -> None:
     """Refuse a map that holds anything impossible."""
     surfaces, what = given.surfaces, f"a map of {given.node[:64]!r}"
-    if not 0 < len(surfaces.post) <= MOST_SURFACES or len(given.neighbors) > MAX_NEIGHBORS:
-        raise Refused(
-            "invalid", f"{what} with no surface, or with too many of them or of neighbors"
-        )
+    if len(surfaces.post) > MOST_SURFACES or len(given.neighbors) > MAX_NEIGHBORS:
+        raise Refused("invalid", f"{what} with too many surfaces or neighbors")
+    if given.neighbors and not len(surfaces.post):
+        raise Refused("invalid", f"{what} with neighbors, but no surface")
     numbers = given.heading, given.seen, *vars(surfaces).values()
-    if not all((np.abs(part) <= 2 * MAX_COORDINATE).all() for part in numbers):
+    if not all((np.abs(part) <= _LARGEST).all() for part in numbers):
         raise Refused("invalid", f"{what} with NaN or a number out of range")
     cov = surfaces.covariance
-    if not (np.allclose(cov, cov.swapaxes(1, 2)) and (np.linalg.eigvalsh(cov) >= 0).all()):
+    if not (np.allclose(cov, cov.swapaxes(1, 2)) and (np.linalg.eigvalsh(cov) >= -1e-12).all()):
         raise Refused("invalid", f"{what} whose covariance is not positive definite")
+
+
+def names(belief: Belief, given: LocalMap | None) -> bool:
+    """Say whether a belief's surfaces are those of this map."""
+    return given is not None and (given.incarnation, given.version) == (
+        belief.incarnation,
+        map_version(belief),
+    )
 
 
 class MapSender:

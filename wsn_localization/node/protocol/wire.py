@@ -267,7 +267,7 @@ def lacks_map(belief: Belief) -> bool:
 
 def map_version(belief: Belief) -> int:
     """Return the version of the map that a belief's surfaces correct, or 0 if it has none."""
-    if not belief.layout & WITH_MAP:
+    if not (has_map(belief) and belief.anchor):
         return 0
     return surface_row.version(belief.singles[_layout(belief.layout & _FLAGS).surfaces])
 

@@ -1,0 +1,136 @@
+"""What a filter does with the whole paths of an observation, given the surfaces that it knows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.factors.motion import COASTING
+from wsn_localization.core.factors.reading import Readings
+from wsn_localization.core.model import take
+from wsn_localization.core.tracking import reflections
+from wsn_localization.core.tracking.bank import BIASES, longer_sd
+from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.observations import Heard
+from wsn_localization.core.tracking.settings import ERRORS, RIVALS
+from wsn_localization.core.tracking.state import (
+    Bias,
+    State,
+    learned_scatter,
+    neighbor_keys,
+    with_room,
+)
+from wsn_localization.core.tracking.surfaces import (
+    LEARNING,
+    as_seen,
+    learned,
+    whole_paths,
+)
+from wsn_localization.core.variables.body import POSE, VELOCITY, XY, XYH, apart
+from wsn_localization.core.variables.frames import between, compose
+from wsn_localization.core.walls.relocation import relocated
+from wsn_localization.core.walls.views import ViewPaths, Views
+
+
+def reflects(heard: Heard) -> bool:
+    """Say whether an observation has whole paths, from a neighbor that stands still."""
+    return bool(heard.readings.bounce.any() and not heard.neighbor.config.mobile)
+
+
+def _is_vague(state: State) -> bool:
+    """Say whether the node's place is so open that some route would fit any path."""
+    return state.bank is None or longer_sd(state.bank.covariance[0]) > LEARNING.vague
+
+
+def _relocated(state: State, neighbor: NeighborBelief, paths: ViewPaths) -> State:
+    """Search for the node against its surfaces. If it is found elsewhere, it starts anew there."""
+    bank, around = state.bank, state.around._replace(searched_at=state.time)
+    assert bank is not None
+    seen, cov = as_seen(bank, neighbor)
+    view = Views(
+        np.zeros(1, int),
+        seen[None],
+        cov[None],
+        np.ones(1, int),
+        replace(paths, view=0 * paths.view),
+    )
+    surfaces = take(state.surfaces.placed(between(neighbor.mean, np.zeros(POSE.size))), None)
+    found, moved = relocated(view, view.seen, surfaces)
+    if not moved[0]:
+        return state._replace(around=around)
+    pose, bank = compose(neighbor.mean, found.seen[0, XYH]), bank.pick(np.zeros(1, int))
+    miss = apart(pose, bank.mean[0, XYH])[XY]
+    if miss @ np.linalg.solve(bank.covariance[0, XY, XY], miss) > RIVALS.apart:
+        bank.born[0] = state.time
+    var = np.r_[found.covariance[0].diagonal()[XYH], [COASTING.speed_sd**2] * VELOCITY.size]
+    bank = bank.renewed(list(range(BIASES)))
+    bank.mean[0, XYH], bank.covariance[0, :BIASES, :BIASES] = pose, np.diag(var + 1e-12)
+    return state._replace(bank=bank, around=around._replace(explained=1.0))
+
+
+def by_surfaces(state: State, heard: Heard, novelty: float) -> tuple[State, Readings, bool]:
+    """Apply the paths that meet known surfaces. Return the others, and whether any did."""
+    (observation, readings, neighbor), name = heard, heard.observation.neighbor
+    paths = whole_paths(readings)
+    rested = state.time - state.around.searched_at >= LEARNING.pause
+    if len(paths.view) > 1 and (
+        _is_vague(state) or (state.around.explained < LEARNING.lost and rested)
+    ):
+        state = _relocated(state, neighbor, paths)
+    around, known, biases = state.around, state.around.known, dict(state.biases)
+    doubted = around.doubts(len(readings.group_starts), state.time)
+    if _is_vague(state):
+        return state, take(readings, slice(0 if doubted else None)), False
+    assert state.bank is not None
+    of_neighbor = neighbor_keys(heard)
+    bank = with_room(state.bank, biases, of_neighbor)
+    found = reflections.reflected(bank, known, neighbor, paths)
+    share = 1 - found.lone @ paths.chance / paths.chance.sum()
+    around = around._replace(
+        explained=around.explained + RIVALS.memory * (share - around.explained)
+    )
+    state = state._replace(
+        bank=bank, biases=biases, around=around, lone={**state.lone, name: found.lone}
+    )
+    matches, best = found.matches, np.flatnonzero(found.matches.view == 0)
+    if not len(matches.path):
+        return state, take(readings, slice(0 if doubted and found.lone.all() else None)), False
+
+    numbers = np.where(matches.surface < 0, -1, known.number[matches.surface])
+    keys = [(name, *route) for route in numbers.tolist()]
+    last = [around.errors.get(key, (-math.inf, np.zeros(3))) for key in keys]
+    fading = state.fading - np.array([faded for faded, _ in last])[:, None]
+    scatter, stated = list(state.scatter), paths.var[matches.path]
+    var = stated * ERRORS.shares(np.array(scatter) * (not observation.repeated), fading)[0]
+    slots = [biases[key].place for key in of_neighbor]
+    bank, error, left = reflections.updated(bank, known, matches, var, neighbor, slots)
+    bank = bank._replace(log_weight=bank.log_weight + novelty * found.log_density)
+    errors = dict(around.errors)
+    for index in best.tolist():
+        errors.pop(keys[index], None)
+        errors[keys[index]] = state.fading, error[index] / np.sqrt(stated[index])
+        for equation, new in enumerate(errors[keys[index]][1].tolist()):
+            before = Bias(0, last[index][0], last[index][1][equation])
+            scatter[equation] = learned_scatter(
+                scatter[equation], before, state.fading, new, left[index, equation]
+            )
+    known = known.after(take(matches, best), state.time)
+    around = around._replace(known=known, errors=dict(list(errors.items())[-ERRORS.biases :]))
+    state = state._replace(bank=bank, around=around, scatter=tuple(scatter))
+    taken = readings.rivals_of(paths.source[found.taken])
+    return state, take(readings, ~taken), bool(len(best))
+
+
+def learning(state: State, epoch: Sequence[Heard]) -> State:
+    """Learn surfaces from an epoch that has been applied, and forget those that no path meets."""
+    around, bank = state.around, state.bank
+    assert bank is not None
+    for heard in filter(reflects, epoch):
+        name, paths = heard.observation.neighbor, whole_paths(heard.readings)
+        lone = state.lone.get(name, np.ones(len(paths.view), bool))
+        around = around.without(around.known.met < state.time - LEARNING.lifetime)
+        around, bank = learned(around, bank, name, heard.neighbor, paths, lone, state.time)
+    return state if around is state.around else state._replace(around=around, bank=bank)
