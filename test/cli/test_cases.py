@@ -2,13 +2,17 @@
 
 import re
 
+import numpy as np
 import pytest
+
+from room_by_hand import rms, sides_of
+from wsn_localization import load, solve
 
 TARGETS = {
     "kampusareena": 0.21,
-    "nist-room": 0.10,
+    "nist-room": 0.055,
     "nist-room-aoa-only": 0.10,
-    "nist-room-blocked": 0.50,
+    "nist-room-blocked": 0.09,
     "nist-outdoor": 1.0,
     "random-100": 0.60,
 }
@@ -19,7 +23,8 @@ PARTIAL = {
     "bluetooth": (1.1, 0),
     "uwb-rings": (0.55, 1),
     "uwb-rings-folded": (0.40, 2),
-    "nist-room-folded": (0.10, 0),
+    "nist-room-folded": (0.06, 0),
+    "kampusareena-clock": (0.35, 0),
 }
 
 
@@ -36,6 +41,28 @@ def figure(name, text):
 def test_the_default_method_meets_its_target(wsn, shared_data, case):
     text = summary(wsn, shared_data / case)
     assert figure("RMSE", text) <= TARGETS[case]
+    assert int(re.search(r"(\d+)% inside", text)[1]) >= 85
+
+
+def test_the_four_walls_of_the_blocked_room_are_found_and_no_other(shared_data):
+    plan = solve(*load(shared_data / "nist-room-blocked" / "paths.csv")).plan
+    assert not plan.post.any()
+    assert sides_of(plan, (10, 19)) == ["high", "left", "low", "right"]
+
+
+@pytest.mark.parametrize(("mode", "target"), [((), 0.12), (("--online",), 0.15)])
+def test_a_robot_is_followed_round_the_ray_traced_corner(wsn, shared_data, mode, target):
+    folder = shared_data / "round-the-corner"
+    wsn("solve", folder / "paths.csv", "--track", "t.csv", *mode)
+    track, truth = (
+        np.genfromtxt(f, delimiter=",", names=True) for f in ("t.csv", folder / "truth.csv")
+    )
+    assert track["time_s"] == pytest.approx(truth["time_s"])
+    x, y = (track[axis] - truth[axis] for axis in ("x_m", "y_m"))
+    assert rms((x**2 + y**2)[track["time_s"] <= 18]) <= target
+    assert not (
+        np.hypot(x, y) > np.maximum(1, 5 * np.sqrt(track["cov_xx"] + track["cov_yy"]))
+    ).any()
 
 
 @pytest.mark.parametrize("case", PARTIAL)

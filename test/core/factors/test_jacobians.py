@@ -15,12 +15,14 @@ from wsn_localization.core.factors import (
     path,
     prior,
     ranging,
+    reflection,
     relative,
 )
 from wsn_localization.core.factors.factor import Linearization
 from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.variables.body import CLOCKED_POSE, MOVING_POSE, POSE, POSITION
 from wsn_localization.core.variables.frames import between
+from wsn_localization.core.variables.surface import POST, WALL, Surfaces
 from wsn_localization.core.variables.variable import Variable
 
 COUNT = 40
@@ -114,6 +116,26 @@ def of_a_link(variable):
     return pytest.param([variable], [draw(variable)], function, id=f"relative {variable.size}")
 
 
+def of_a_route(name, walls, post=False):
+    """Return the case of paths that meet so many `walls`, or a post."""
+    surfaces = replace(Surfaces.none(COUNT, 2), post=np.tile([post, False], (COUNT, 1)))
+    normal = RNG.uniform(-np.pi, np.pi, (COUNT, 2))
+    surfaces.pose[:] = np.stack([9 * np.cos(normal + 0.3), 9 * np.sin(normal + 0.3), normal], -1)
+    ends, wall = [draw(POSE), draw(CLOCKED_POSE)], np.tile(np.arange(2) < walls, (COUNT, 1))
+
+    def routes(*steps):
+        return reflection.Routes(surfaces.plus(np.stack(steps, 1)).pose, wall, surfaces.post[:, 0])
+
+    steps = [np.zeros((COUNT, 2))] * 2
+    measured = reflection.predict(*ends, routes(*steps)).value + 0.1
+
+    def function(first, second, *steps):
+        return reflection.linearize(measured, 1.0, first, second, routes(*steps))[0]
+
+    variables = [POSE, CLOCKED_POSE, POST if post else WALL, WALL]
+    return pytest.param(variables, ends + steps, function, id=f"reflection {name}")
+
+
 def of_a_prior(at):
     found = prior.linearize(POSE, at, np.array([1.0, 2.0, 3.0]), np.ones(3))
     return Linearization(found.error.T, 1.0, found.jacobian[..., None])
@@ -128,6 +150,8 @@ CASES = [
     *map(in_the_map, (POSE, CLOCKED_POSE)),
     *map(of_a_link, (POSE, CLOCKED_POSE)),
     *of_motion(),
+    *map(of_a_route, ("direct", "one wall", "two walls"), range(3)),
+    of_a_route("post", 0, post=True),
     pytest.param([POSE], [draw(POSE)], of_a_prior, id="prior"),
     pytest.param([BIAS] * 2, [draw(BIAS), draw(BIAS)], of_a_bias, id="drift"),
 ]

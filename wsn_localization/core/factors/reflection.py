@@ -21,6 +21,7 @@ from wsn_localization.core.variables.frames import as_complex
 from wsn_localization.core.variables.surface import SHIFT, SLIDE, TILT, WALL
 
 BOUNCES = 2
+_NEAREST = 0.01  # m; bounds how fast the angle of a leg turns
 # The axes of the Jacobian: the first end, the second with the link's clock, and the surfaces.
 FIRST = slice(POSE.size)
 SECOND = slice(FIRST.stop, FIRST.stop + CLOCKED_POSE.size)
@@ -75,7 +76,7 @@ def predict(first: Floats, second: Floats, routes: Routes) -> Prediction:
         possible &= ~wall | ((cosine > 0) & (leg > 0) & (leg < left))
         at = corners[:, k] = at + leg * directions[:, k]
         directions[:, k + 1], left = directions[:, k] - 2 * cosine * normal[:, k] * wall, left - leg
-    along = ((corners - point) * normal.conj()).imag * routes.wall
+    along = ((corners - point) * normal.conj()).imag * routes.wall * possible[:, None]
     corners[~routes.wall] = complex(np.nan, np.nan)
     onward = (end - point[:, 0] + 1e-12)[routes.post]
     corners[routes.post, 0], directions[routes.post, -1] = (
@@ -97,7 +98,7 @@ def _by_walls(routes: Routes, found: Prediction) -> tuple[Floats, Floats]:
     sense = np.cumprod(np.c_[np.ones(len(length)), 1 - 2 * routes.wall], axis=1)
     ones = np.ones(len(length))
     # How the three numbers follow a move of the image, as each leg sees that.
-    turned = 1j * sense / length[:, None]
+    turned = 1j * sense / np.maximum(length, _NEAREST)[:, None]
     follows = directions[..., None] * np.stack([sense**2, turned, turned * sense[:, -1:]], axis=-1)
     surfaces = np.zeros((BOUNCES, WALL.size, len(ones), 3))
     for k in range(BOUNCES):
@@ -114,7 +115,10 @@ def _by_post(first: Floats, second: Floats, pose: Floats) -> tuple[Floats, Float
     ends = np.zeros((2, len(pose), 3), complex)
     for end, body, angle in zip(ends, (first, second), (FIRST_ANGLE, SECOND_ANGLE), strict=True):
         leg = as_complex(body) - as_complex(pose) + 1e-12
-        end[:, RANGE], end[:, angle] = leg / abs(leg), 1j / leg.conj()
+        end[:, RANGE], end[:, angle] = (
+            leg / abs(leg),
+            1j * leg / np.maximum(abs(leg), _NEAREST) ** 2,
+        )
     own = -ends.sum(axis=0) * np.exp(-1j * pose[:, HEADING, None])
     surfaces = np.zeros((BOUNCES, WALL.size, len(pose), 3))
     surfaces[0, SHIFT], surfaces[0, SLIDE] = own.real, own.imag

@@ -49,6 +49,9 @@ class LearningModel:
     spacing: float = 0.3  # m between two observations that are kept of one neighbor,
     kept: int = 10  # and how many are
     news: int = 3  # of them must have a path with no route before a fit, and for a new surface
+    # Log odds. From places so near each other a wall looks like a post, and so does a corner. One
+    # that is taken for a post misleads further on, and explains no double bounce.
+    against_posts: float = 12.0
     unit: tuple[float, float] = (0.5, 0.1)  # m and rad; a rival hypothesis knows a surface so well
     fading: float = 0.01  # of a link's bias; at this rate a surface's place is forgotten
     lifetime: float = 60.0  # s for which one is kept that no path meets
@@ -166,7 +169,9 @@ def _new_surfaces(kept: tuple[_Kept, ...]) -> tuple[Surfaces, tuple[_Kept, ...]]
     paths = replace(paths, rows=paths.rows + paths.view[:, None] * (paths.rows.max() + 1))
     seen, cov = (np.array([each[i] for each in kept]) for i in (2, 3))
     links = np.full(len(kept), RELOCATION.most_links)
-    maps = fit_maps(Views(np.zeros(len(kept), int), seen, cov, links, paths))
+    maps = fit_maps(
+        Views(np.zeros(len(kept), int), seen, cov, links, paths), LEARNING.against_posts
+    )
     lone, new = np.concatenate([each.lone for each in kept]), Surfaces.none(0)
     if len(maps.views):
         part = np.flatnonzero(np.isin(paths.view, maps.views))

@@ -14,13 +14,13 @@ from wsn_localization.core.walls.proposals import PROPOSAL
 
 
 @dataclass(frozen=True)
-class RoughnessModel:
+class EvidenceModel:
     """How far a surface's few paths are believed."""
 
     alike: float = 4.0  # degrees of freedom for which it is as rough as the others of its kind
 
 
-ROUGHNESS = RoughnessModel()
+EVIDENCE = EvidenceModel()
 
 
 def _total(index: tuple[Indices, ...], values: Floats, shape: tuple[int, ...]) -> Floats:
@@ -52,7 +52,7 @@ def _gains(sight: Sightings, found: Matches, rank: Indices) -> Floats:
     return np.take_along_axis(gains, rank, axis=1)
 
 
-def evidence(sight: Sightings, candidates: Matches) -> Floats:
+def evidence(sight: Sightings, candidates: Matches, against_posts: float) -> Floats:
     """Return the log odds for each surface (nodes, any), beside those that explain more.
 
     So a copy of a wall has none, and neither has a post that only stands for a corner.
@@ -64,7 +64,9 @@ def evidence(sight: Sightings, candidates: Matches) -> Floats:
     reach = (np.bincount(node, length) / np.bincount(node))[:, None]
     room = reach * np.where(surfaces.post, reach / 4, 1.0)
     cost = np.log1p(room**2 / (np.abs(determinant(surfaces.covariance)) + 1e-30)) / 2
-    return _gains(sight, candidates, np.argsort(np.argsort(cost - support, axis=1), axis=1)) - cost
+    cost += against_posts * surfaces.post
+    order = np.argsort(cost - support, axis=1)
+    return _gains(sight, candidates, np.argsort(order, axis=1)) - cost
 
 
 def roughness(sight: Sightings, matches: Matches) -> Floats:
@@ -78,4 +80,4 @@ def roughness(sight: Sightings, matches: Matches) -> Floats:
     freedom = _total(at, np.maximum(expected[met], 0), surfaces.post.shape)
     same = surfaces.post[:, None] == surfaces.post[..., None]
     usual = (apply(same, squares) + PROPOSAL.roughness**2) / (apply(same, freedom) + 1)
-    return np.sqrt(np.abs(squares + ROUGHNESS.alike * usual) / (freedom + ROUGHNESS.alike))
+    return np.sqrt(np.abs(squares + EVIDENCE.alike * usual) / (freedom + EVIDENCE.alike))

@@ -67,7 +67,8 @@ class LocalMaps:
 class _Fit:
     """The fit of some nodes, all of which have views. Those are the prior of the other ends."""
 
-    def __init__(self, views: Views) -> None:
+    def __init__(self, views: Views, against_posts: float) -> None:
+        self._against_posts = against_posts
         self._views, self._nodes = views, int(views.node[-1]) + 1
         surfaces, first = Surfaces.none(self._nodes, 1), np.zeros((len(views.node), POSE.size))
         joint = independent(views.covariance, surfaces.covariance[views.node])
@@ -100,7 +101,7 @@ class _Fit:
     def _prune(self, found: Matches) -> Matches:
         """Drop the surfaces that explain too little, put the best first, and renumber `found`."""
         sight, paths = self.sight, self.sight.paths
-        odds = evidence(sight, found)
+        odds = evidence(sight, found, self._against_posts)
         kept = (odds > MAP.surface_evidence) & (sight.surfaces.paths > 1)
         self._keep(order := np.argsort(np.where(kept, -odds, np.inf), axis=1), kept)
         place = np.c_[
@@ -160,10 +161,10 @@ def padded(surfaces: Surfaces, width: int) -> Surfaces:
     return stacked([surfaces, Surfaces.none(nodes, width - count)], axis=1)
 
 
-def _fitted(views: Views, index: Indices) -> LocalMaps:
+def _fitted(views: Views, index: Indices, against_posts: float) -> LocalMaps:
     """Fit the nodes of some views, and keep those whose surfaces are beyond chance."""
     nodes, node = np.unique(views.node[index], return_inverse=True)
-    fit = _Fit(replace(views.select(index), node=node))
+    fit = _Fit(replace(views.select(index), node=node), against_posts)
     fit.run()
     believed = fit.evidence > MAP.map_evidence
     bounces = fit.matches.view[fit.matches.surface[:, 0] >= 0]
@@ -172,14 +173,17 @@ def _fitted(views: Views, index: Indices) -> LocalMaps:
     return LocalMaps(nodes[believed], surfaces, index[placed], fit.sight.second[placed])
 
 
-def fit_maps(views: Views) -> LocalMaps:
-    """Return the maps of the nodes whose paths share surfaces. Every view must have a path."""
+def fit_maps(views: Views, against_posts: float = 0.0) -> LocalMaps:
+    """Return the maps of the nodes whose paths share surfaces. Every view must have a path.
+
+    A post needs so much more evidence, in log odds, than a wall.
+    """
     index = np.flatnonzero(share_surfaces(views, views.node.max(initial=0) + 1)[views.node])
     if not len(index):
         return LocalMaps.none()
     node = views.node[index]
     cuts = np.unique(np.searchsorted(node, node[_TOGETHER::_TOGETHER]))
-    parts = [_fitted(views, part) for part in np.split(index, cuts) if len(part)]
+    parts = [_fitted(views, part, against_posts) for part in np.split(index, cuts) if len(part)]
     surfaces = stacked([part.surfaces for part in parts])
     return LocalMaps(
         nodes=np.concatenate([part.nodes for part in parts]),

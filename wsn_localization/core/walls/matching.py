@@ -117,6 +117,18 @@ def _sequences(count: int) -> Indices:
     return np.array([(a, b) for a in some for b in some if b < 0 or 0 <= a != b])
 
 
+def every_route(surfaces: Surfaces, group: Indices) -> tuple[Indices, Indices]:
+    """Pair views of these groups with the surfaces (pairs, BOUNCES) of each of their routes."""
+    sequences = _sequences(surfaces.post.shape[1])
+    there, walls = (
+        np.c_[mask, np.ones(len(mask), bool)][:, sequences]
+        for mask in (surfaces.paths > 0, ~surfaces.post)
+    )
+    allowed = there.all(axis=-1) & (walls.all(axis=-1) | (sequences[:, -1] < 0))
+    view, number = np.nonzero(allowed[group])
+    return view, sequences[number]
+
+
 def routes_of(surfaces: Surfaces, group: Indices, surface: Indices) -> Routes:
     """Return the routes by way of `surface` (routes, BOUNCES) of each `group`."""
     at, met = (group[:, None], surface), surface >= 0
@@ -141,14 +153,8 @@ def unexplained(paths: ViewPaths, seen: Floats, slack: Floats) -> tuple[Floats, 
 def _near(sight: Sightings) -> tuple[Indices, Indices, Indices]:
     """Return pairs of a path and a route whose angles are alike, and the route's surfaces."""
     surfaces, paths = sight.surfaces, sight.paths
-    sequences = _sequences(surfaces.post.shape[1])
-    there, walls = (
-        np.c_[mask, np.ones(len(mask), bool)][:, sequences]
-        for mask in (surfaces.paths > 0, ~surfaces.post)
-    )
-    allowed = there.all(axis=-1) & (walls.all(axis=-1) | (sequences[:, -1] < 0))
-    view, number = np.nonzero(allowed[sight.group])
-    routes = routes_of(surfaces, sight.group[view], sequences[number])
+    view, surface = every_route(surfaces, sight.group)
+    routes = routes_of(surfaces, sight.group[view], surface)
     found = reflection.predict(sight.first[view], sight.second[view], routes)
     possible = np.flatnonzero(found.possible)
     route, path = paths_of(paths.view, view[possible])
@@ -158,14 +164,14 @@ def _near(sight: Sightings) -> tuple[Indices, Indices, Indices]:
     loose = np.r_[
         var[:, BODY + SHIFT :: WALL.size].T + surfaces.roughness[sight.group].T ** 2, 0 * var.T[:1]
     ]
-    var = var[:, [X, Y, CLOCK]].sum(axis=1)[view] + 4 * loose[sequences[number].T, view].sum(axis=0)
+    var = var[:, [X, Y, CLOCK]].sum(axis=1)[view] + 4 * loose[surface.T, view].sum(axis=0)
     length = found.value[:, RANGE] - sight.second[view, CLOCK]
     slack = 4 * np.sqrt(var[route] + paths.range_var[path]) + found.value[route, RANGE] / 20
     near = np.abs(length[route] - paths.range[path]) < slack
     route, path = route[near], path[near]
     miss = np.abs(wrap(found.value[route, ANGLES] - paths.value[path, ANGLES]))
     near = (miss < MATCH.widest + 2 * np.sqrt(paths.var[path, ANGLES])).all(axis=1)
-    return path[near], route[near], sequences[number[route[near]]]
+    return path[near], route[near], surface[route[near]]
 
 
 def candidates(sight: Sightings, density: Floats, among: Matches | None = None) -> Matches:

@@ -22,6 +22,7 @@ class ProposalModel:
 
     gate: float = 3.0  # standard deviations between the two
     shared: float = 0.5  # among walls, the share of a node's bounces whose surface has another
+    evidence: float = 8.0  # log odds for that, which one node in a thousand has by chance
     roughness: float = 0.05  # m; of a surface, until its paths tell better
 
 
@@ -78,22 +79,24 @@ def _agreeing(
 
     By chance, proposals lie anywhere within their `reach`. Sorting spares trying all pairs.
     """
-    count, key = len(node), 4 * math.tau * node + polar.direction
-    keys = np.r_[key - math.tau, key, key + math.tau]
+    window = np.minimum(PROPOSAL.gate * np.sqrt(2 * polar.direction_var), 1)
+    key = 2 * math.tau * node + polar.direction
+    # Each pair is found from its lower direction, and so once more beyond the cut at pi.
+    again = np.flatnonzero(polar.direction < window.max(initial=0) - math.pi)
+    index, keys = np.r_[np.arange(len(key)), again], np.r_[key, key[again] + math.tau]
     order = np.argsort(keys)
-    keys, window = keys[order], np.minimum(PROPOSAL.gate * np.sqrt(2 * polar.direction_var), 1)
-    low, high = np.empty((2, count), int)
-    rising = order[(order >= count) & (order < 2 * count)] - count
-    low[rising], high[rising] = (keys.searchsorted((key + way * window)[rising]) for way in (-1, 1))
-    one = np.repeat(np.arange(count), high - low)
-    other = order[np.repeat(low, high - low) + ranks(high - low)] % count
+    index, keys, first = index[order], keys[order], np.flatnonzero(order < len(key))
+    count = keys.searchsorted(keys[first] + window[index[first]]) - first - 1
+    first = np.repeat(first, np.maximum(count, 0))
+    one, other = index[first], index[first + 1 + ranks(np.maximum(count, 0))]
     one, other = (side[view[one] != view[other]] for side in (one, other))
     var = [part[one] + part[other] for part in (polar.direction_var, polar.distance_var)]
     squared = wrap(polar.direction[one] - polar.direction[other]) ** 2 / var[0]
     squared += (polar.distance[one] - polar.distance[other]) ** 2 / var[1]
     near = squared < PROPOSAL.gate**2
     ratio = np.exp(-squared / 2) * reach[one] / np.sqrt(var[0] * (var[1] + reach[one] ** 2 * 1e-4))
-    return one[near], other[near], ratio[near]
+    one, other = one[near], other[near]
+    return np.r_[one, other], np.r_[other, one], np.tile(ratio[near], 2)
 
 
 def _surfaces(point: Floats, wall: _Polar, post: _Polar) -> Surfaces:
@@ -131,9 +134,9 @@ def _support(views: Views, index: Indices, polars: list[_Polar]) -> tuple[Floats
 def share_surfaces(views: Views, nodes: int) -> Mask:
     """Mark the nodes whose bounces agree more than by chance. It is cheap beside a fit."""
     index, _, polars = _polar(views, np.ones(len(views.paths.view), bool))
-    support = _support(views, index, polars)[0].max(axis=1, initial=0)
+    support = _support(views, index, polars)[0].mean(axis=1)
     odds = np.log(1 - PROPOSAL.shared + PROPOSAL.shared * support) * views.paths.chance[index]
-    return np.bincount(views.node[views.paths.view[index]], odds, nodes) > 0
+    return np.bincount(views.node[views.paths.view[index]], odds, nodes) > PROPOSAL.evidence
 
 
 def propose(views: Views, wanted: Mask, nodes: int, most: int) -> Surfaces:

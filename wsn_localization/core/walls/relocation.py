@@ -23,6 +23,7 @@ from wsn_localization.core.walls.matching import (
     Sightings,
     assigned,
     candidates,
+    every_route,
     independent,
     routes_of,
     unexplained,
@@ -46,22 +47,27 @@ RELOCATION = RelocationModel()
 
 
 def _sources(views: Views, surfaces: Surfaces) -> tuple[Indices, Indices, Floats, Floats]:
-    """Pair paths with the surfaces that they set out for, or with -1 as direct ones.
+    """Pair paths with the surfaces (pairs, BOUNCES) of the routes that they may have set out on.
 
     Also returns the source (x + iy) that the other end would see, and how far from itself.
     """
-    paths, count = views.paths, surfaces.post.shape[1]
-    path, surface = np.divmod(np.arange(len(paths.view) * (count + 1)), count + 1)
-    surface -= 1
-    met = take(surfaces, (views.node[paths.view[path]], surface))
-    point, normal = as_complex(met.pose), np.exp(1j * met.pose[:, HEADING])
-    leaving = np.exp(-1j * paths.first_angle[path])
-    heads_for = np.where(
-        met.post, np.abs(np.angle(point * leaving)) < MATCH.widest / 2, (normal * leaving).real > 0
-    )
-    kept = (surface < 0) | (heads_for & (met.paths > 0))
-    source = np.where(met.post, point, 2 * (point * normal.conj()).real * normal) * (surface >= 0)
-    length = paths.range[path] - np.abs(source) * met.post
+    paths, (view, surface) = views.paths, every_route(surfaces, views.node)
+    route, path = paths_of(paths.view, view)
+    view, surface = view[route], surface[route]
+    routes = routes_of(surfaces, views.node[view], surface)
+    point, normal = as_complex(routes.pose), np.exp(1j * routes.pose[..., HEADING])
+    heading, source = np.exp(1j * paths.first_angle)[path], point[:, 0] * routes.post
+    kept = ~routes.post | (np.abs(np.angle(source * heading.conj())) < MATCH.widest / 2)
+    for at, across, wall in zip(point.T, normal.T, routes.wall.T, strict=True):
+        cosine = (heading * across.conj()).real
+        kept &= ~wall | (cosine > 0)
+        heading = heading - 2 * cosine * across * wall
+        source = source + 2 * ((at - source) * across.conj()).real * across * wall
+    # By way of walls the second angle follows. The many routes over two are tried only if it fits.
+    miss = wrap(np.angle(-heading) - paths.second_angle[path] - views.seen[view, HEADING])
+    turning = (views.covariance[view, HEADING, HEADING] > 0) & ~routes.wall.all(axis=1)
+    kept &= routes.post | turning | (np.abs(miss) < MATCH.widest / 2)
+    length = paths.range[path] - np.abs(source) * routes.post
     return path[kept], surface[kept], source[kept], length[kept]
 
 
@@ -69,7 +75,7 @@ def _trials(views: Views, surfaces: Surfaces) -> tuple[Indices, Floats]:
     """Return views, in rising order, and the likeliest values of their other ends."""
     paths, (path, surface, source, length) = views.paths, _sources(views, surfaces)
     pair = np.array(paths_of(paths.view[path], paths.view[path]))
-    pair = pair[:, (path[pair[0]] < path[pair[1]]) & (surface[pair[0]] != surface[pair[1]])]
+    pair = pair[:, (path[pair[0]] < path[pair[1]]) & (source[pair[0]] != source[pair[1]])]
     # The two sources are as far apart in the other end's frame, which is quadratic in its clock.
     ray, gap = np.exp(1j * paths.second_angle[path[pair]]), source[pair[1]] - source[pair[0]]
     fixed, slope = np.diff(length[pair] * ray, axis=0)[0], ray[1] - ray[0] + 1e-9
@@ -88,7 +94,7 @@ def _trials(views: Views, surfaces: Surfaces) -> tuple[Indices, Floats]:
     var = paths.range_var[path[pair]] + reach**2 * paths.second_var[path[pair]]
     misfit = abs(places[1] - places[0]) ** 2 / var.sum(axis=0)
     for side in pair:
-        routes = routes_of(surfaces, views.node[view], np.c_[surface[side], -np.ones_like(side)])
+        routes = routes_of(surfaces, views.node[view], surface[side])
         found = reflection.predict(np.zeros((len(view), POSE.size)), seen, routes)
         miss = wrap(found.value[:, FIRST_ANGLE] - paths.first_angle[path[side]])
         misfit += np.where(found.possible, miss**2 / (2 * paths.first_var[path[side]]), np.inf)
