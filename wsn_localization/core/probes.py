@@ -7,7 +7,7 @@ Both ends of a link derive its draws from its name, so they agree without talkin
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -20,9 +20,10 @@ PROBES = 32
 _SMALL_SAMPLE = 1.14
 _ROUNDING = 1e-9  # on the diagonal; keeps a very thin ellipse positive definite
 # Orthogonal sign patterns, one for each coordinate, make a lone link's covariance exact.
-_PATTERNS: Floats = np.tile(
-    [[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]], PROBES // 4
-).astype(np.int8)
+_PATTERNS: Floats = np.array(
+    [[(-1) ** (row & column).bit_count() for column in range(PROBES)] for row in range(PROBES)],
+    np.int8,
+)
 
 
 def draws(names: Iterable[str], size: int) -> Indices:
@@ -30,13 +31,6 @@ def draws(names: Iterable[str], size: int) -> Indices:
     digests = [hashlib.blake2s(name.encode(), digest_size=PROBES // 8).digest() for name in names]
     bits = np.unpackbits(np.frombuffer(b"".join(digests), np.uint8)).astype(np.int8)
     return (2 * bits - 1).reshape(-1, 1, PROBES) * _PATTERNS[:size]
-
-
-def long_draws(names: Sequence[str], rows: int) -> Indices:
-    """Return unit noise (names, rows, PROBES) whose rows do not depend on how many there are."""
-    digests = [hashlib.shake_128(name.encode()).digest(rows * PROBES // 8) for name in names]
-    bits = np.unpackbits(np.frombuffer(b"".join(digests), np.uint8)).astype(np.int8)
-    return (2 * bits - 1).reshape(len(names), rows, PROBES)
 
 
 def view_name(own: str, other: str) -> str:

@@ -124,7 +124,9 @@ def of_a_route(name, walls, post=False):
     ends, wall = [draw(POSE), draw(CLOCKED_POSE)], np.tile(np.arange(2) < walls, (COUNT, 1))
 
     def routes(*steps):
-        return reflection.Routes(surfaces.plus(np.stack(steps, 1)).pose, wall, surfaces.post[:, 0])
+        return reflection.SurfaceRoutes(
+            surfaces.plus(np.stack(steps, 1)).pose, wall, surfaces.post[:, 0]
+        )
 
     steps = [np.zeros((COUNT, 2))] * 2
     measured = reflection.predict(*ends, routes(*steps)).value + 0.1

@@ -186,9 +186,11 @@ def test_stopped_early_far_nodes_are_unlocalized_and_it_says_so():
 )
 def test_bp_settles_soon_but_not_while_the_network_drifts(settings, most):
     case = simulate(**settings)
-    bp, central = (solve(case.paths, case.network, method) for method in ("bp", "central"))
-    assert len(bp.steps) <= most
-    assert distance_in_sds(bp.estimates, central.estimates) < 0.2
+    for walls in (False, True) if settings["scene"] != "random" else (True,):
+        setup = replace(case.network, walls=walls)
+        bp, central = (solve(case.paths, setup, method) for method in ("bp", "central"))
+        assert len(bp.steps) <= most * (2 if len(bp.plan.post) else 1)
+        assert distance_in_sds(bp.estimates, central.estimates) < 0.2
 
 
 @pytest.mark.parametrize("factor", [1e-5, 1e4])

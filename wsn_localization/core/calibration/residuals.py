@@ -37,7 +37,7 @@ def node_residuals(problem: Problem, run: Run) -> Residuals:
 
     if run.bounces:  # a path by way of two walls has no segment
         accepted = accepted.copy()
-        accepted[run.bounces.path[np.isfinite(run.bounces.corners[:, -1, 0])]] = False
+        accepted[run.bounces.twice] = False
     paths = take(every, np.flatnonzero(accepted))
     first, second = links.first[paths.link], links.second[paths.link]
     paths.range[links.unknown_clock[paths.link]] = np.nan

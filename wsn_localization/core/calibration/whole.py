@@ -13,7 +13,7 @@ from wsn_localization.core.calibration.adjustment import Adjustment, weigh
 from wsn_localization.core.calibration.check import WIDENING, Widening, check
 from wsn_localization.core.calibration.restart import solved_again
 from wsn_localization.core.calibration.wording import warning
-from wsn_localization.core.model import Floats
+from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network.estimate import Run
 from wsn_localization.core.network.problem import Problem
 from wsn_localization.core.results import Residuals
@@ -54,6 +54,10 @@ def checked(problem: Problem, run: Run, residuals: Residuals) -> tuple[Run, str 
     if run.bounces:
         link = links.paths.link[run.bounces.mapped]
         mapped[links.first[link]] = mapped[links.second[link]] = True
+        # As segments, the paths by way of two walls would pass for noise, or for a flaw.
+        kept, twice = np.ones(len(problem.paths), bool), take(links.paths, run.bounces.twice)
+        kept[twice.first_row] = kept[twice.second_row] = False
+        problem = replace(problem, paths=take(problem.paths, kept))
     for model, nodes in patches.parts(problem, run, residuals):
         with suppress(np.linalg.LinAlgError):  # a check that fails must not lose the solution
             poses = np.nan_to_num(found.pose[nodes])

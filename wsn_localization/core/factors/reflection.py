@@ -39,7 +39,7 @@ REFLECTION = ReflectionModel()
 
 
 @dataclass(frozen=True)
-class Routes:
+class SurfaceRoutes:
     """The surfaces that some paths meet, in their order from the first end."""
 
     pose: Floats  # (paths, BOUNCES, 3)
@@ -47,7 +47,7 @@ class Routes:
     post: Mask  # (paths,): the first surface is a post
 
 
-class Prediction(NamedTuple):
+class Traced(NamedTuple):
     """Paths that follow their routes."""
 
     value: Floats  # (paths, 3): the length, and the angles in the frames of the two ends
@@ -58,7 +58,7 @@ class Prediction(NamedTuple):
     images: Floats  # (paths, BOUNCES): of the second end, as the leg before each wall sees it
 
 
-def predict(first: Floats, second: Floats, routes: Routes) -> Prediction:
+def predict(first: Floats, second: Floats, routes: SurfaceRoutes) -> Traced:
     """Trace the routes between poses (paths, size) that are in the frame of the surfaces."""
     start, end, point = as_complex(first), as_complex(second), as_complex(routes.pose)
     normal = np.exp(1j * routes.pose[..., HEADING])
@@ -88,10 +88,10 @@ def predict(first: Floats, second: Floats, routes: Routes) -> Prediction:
         first[:, HEADING],
         second[:, HEADING],
     ]
-    return Prediction(np.c_[length, angles.T], possible, along, corners, directions, images)
+    return Traced(np.c_[length, angles.T], possible, along, corners, directions, images)
 
 
-def _by_walls(routes: Routes, found: Prediction) -> tuple[Floats, Floats]:
+def _by_walls(routes: SurfaceRoutes, found: Traced) -> tuple[Floats, Floats]:
     """Return the Jacobians (axes, paths, 3) in the positions (x + iy), and in the surfaces."""
     length, directions = found.value[:, RANGE], found.directions
     # Each wall reverses the sense in which a leg's sideways move turns the first angle.
@@ -126,8 +126,8 @@ def _by_post(first: Floats, second: Floats, pose: Floats) -> tuple[Floats, Float
 
 
 def linearize(
-    measured: Floats, var: Floats, first: Floats, second: Floats, routes: Routes
-) -> tuple[Linearization, Prediction]:
+    measured: Floats, var: Floats, first: Floats, second: Floats, routes: SurfaceRoutes
+) -> tuple[Linearization, Traced]:
     """Compare paths (paths, 3) with their routes. `second` has the link's clock."""
     found, post = predict(first, second, routes), routes.post
     ends, surfaces = _by_walls(routes, found)
@@ -146,7 +146,7 @@ def linearize(
     return Linearization(error, var, jacobian), found
 
 
-def roughness_spread(jacobian: Floats, routes: Routes, along: Floats) -> Floats:
+def roughness_spread(jacobian: Floats, routes: SurfaceRoutes, along: Floats) -> Floats:
     """Return what a roughness of 1 m of each surface adds to the errors' covariance.
 
     `jacobian` is (paths, 3, axes), and the result (paths, BOUNCES, 3, 3). A rough surface is a

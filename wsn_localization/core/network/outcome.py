@@ -52,6 +52,11 @@ class Bounces:
     corners: Floats  # (those paths, 2, 2), from the first end; NaN where one does not bounce
     mapped: Indices  # the paths of all links that some node has a view of
 
+    @property
+    def twice(self) -> Indices:
+        """Return the paths that meet two walls."""
+        return self.path[np.isfinite(self.corners[:, -1, X])]
+
 
 def bounces(
     routed: Routed, surfaces: Surfaces, pose: Floats, covariance: Floats, accepted: Mask

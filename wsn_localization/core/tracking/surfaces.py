@@ -168,7 +168,7 @@ def _new_surfaces(kept: tuple[_Kept, ...]) -> tuple[Surfaces, tuple[_Kept, ...]]
     paths = stacked([each.paths for each in kept], "view")
     paths = replace(paths, rows=paths.rows + paths.view[:, None] * (paths.rows.max() + 1))
     seen, cov = (np.array([each[i] for each in kept]) for i in (2, 3))
-    links = np.full(len(kept), RELOCATION.most_links)
+    links = np.full(len(kept), RELOCATION.most_links + 1)  # as the filter has placed them
     maps = fit_maps(
         Views(np.zeros(len(kept), int), seen, cov, links, paths), LEARNING.against_posts
     )

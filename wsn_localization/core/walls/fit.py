@@ -7,6 +7,7 @@ solved together. That narrows the next match, and the paths that are left propos
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,8 +87,8 @@ class _Fit:
         ]
         self.sight = replace(sight, surfaces=surfaces, covariance=joint)
 
-    def _propose(self) -> bool:
-        """Add what the paths with no route propose, and say whether there is any such."""
+    def _propose(self) -> None:
+        """Add what the paths with no route propose."""
         sight, old = self.sight, self.sight.covariance
         views = replace(self._views, seen=sight.second, covariance=old[:, :BODY, :BODY])
         new = propose(views, unmatched(self.matches, views.paths), self._nodes, MAP.proposals)
@@ -96,7 +97,6 @@ class _Fit:
         joint[:, : old.shape[1], : old.shape[1]] = old
         self.sight = replace(sight, surfaces=surfaces, covariance=joint)
         self._keep(np.argsort(surfaces.paths == 0, axis=1, kind="stable"), surfaces.paths > 0)
-        return bool(new.paths.any())
 
     def _prune(self, found: Matches) -> Matches:
         """Drop the surfaces that explain too little, put the best first, and renumber `found`."""
@@ -123,8 +123,8 @@ class _Fit:
             self.sight = replace(sight, surfaces=surfaces)
             found = self._prune(found)
 
-    def _relocate(self) -> bool:
-        """Search for the other ends of the views that are badly explained. Say if any moved."""
+    def _relocate(self) -> None:
+        """Search for the other ends of the views that are badly explained."""
         views, sight, count = self._views, self.sight, len(self._views.node)
         routed = np.bincount(self.matches.view, minlength=count)
         wanted = MAP.explained * np.bincount(views.paths.view, views.paths.chance, count)
@@ -132,7 +132,7 @@ class _Fit:
             (routed < wanted) & (sight.surfaces.paths.sum(axis=1) > 0)[views.node]
         )
         if not len(poor):
-            return False
+            return
         found, moved = relocated(views.select(poor), sight.second[poor], sight.surfaces)
         index, new = poor[moved], take(found, moved)
         seen, covariance = views.seen.copy(), views.covariance.copy()
@@ -142,16 +142,13 @@ class _Fit:
         joint[index] = independent(new.covariance, sight.surfaces.covariance[views.node[index]])
         self._views = replace(views, seen=seen, covariance=covariance)
         self.sight = replace(sight, second=second, covariance=joint)
-        return bool(len(index))
 
     def run(self) -> None:
-        moved = False
-        for _ in range(MAP.passes):
-            if not (self._propose() or moved):
-                return
-            self._settle()
-            moved = self._relocate()
-        if moved:
+        """Take every pass, so that a node's map is the same whichever are fitted beside it."""
+        for number in range(MAP.passes):
+            if number:
+                self._relocate()
+            self._propose()
             self._settle()
 
 
@@ -179,11 +176,15 @@ def fit_maps(views: Views, against_posts: float = 0.0) -> LocalMaps:
     A post needs so much more evidence, in log odds, than a wall.
     """
     index = np.flatnonzero(share_surfaces(views, views.node.max(initial=0) + 1)[views.node])
-    if not len(index):
-        return LocalMaps.none()
     node = views.node[index]
     cuts = np.unique(np.searchsorted(node, node[_TOGETHER::_TOGETHER]))
-    parts = [_fitted(views, part, against_posts) for part in np.split(index, cuts) if len(part)]
+    parts = []
+    for part in filter(len, np.split(index, cuts)):
+        # Paths that are too wild for a fit share nothing, and must not lose the segments' solution.
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            parts.append(_fitted(views, part, against_posts))
+    if not parts:
+        return LocalMaps.none()
     surfaces = stacked([part.surfaces for part in parts])
     return LocalMaps(
         nodes=np.concatenate([part.nodes for part in parts]),

@@ -11,7 +11,7 @@ import numpy as np
 from wsn_localization.core.algebra import quadratic, transposed, wrap
 from wsn_localization.core.factors import bounce, reflection
 from wsn_localization.core.factors.reading import ANGLES
-from wsn_localization.core.factors.reflection import SECOND, SURFACES, Routes
+from wsn_localization.core.factors.reflection import SECOND, SURFACES, SurfaceRoutes
 from wsn_localization.core.links.pairing import best_matches
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
 from wsn_localization.core.variables.body import (
@@ -74,7 +74,7 @@ class Matches:
     noise: Floats  # (matches, 3, 3), with the roughness
     rough: Floats  # (matches, BOUNCES, 3, 3): what each surface's roughness adds to that
     doubt: Floats  # (matches, 3, 3): the covariance of the prediction
-    along: Floats  # as in `reflection.Prediction`, as are the
+    along: Floats  # as in `reflection.Traced`, as are the
     corners: Floats
     odds: Floats  # the log odds that it has taken this route, against none
 
@@ -129,11 +129,11 @@ def every_route(surfaces: Surfaces, group: Indices) -> tuple[Indices, Indices]:
     return view, sequences[number]
 
 
-def routes_of(surfaces: Surfaces, group: Indices, surface: Indices) -> Routes:
+def routes_of(surfaces: Surfaces, group: Indices, surface: Indices) -> SurfaceRoutes:
     """Return the routes by way of `surface` (routes, BOUNCES) of each `group`."""
     at, met = (group[:, None], surface), surface >= 0
     post = surfaces.post[at] & met
-    return Routes(pose=surfaces.pose[at], wall=met & ~post, post=post[:, 0])
+    return SurfaceRoutes(pose=surfaces.pose[at], wall=met & ~post, post=post[:, 0])
 
 
 def unexplained(paths: ViewPaths, seen: Floats, slack: Floats) -> tuple[Floats, Floats]:

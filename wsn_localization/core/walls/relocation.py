@@ -40,7 +40,7 @@ class RelocationModel:
     turn_slack: float = math.radians(2.0)  # and rad by which its heading may
     misfit: float = 16.0  # squared standard deviations of its two paths, at most
     astray: float = 4.0  # the log odds against the network's place being wrong, for each link
-    most_links: int = 5  # of the other end that count
+    most_links: int = 2  # of the other end; more have outvoted this one, which may be wholly false
 
 
 RELOCATION = RelocationModel()
@@ -130,7 +130,8 @@ def relocated(views: Views, held: Floats, surfaces: Surfaces) -> tuple[Views, Ma
     # A place that is astray could be anywhere within the reach of the paths.
     reach = np.bincount(trial, np.abs(paths.range + seen[trial, CLOCK])) / np.bincount(trial)
     anywhere = (np.log1p(variable_of(seen).filled(reach, math.pi) / sd) * free[view]).sum(axis=1)
-    astray = anywhere + RELOCATION.astray * np.minimum(views.links, RELOCATION.most_links)[view]
+    outvoted = views.links[view] > RELOCATION.most_links
+    astray = np.where(outvoted, np.inf, anywhere + RELOCATION.astray * views.links[view])
     score -= np.minimum(quadratic(prior, apart(seen, views.seen[view])) / 2, astray)
     away = quadratic(unit / (3 * sd) ** 2, apart(seen, held[view])) > 1
     score[len(held) :][~away[len(held) :]] = -np.inf

@@ -72,10 +72,13 @@ def view_terms(routed: Routed, untimed: Mask, names: Sequence[str]) -> ViewTerms
     root = np.linalg.cholesky(np.eye(jacobian.shape[1]) + common @ transposed(common))
     whitened = np.linalg.solve(root, np.dstack([rows.error, np.delete(jacobian, CLOCK, axis=-1)]))
     error, jacobian = np.split(whitened, [1], axis=-1)
-    noise = probes.long_draws(names, jacobian.shape[1])
+    information = transposed(jacobian) @ jacobian
+    sizes, axes = np.linalg.eigh(information)
+    root = axes * np.sqrt(np.maximum(sizes, 0))[:, None] @ transposed(axes)
+    noise = root @ probes.draws(names, information.shape[-1])
     return ViewTerms(
         seen=seen[:, : POSE.size],
-        information=transposed(jacobian) @ jacobian,
-        gradient=transposed(jacobian) @ np.concatenate([error, noise], axis=-1),
+        information=information,
+        gradient=np.concatenate([transposed(jacobian) @ error, noise], axis=-1),
         used=np.bincount(matches.view[matches.surface[:, 0] >= 0], minlength=len(seen)) > 0,
     )

@@ -127,7 +127,7 @@ class BpEstimator:
         self._connected = inputs, placing or star.needs_placement
         self._health.invalidate()
         self._cascade.connect(star)
-        self._mapper.connect(star, beliefs)
+        self._mapper.connect(star)
         if star.needs_placement:
             self._placer = self._placer or Placer()
             self._placer.connect(star)

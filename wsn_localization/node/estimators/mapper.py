@@ -29,7 +29,7 @@ _VERSIONS = 2**20  # a belief holds the number in single precision
 class MapperModel:
     """When a node fits its surfaces anew. That unsettles its neighbors, and costs many rounds."""
 
-    moved: float = 0.5  # standard deviations by which the network must have moved a neighbor
+    moved: float = 0.1  # standard deviations by which the network must have moved a neighbor
     changed: int = 2  # paths that must have gained or lost their routes
 
 
@@ -52,20 +52,21 @@ class Mapper:
         self.used: dict[int, int] = {}  # by link: how many paths its view rests on
         self.lacking = False  # a neighbor's belief names a map that has not come
         self._maps: list[LocalMap | None] | None = None  # by row; those that `links` follow from
+        self._usable: list[int] = []  # the links that can have views, to nodes that stand still
         self._fitted: tuple[list[str], Views] | None = None
         self._routes = self._fitted_routes = 0  # of its own views, now and when they were fitted
         self._remeasured = False
 
-    def connect(self, star: Star, beliefs: Sequence[Belief]) -> None:
-        """Take the links in use. Only those between fixed nodes with whole paths have views."""
+    def connect(self, star: Star) -> None:
+        """Take the links in use. Only those with whole paths can have views."""
         self._star, self._maps, self._remeasured = star, None, True
         clocks = [[end.clock for end in fit.ends] for fit in star.fits]
         self._untimed: Mask = np.array([UNKNOWN_CLOCK in pair for pair in clocks], bool)
-        self._usable = [
+        self._whole = [
             link
-            for link, (fit, belief) in enumerate(zip(star.fits, beliefs, strict=True))
-            if fit.merged.complete.any() and TDOA not in clocks[link] and not belief.mobile_hops
-        ] * (not self._settings.config.mobile)
+            for link, fit in enumerate(star.fits)
+            if fit.merged.complete.any() and not (TDOA in clocks[link] or fit.ends[0].mobile)
+        ]
 
     def _paths(self) -> LinkPaths:
         return stacked([fit.merged for fit in self._star.fits], "link")
@@ -99,12 +100,13 @@ class Mapper:
 
     def hear(self, beliefs: Sequence[Belief]) -> bool:
         """Use the maps that the neighbors' beliefs name. Say whether anything has changed."""
-        maps, lacking = [self.own], False
+        usable = [link for link in self._whole if not beliefs[link].mobile_hops]
+        maps, lacking, before = [self.own], False, self._maps if usable == self._usable else None
         for belief in beliefs:
             given = self.held.get(belief.node)
             maps.append(given if walls.names(belief, given) else None)
-            lacking |= wire.has_map(belief) and not maps[-1] and bool(self._usable)
-        before, self._maps = self._maps, maps
+            lacking |= wire.has_map(belief) and not maps[-1] and bool(usable)
+        self._maps, self._usable = maps, usable
         changed, self.lacking = lacking != self.lacking, lacking
         if before is None or any(old is not new for old, new in zip(before, maps, strict=True)):
             changed |= self.links is not None
@@ -119,8 +121,10 @@ class Mapper:
             not self.own or abs(self._routes - self._fitted_routes) >= MAPPER.changed
         ):
             return True
-        sd = np.sqrt(views.covariance.diagonal(0, 1, 2)) + 1e-6
-        return bool((np.abs(apart(views.seen, self._fitted[1].seen)) > MAPPER.moved * sd).any())
+        old = self._fitted[1]
+        sd, old_sd = (np.sqrt(each.covariance.diagonal(0, 1, 2)) + 1e-6 for each in (views, old))
+        moved = np.maximum(np.abs(apart(views.seen, old.seen)), np.abs(sd - old_sd))
+        return bool((moved > MAPPER.moved * sd).any())
 
     def refit(self, state: Floats, beliefs: Sequence[Belief]) -> bool:
         """Look for surfaces if the links or the network's `state` call for it. Say if that told."""
