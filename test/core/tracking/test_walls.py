@@ -109,3 +109,11 @@ def test_walls_that_move_are_forgotten_and_the_state_stays_bounded():
     right = walk.surfaces.pose[np.cos(walk.surfaces.pose[:, 2]) > 0.99, 0]
     assert right.min() > 12
     assert max(sizes) <= 5 + 48 + 2 * 16
+
+
+@pytest.mark.slow
+@pytest.mark.xfail(strict=True, reason="a start on double bounces learns walls that confirm it")
+def test_a_tag_whose_first_place_is_wrong_leaves_it():
+    case = simulate("corner", seed=22, direct=False, false=0.1)
+    tracks = track(case.paths, case.network, {}, {}, solve, online=True)[1]
+    assert score_tracks(tracks, case.truth)[0]["robot"].coverage >= 0.8

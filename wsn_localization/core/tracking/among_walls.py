@@ -31,7 +31,7 @@ from wsn_localization.core.tracking.surfaces import (
 )
 from wsn_localization.core.variables.body import POSE, VELOCITY, XY, XYH, apart
 from wsn_localization.core.variables.frames import between, compose
-from wsn_localization.core.walls.relocation import relocated
+from wsn_localization.core.walls.relocation import RELOCATION, relocated
 from wsn_localization.core.walls.views import ViewPaths, Views
 
 
@@ -40,9 +40,8 @@ def reflects(heard: Heard) -> bool:
     return bool(heard.readings.bounce.any() and not heard.neighbor.config.mobile)
 
 
-def _is_vague(state: State) -> bool:
-    """Say whether the node's place is so open that some route would fit any path."""
-    return state.bank is None or longer_sd(state.bank.covariance[0]) > LEARNING.vague
+def _is_vague(state: State, sd: float) -> bool:
+    return state.bank is None or longer_sd(state.bank.covariance[0]) > sd
 
 
 def _relocated(state: State, neighbor: NeighborBelief, paths: ViewPaths) -> State:
@@ -77,27 +76,34 @@ def by_surfaces(state: State, heard: Heard, novelty: float) -> tuple[State, Read
     paths = whole_paths(readings)
     rested = state.time - state.around.searched_at >= LEARNING.pause
     if len(paths.view) > 1 and (
-        _is_vague(state) or (state.around.explained < LEARNING.lost and rested)
+        _is_vague(state, LEARNING.vague) or (state.around.explained < LEARNING.lost and rested)
     ):
         state = _relocated(state, neighbor, paths)
     around, known, biases = state.around, state.around.known, dict(state.biases)
     doubted = around.doubts(len(readings.group_starts), state.time)
-    if _is_vague(state):
-        return state, take(readings, slice(0 if doubted else None)), False
+    withheld = (
+        state._replace(around=around._replace(withheld=True)),
+        take(readings, slice(0)),
+        False,
+    )
+    if _is_vague(state, LEARNING.vague):
+        return withheld if doubted else (state, readings, False)
     assert state.bank is not None
     of_neighbor = neighbor_keys(heard)
     bank = with_room(state.bank, biases, of_neighbor)
     found = reflections.reflected(bank, known, neighbor, paths)
-    share = 1 - found.lone @ paths.chance / paths.chance.sum()
-    around = around._replace(
-        explained=around.explained + RIVALS.memory * (share - around.explained)
-    )
-    state = state._replace(
-        bank=bank, biases=biases, around=around, lone={**state.lone, name: found.lone}
-    )
+    # Once the ellipse has grown for want of paths, a single one would find some route in it.
+    needed = 1 + (around.withheld and _is_vague(state, RELOCATION.slack))
+    if doubted and ~found.lone @ paths.chance < needed - 0.5:
+        return withheld
+    share = ~found.lone @ paths.chance / paths.chance.sum()
+    explained = around.explained + RIVALS.memory * (share - around.explained)
+    around = around._replace(explained=explained, withheld=False)
+    lone = {**state.lone, name: found.lone}
+    state = state._replace(bank=bank, biases=biases, around=around, lone=lone)
     matches, best = found.matches, np.flatnonzero(found.matches.view == 0)
     if not len(matches.path):
-        return state, take(readings, slice(0 if doubted and found.lone.all() else None)), False
+        return state, readings, False
 
     numbers = np.where(matches.surface < 0, -1, known.number[matches.surface])
     keys = [(name, *route) for route in numbers.tolist()]
@@ -132,5 +138,7 @@ def learning(state: State, epoch: Sequence[Heard]) -> State:
         name, paths = heard.observation.neighbor, whole_paths(heard.readings)
         lone = state.lone.get(name, np.ones(len(paths.view), bool))
         around = around.without(around.known.met < state.time - LEARNING.lifetime)
-        around, bank = learned(around, bank, name, heard.neighbor, paths, lone, state.time)
+        around, bank = learned(
+            around, bank, name, heard.neighbor, paths, lone, state.time, state.decided
+        )
     return state if around is state.around else state._replace(around=around, bank=bank)

@@ -138,4 +138,8 @@ class Filter:
         bank = pruned(after.bank)
         limit = RIVALS.overruled if after.decided else RIVALS.undecided
         after = after._replace(bank=bank, decided=summarize(bank).rivals < limit)
-        return learning(after, epoch) if self.network.walls and after.decided else after
+        return (
+            learning(after, epoch)
+            if self.network.walls and len(bank.born) <= LEARNING.rivals
+            else after
+        )

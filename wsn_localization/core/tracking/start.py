@@ -91,10 +91,11 @@ def filtered(
                 Filtered(found, state.bank.born[0] if state.bank else time, state.fading)
             )
             sure = not found.reason and state.accepted_at == time and state.misfit < RIVALS.misfit
-            # Surfaces are learned only from observations that lie close together.
-            sparse = mover.odometry and not (network.walls and state.around.kept)
-            moving = SMOOTHER.driving if sparse else SMOOTHER.drifting
+            moving = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
             pauses[node] = moving if sure else SMOOTHER.searching
+            if network.walls and epoch[0].readings.bounce.any():
+                # Surfaces are learned, and routes are followed, only from close observations.
+                pauses[node] = SMOOTHER.drifting if sure and mover.odometry else (0.0, 0.0)
     return fixes, every_surface(atlases)
 
 

@@ -52,6 +52,10 @@ class LearningModel:
     # Log odds. From places so near each other a wall looks like a post, and so does a corner. One
     # that is taken for a post misleads further on, and explains no double bounce.
     against_posts: float = 12.0
+    rivals: int = 32  # hypotheses, beyond which the best one is too unlikely to learn from
+    # The share of the paths that a fit must explain while there are rivals. Its surfaces decide
+    # between those, and a wrong place has some too, which take double bounces for single ones.
+    deciding: float = 0.75
     unit: tuple[float, float] = (0.5, 0.1)  # m and rad; a rival hypothesis knows a surface so well
     fading: float = 0.01  # of a link's bias; at this rate a surface's place is forgotten
     lifetime: float = 60.0  # s for which one is kept that no path meets
@@ -147,6 +151,7 @@ class Surroundings(NamedTuple):
     spare: tuple[int, ...] = ()  # places in the state that no surface has
     found: int = 0  # surfaces so far
     explained: float = 1.0  # the share of the last few observations' paths that had a route
+    withheld: bool = False  # the last observation was, since it may have been of double bounces
     searched_at: float = -math.inf
     kept: Mapping[str, tuple[_Kept, ...]] = {}  # by neighbor, the last heard last
     # By neighbor and surfaces: the fading so far when a path last took that route, and its errors.
@@ -163,7 +168,7 @@ class Surroundings(NamedTuple):
         return bool(lately and paths < LEARNING.telling)
 
 
-def _new_surfaces(kept: tuple[_Kept, ...]) -> tuple[Surfaces, tuple[_Kept, ...]]:
+def _new_surfaces(kept: tuple[_Kept, ...], decided: bool) -> tuple[Surfaces, tuple[_Kept, ...]]:
     """Return the surfaces that give lone paths a route, and the observations with those marked."""
     paths = stacked([each.paths for each in kept], "view")
     paths = replace(paths, rows=paths.rows + paths.view[:, None] * (paths.rows.max() + 1))
@@ -185,6 +190,7 @@ def _new_surfaces(kept: tuple[_Kept, ...]) -> tuple[Surfaces, tuple[_Kept, ...]]
             for kind in (True, False)
         ]
         fresh = (counts[0] >= LEARNING.news) & (counts[0] > counts[1])
+        fresh &= decided or len(path) >= LEARNING.deciding * paths.chance.sum()
         new = take(take(maps.surfaces, 0), fresh)
         lone[path[np.r_[fresh, False][surface].any(axis=1)]] = False
     marks = np.split(lone, run_starts(paths.view)[1:])
@@ -228,6 +234,7 @@ def learned(
     paths: ViewPaths,
     lone: Mask,
     time: float,
+    decided: bool,
 ) -> tuple[Surroundings, Bank]:
     """Keep an observation if the node has moved on, and look for surfaces if it is time to."""
     kept, (seen, cov) = around.kept.get(name, ()), as_seen(bank, neighbor)
@@ -236,7 +243,7 @@ def learned(
     newest = _Kept(paths, lone, seen, cov)
     kept = (*kept, newest)[-LEARNING.kept :]
     if sum(each.lone.any() and not each.fitted for each in kept) >= LEARNING.news:
-        new, kept = _new_surfaces(kept)
+        new, kept = _new_surfaces(kept, decided)
         if len(new.post):
             node = neighbor.mean[None], neighbor.covariance[None]
             around, bank = _with_surfaces(around, bank, in_the_map(take(new, None), *node), time)
