@@ -245,6 +245,11 @@ TRACKS = {
     )
     for online in (True, False)
 }
+WALLS = {
+    "among walls": _each(_solved, 3, shape="oblique", direct=False, scatterers=2, false=0.1),
+    "among walls, no clocks": _each(_solved, 3, scatterers=3, unknown_clocks=True),
+    "round a corner": _each(partial(_tracked, online=True), 2, scene="corner", direct=False),
+}
 HISTORY = {
     "a log of ranges": _each(_solved, 2, _logged, scene="random", nodes=10, radio="range"),
     "a log of paths": _each(_solved, 2, _logged, nodes=4),
@@ -256,4 +261,4 @@ HISTORY = {
     "a robot among walls": _each(partial(_tracked, online=False), 1, scene="robot"),
     "live, askew": _each(_live, 1, nodes=5, askew=0.4),
 }
-SCENES = HISTORY | LINKS | PLACEMENT | ROUNDS | CALIBRATION | TRACKS
+SCENES = HISTORY | LINKS | PLACEMENT | ROUNDS | CALIBRATION | TRACKS | WALLS
