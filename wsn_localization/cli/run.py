@@ -33,8 +33,9 @@ from wsn_localization.launching import parameters, processes
 from wsn_localization.launching.node_settings import sensor_settings
 from wsn_localization.launching.plan import Options, chosen_ids, plan_network, root_namespace
 from wsn_localization.node.settings import Settings
-from wsn_localization.report.overview import estimates_of, explain, tracked_surfaces
+from wsn_localization.report.overview import estimates_of, explain
 from wsn_localization.report.published import published_tracks
+from wsn_localization.report.published_maps import tracked_surfaces
 from wsn_localization.sim.playback import time_shift
 
 if TYPE_CHECKING:

@@ -12,30 +12,21 @@ from wsn_localization.core.history.measurements import latest
 from wsn_localization.core.links.models import model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.model import TDOA, Mask, Network, Paths, stacked, take
+from wsn_localization.core.model import TDOA, Mask, Network, Paths, take
 from wsn_localization.core.network import outcome
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.robust import robust_gaussians
 from wsn_localization.core.paper.algorithm import fit_paper_links
 from wsn_localization.core.results import UNLOCALIZED, Estimates, FloorPlan, PathFits
-from wsn_localization.core.tracking.surfaces import Known
 from wsn_localization.core.variables.body import (
-    CLOCKED_POSE,
     HEADING,
     POSE,
     POSITION,
     XY,
-    XYH,
-    recast,
-    recast_matrix,
 )
-from wsn_localization.core.variables.frames import compose
-from wsn_localization.core.variables.surface import Surfaces
-from wsn_localization.core.walls.fit import MOST_SURFACES, padded
-from wsn_localization.core.walls.routes import routed
-from wsn_localization.core.walls.views import view_paths
 from wsn_localization.node.protocol.messages import Belief
 from wsn_localization.node.protocol.walls import LocalMap
+from wsn_localization.report.published_maps import fixed_bounces
 
 
 def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimates:
@@ -69,55 +60,6 @@ def _accepted(estimates: Estimates, links: Links, network: Network, method: str)
     return accepted
 
 
-def _bounces(
-    estimates: Estimates, links: Links, maps: Mapping[str, LocalMap], accepted: Mask
-) -> outcome.Bounces | None:
-    """Give the paths the routes that the fixed nodes' maps do. Their angles are the map's."""
-    place = {name: row for row, name in enumerate(estimates.ids)}
-    own = [
-        m
-        for n, m in maps.items()
-        if m.neighbors and n in place and np.isfinite(estimates.heading[place[n]])
-    ]
-    whole = np.unique(links.paths.link[links.paths.complete])
-    link_of = dict(
-        zip(
-            zip(links.first[whole].tolist(), links.second[whole].tolist(), strict=True),
-            whole,
-            strict=True,
-        )
-    )
-    rows, views, seen = np.array([place[m.node] for m in own], int), [], []
-    turns = recast(np.zeros((len(own), POSITION.size)), CLOCKED_POSE)
-    turns[:, HEADING] = estimates.heading[rows] - [m.heading for m in own]
-    for group, (row, given) in enumerate(zip(rows.tolist(), own, strict=True)):
-        for name, value in zip(
-            given.neighbors, compose(turns[group] + 0 * given.seen, given.seen), strict=True
-        ):
-            for flipped, ends in enumerate(
-                [(row, place.get(name, -1)), (place.get(name, -1), row)]
-            ):
-                if ends in link_of:
-                    views.append((group, link_of[ends], flipped))
-                    seen.append(value * (np.arange(CLOCKED_POSE.size) != HEADING))
-    if not views:
-        return None
-    group, link, flipped = np.array(views).T
-    surfaces = stacked([padded(take(m.surfaces, None), MOST_SURFACES) for m in own]).placed(
-        turns[:, None, XYH]
-    )
-    routes = routed(view_paths(links.paths, link, flipped > 0), np.array(seen), surfaces, group)
-    pose, cov = recast(estimates.position[rows]), recast_matrix(estimates.covariance[rows])
-    return outcome.bounces(routes, surfaces, pose, cov, accepted)
-
-
-def tracked_surfaces(maps: Mapping[str, LocalMap]) -> Known:
-    """Return the surfaces that tracked nodes know, as ones that may have been met at any time."""
-    found = stacked([Surfaces.none(0), *(m.surfaces for m in maps.values() if not m.neighbors)])
-    known = Known.of(found, np.arange(len(found.post)), 0 * found.paths, -np.inf)
-    return replace(known, met=-known.born)
-
-
 def explain(
     estimates: Estimates, paths: Paths, network: Network, method: str, maps: Mapping[str, LocalMap]
 ) -> tuple[PathFits, FloorPlan]:
@@ -137,7 +79,7 @@ def explain(
     accepted, bounces = np.zeros(len(links.paths.link), bool), None
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         accepted = _accepted(estimates, links, network, method)
-        bounces = _bounces(estimates, links, maps, accepted)
+        bounces = fixed_bounces(estimates, links, maps, accepted)
     turn = np.zeros(len(estimates.ids))
     fits = outcome.path_fits(links, accepted, estimates.position, turn, bounces)
     return fits, outcome.plan_of(fits, estimates.position, bounces)

@@ -33,7 +33,8 @@ from wsn_localization.node.protocol.messages import (
 )
 from wsn_localization.node.protocol.wire import is_tracked
 from wsn_localization.report.occupancy import Grid, occupancy_grid
-from wsn_localization.report.overview import estimates_of, explain, tracked_surfaces
+from wsn_localization.report.overview import estimates_of, explain
+from wsn_localization.report.published_maps import tracked_surfaces
 from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.markers import Picture, draw
 from wsn_localization.ros.observer import Maps, Observer

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -69,7 +70,7 @@ class Maps:
                     self._mailboxes[name] = topics.Mailbox(self._node, msg.Walls, topic)
                 for message in self._mailboxes[name].take():
                     check_map(walls := conversions.from_walls(message))
-                    self.maps[name] = walls
+                    self.maps[name] = replace(walls, node=name)
         return named <= self.maps.keys()
 
 

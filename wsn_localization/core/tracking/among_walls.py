@@ -10,7 +10,7 @@ import numpy as np
 
 from wsn_localization.core.factors.motion import COASTING
 from wsn_localization.core.factors.reading import Readings
-from wsn_localization.core.model import take
+from wsn_localization.core.model import Floats, take
 from wsn_localization.core.tracking import reflections
 from wsn_localization.core.tracking.bank import BIASES, longer_sd
 from wsn_localization.core.tracking.neighbors import NeighborBelief
@@ -31,6 +31,7 @@ from wsn_localization.core.tracking.surfaces import (
 )
 from wsn_localization.core.variables.body import POSE, VELOCITY, XY, XYH, apart
 from wsn_localization.core.variables.frames import between, compose
+from wsn_localization.core.walls.matching import Matches
 from wsn_localization.core.walls.relocation import RELOCATION, relocated
 from wsn_localization.core.walls.views import ViewPaths, Views
 
@@ -49,13 +50,8 @@ def _relocated(state: State, neighbor: NeighborBelief, paths: ViewPaths) -> Stat
     bank, around = state.bank, state.around._replace(searched_at=state.time)
     assert bank is not None
     seen, cov = as_seen(bank, neighbor)
-    view = Views(
-        np.zeros(1, int),
-        seen[None],
-        cov[None],
-        np.ones(1, int),
-        replace(paths, view=0 * paths.view),
-    )
+    one, paths = np.ones(1, int), replace(paths, view=0 * paths.view)
+    view = Views(node=0 * one, seen=seen[None], covariance=cov[None], links=one, paths=paths)
     surfaces = take(state.surfaces.placed(between(neighbor.mean, np.zeros(POSE.size))), None)
     found, moved = relocated(view, view.seen, surfaces)
     if not moved[0]:
@@ -70,64 +66,69 @@ def _relocated(state: State, neighbor: NeighborBelief, paths: ViewPaths) -> Stat
     return state._replace(bank=bank, around=around._replace(explained=1.0))
 
 
-def by_surfaces(state: State, heard: Heard, novelty: float) -> tuple[State, Readings, bool]:
-    """Apply the paths that meet known surfaces. Return the others, and whether any did."""
-    (observation, readings, neighbor), name = heard, heard.observation.neighbor
-    paths = whole_paths(readings)
-    rested = state.time - state.around.searched_at >= LEARNING.pause
-    if len(paths.view) > 1 and (
-        _is_vague(state, LEARNING.vague) or (state.around.explained < LEARNING.lost and rested)
-    ):
-        state = _relocated(state, neighbor, paths)
-    around, known, biases = state.around, state.around.known, dict(state.biases)
-    doubted = around.doubts(len(readings.group_starts), state.time)
-    withheld = (
-        state._replace(around=around._replace(withheld=True)),
-        take(readings, slice(0)),
-        False,
-    )
-    if _is_vague(state, LEARNING.vague):
-        return withheld if doubted else (state, readings, False)
+def _updated(state: State, heard: Heard, matches: Matches, stated: Floats) -> State:
+    """Apply matches with these `stated` variances. Each route has its own errors, as a link has."""
+    (observation, _, neighbor), around, known = heard, state.around, state.around.known
     assert state.bank is not None
-    of_neighbor = neighbor_keys(heard)
-    bank = with_room(state.bank, biases, of_neighbor)
-    found = reflections.reflected(bank, known, neighbor, paths)
-    # Once the ellipse has grown for want of paths, a single one would find some route in it.
-    needed = 1 + (around.withheld and _is_vague(state, RELOCATION.slack))
-    if doubted and ~found.lone @ paths.chance < needed - 0.5:
-        return withheld
-    share = ~found.lone @ paths.chance / paths.chance.sum()
-    explained = around.explained + RIVALS.memory * (share - around.explained)
-    around = around._replace(explained=explained, withheld=False)
-    lone = {**state.lone, name: found.lone}
-    state = state._replace(bank=bank, biases=biases, around=around, lone=lone)
-    matches, best = found.matches, np.flatnonzero(found.matches.view == 0)
-    if not len(matches.path):
-        return state, readings, False
-
     numbers = np.where(matches.surface < 0, -1, known.number[matches.surface])
-    keys = [(name, *route) for route in numbers.tolist()]
+    keys = [(observation.neighbor, *route) for route in numbers.tolist()]
     last = [around.errors.get(key, (-math.inf, np.zeros(3))) for key in keys]
     fading = state.fading - np.array([faded for faded, _ in last])[:, None]
-    scatter, stated = list(state.scatter), paths.var[matches.path]
-    var = stated * ERRORS.shares(np.array(scatter) * (not observation.repeated), fading)[0]
-    slots = [biases[key].place for key in of_neighbor]
-    bank, error, left = reflections.updated(bank, known, matches, var, neighbor, slots)
-    bank = bank._replace(log_weight=bank.log_weight + novelty * found.log_density)
-    errors = dict(around.errors)
+    var = stated * ERRORS.shares(np.array(state.scatter) * (not observation.repeated), fading)[0]
+    slots = [state.biases[key].place for key in neighbor_keys(heard)]
+    bank, error, left = reflections.updated(state.bank, known, matches, var, neighbor, slots)
+
+    errors, scatter, best = dict(around.errors), state.scatter, np.flatnonzero(matches.view == 0)
     for index in best.tolist():
+        (faded, old), new = last[index], error[index] / np.sqrt(stated[index])
         errors.pop(keys[index], None)
-        errors[keys[index]] = state.fading, error[index] / np.sqrt(stated[index])
-        for equation, new in enumerate(errors[keys[index]][1].tolist()):
-            before = Bias(0, last[index][0], last[index][1][equation])
-            scatter[equation] = learned_scatter(
-                scatter[equation], before, state.fading, new, left[index, equation]
-            )
-    known = known.after(take(matches, best), state.time)
-    around = around._replace(known=known, errors=dict(list(errors.items())[-ERRORS.biases :]))
-    state = state._replace(bank=bank, around=around, scatter=tuple(scatter))
-    taken = readings.rivals_of(paths.source[found.taken])
-    return state, take(readings, ~taken), bool(len(best))
+        errors[keys[index]] = state.fading, new
+        scatter = tuple(
+            learned_scatter(share, Bias(0, faded, old[e]), state.fading, new[e], left[index, e])
+            for e, share in enumerate(scatter)
+        )
+    known, latest = (
+        known.after(take(matches, best), state.time),
+        [*errors.items()][-ERRORS.biases :],
+    )
+    around = around._replace(known=known, errors=dict(latest))
+    return state._replace(bank=bank, around=around, scatter=scatter)
+
+
+def by_surfaces(state: State, heard: Heard, novelty: float) -> tuple[State, Readings, bool]:
+    """Apply the paths that meet known surfaces. Return the others, and whether any did."""
+    (observation, readings, neighbor), paths = heard, whole_paths(heard.readings)
+    rested = state.time - state.around.searched_at >= LEARNING.pause
+    lost = _is_vague(state, LEARNING.vague) or (state.around.explained < LEARNING.lost and rested)
+    if lost and len(paths.view) > 1:
+        state = _relocated(state, neighbor, paths)
+    around, biases, none = state.around, dict(state.biases), take(readings, slice(0))
+    doubted = around.doubts(len(readings.group_starts), state.time)
+    withheld = state._replace(around=around._replace(withheld=True)), none, False
+    if _is_vague(state, LEARNING.vague):
+        return withheld if doubted else (state, readings, False)
+
+    assert state.bank is not None
+    bank = with_room(state.bank, biases, neighbor_keys(heard))
+    matches, taken, lone, log_density = reflections.reflected(bank, around.known, neighbor, paths)
+    # Once the ellipse has grown for want of paths, a single one would find some route in it.
+    routed, needed = (
+        ~lone @ paths.chance,
+        1 + (around.withheld and _is_vague(state, RELOCATION.slack)),
+    )
+    if doubted and round(routed) < needed:
+        return withheld
+    explained = around.explained + RIVALS.memory * (routed / paths.chance.sum() - around.explained)
+    state = state._replace(
+        bank=bank._replace(log_weight=bank.log_weight + novelty * log_density),
+        biases=biases,
+        around=around._replace(explained=explained, withheld=False),
+        lone={**state.lone, observation.neighbor: lone},
+    )
+    if len(matches.path):
+        state = _updated(state, heard, matches, paths.var[matches.path])
+    others = take(readings, ~readings.rivals_of(paths.source[taken]))
+    return state, others, bool((matches.view == 0).any())
 
 
 def learning(state: State, epoch: Sequence[Heard]) -> State:

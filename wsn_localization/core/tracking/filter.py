@@ -94,7 +94,9 @@ class Filter:
         rivals = [applied(before._replace(bank=slipped), epoch), self._searched(before, epoch)]
         log_odds = RIVALS.log_carried if self.reckoning.times else RIVALS.log_leapt
         log_odds = max(log_odds, RIVALS.log_mistaken - (after.time - before.bank.born[0]))
-        banks = [_weighing(r.bank, log_odds, after.time) for r in rivals if r and r.bank]
+        # A rival gives other paths a route, and so may have made room for other biases.
+        banks = [r.bank.resized(after.bank.mean.shape[1]) for r in rivals if r and r.bank]
+        banks = [_weighing(bank, log_odds, after.time) for bank in banks]
         heard = {each.observation.neighbor: after.time for each in epoch}
         return after._replace(bank=united(after.bank, *banks), heard=heard, searched_at=after.time)
 
