@@ -116,7 +116,7 @@ def by_surfaces(state: State, heard: Heard, novelty: float) -> tuple[State, Read
         ~lone @ paths.chance,
         1 + (around.withheld and _is_vague(state, RELOCATION.slack)),
     )
-    if doubted and round(routed) < needed:
+    if doubted and routed < needed - 0.5:
         return withheld
     explained = around.explained + RIVALS.memory * (routed / paths.chance.sum() - around.explained)
     state = state._replace(
