@@ -52,6 +52,15 @@ def test_an_empty_plan_replaces_the_old_files_and_says_why(wsn, finds, method, w
     assert Path("site.pgm").read_bytes() == b"P5\n1 1\n255\n\xcd"
 
 
+def test_an_empty_plan_names_the_flag_that_would_fill_it(wsn):
+    wsn("simulate", "corner", "--out", "corner")
+    said = wsn("solve", "corner/paths.csv", "--walls", "walls.csv", warns=True).err
+    assert "no wall or post was found: a node that moves finds them only with --track" in said
+    wsn("simulate", "room", "--out", "room")
+    said = wsn("solve", "room/paths.csv", "--walls", "walls.csv", "--rounds", 2, warns=True).err
+    assert "which takes more rounds" in said
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [

@@ -77,7 +77,8 @@ def test_the_picture_shows_the_network_and_a_dead_node_vanishes(drawn):
     assert [planar(m.pose)[:2] for m in parts["anchors"]] == [(0, 0)]
     nodes = np.array([planar(marker.pose)[:2] for marker in parts["nodes"]])
     assert nodes == pytest.approx(np.array([PLACES["b"], PLACES["c"]]), abs=0.01)
-    assert (len(parts["links"][0].points), len(parts["paths"][0].points)) == (2 * 2, 6 * 4)
+    legs = 2 * (1 + 2 + 2)  # each link has a direct path and two bounces
+    assert (len(parts["links"][0].points), len(parts["paths"][0].points)) == (2 * 2, 2 * legs)
     assert all(
         min(abs(p.x - WALL_X), abs(p.y - WALL_Y)) < 0.05 for p in parts["reflections"][0].points
     )

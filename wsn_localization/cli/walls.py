@@ -43,5 +43,9 @@ def empty_plan(arguments: Namespace, solution: Solution, network: Network) -> st
         cause = f"method {solution.method} looks for none"
     elif not network.walls:
         cause = "the network file has 'walls: false'"
+    elif not arguments.track and any(node.mobile for node in network.nodes.values()):
+        cause = "a node that moves finds them only with --track FILE"
+    elif not solution.settled:
+        cause = "nodes look for them once they are nearly still, which takes more rounds"
     blank = arguments.map and not len(solution.plan.legs)
     return f"no wall or post was found{', and the whole map is unknown' * bool(blank)}: {cause}"

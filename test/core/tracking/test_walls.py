@@ -43,9 +43,9 @@ def test_without_walls_it_finds_none():
 class Walk:
     """A tag with no odometry that circles in the room, and hears one anchor at 5 Hz."""
 
-    def __init__(self):
-        self.tracker, self.time = Tracker(NodeConfig(), Noise()), 0.0
-        self.tracker.hear("a", NeighborBelief(np.r_[ANCHOR, 0], np.zeros((3, 3))))
+    def __init__(self, anchor_sd=0.0):
+        self.tracker, self.time, self.offset = Tracker(NodeConfig(), Noise()), 0.0, (0, 0)
+        self.tracker.hear("a", NeighborBelief(np.r_[ANCHOR, 0], np.diag([1, 1, 0]) * anchor_sd**2))
         self._rng = np.random.default_rng(0)
 
     def go(self, duration, paths=reflections):
@@ -54,6 +54,7 @@ class Walk:
         for _ in range(round(5 * duration)):
             self.time += 0.2
             place = np.array([5 + 2 * np.cos(self.time / 3), 7 + 3 * np.sin(self.time / 3)])
+            place += self.offset
             rows = self._rng.normal(paths(place, ANCHOR), [0.1, 0.035, 0.035])
             table = np.pad(rows, ((0, 0), (0, len(PATH_COLUMNS) - 3)))
             self.tracker.measure(self.time, "a", table, self.time, own=True)
@@ -96,6 +97,22 @@ def test_a_tag_that_comes_back_after_a_silence_is_found_against_its_walls():
     walk.time += 4
     error, _ = walk.go(1, in_a_room(orders=(1, 2)))
     assert error.max() < 0.4
+
+
+@pytest.mark.parametrize("most", [2, 6])
+def test_a_tag_that_is_carried_off_is_soon_found_against_its_walls(most):
+    walk = Walk()
+    walk.go(8, in_a_room(most=most))
+    walk.offset = 0, -2.5
+    error, _ = walk.go(3, in_a_room(most=most))
+    assert error[-7:].max() < 0.4
+
+
+def test_a_surface_is_no_surer_than_the_anchor_that_shows_it():
+    walk = Walk(anchor_sd=0.5)
+    walk.go(8, in_a_room())
+    assert len(walk.surfaces.post) >= 3
+    assert walk.surfaces.covariance[:, 0, 0].min() > 0.35**2
 
 
 @pytest.mark.slow

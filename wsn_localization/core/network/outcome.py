@@ -14,8 +14,8 @@ from wsn_localization.core.network.mixtures import MIXTURE, LinkGaussians
 from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import FloorPlan, PathFits
 from wsn_localization.core.variables.body import POSITION, X
-from wsn_localization.core.variables.surface import Surfaces
-from wsn_localization.core.walls.plan import floor_plan, in_the_map, legs_of
+from wsn_localization.core.variables.surface import Surfaces, in_the_map
+from wsn_localization.core.walls.plan import floor_plan, legs_of
 from wsn_localization.core.walls.routes import Routed
 
 

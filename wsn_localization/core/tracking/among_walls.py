@@ -104,9 +104,9 @@ def by_surfaces(state: State, heard: Heard, novelty: float) -> tuple[State, Read
         state = _relocated(state, neighbor, paths)
     around, biases, none = state.around, dict(state.biases), take(readings, slice(0))
     doubted = around.doubts(len(readings.group_starts), state.time)
-    withheld = state._replace(around=around._replace(withheld=True)), none, False
     if _is_vague(state, LEARNING.vague):
-        return withheld if doubted else (state, readings, False)
+        state = state._replace(around=around._replace(withheld=around.withheld or doubted))
+        return state, none if doubted else readings, False
 
     assert state.bank is not None
     bank = with_room(state.bank, biases, neighbor_keys(heard))
@@ -116,9 +116,13 @@ def by_surfaces(state: State, heard: Heard, novelty: float) -> tuple[State, Read
         ~lone @ paths.chance,
         1 + (around.withheld and _is_vague(state, RELOCATION.slack)),
     )
-    if doubted and routed < needed - 0.5:
-        return withheld
     explained = around.explained + RIVALS.memory * (routed / paths.chance.sum() - around.explained)
+    if doubted and routed < needed - 0.5:
+        return (
+            state._replace(around=around._replace(explained=explained, withheld=True)),
+            none,
+            False,
+        )
     state = state._replace(
         bank=bank._replace(log_weight=bank.log_weight + novelty * log_density),
         biases=biases,

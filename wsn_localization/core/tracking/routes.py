@@ -14,7 +14,7 @@ from wsn_localization.core.tracking.surfaces import LEARNING, NO_SURFACES, Known
 from wsn_localization.core.variables.body import CLOCKED_POSE, POSE, recast
 from wsn_localization.core.walls.fit import MOST_SURFACES
 from wsn_localization.core.walls.matching import BODY, Matches, Sightings, independent, matched
-from wsn_localization.core.walls.views import ViewPaths
+from wsn_localization.core.walls.views import ViewPaths, paths_of
 
 _TOGETHER = 64  # observations that are matched with the same surfaces
 
@@ -75,12 +75,9 @@ class WholePaths:
             surfaces, group = take(take(known, near), None), np.zeros(len(index), int)
             doubt = np.diag(recast(off, CLOCKED_POSE) ** 2) + np.zeros((len(index), BODY, BODY))
             joint = independent(doubt, surfaces.covariance[group])
-            paths, ends = (
-                self.paths.of_views(index, len(self.time)),
-                recast(second[index], CLOCKED_POSE),
-            )
+            paths, ends = self.paths.of_views(index), recast(second[index], CLOCKED_POSE)
             found = matched(Sightings(paths, first[index], ends, surfaces, group, joint))[1]
-            path = np.flatnonzero(np.isin(self.paths.view, index))[found.path]
+            path = paths_of(self.paths.view, index)[1][found.path]
             surface = np.where(found.surface < 0, -1, near[found.surface])
             parts.append(replace(found, path=path, view=index[found.view], surface=surface))
         return stacked(parts) if parts else None

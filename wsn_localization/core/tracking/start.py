@@ -93,7 +93,7 @@ def filtered(
             sure = not found.reason and state.accepted_at == time and state.misfit < RIVALS.misfit
             moving = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
             pauses[node] = moving if sure else SMOOTHER.searching
-            if network.walls and epoch[0].readings.bounce.any():
+            if network.walls and (epoch[0].readings.bounce.any() or state.around.kept):
                 # Surfaces are learned, and routes are followed, only from close observations.
                 pauses[node] = SMOOTHER.drifting if sure and mover.odometry else (0.0, 0.0)
     return fixes, every_surface(atlases)

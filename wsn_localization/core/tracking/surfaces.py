@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import outer, run_starts
+from wsn_localization.core.algebra import outer, run_starts, transposed
 from wsn_localization.core.factors.bounce import PathValues
 from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.model import Floats, Indices, Mask, stacked, take
@@ -30,10 +30,9 @@ from wsn_localization.core.variables.body import (
     recast_matrix,
 )
 from wsn_localization.core.variables.frames import between, rotation
-from wsn_localization.core.variables.surface import WALL, Surfaces
+from wsn_localization.core.variables.surface import WALL, Surfaces, in_the_map
 from wsn_localization.core.walls.fit import MOST_SURFACES, fit_maps
 from wsn_localization.core.walls.matching import Matches
-from wsn_localization.core.walls.plan import in_the_map
 from wsn_localization.core.walls.relocation import RELOCATION
 from wsn_localization.core.walls.routes import routed
 from wsn_localization.core.walls.views import ViewPaths, Views
@@ -108,7 +107,8 @@ class Known(Surfaces):
     def by(self, bank: Bank) -> Known:
         """Return them (hypotheses, surfaces) as each hypothesis has them."""
         slots, rows = self.slots, np.zeros(len(bank.mean), int)
-        cov = bank.covariance[:, slots[..., None], slots[:, None]] * outer(self.unit)
+        cov, common = bank.covariance[:, slots[..., None], slots[:, None]], bank.common[:, slots]
+        cov = (cov + common @ transposed(common)) * outer(self.unit)
         each = replace(take(take(self, None), rows), covariance=cov)
         return each.plus(bank.mean[:, slots] * self.unit)
 
@@ -180,9 +180,7 @@ def _new_surfaces(kept: tuple[_Kept, ...], decided: bool) -> tuple[Surfaces, tup
     lone, new = np.concatenate([each.lone for each in kept]), Surfaces.none(0)
     if len(maps.views):
         part = np.flatnonzero(np.isin(paths.view, maps.views))
-        found = routed(
-            paths.of_views(maps.views, len(kept)), maps.seen, maps.surfaces, 0 * maps.views
-        )
+        found = routed(paths.of_views(maps.views), maps.seen, maps.surfaces, 0 * maps.views)
         path, surface = part[found.matches.path], found.matches.surface
         alone = (surface[:, 0] >= 0) & (surface[:, -1] < 0)
         counts = [

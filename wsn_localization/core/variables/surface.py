@@ -11,9 +11,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from wsn_localization.core.model import Floats, Indices, Mask
-from wsn_localization.core.variables.body import HEADING, POSE, X, Y
-from wsn_localization.core.variables.frames import compose
+from wsn_localization.core.algebra import quadratic
+from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.variables.body import HEADING, POSE, XY, X, Y, planar_trace
+from wsn_localization.core.variables.frames import as_complex, compose
 from wsn_localization.core.variables.variable import Variable
 
 WALL = Variable.of(shift="m", tilt="rad")  # along the normal, and about the pose
@@ -59,3 +60,18 @@ class Surfaces:
     def placed(self, frame: Floats) -> Surfaces:
         """Return surfaces in the map that are given as a node at the pose `frame` sees them."""
         return replace(self, pose=compose(frame + np.zeros_like(self.pose), self.pose))
+
+
+def in_the_map(surfaces: Surfaces, pose: Floats, covariance: Floats) -> Surfaces:
+    """Return nodes' surfaces (nodes, any) in a row, by their poses and with those errors."""
+    node, _ = at = np.nonzero((surfaces.paths > 0) & np.isfinite(pose[:, X, None]))
+    own, cov = take(surfaces, at), covariance[node]
+    found, turn_var = own.placed(pose[node]), cov[:, HEADING, HEADING]
+    normal = np.c_[np.cos(found.pose[:, HEADING]), np.sin(found.pose[:, HEADING])]
+    across, lever = quadratic(cov[:, XY, XY], normal), as_complex(found.pose - pose[node])
+    lever = lever * (normal @ [1, -1j])
+    added = np.zeros_like(own.covariance)
+    added[:, SHIFT, SHIFT] = across + turn_var * lever.imag**2
+    sideways = planar_trace(cov) - across + turn_var * lever.real**2
+    added[:, TILT, TILT] = np.where(own.post, sideways, turn_var)
+    return replace(found, covariance=own.covariance + added)

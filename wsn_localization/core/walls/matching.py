@@ -34,7 +34,7 @@ BODY = CLOCKED_POSE.size
 class MatchModel:
     """The odds that a route has a path, against a path that has none of the routes."""
 
-    odds: float = 0.5  # of a direct path; each wall that it meets halves them again
+    odds: float = 0.5  # of a direct path; each surface that it meets halves them again
     beyond: float = 4.0  # m past the part of a wall that was seen, at which they fall by e
     widest: float = math.radians(25.0)  # rad by which an angle may miss; this only saves time
     least: float = -4.0  # log odds down to which a route stays a candidate while a fit goes on
@@ -195,7 +195,7 @@ def candidates(sight: Sightings, density: Floats, among: Matches | None = None) 
     total = noise + doubt
     log_density = -(quadratic(np.linalg.inv(total), rows.error) + np.linalg.slogdet(total)[1]) / 2
     past = np.abs(found.along - np.clip(found.along, *np.moveaxis(surfaces.ends[at], -1, 0)))
-    log_prior = (routes.wall * (math.log(MATCH.odds) - past / MATCH.beyond)).sum(axis=1)
+    log_prior = ((surface >= 0) * math.log(MATCH.odds) - routes.wall * past / MATCH.beyond).sum(1)
     odds = (
         log_density + log_prior + np.log(MATCH.odds * paths.chance / density / math.tau**1.5)[path]
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,13 +9,15 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from wsn_localization.core.algebra import quadratic, ranks
+from wsn_localization.core.algebra import ranks
 from wsn_localization.core.model import Floats, Indices, stacked, take
 from wsn_localization.core.results import FloorPlan
-from wsn_localization.core.variables.body import HEADING, XY, X, planar_trace
+from wsn_localization.core.variables.body import HEADING, XY, X
 from wsn_localization.core.variables.frames import as_complex
 from wsn_localization.core.variables.surface import SHIFT, TILT, Surfaces
 from wsn_localization.core.walls.matching import MATCH
+
+_SPREAD = 200  # points at most that stand for the paths of a surface; bounds the memory
 
 
 @dataclass(frozen=True)
@@ -24,27 +25,13 @@ class PlanModel:
     """When surfaces are one, and when that is drawn."""
 
     gate: float = 3.0  # standard deviations between two
-    near: float = 0.3  # m within which a bounce is on a surface, and a path only touches it
+    # m within which a bounce is on a surface, and a path only touches it. No wall is shorter.
+    near: float = 0.3
     least_paths: int = 3  # that have bounced off a surface,
     crossings: int = 2  # and that have passed through a wall between two bounces, as at a door
 
 
 PLAN = PlanModel()
-
-
-def in_the_map(surfaces: Surfaces, pose: Floats, covariance: Floats) -> Surfaces:
-    """Return nodes' surfaces (nodes, any) in a row, by their poses and with those errors."""
-    node, _ = at = np.nonzero((surfaces.paths > 0) & np.isfinite(pose[:, X, None]))
-    own, cov = take(surfaces, at), covariance[node]
-    found, turn_var = own.placed(pose[node]), cov[:, HEADING, HEADING]
-    normal = np.c_[np.cos(found.pose[:, HEADING]), np.sin(found.pose[:, HEADING])]
-    across, lever = quadratic(cov[:, XY, XY], normal), as_complex(found.pose - pose[node])
-    lever = lever * (normal @ [1, -1j])
-    added = np.zeros_like(own.covariance)
-    added[:, SHIFT, SHIFT] = across + turn_var * lever.imag**2
-    sideways = planar_trace(cov) - across + turn_var * lever.real**2
-    added[:, TILT, TILT] = np.where(own.post, sideways, turn_var)
-    return replace(found, covariance=own.covariance + added)
 
 
 def _lines(surfaces: Surfaces) -> tuple[Floats, Floats, Floats]:
@@ -91,28 +78,29 @@ def _merged(surfaces: Surfaces) -> tuple[complex, complex, Floats, float]:
     return point, along, np.array([reach.min(), reach.max()]), float(var.min() ** 0.5)
 
 
-def _runs(bounces: Floats, legs: Floats) -> Iterator[Floats]:
-    """Split bounces along the x axis where `legs` (any, 2), as x + iy, have crossed it."""
+def _runs(bounces: Floats, legs: Floats) -> list[Indices]:
+    """Sort bounces along the x axis, and split them where `legs` (any, 2), as x + iy, cross it."""
     legs = legs[(legs.imag.prod(axis=1) < 0) & (np.abs(legs.imag).min(axis=1) > PLAN.near)]
     share = legs[:, 0].imag / (legs[:, 0].imag - legs[:, 1].imag)
     crossed = np.sort((legs[:, 0] + share * (legs[:, 1] - legs[:, 0])).real)
-    bounces = np.sort(bounces)
-    yield from np.split(
-        bounces, 1 + np.flatnonzero(np.diff(crossed.searchsorted(bounces)) >= PLAN.crossings)
-    )
+    order = np.argsort(bounces)
+    between = np.diff(crossed.searchsorted(bounces[order]))
+    return np.split(order, 1 + np.flatnonzero(between >= PLAN.crossings))
 
 
-def floor_plan(surfaces: Surfaces, bounces: Floats, legs: Floats) -> FloorPlan:
+def floor_plan(
+    surfaces: Surfaces, bounces: Floats, legs: Floats, weight: Floats | float = 1.0
+) -> FloorPlan:
     """Merge surfaces in the map, and keep the parts at which there are `bounces` (any, 2).
 
-    A bounce counts for one surface only, the best known first.
+    A bounce stands for `weight` paths. It counts for one surface only, the best known first.
     """
     if not (len(surfaces.post) and len(bounces)):
         return replace(FloorPlan.none(), legs=legs)
     label, rows = _alike(surfaces), []
     members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
     trees, free = (cKDTree(bounces), cKDTree(legs.mean(axis=1))), np.ones(len(bounces), bool)
-    hits, lines = as_complex(bounces), as_complex(legs)
+    hits, lines, paths = as_complex(bounces), as_complex(legs), weight * np.ones(len(bounces))
     longest = np.abs(lines[:, 1] - lines[:, 0]).max(initial=0) / 2
     for index in sorted(members, key=lambda index: -surfaces.paths[index].sum()):
         point, along, reach, sd = _merged(take(surfaces, index))
@@ -124,9 +112,11 @@ def floor_plan(surfaces: Surfaces, bounces: Floats, legs: Floats) -> FloorPlan:
         free[close[on]] = False
         post = bool(surfaces.post[index[0]])
         passing = [] if post else trees[1].query_ball_point(center, radius + longest)
-        for run in _runs(seen.real[on] * (not post), (lines[passing] - point) / along):
-            if len(run) >= PLAN.least_paths:
-                rows.append((point + along * run[[0, -1]], post, sd, len(run)))
+        places = seen.real[on] * (not post)
+        for run in _runs(places, (lines[passing] - point) / along):
+            count = round(paths[close[on][run]].sum())
+            if count >= PLAN.least_paths and (post or np.ptp(places[run]) > PLAN.near):
+                rows.append((point + along * places[run[[0, -1]]], post, sd, count))
     if not rows:
         return replace(FloorPlan.none(), legs=legs)
     ends, posts, sds, counts = map(np.array, zip(*rows, strict=True))
@@ -155,10 +145,11 @@ def with_surfaces(plan: FloorPlan, surfaces: Surfaces, legs: Floats) -> FloorPla
     drawn.covariance[:, SHIFT, SHIFT] = plan.sd**2
     drawn.covariance[:, TILT, TILT] = (plan.sd / np.where(plan.post, 1, half + PLAN.near)) ** 2
     every = stacked([drawn, surfaces])
-    which = np.repeat(np.arange(len(every.post)), every.paths)
-    share, ends = (
-        ranks(every.paths) / np.maximum(every.paths[which] - 1, 1),
-        _lines(every)[0][which],
+    count = np.minimum(every.paths, _SPREAD)
+    which = np.repeat(np.arange(len(count)), count)
+    share, ends = ranks(count) / np.maximum(count[which] - 1, 1), _lines(every)[0][which]
+    points, weight = (
+        ends[:, 0] + share * (ends[:, 1] - ends[:, 0]),
+        every.paths[which] / count[which],
     )
-    points = ends[:, 0] + share * (ends[:, 1] - ends[:, 0])
-    return floor_plan(every, np.c_[points.real, points.imag], np.r_[plan.legs, legs])
+    return floor_plan(every, np.c_[points.real, points.imag], np.r_[plan.legs, legs], weight)

@@ -33,11 +33,10 @@ class ViewPaths(PathValues):
         """Return their variances."""
         return np.c_[self.range_var, self.first_var, self.second_var]
 
-    def of_views(self, index: Indices, views: int) -> ViewPaths:
-        """Keep the paths of some of the `views`, in rising order, and number those anew."""
-        place = np.full(views, -1)
-        place[index] = np.arange(len(index))
-        return take(replace(self, view=place[self.view]), place[self.view] >= 0)
+    def of_views(self, index: Indices) -> ViewPaths:
+        """Keep the paths of some views, and number those anew."""
+        view, path = paths_of(self.view, index)
+        return replace(take(self, path), view=view)
 
 
 def paths_of(owners: Indices, wanted: Indices) -> tuple[Indices, Indices]:
@@ -89,4 +88,4 @@ class Views:
 
     def select(self, index: Indices) -> Views:
         """Keep some views, in rising order."""
-        return replace(take(self, index), paths=self.paths.of_views(index, len(self.node)))
+        return replace(take(self, index), paths=self.paths.of_views(index))

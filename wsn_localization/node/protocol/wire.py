@@ -221,7 +221,7 @@ def check(belief: Belief) -> None:
     ]
     if belief.layout & WITH_MAP:
         plain = np.r_[plain, belief.singles[layout.surfaces][surface_row.PLAIN]]
-    if not float(np.vdot(plain, plain)) <= _LARGEST**2:
+    if not np.abs(plain).max() <= _LARGEST:
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
 
 
