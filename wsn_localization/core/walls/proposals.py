@@ -12,6 +12,7 @@ from wsn_localization.core.algebra import ranks, wrap
 from wsn_localization.core.factors.bounce import reflection_points, segments
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.variables.body import CLOCK, HEADING, XY, planar_var
+from wsn_localization.core.variables.frames import as_complex
 from wsn_localization.core.variables.surface import SHIFT, SLIDE, TILT, Surfaces
 from wsn_localization.core.walls.views import Views
 
@@ -99,12 +100,18 @@ def _agreeing(
     return np.r_[one, other], np.r_[other, one], np.tile(ratio[near], 2)
 
 
-def _surfaces(point: Floats, wall: _Polar, post: _Polar) -> Surfaces:
+def _surfaces(point: Floats, wall: _Polar, post: _Polar, pairs: Indices) -> Surfaces:
+    """Return each bounce's wall and post. `pairs` (2, any) are those whose walls agree."""
     found = Surfaces.none(len(point), 2)
     found.pose[..., XY], found.post[:, 1] = point[:, None], True
     found.pose[..., HEADING] = np.c_[wall.direction, post.direction]
     normal = np.c_[np.cos(wall.direction), np.sin(wall.direction)]
     found.pose[:, 0, XY] += normal * (wall.distance - (normal * point).sum(axis=1))[:, None]
+    # A wall reaches as far as those. Otherwise a post would take bounces that lie close together.
+    one, other = pairs
+    along = (as_complex(point[other] - point[one]) / as_complex(normal[one])).imag
+    np.minimum.at(found.ends[:, 0, 0], one, along)
+    np.maximum.at(found.ends[:, 0, 1], one, along)
     found.covariance[..., SHIFT, SHIFT] = np.c_[wall.distance_var, post.distance_var]
     found.covariance[:, 0, TILT, TILT] = wall.direction_var
     found.covariance[:, 1, SLIDE, SLIDE] = post.direction_var * post.distance**2
@@ -112,10 +119,11 @@ def _surfaces(point: Floats, wall: _Polar, post: _Polar) -> Surfaces:
     return found
 
 
-def _support(views: Views, index: Indices, polars: list[_Polar]) -> tuple[Floats, Mask]:
+def _support(views: Views, index: Indices, polars: list[_Polar]) -> tuple[Floats, Mask, Indices]:
     """Return the density (bounces, 2) of the other links' proposals at each, over that by chance.
 
-    Also marks the proposals that no other outdoes, of those that agree with them.
+    Also marks the proposals that no other outdoes, of those that agree with them, and returns the
+    pairs of walls that agree.
     """
     view = views.paths.view[index]
     node, chance = views.node[view], views.paths.chance[index]
@@ -123,12 +131,12 @@ def _support(views: Views, index: Indices, polars: list[_Polar]) -> tuple[Floats
     length = views.paths.range[index] + views.seen[view, CLOCK]
     reach = np.bincount(node, length * chance)[node] / bounces
     support, leads = np.zeros((len(index), 2)), np.ones((len(index), 2), bool)
-    for kind, polar in enumerate(polars):
-        one, other, ratio = _agreeing(node, view, reach, polar)
+    agreeing = [_agreeing(node, view, reach, polar) for polar in polars]
+    for kind, (one, other, ratio) in enumerate(agreeing):
         support[:, kind] = np.bincount(one, ratio * chance[other], len(index)) / bounces
         rank = (support[:, kind] * chance).round(6) - 1e-7 * np.arange(len(index)) / len(index)
         leads[one[rank[other] > rank[one]], kind] = False
-    return support, leads
+    return support, leads, np.array(agreeing[0][:2])
 
 
 def share_surfaces(views: Views, nodes: int) -> Mask:
@@ -141,14 +149,14 @@ def share_surfaces(views: Views, nodes: int) -> Mask:
 
 def propose(views: Views, wanted: Mask, nodes: int, most: int) -> Surfaces:
     """Return the best surfaces (nodes, up to `most`) on which `wanted` paths agree."""
-    index, point, polars = _polar(views, wanted)
-    support, leads = _support(views, index, polars)
+    index, point, (wall, post) = _polar(views, wanted)
+    support, leads, pairs = _support(views, index, [wall, post])
     bounce, kind = np.nonzero(leads & (support > 1))
     node = views.node[views.paths.view[index[bounce]]]
     order = np.lexsort((-support[bounce, kind], node))
     rank = ranks(np.bincount(node, minlength=nodes))
     order, rank = order[rank < most], rank[rank < most]
-    chosen = take(_surfaces(point, *polars), (bounce[order], kind[order]))
+    chosen = take(_surfaces(point, wall, post, pairs), (bounce[order], kind[order]))
     found = Surfaces.none(nodes, rank.max(initial=-1) + 1)
     for name, column in vars(chosen).items():
         getattr(found, name)[node[order], rank] = column
