@@ -8,6 +8,7 @@ import pytest
 from geometry_by_hand import network
 from room_by_hand import PLACES, measured, sides_of
 from wsn_localization import NodeConfig, solve
+from wsn_localization.core.walls.terms import AXES
 from wsn_localization.node.protocol import surface_row
 from wsn_localization.report.overview import estimates_of, explain
 from wsn_localization.report.scores import deviations
@@ -84,7 +85,7 @@ def test_a_bad_map_is_counted_and_changes_nothing():
 
 
 def test_a_row_of_corrections_keeps_them_to_a_byte_and_holds_no_nan():
-    corrections = np.random.default_rng(0).normal(size=(200, 12, 33))
+    corrections = np.random.default_rng(0).normal(size=(200, AXES, 33))
     corrections[0] = 0
     rows = np.array([surface_row.pack(each, 7) for each in corrections])
     assert np.isfinite(rows).all()

@@ -11,6 +11,7 @@ from wsn_localization.core.limits import MAX_ID_BYTES
 from wsn_localization.launching.plan import Process
 from wsn_localization.msg import MultipathMeasurement
 from wsn_localization.node.protocol.messages import split_measurements
+from wsn_localization.node.protocol.wire import WITH_MAP
 from wsn_localization.ros.conversions import to_measurement
 
 LONG = "é" * (MAX_ID_BYTES // 2)
@@ -49,5 +50,5 @@ def test_nodes_find_the_room_and_a_belief_still_fits_in_a_datagram(rig):
     assert len(free) > 500
     assert ((free > -0.5) & (free < np.add(SIZE, 0.5))).all()
 
-    belief = rig.belief(LONG, lambda belief: belief.settled and len(belief.probes) > 200)
+    belief = rig.belief(LONG, lambda belief: belief.settled and belief.layout & WITH_MAP)
     assert len(serialize_message(belief)) < 1200

@@ -24,7 +24,7 @@ from wsn_localization.core.walls.routes import Routed
 
 # So many of a node's surfaces stay unknowns of the network, as each takes room in its belief. The
 # others are held where it has fitted them, and their errors count as noise.
-ESTIMATED = 6
+ESTIMATED = 4
 AXES = WALL.size * ESTIMATED
 _UNKNOWN_CLOCK_VAR = 1e6  # m^2
 
