@@ -131,3 +131,16 @@ def test_hosts_keep_neighbors_together(tmp_path):
     assert [len(host.parameters["ids"]) for host in hosts] == [50] * 4
     ends = np.array([host_of[name] for name in case.paths.ids])
     assert (ends[case.paths.node] == ends[case.paths.neighbor]).mean() > 0.7
+
+
+@pytest.mark.parametrize(
+    ("scene", "cores", "hosts"), [("robot", 2, 2), ("robot", 5, 0), ("room", 2, 0)]
+)
+def test_nodes_share_processes_if_they_would_fall_behind_a_log(
+    tmp_path, monkeypatch, scene, cores, hosts
+):
+    monkeypatch.setattr("os.cpu_count", lambda: cores)
+    case = simulate(scene)
+    plan = planned(write_case(tmp_path, case.paths, case.network, case.truth)["paths"])
+    assert len(case.network.nodes) > 8
+    assert [p.executable for p in plan.values()].count("host_node") == hosts

@@ -2,6 +2,8 @@
 
 import gc
 import math
+import subprocess
+import sys
 import tracemalloc
 from dataclasses import replace
 
@@ -207,3 +209,8 @@ def test_floods_and_endless_neighbors_are_bounded():
     assert len(sensor.link_table.links) == MAX_NEIGHBORS
     assert sensor.dropped.keys() == {"flood", "too many neighbors"}
     assert sizes[1] < 1.2 * sizes[0]
+
+
+def test_a_sensor_does_not_load_scipy():
+    code = "import sys, wsn_localization.node.sensor; assert 'scipy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -26,6 +26,7 @@ from wsn_localization.launching.node_settings import node_values
 PACKAGE = "wsn_localization"
 # Beyond this many nodes they share processes: localhost discovery reaches only 32 processes.
 MOST_SEPARATE = 24
+_PER_CORE = 4  # processes; more fall behind a log that is played in real time, and lose its poses
 NODES_PER_PROCESS = 50
 MOST_LIVE = 2000
 
@@ -132,10 +133,10 @@ def _devices(
         for name in ids:
             require_exact_heading(options.method, name, network.config(name))
     count = options.processes
-    if not count and len(ids) > MOST_SEPARATE:
-        count = min(
-            MOST_SEPARATE, max(os.cpu_count() or 1, math.ceil(len(ids) / NODES_PER_PROCESS))
-        )
+    cores = os.cpu_count() or 1
+    crowded = inputs is not None and inputs.timed and len(ids) > _PER_CORE * cores
+    if not count and (crowded or len(ids) > MOST_SEPARATE):
+        count = min(MOST_SEPARATE, max(cores, math.ceil(len(ids) / NODES_PER_PROCESS)))
     if not 0 < count < len(ids):
         stated = read_stated(file)
         values = ((name, {**node_values(name, network, stated), **shared}) for name in ids)

@@ -13,7 +13,7 @@ from wsn_localization.core.links.models import model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import TDOA, Mask, Network, Paths, take
-from wsn_localization.core.network import outcome
+from wsn_localization.core.network import acceptance, outcome
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.robust import robust_gaussians
 from wsn_localization.core.paper.algorithm import fit_paper_links
@@ -53,10 +53,10 @@ def _accepted(estimates: Estimates, links: Links, network: Network, method: str)
     free = np.ones((len(index), POSITION.size), bool)
     edges = Edges(links.first[index], links.second[index], models.select(index), index * 0, free)
     gaussians = robust_gaussians(edges.fits, edges.relative(position)[edges.kinds[0]])
-    accepted = outcome.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], gaussians)
+    accepted = acceptance.accepted_paths(links.paths.link, uses, index[edges.kinds[0]], gaussians)
     tdoa = np.array([network.config(name).clock == TDOA for name in estimates.ids])
     owner = np.where(tdoa[edges.first], edges.first, edges.second)[edges.kinds[1]]
-    outcome.accept_partial(accepted, edges, position, owner)
+    acceptance.accept_partial(accepted, edges, position, owner)
     return accepted
 
 

@@ -1,6 +1,4 @@
 import math
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -83,8 +81,3 @@ def test_a_turned_radio_that_doubts_its_heading_drags_nobody_and_still_warns():
     sound, found = (estimate(prepare(c.paths, c.network)).marginals for c in (clean, doubting))
     apart = np.hypot(*(found.pose - sound.pose)[:, :2].T)
     assert (apart <= np.sqrt(np.einsum("nii->n", sound.covariance))).all()
-
-
-def test_it_loads_no_scipy():
-    code = "import sys, wsn_localization.core.calibration.own; assert 'scipy' not in sys.modules"
-    subprocess.run([sys.executable, "-c", code], check=True)

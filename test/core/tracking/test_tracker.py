@@ -1,7 +1,5 @@
 import math
 import pickle
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -248,8 +246,3 @@ def test_wild_numbers_never_give_a_pose_that_is_no_number(seed):
             path = row(seen([4, 3, 0], [*place, 0])[0] + 0.1 * rng.normal())
             tracker.measure(time, name, path, time, own=True)
     assert tracker.estimate(time).pose[:2] == pytest.approx([4, 3], abs=0.4)
-
-
-def test_a_tracker_does_not_load_scipy():
-    code = "import sys, wsn_localization.core.tracking.tracker; sys.exit('scipy' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

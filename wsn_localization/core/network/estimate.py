@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from wsn_localization.core.model import Floats, Mask
-from wsn_localization.core.network import outcome, settling, status
+from wsn_localization.core.network import acceptance, outcome, settling, status
 from wsn_localization.core.network.central import Central
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.placement import Placement
@@ -131,8 +131,8 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
         rivals = placement.ambiguity(solved, information)
     assert gaussians is not None
     judged = graph.index[optimum.judged]
-    accepted = outcome.accepted_paths(problem.links.paths.link, graph.uses, judged, gaussians)
-    outcome.accept_partial(accepted, graph.edges, pose)
+    accepted = acceptance.accepted_paths(problem.links.paths.link, graph.uses, judged, gaussians)
+    acceptance.accept_partial(accepted, graph.edges, pose)
     reach = status.longest_links(graph.edges, pose)
     found = status.marginals(
         pose, optimum.covariance, problem.priors, graph.has_angles, reach, rivals

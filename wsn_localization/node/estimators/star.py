@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.links.models import stack_models
 from wsn_localization.core.model import Floats, take
-from wsn_localization.core.network import outcome
+from wsn_localization.core.network import acceptance
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.mixtures import LinkGaussians
 from wsn_localization.core.network.partial import fitting_readings
@@ -75,7 +75,7 @@ class Star:
         (fitted, partial), used = self.edges.kinds, np.zeros(len(self.fits))
         for link in fitted:
             used[link] = (
-                self.fits[link].used[gaussians.best[link]] * outcome.inliers(gaussians)[link]
+                self.fits[link].used[gaussians.best[link]] * acceptance.inliers(gaussians)[link]
             )
         if len(partial):
             readings, seen = self.edges.readings, self.edges.relative(poses)[partial]
