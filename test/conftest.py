@@ -4,6 +4,7 @@
 `@pytest.mark.slow`, or a file with `pytestmark = pytest.mark.slow`; `is_slow` knows the rest.
 """
 
+import gc
 import os
 import shutil
 import signal
@@ -53,6 +54,8 @@ for variable in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY
     os.environ.pop(variable, None)
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+gc.set_threshold(50_000)  # as the package's own programs do
 
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]

@@ -87,7 +87,9 @@ class Inbox:
             source = self._clocks.pop((given.kind, given.node), None) or _SourceClock()
             self._clocks[given.kind, given.node] = source
             early = given.stamp > now.clock + AHEAD and not source.expects(given)
-            if early and now.steady - given.arrived.steady < _OVERTAKING:
+            # A busy process can spend all that time before it reads the next /clock.
+            ticked = now.clock != given.arrived.clock
+            if early and not (ticked and now.steady - given.arrived.steady >= _OVERTAKING):
                 break
             self._watch(self.waiting.popleft(), now.clock)
             ready.append(source.dated(given, now.clock))
