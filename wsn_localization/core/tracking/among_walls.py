@@ -14,6 +14,7 @@ from wsn_localization.core.model import Floats, take
 from wsn_localization.core.tracking import reflections
 from wsn_localization.core.tracking.bank import BIASES, longer_sd
 from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.new_surfaces import learned
 from wsn_localization.core.tracking.observations import Heard
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
 from wsn_localization.core.tracking.state import (
@@ -23,12 +24,7 @@ from wsn_localization.core.tracking.state import (
     neighbor_keys,
     with_room,
 )
-from wsn_localization.core.tracking.surfaces import (
-    LEARNING,
-    as_seen,
-    learned,
-    whole_paths,
-)
+from wsn_localization.core.tracking.surfaces import LEARNING, as_seen, whole_paths
 from wsn_localization.core.variables.body import POSE, VELOCITY, XY, XYH, apart
 from wsn_localization.core.variables.frames import between, compose
 from wsn_localization.core.walls.matching import Matches

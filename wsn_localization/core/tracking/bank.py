@@ -14,7 +14,7 @@ import numpy as np
 from wsn_localization.core.algebra import normalized, outer, quadratic, transposed
 from wsn_localization.core.factors import drift, motion
 from wsn_localization.core.factors.motion import Increment
-from wsn_localization.core.model import Floats, Indices
+from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.tracking.reckoning import INSTANT
 from wsn_localization.core.tracking.settings import RIVALS
 from wsn_localization.core.variables.body import (
@@ -129,14 +129,19 @@ def longer_sd(covariance: Floats) -> float:
     return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
 
 
+def elsewhere(bank: Bank) -> Mask:
+    """Mark the hypotheses that are rivals of the best one."""
+    both = conditioned(bank.covariance[:, XY, XY] + bank.covariance[0, XY, XY])
+    return quadratic(np.linalg.inv(both), bank.mean[:, XY] - bank.mean[0, XY]) >= RIVALS.apart
+
+
 def summarize(bank: Bank) -> Summary:
     """Merge the hypotheses."""
     pose, covariance = bank.mean[:, XYH], bank.pose_covariance
     if len(pose) == 1:
         return Summary(pose[0].copy(), covariance[0], 0.0, longer_sd(covariance[0]))
     share, offset = normalized(bank.log_weight), apart(pose, pose[0])
-    both = conditioned(bank.covariance[:, XY, XY] + bank.covariance[0, XY, XY])
-    near = share * (quadratic(np.linalg.inv(both), offset[:, XY]) < RIVALS.apart)
+    near = share * ~elsewhere(bank)
     center = pose[0] + near @ offset / near.sum()
     spread = (covariance + outer(apart(pose, center))).T
     return Summary(center, spread @ share, 1 - near.sum(), longer_sd(spread @ near / near.sum()))

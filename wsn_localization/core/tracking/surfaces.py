@@ -1,8 +1,4 @@
-"""The walls and posts that a filter knows, and how it comes to know them.
-
-It keeps a few observations of each fixed neighbor, from places apart. Those are views like a fixed
-node's, so the same fit finds their surfaces. A new one then gets a place in the filter's state.
-"""
+"""The walls and posts that a filter knows, and the observations that it keeps to find more."""
 
 from __future__ import annotations
 
@@ -13,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import outer, run_starts, transposed
+from wsn_localization.core.algebra import outer, transposed
 from wsn_localization.core.factors.bounce import PathValues
 from wsn_localization.core.factors.reading import Readings
-from wsn_localization.core.model import Floats, Indices, Mask, stacked, take
+from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network.mapped import VIEW
 from wsn_localization.core.tracking.bank import Bank
 from wsn_localization.core.tracking.neighbors import NeighborBelief
@@ -25,20 +21,15 @@ from wsn_localization.core.variables.body import (
     HEADING,
     POSE,
     XYH,
-    distance,
     recast,
     recast_matrix,
 )
 from wsn_localization.core.variables.frames import between, rotation
-from wsn_localization.core.variables.surface import WALL, Surfaces, in_the_map
-from wsn_localization.core.walls.fit import MOST_SURFACES, fit_maps
+from wsn_localization.core.variables.surface import WALL, Surfaces
 from wsn_localization.core.walls.matching import Matches
-from wsn_localization.core.walls.relocation import RELOCATION
-from wsn_localization.core.walls.routes import routed
-from wsn_localization.core.walls.views import ViewPaths, Views
+from wsn_localization.core.walls.views import ViewPaths
 
 _HELD_VAR = 1e-5  # rad^2; a heading with less is a stated one
-_NEIGHBORS = 16  # whose observations are kept, the last heard; bounds the memory
 
 
 @dataclass(frozen=True)
@@ -55,6 +46,7 @@ class LearningModel:
     # The share of the paths that a fit must explain while there are rivals. Its surfaces decide
     # between those, and a wrong place has some too, which take double bounces for single ones.
     deciding: float = 0.75
+    challengers: int = 2  # rival places that are fitted too, where the best one explains less
     unit: tuple[float, float] = (0.5, 0.1)  # m and rad; a rival hypothesis knows a surface so well
     fading: float = 0.01  # of a link's bias; at this rate a surface's place is forgotten
     lifetime: float = 60.0  # s for which one is kept that no path meets
@@ -134,7 +126,7 @@ def whole_paths(readings: Readings) -> ViewPaths:
     )
 
 
-class _Kept(NamedTuple):
+class Kept(NamedTuple):
     """An observation, and where the filter then had the node, as the neighbor sees it."""
 
     paths: ViewPaths
@@ -153,7 +145,7 @@ class Surroundings(NamedTuple):
     explained: float = 1.0  # the share of the last few observations' paths that had a route
     withheld: bool = False  # the last observation was, since it may have been of double bounces
     searched_at: float = -math.inf
-    kept: Mapping[str, tuple[_Kept, ...]] = {}  # by neighbor, the last heard last
+    kept: Mapping[str, tuple[Kept, ...]] = {}  # by neighbor, the last heard last
     # By neighbor and surfaces: the fading so far when a path last took that route, and its errors.
     errors: Mapping[tuple[object, ...], tuple[float, Floats]] = {}
 
@@ -168,52 +160,6 @@ class Surroundings(NamedTuple):
         return bool(lately and paths < LEARNING.telling)
 
 
-def _new_surfaces(kept: tuple[_Kept, ...], decided: bool) -> tuple[Surfaces, tuple[_Kept, ...]]:
-    """Return the surfaces that give lone paths a route, and the observations with those marked."""
-    paths = stacked([each.paths for each in kept], "view")
-    paths = replace(paths, rows=paths.rows + paths.view[:, None] * (paths.rows.max() + 1))
-    seen, cov = (np.array([each[i] for each in kept]) for i in (2, 3))
-    links = np.full(len(kept), RELOCATION.most_links + 1)  # as the filter has placed them
-    maps = fit_maps(
-        Views(np.zeros(len(kept), int), seen, cov, links, paths), LEARNING.against_posts
-    )
-    lone, new = np.concatenate([each.lone for each in kept]), Surfaces.none(0)
-    if len(maps.views):
-        part = np.flatnonzero(np.isin(paths.view, maps.views))
-        found = routed(paths.of_views(maps.views), maps.seen, maps.surfaces, 0 * maps.views)
-        path, surface = part[found.matches.path], found.matches.surface
-        alone = (surface[:, 0] >= 0) & (surface[:, -1] < 0)
-        counts = [
-            np.bincount(surface[alone & (lone[path] == kind), 0], None, maps.surfaces.post.shape[1])
-            for kind in (True, False)
-        ]
-        fresh = (counts[0] >= LEARNING.news) & (counts[0] > counts[1])
-        fresh &= decided or len(path) >= LEARNING.deciding * paths.chance.sum()
-        new = take(take(maps.surfaces, 0), fresh)
-        lone[path[np.r_[fresh, False][surface].any(axis=1)]] = False
-    marks = np.split(lone, run_starts(paths.view)[1:])
-    return new, tuple(
-        k._replace(lone=mark, fitted=True) for k, mark in zip(kept, marks, strict=True)
-    )
-
-
-def _with_surfaces(
-    around: Surroundings, bank: Bank, new: Surfaces, time: float
-) -> tuple[Surroundings, Bank]:
-    """Give surfaces their places. Those that have been unused the longest make room."""
-    count, rank = len(new.post), np.argsort(np.argsort(-around.known.met, kind="stable"))
-    around, size = around.without(rank >= MOST_SURFACES - count), bank.mean.shape[1]
-    place = np.array([*around.spare, *range(size, size + WALL.size * count, WALL.size)][:count])
-    added = Known.of(new, around.found + np.arange(count), place, time)
-    slots = added.slots
-    bank = bank.resized(max(size, slots.max() + 1)).renewed(slots.ravel().tolist())
-    # The paths that showed them have placed the node too, so they count only in part.
-    cov = VIEW.widening * new.covariance / outer(added.unit)
-    bank.covariance[:, slots[..., None], slots[:, None]] = cov
-    known, spare = stacked([around.known, added]), around.spare[count:]
-    return around._replace(known=known, spare=spare, found=around.found + count), bank
-
-
 def as_seen(bank: Bank, neighbor: NeighborBelief) -> tuple[Floats, Floats]:
     """Return the best hypothesis as the other end of a neighbor's view, with its covariance."""
     turn = rotation(-neighbor.mean[HEADING, None], POSE.size)[0]
@@ -222,28 +168,3 @@ def as_seen(bank: Bank, neighbor: NeighborBelief) -> tuple[Floats, Floats]:
         cov[HEADING] = cov[:, HEADING] = 0
     seen = between(neighbor.mean, bank.mean[0, XYH])
     return recast(seen, CLOCKED_POSE), recast_matrix(cov, CLOCKED_POSE)
-
-
-def learned(
-    around: Surroundings,
-    bank: Bank,
-    name: str,
-    neighbor: NeighborBelief,
-    paths: ViewPaths,
-    lone: Mask,
-    time: float,
-    decided: bool,
-) -> tuple[Surroundings, Bank]:
-    """Keep an observation if the node has moved on, and look for surfaces if it is time to."""
-    kept, (seen, cov) = around.kept.get(name, ()), as_seen(bank, neighbor)
-    if kept and distance(seen - kept[-1].seen) < LEARNING.spacing:
-        return around, bank
-    newest = _Kept(paths, lone, seen, cov)
-    kept = (*kept, newest)[-LEARNING.kept :]
-    if sum(each.lone.any() and not each.fitted for each in kept) >= LEARNING.news:
-        new, kept = _new_surfaces(kept, decided)
-        if len(new.post):
-            node = neighbor.mean[None], neighbor.covariance[None]
-            around, bank = _with_surfaces(around, bank, in_the_map(take(new, None), *node), time)
-    others = [item for item in around.kept.items() if item[0] != name][1 - _NEIGHBORS :]
-    return around._replace(kept=dict([*others, (name, kept)])), bank
