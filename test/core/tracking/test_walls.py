@@ -14,6 +14,7 @@ from wsn_localization.core.tracking.tracker import Tracker
 from wsn_localization.report.track_scores import score_tracks
 
 ANCHOR = 2.0, 3.0
+MISLED = "until there are walls, double bounces pass for single ones"
 
 
 @pytest.mark.slow
@@ -129,8 +130,14 @@ def test_walls_that_move_are_forgotten_and_the_state_stays_bounded():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(strict=True, reason="a start on double bounces learns walls that confirm it")
-def test_a_tag_whose_first_place_is_wrong_leaves_it():
+@pytest.mark.parametrize(
+    "since", [4.0, pytest.param(0.0, marks=pytest.mark.xfail(strict=True, reason=MISLED))]
+)
+@pytest.mark.parametrize("odometry", [True, False])
+def test_a_tag_whose_first_place_is_wrong_leaves_it(odometry, since):
     case = simulate("corner", seed=22, direct=False, false=0.1)
-    tracks = track(case.paths, case.network, {}, {}, solve, online=True)[1]
-    assert score_tracks(tracks, case.truth)[0]["robot"].coverage >= 0.8
+    wheels = case.odometry if odometry else {}
+    tracks = track(case.paths, case.network, wheels, {}, solve, online=True)[1]
+    error = np.hypot(*(tracks.estimates.position - case.truth.position[1:]).T)
+    assert np.nanmax(error[tracks.time >= since]) < 1
+    assert np.isfinite(error).mean() > 0.9

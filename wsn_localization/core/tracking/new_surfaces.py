@@ -112,10 +112,11 @@ def learned(
         return around, bank
     kept = (*kept, Kept(paths, lone, seen, cov))[-LEARNING.kept :]
     others = [item for item in around.kept.items() if item[0] != name][1 - _NEIGHBORS :]
-    if sum(each.lone.any() and not each.fitted for each in kept) >= LEARNING.news:
+    # The first surfaces decide between rivals, so while there are any, each observation is tried.
+    contested = not len(around.known.post) and elsewhere(bank).any()
+    if sum(k.lone.any() and (contested or not k.fitted) for k in kept) >= LEARNING.news:
         found = _fitted(kept)
-        unmapped = not (found.deciding or len(around.known.post))
-        if unmapped and (better := _challenged(bank, neighbor, kept, time)):
+        if contested and not found.deciding and (better := _challenged(bank, neighbor, kept, time)):
             (bank, found), others = better, []
         if len(found.new.post) and (decided or found.deciding):
             new = in_the_map(take(found.new, None), neighbor.mean[None], neighbor.covariance[None])
