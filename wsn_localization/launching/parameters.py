@@ -148,7 +148,11 @@ SENSOR = (
         "Seconds until a measurement expires; 0 means never, or 2 on a mobile node.",
         (0.0, 1e9),
     ),
-    Parameter("walls", _DEFAULTS.walls, "Use the walls and posts that several paths share."),
+    Parameter(
+        "walls",
+        _DEFAULTS.walls,
+        "Look for walls and posts that several paths share. A neighbor's map counts either way.",
+    ),
     Parameter("antenna_x", 0.0, "The antenna's place ahead of base_link, m.", (-1e3, 1e3)),
     Parameter("antenna_y", 0.0, "The antenna's place left of base_link, m.", (-1e3, 1e3)),
     Parameter(

@@ -28,7 +28,7 @@ class Settings:
     pose_rate: float = 20.0  # the most poses in a second
     antenna: tuple[float, float] = (0.0, 0.0)  # its place on the base, in m
     max_position_sd: float = Limits.position_sd  # m; beyond it a tracked node is unlocalized
-    walls: bool = True  # `bp` uses the walls and posts that several paths share
+    walls: bool = True  # `bp` looks for the walls and posts that several paths share
 
     @property
     def tracked(self) -> bool:
