@@ -11,12 +11,12 @@ from __future__ import annotations
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import wrap
 from wsn_localization.core.factors.reading import REVERSED, SECOND_ANGLE
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import (
@@ -128,6 +128,10 @@ class _Series:
     habits: tuple[bool, float] | None = None  # see `_habits`
 
 
+def _change(before: float, after: float, angle: bool) -> float:
+    return math.remainder(after - before, math.tau) if angle else after - before
+
+
 def _resolution(series: _Series) -> float:
     """Return the resolution of a series, with its last news taken in."""
     news = series.news
@@ -145,17 +149,15 @@ def _resolution(series: _Series) -> float:
 def _habits(series: _Series, angle: bool, sd: float) -> tuple[bool, float]:
     """Say whether a series scatters too much to repeat truly, and return its usual interval."""
     news, resolution = series.news, series.resolution
-    time, value = np.array(news).T
-    interval = median((time[1:] - time[:-1]).tolist()) if len(news) > 1 else 0.0
+    steps = [(t - s, _change(u, v, angle)) for (s, u), (t, v) in pairwise(news)]
+    interval = median([span for span, _ in steps] or [0.0])
     if len(news) < REPEATS.history[0]:
         return False, interval
-    steps = wrap(np.diff(value)) if angle else np.diff(value)
     # How far each number is off the line through the two beside it. Smooth motion bends those
     # alike, and noise makes successive ones differ by 1.5 of its deviations in the median.
-    share = np.diff(time)[:-1] / (time[2:] - time[:-2])
-    bends = steps[:-1] - share * (steps[:-1] + steps[1:])
-    scatter = median(np.abs(bends[1:] - bends[:-1]).tolist()) / 1.5
-    return bool(scatter > max(REPEATS.steps * resolution, REPEATS.least_scatter * sd)), interval
+    bends = [u - s / (s + t) * (u + v) for (s, u), (t, v) in pairwise(steps)]
+    scatter = median([abs(second - first) for first, second in pairwise(bends)]) / 1.5
+    return scatter > max(REPEATS.steps * resolution, REPEATS.least_scatter * sd), interval
 
 
 def _bears_on(other: _Key, key: _Key) -> bool:
@@ -184,9 +186,7 @@ def _witness(
     for time, earlier in reversed(news):  # noqa: B007
         if stamp - time >= REPEATS.wait:
             break
-    step, change = value - last.value, value - earlier
-    if angle:
-        step, change = math.remainder(step, math.tau), math.remainder(change, math.tau)
+    step, change = _change(last.value, value, angle), _change(earlier, value, angle)
     return _Witness(
         last.value + step, sd, last.crept + step * (abs(step) <= far), abs(change) > far
     )
