@@ -10,6 +10,7 @@ import pytest
 from geometry_by_hand import table
 from radios_by_hand import anchored, direct
 from wsn_localization import InputWarning, Paths, solve
+from wsn_localization.core.search.moves import Standing, refused
 from wsn_localization.node.protocol.messages import join_measurements, split_measurements
 from wsn_localization.sim.swarm import Swarm
 
@@ -136,6 +137,23 @@ def test_a_move_that_the_links_agree_on_is_followed(place, options, live):
     error, said = hall.result()
     limit = 0.3 if hall.parts == "aoa" else 0.15  # 2 degrees are 0.3 m at these distances
     assert (error < limit, "fit no move" in said) == (True, False)
+
+
+@pytest.mark.parametrize(("believed", "kept"), [((4, 3), True), ((3, 4), False)])
+def test_an_anchor_lets_go_of_a_reading_once_the_other_end_has_taken_the_new_one(believed, kept):
+    """The range is the same at both places, so the earlier reading fits either in part."""
+    earlier, newest = (
+        table([direct("a", "t", PLACES | {"t": place}, "range aoa")]) for place in [(4, 3), (3, 4)]
+    )
+    standing = Standing(np.array([[0.0, 0, 0], [*believed, 0]]), np.zeros((2, 3, 3)))
+    judges = np.array([True, False])
+    found = refused(earlier, newest, np.ones(1), anchored("a", PLACES), standing, judges)
+    assert found.tolist() == [kept]
+
+
+@pytest.mark.slow
+def test_a_chain_that_no_loop_checks_stays_localized_while_its_readings_come_in():
+    assert Hall(True, "at tu", "range aoa", "a").measure(2) < 0.3
 
 
 @ways

@@ -161,11 +161,19 @@ def weighed_at(state: Floats, own: Indices, other: Indices) -> Floats:
     return np.concatenate([*parts, columns[own, XY.stop :]], axis=1)
 
 
+def shifting(before: Floats, after: Floats) -> bool:
+    """Say whether any link's weight has changed much between two weighings.
+
+    That of a link in no loop can, although its pose has hardly moved.
+    """
+    return bool((np.abs(after - before) > SETTLING.stale * after).any())
+
+
 def staleness(information: Floats, strict: bool) -> Floats:
     """Return by how much (nodes, entries, 1) that may move, given the nodes' own information.
 
     A link that its two ends weigh differently pushes the network for ever. So a node is `strict`,
-    and allows nothing, when it is about to rest, and now and then.
+    and allows nothing, while its weights are `shifting`, before it rests, and now and then.
     """
     size = information.shape[-1]
     sd = np.sqrt(2 / (planar_trace(information) + 1e-30))[:, None].repeat(size, axis=1)

@@ -131,17 +131,20 @@ def refused(
         return result
 
     # A link that did not fit before is no witness, and its earlier reading is not worth keeping.
+    # Nor is that, once its ends stand where the new one puts them: the other end has taken it.
     pose, placed = np.nan_to_num(standing.pose), np.isfinite(standing.pose[:, X])
     listens = judges[own] & placed[own] & placed[other]
     staying = _log_densities(_around(links, listens, priors, network), pose, pose)
-    jumped = (staying > 0) & np.isfinite(since)
+    new_links = pair_up(newest, radios)
+    taken = _log_densities(_around(new_links, listens, priors, network), pose, pose) > staying
+    jumped = (staying > 0) & ~taken & np.isfinite(since)
     longest = most(np.where(jumped, since, 0))
     lasting = (longest > MOVES.patience) & ~priors.anchors
-    # Nor is one that has been silent since the jump: the node may have left its reach.
+    # A link that has been silent since the jump has no say: the node may have left its reach.
     alive = most(heard)[own] - heard < np.maximum(MOVES.together, MOVES.silent * longest[own])
     witness = (staying > 0) & (alive | jumped) & (~lasting[own] | priors.anchors[other])
 
-    around = _around(pair_up(newest, radios), witness, priors, network)
+    around = _around(new_links, witness, priors, network)
     found = _best_poses(around, np.flatnonzero(total(jumped) * ~priors.anchors), standing)
     confirming = total(staying * (witness & ~jumped))
     moved = total(_log_densities(around, found, pose)) > confirming

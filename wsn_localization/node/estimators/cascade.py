@@ -78,6 +78,7 @@ class Cascade:
         self._rows = np.zeros(count, int), np.arange(1, count + 1)
         self._systems = np.zeros((_STAGES, variable.size, variable.size * count))
         self._weighed: tuple[Floats, Floats] | None = None
+        self._weights, self._shifting = np.zeros(count), False
         self._base[:, LAG] = settling.lag_push(star.priors, variable)[0, :, 0]
         self._rest = pose_terms(star.priors, variable, ZERO, probes.PROBES).target[0, XY]
 
@@ -105,7 +106,7 @@ class Cascade:
     @property
     def quiet(self) -> bool:
         """Say whether the node was found so still that it could rest."""
-        return self._norm < 1 / settling.SETTLING.wake
+        return self._norm < 1 / SETTLING.wake
 
     @property
     def quiet_needed(self) -> int:
@@ -125,7 +126,7 @@ class Cascade:
         if self._weighed is None or not self._edges:
             return 0
         self._weighings += 1
-        strict = self._norm < 1 or self._weighings % settling.SETTLING.strict_every == 0
+        strict = self._shifting or self._norm < 1 or self._weighings % SETTLING.strict_every == 0
         tolerance = settling.staleness(self.information[:, stages.FINAL], strict)
         if (np.abs(placed - self._weighed[1]) > 3 * tolerance[0, : self._variable.size, 0]).any():
             return 0
@@ -144,8 +145,11 @@ class Cascade:
             system, self.terms[stage] = local_system(links, self._end, nodes), links
             self.information[0, stage], self._systems[stage] = system.information, system.linear
             self._base[:, span] = system.base
-            if stage == stages.FINAL and links and self.walled.links:
-                self.walled.weigh(links, self._end, nodes, self.state)
+            if stage == stages.FINAL and links:
+                before, self._weights = self._weights, planar_trace(links.weight)
+                self._shifting = settling.shifting(before, self._weights)
+                if self.walled.links:
+                    self.walled.weigh(links, self._end, nodes, self.state)
             if self.floating and not (edges or starting) and stage >= stages.START:
                 self._base[XY, span] = self.state[0, XY, span]  # an anchor that is alone stays
             if starting:
@@ -206,12 +210,12 @@ class Cascade:
         lag = self.state[:1, :, LAG : LAG + 1]
         norm = (
             float(settling.residual_norm(self.information, self._residual[None], lag)[0])
-            / settling.SETTLING.wake
+            / SETTLING.wake
         )
         if norm < 1:
             growth = None if self._free else self._residual[None, :, LAG:]
             drift = settling.drift_norm(self._sharp, self.drift(), lag, growth)
-            norm = max(norm, float(drift[0]) / settling.SETTLING.wake)
+            norm = max(norm, float(drift[0]) / SETTLING.wake)
         if norm < 1 and self.floating:
             shift = self._displacement()[:, 0] - self.state[0, XY, DISPLACEMENT.start]
             norm = max(
