@@ -84,7 +84,9 @@ def normalized(log_weight: Floats) -> Floats:
 
 def run_starts(keys: Indices) -> Indices:
     """Return the indices at which runs of equal keys begin."""
-    return np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]][: len(keys)])
+    first = np.ones(len(keys), bool)
+    first[1:] = keys[1:] != keys[:-1]
+    return first.nonzero()[0]
 
 
 def ranks(counts: Indices) -> Indices:
