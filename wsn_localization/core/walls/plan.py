@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
-from scipy.spatial import cKDTree
 
 from wsn_localization.core.algebra import ranks
 from wsn_localization.core.model import Floats, Indices, stacked, take
@@ -41,11 +41,17 @@ def _lines(surfaces: Surfaces) -> tuple[Floats, Floats, Floats]:
     return ends, normal, np.where(surfaces.post, var.max(axis=1), var[:, SHIFT])
 
 
+def _tree(points: Floats) -> Any:
+    from scipy.spatial import cKDTree  # slow to import, and only a plan with surfaces needs it
+
+    return cKDTree(points)
+
+
 def _alike(surfaces: Surfaces) -> Indices:
     """Return the same label for surfaces that are one. The two faces of a wall are."""
     (ends, normal, var), point = _lines(surfaces), as_complex(surfaces.pose)
     half, tilt_var = np.abs(surfaces.ends).max(axis=1), surfaces.covariance[:, TILT, TILT]
-    near = cKDTree(surfaces.pose[:, XY]).query_ball_point(
+    near = _tree(surfaces.pose[:, XY]).query_ball_point(
         surfaces.pose[:, XY], 2 * half + MATCH.beyond
     )
     one, other = np.repeat(np.arange(len(near)), [len(n) for n in near]), np.concatenate(near)
@@ -99,7 +105,7 @@ def floor_plan(
         return replace(FloorPlan.none(), legs=legs)
     label, rows = _alike(surfaces), []
     members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
-    trees, free = (cKDTree(bounces), cKDTree(legs.mean(axis=1))), np.ones(len(bounces), bool)
+    trees, free = (_tree(bounces), _tree(legs.mean(axis=1))), np.ones(len(bounces), bool)
     hits, lines, paths = as_complex(bounces), as_complex(legs), weight * np.ones(len(bounces))
     longest = np.abs(lines[:, 1] - lines[:, 0]).max(initial=0) / 2
     for index in sorted(members, key=lambda index: -surfaces.paths[index].sum()):
