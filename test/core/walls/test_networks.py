@@ -76,6 +76,15 @@ def test_rounds_arrive_where_central_does_in_at_most_twice_as_many(heading_sd):
     assert np.sqrt(ratio) == pytest.approx(1.05, abs=0.3)
 
 
+@pytest.mark.parametrize("batch", ["network.walled._SCREENED", "walls.fit._TOGETHER"])
+def test_the_size_of_a_batch_changes_nothing(batch, monkeypatch):
+    whole = solve(measured(), ROOM, "central")
+    monkeypatch.setattr(f"wsn_localization.core.{batch}", 7)
+    split = solve(measured(), ROOM, "central")
+    assert sides_of(split.plan) == SIDES
+    assert split.estimates.position == pytest.approx(whole.estimates.position, abs=1e-6)
+
+
 def test_utm_coordinates_change_nothing():
     paths, shift = measured(2), np.array([500_000.0, 6_800_000.0])
     near, far = (

@@ -15,13 +15,17 @@ from wsn_localization.core.network.priors import NodeTerms
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.probes import view_name
 from wsn_localization.core.solvers.sparse import factorize
+from wsn_localization.core.threads import for_each
 from wsn_localization.core.variables.body import HEADING
 from wsn_localization.core.variables.surface import WALL, Surfaces
 from wsn_localization.core.walls.equations import DAMPING
 from wsn_localization.core.walls.fit import fit_maps
+from wsn_localization.core.walls.proposals import share_surfaces
 from wsn_localization.core.walls.routes import Routed, routed
 from wsn_localization.core.walls.terms import AXES, ESTIMATED, view_terms
-from wsn_localization.core.walls.views import view_paths
+from wsn_localization.core.walls.views import Views, by_whole_nodes, view_paths
+
+_SCREENED = 10_000  # views at once; bounds the memory of a large network that has no surfaces
 
 
 @dataclass(frozen=True)
@@ -54,20 +58,25 @@ def find_maps(graph: Graph, state: Floats) -> Maps | None:
     ends = np.c_[edges.ends[:, usable], edges.ends[::-1, usable]]
     order = np.argsort(ends[0] * np.int64(len(ids)) + graph.rank[ends[1]])
     edge, ends = np.tile(usable, 2)[order], ends[:, order]
-    paths = view_paths(links.paths, index[edge], order >= len(usable))
-    turning = graph.priors.free[ends, HEADING].any(axis=0)
-    views = views_at(
-        state,
-        ends,
-        paths,
-        np.bincount(edges.ends.ravel())[ends[1]],
-        turning,
-        links.unknown_clock[index[edge]],
-    )
-    maps = fit_maps(views)
+    degree, shared = np.bincount(edges.ends.ravel()), np.zeros(len(edge), bool)
+
+    def views_of(some: Indices) -> Views:
+        link, pair = index[edge[some]], ends[:, some]
+        paths = view_paths(links.paths, link, order[some] >= len(usable))
+        turning = graph.priors.free[pair, HEADING].any(axis=0)
+        return views_at(state, pair, paths, degree[pair[1]], turning, links.unknown_clock[link])
+
+    def screen(some: Indices) -> None:
+        shared[some] = share_surfaces(views_of(some))
+
+    for_each(screen, by_whole_nodes(ends[0], _SCREENED))
+    if not len(chosen := np.flatnonzero(shared)):
+        return None
+    maps = fit_maps(views := views_of(chosen))
     if not len(maps.views):
         return None
-    views, edge, ends = views.select(maps.views), edge[maps.views], ends[:, maps.views]
+    chosen = chosen[maps.views]
+    views, edge, ends = views.select(maps.views), edge[chosen], ends[:, chosen]
     names = [view_name(ids[own], ids[other]) for own, other in ends.T.tolist()]
     group = np.searchsorted(maps.nodes, ends[0])
     routes = routed(views.paths, maps.seen, maps.surfaces, group)

@@ -29,7 +29,7 @@ from wsn_localization.core.walls.matching import (
 )
 from wsn_localization.core.walls.proposals import propose, share_surfaces
 from wsn_localization.core.walls.relocation import relocated
-from wsn_localization.core.walls.views import Views
+from wsn_localization.core.walls.views import Views, by_whole_nodes
 
 MOST_SURFACES = 16  # of one node; bounds the routes, and keeps its map within a datagram
 _TOGETHER = 600  # views that are fitted at once; bounds the memory
@@ -175,14 +175,11 @@ def fit_maps(views: Views, against_posts: float = 0.0) -> LocalMaps:
 
     A post needs so much more evidence, in log odds, than a wall.
     """
-    index = np.flatnonzero(share_surfaces(views, views.node.max(initial=0) + 1)[views.node])
-    node = views.node[index]
-    cuts = np.unique(np.searchsorted(node, node[_TOGETHER::_TOGETHER]))
-    parts = []
-    for part in filter(len, np.split(index, cuts)):
+    index, parts = np.flatnonzero(share_surfaces(views)), []
+    for batch in by_whole_nodes(views.node[index], _TOGETHER):
         # Paths that are too wild for a fit share nothing, and must not lose the segments' solution.
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            parts.append(_fitted(views, part, against_posts))
+            parts.append(_fitted(views, index[batch], against_posts))
     if not parts:
         return LocalMaps.none()
     surfaces = stacked([part.surfaces for part in parts])

@@ -139,12 +139,14 @@ def _support(views: Views, index: Indices, polars: list[_Polar]) -> tuple[Floats
     return support, leads, np.array(agreeing[0][:2])
 
 
-def share_surfaces(views: Views, nodes: int) -> Mask:
-    """Mark the nodes whose bounces agree more than by chance. It is cheap beside a fit."""
+def share_surfaces(views: Views) -> Mask:
+    """Mark the views of nodes whose bounces agree beyond chance. It is cheap beside a fit."""
     index, _, polars = _polar(views, np.ones(len(views.paths.view), bool))
     support = _support(views, index, polars)[0].mean(axis=1)
     odds = np.log(1 - PROPOSAL.shared + PROPOSAL.shared * support) * views.paths.chance[index]
-    return np.bincount(views.node[views.paths.view[index]], odds, nodes) > PROPOSAL.evidence
+    nodes = views.node.max(initial=0) + 1
+    evidence = np.bincount(views.node[views.paths.view[index]], odds, nodes)
+    return evidence[views.node] > PROPOSAL.evidence
 
 
 def propose(views: Views, wanted: Mask, nodes: int, most: int) -> Surfaces:

@@ -48,27 +48,33 @@ def paths_of(owners: Indices, wanted: Indices) -> tuple[Indices, Indices]:
 
 def view_paths(paths: LinkPaths, link: Indices, from_second: Mask) -> ViewPaths:
     """Return the paths of a view of each `link`, from its first end or from its second."""
-    complete = np.flatnonzero(paths.complete)
-    view, source = paths_of(paths.link[complete], link)
-    source = complete[source]
+    view, source = paths_of(paths.link, link)
+    paths = take(paths, source)
+    if not (complete := paths.complete).all():
+        paths, view, source = take(paths, complete), view[complete], source[complete]
     flipped = from_second[view]
 
     def oriented(first: Floats, second: Floats) -> tuple[Floats, Floats]:
-        first, second = first[source], second[source]
         return np.where(flipped, second, first), np.where(flipped, first, second)
 
-    rows = np.c_[paths.first_row[source], paths.second_row[source]]
+    rows = np.c_[paths.first_row, paths.second_row]
     return ViewPaths(
-        paths.range[source],
+        paths.range,
         *oriented(paths.first_angle, paths.second_angle),
-        paths.range_var[source],
+        paths.range_var,
         *oriented(paths.first_var, paths.second_var),
         view=view,
         source=source,
         flipped=flipped,
         rows=rows + view[:, None] * (rows.max(initial=0) + 1),
-        chance=paths.chance[source],
+        chance=paths.chance,
     )
+
+
+def by_whole_nodes(node: Indices, size: int) -> list[Indices]:
+    """Split the places of a rising `node` into batches of about a `size`, between two nodes."""
+    cuts = np.unique(np.searchsorted(node, node[size::size]))
+    return [batch for batch in np.split(np.arange(len(node)), cuts) if len(batch)]
 
 
 @dataclass(frozen=True)
