@@ -89,6 +89,12 @@ def run_starts(keys: Indices) -> Indices:
     return first.nonzero()[0]
 
 
+def split_between_runs(values: Indices, keys: Indices, size: int) -> list[Indices]:
+    """Split values into batches of about a `size`, and keep each run of equal `keys` in one."""
+    starts = run_starts(keys)
+    return np.split(values, starts[run_starts(starts // size)][1:])
+
+
 def ranks(counts: Indices) -> Indices:
     """Return 0, 1, ... within each of the runs whose lengths are `counts`."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_matrix, diags
 
+from wsn_localization.core.algebra import split_between_runs
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.network.mapped import MappedLinks, views_at
 from wsn_localization.core.network.priors import NodeTerms
@@ -23,7 +24,7 @@ from wsn_localization.core.walls.fit import fit_maps
 from wsn_localization.core.walls.proposals import share_surfaces
 from wsn_localization.core.walls.routes import Routed, routed
 from wsn_localization.core.walls.terms import AXES, ESTIMATED, view_terms
-from wsn_localization.core.walls.views import Views, by_whole_nodes, view_paths
+from wsn_localization.core.walls.views import Views, view_paths
 
 _SCREENED = 10_000  # views at once; bounds the memory of a large network that has no surfaces
 
@@ -69,7 +70,7 @@ def find_maps(graph: Graph, state: Floats) -> Maps | None:
     def screen(some: Indices) -> None:
         shared[some] = share_surfaces(views_of(some))
 
-    for_each(screen, by_whole_nodes(ends[0], _SCREENED))
+    for_each(screen, split_between_runs(np.arange(len(edge)), ends[0], _SCREENED))
     if not len(chosen := np.flatnonzero(shared)):
         return None
     maps = fit_maps(views := views_of(chosen))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wsn_localization.core.algebra import ranks, run_starts
+from wsn_localization.core.algebra import ranks, split_between_runs
 from wsn_localization.core.model import Floats, Indices
 
 _GROUP = 64  # rows that are eliminated together; fewer cost more calls, and more cost more flops
@@ -48,5 +48,4 @@ def dissection(matrix: Any, position: Floats) -> list[Indices]:
 def sweep(last_used: Floats, variable: Indices) -> list[Indices]:
     """Go through a log in the order of time. Rows of one `variable` stay in one group."""
     order = np.lexsort((variable, last_used))
-    starts = run_starts(variable[order])
-    return np.split(order, starts[run_starts(starts // _GROUP)][1:])
+    return split_between_runs(order, variable[order], _GROUP)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsn_localization.core.algebra import split_between_runs
 from wsn_localization.core.model import Floats, Indices, Mask, stacked, take
 from wsn_localization.core.variables.body import POSE
 from wsn_localization.core.variables.surface import Surfaces
@@ -29,7 +30,7 @@ from wsn_localization.core.walls.matching import (
 )
 from wsn_localization.core.walls.proposals import propose, share_surfaces
 from wsn_localization.core.walls.relocation import relocated
-from wsn_localization.core.walls.views import Views, by_whole_nodes
+from wsn_localization.core.walls.views import Views
 
 MOST_SURFACES = 16  # of one node; bounds the routes, and keeps its map within a datagram
 _TOGETHER = 600  # views that are fitted at once; bounds the memory
@@ -176,10 +177,10 @@ def fit_maps(views: Views, against_posts: float = 0.0) -> LocalMaps:
     A post needs so much more evidence, in log odds, than a wall.
     """
     index, parts = np.flatnonzero(share_surfaces(views)), []
-    for batch in by_whole_nodes(views.node[index], _TOGETHER):
+    for batch in filter(len, split_between_runs(index, views.node[index], _TOGETHER)):
         # Paths that are too wild for a fit share nothing, and must not lose the segments' solution.
         with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-            parts.append(_fitted(views, index[batch], against_posts))
+            parts.append(_fitted(views, batch, against_posts))
     if not parts:
         return LocalMaps.none()
     surfaces = stacked([part.surfaces for part in parts])

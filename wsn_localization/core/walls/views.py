@@ -71,12 +71,6 @@ def view_paths(paths: LinkPaths, link: Indices, from_second: Mask) -> ViewPaths:
     )
 
 
-def by_whole_nodes(node: Indices, size: int) -> list[Indices]:
-    """Split the places of a rising `node` into batches of about a `size`, between two nodes."""
-    cuts = np.unique(np.searchsorted(node, node[size::size]))
-    return [batch for batch in np.split(np.arange(len(node)), cuts) if len(batch)]
-
-
 @dataclass(frozen=True)
 class Views:
     """The links of some nodes, each in the frame of its node. They are ordered by node."""
