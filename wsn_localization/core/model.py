@@ -83,6 +83,9 @@ class NodeConfig:
     clock: str = SYNCHRONIZED
     anchor_sd: float = 0.0  # how well an anchor was surveyed
     odometry_noise: OdometryNoise = OdometryNoise()
+    # Where a mobile node starts, or roughly where a fixed one is. An anchor's is not used.
+    start: tuple[float, float] | None = None
+    start_sd: float = 1.0
 
     def with_heading(self, heading: float, heading_sd: float) -> NodeConfig:
         """Take an IMU's heading. Where it gives no deviation (0), the configured one stays."""

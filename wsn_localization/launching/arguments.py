@@ -36,6 +36,7 @@ _PLAYBACK: Arguments = {
 }
 _SIM_TIME: Arguments = {"use_sim_time": ("", "Follow /clock; by default false.")}
 _PER_DEVICE = {p.name: p for p in parameters.SENSOR if p.name != "node_id"}
+_POINTS = {"anchor": parameters.ANCHOR, "start": (_PER_DEVICE["start_x"], _PER_DEVICE["start_y"])}
 ARGUMENTS: Mapping[str, Arguments] = {
     "demo": {
         **_NETWORK,
@@ -57,6 +58,7 @@ ARGUMENTS: Mapping[str, Arguments] = {
     "sensor": {
         "id": (None, "The node's id."),
         "anchor": ("", "x,y in m, if the node is an anchor."),
+        "start": ("", "x,y in m, for start_x and start_y."),
         "network": ("", "A network file to take the node's settings from."),
         "params_file": _NETWORK["params_file"],
         **_COMMON,
@@ -88,9 +90,9 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _point(text: str) -> dict[str, float]:
+def _point(text: str) -> tuple[float, float]:
     x, y = map(float, _words(text))
-    return {p.name: p.check(value) for p, value in zip(parameters.ANCHOR, (x, y), strict=True)}
+    return x, y
 
 
 def flag(values: Mapping[str, str], name: str) -> bool | None:
@@ -123,7 +125,11 @@ def options(values: Mapping[str, str]) -> Options:
 
 def device_values(values: Mapping[str, str]) -> dict[str, Any]:
     """Return the parameters that the arguments of `sensor.launch.py` set."""
-    given: dict[str, Any] = _typed(values, "anchor", _point) if values["anchor"] else {}
+    given: dict[str, Any] = {}
+    for name, both in _POINTS.items():
+        if values[name]:
+            point = zip(both, _typed(values, name, _point), strict=True)
+            given |= {parameter.name: parameter.check(value) for parameter, value in point}
     kinds: dict[type, Callable[[str], Any]] = {float: float, bool: _flag, str: str}
     for key, parameter in _PER_DEVICE.items():
         if values[key]:

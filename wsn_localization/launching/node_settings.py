@@ -13,10 +13,11 @@ from wsn_localization.node.settings import Settings
 
 UNKNOWN, NONE = "unknown", "none"  # what stands for a heading, and for another number
 _PATH_LOSS = {f"path_loss_{name}": name for name in ("at_1m_db", "exponent", "sd_db")}
+_START = "start_x", "start_y"
 # Parameters with the names of fields of `NodeConfig`, and of `Settings`.
 _OF_CONFIG = (
     *("mobile", "linear_array", "clockwise", "range_offset", "range_offset_sd", "clock"),
-    "anchor_sd",
+    *("anchor_sd", "start_sd"),
 )
 _OF_SETTINGS = (
     *("method", "alpha", "rate", "heartbeat", "neighbor_timeout", "link_timeout"),
@@ -30,6 +31,7 @@ _KEYS = {
     "range_offset": "range_offset_m",
     "range_offset_sd": "range_offset_sd_m",
     "anchor_sd": "anchor_sd_m",
+    "start_sd": "start_sd_m",
     "odometry_position_sd": "odometry_noise.position_m",
     "odometry_heading_sd_deg": "odometry_noise.heading_deg",
     "link_timeout": "link_timeout_s",
@@ -48,6 +50,7 @@ def _values(config: NodeConfig, network: Network) -> dict[str, Any]:
         "odometry_heading_sd_deg": math.degrees(config.odometry_noise.heading_sd),
         "link_timeout": network.link_timeout,
         "walls": network.walls,
+        **dict(zip(_START, config.start or (NONE, NONE), strict=True)),
         **{name: getattr(config, name) for name in _OF_CONFIG},
         **{name: getattr(network.path_loss, key, NONE) for name, key in _PATH_LOSS.items()},
     }
@@ -76,6 +79,13 @@ def _path_loss(values: Mapping[str, Any]) -> PathLoss | None:
     return PathLoss(**{key: values[name] for name, key in _PATH_LOSS.items()})
 
 
+def _start(values: Mapping[str, Any]) -> tuple[float, float] | None:
+    x, y = (values[name] for name in _START)
+    if (x == NONE) != (y == NONE):
+        raise InputError(f"the start lacks parameter {_START[y == NONE]}")
+    return None if x == NONE else (x, y)
+
+
 def sensor_settings(values: Mapping[str, Any]) -> Settings:
     """Return the settings that a sensor's or an anchor's parameters stand for."""
     if values["neighbor_timeout"] < 2 * values["heartbeat"]:
@@ -91,6 +101,7 @@ def sensor_settings(values: Mapping[str, Any]) -> Settings:
         heading=math.radians(values["heading_deg"]) if known else 0.0,
         heading_sd=math.radians(values["heading_sd_deg"]) if known else math.inf,
         height=None if values["height"] == NONE else values["height"],
+        start=None if is_anchor else _start(values),
         odometry_noise=OdometryNoise(
             position_sd=values["odometry_position_sd"],
             heading_sd=math.radians(values["odometry_heading_sd_deg"]),

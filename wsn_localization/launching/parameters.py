@@ -8,7 +8,7 @@ from typing import Any
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
-from wsn_localization.core.model import CLOCKS, LIVE_METHODS, Noise, OdometryNoise
+from wsn_localization.core.model import CLOCKS, LIVE_METHODS, NodeConfig, Noise, OdometryNoise
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
 from wsn_localization.launching.node_settings import NONE, UNKNOWN
@@ -115,6 +115,17 @@ SENSOR = (
         words=CLOCKS,
     ),
     Parameter("anchor_sd", 0.0, "How well an anchor was surveyed, m; 0 means exactly.", _SPREAD),
+    Parameter(
+        "start_x",
+        NONE,
+        "Where a mobile node starts, or roughly where a fixed one is: x in the map, m.",
+        _PLACE,
+        (NONE,),
+    ),
+    Parameter("start_y", NONE, "And y. Set both, or neither.", _PLACE, (NONE,)),
+    Parameter(
+        "start_sd", NodeConfig.start_sd, "The standard deviation of that, m.", (MIN_SD, MAX_RANGE)
+    ),
     Parameter(
         "odometry_position_sd",
         OdometryNoise().position_sd,

@@ -17,6 +17,11 @@ class Alert:
     error: bool = False  # ERROR rather than WARN
 
 
+def start_alerts(warning: str | None) -> list[Alert]:
+    """Return the alert of an overruled start, if there is such a warning."""
+    return [Alert(summary="start overruled", detail=warning)] if warning else []
+
+
 @dataclass
 class _Entry:
     alert: Alert

@@ -8,13 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from wsn_localization.core.algebra import outer
+from wsn_localization.core.algebra import apply, inverse, outer, quadratic, transposed
 from wsn_localization.core.factors.factor import Linearization
 from wsn_localization.core.model import TDOA, Floats, Indices, Mask, NodeConfig
 from wsn_localization.core.probes import draws
 from wsn_localization.core.variables.body import (
     CLOCK,
     CLOCKED_POSE,
+    XY,
     XYH,
     X,
     has_clock,
@@ -27,12 +28,31 @@ def linearize(variable: Variable, value: Floats, mean: Floats, var: Floats) -> L
     return Linearization(variable.minus(value, mean), var, np.eye(variable.size))
 
 
+def squared_offset(pose: Floats, covariance: Floats, mean: Floats, var: Floats) -> Floats:
+    """Return how many squared deviations poses are from a position, given both their errors."""
+    both = covariance[..., XY, XY] + np.minimum(var, 1e30)[..., None, None] * np.eye(2)
+    return quadratic(inverse(both), pose[..., XY] - mean)
+
+
+def towards(
+    state: Floats, covariance: Floats, mean: Floats, var: Floats, chosen: Mask
+) -> tuple[Floats, Floats]:
+    """Update the `chosen` states and their covariances with a prior on the position."""
+    cross = covariance[..., XY] * chosen[..., None, None]
+    both = covariance[..., XY, XY] + np.minimum(var, 1e30)[..., None, None] * np.eye(2)
+    gain = cross @ inverse(both)
+    moved = state + apply(gain, np.nan_to_num(mean - state[..., XY]))
+    return moved, covariance - gain @ transposed(cross)
+
+
 @dataclass(frozen=True)
 class Priors:
     """What the nodes state of themselves, one array element each."""
 
     anchor: Floats  # (nodes, 2); NaN for a sensor
     anchor_var: Floats
+    start: Floats  # (nodes, 2): roughly where a fixed sensor is, or NaN
+    start_var: Floats  # infinite where there is none
     heading_var: Floats
     tdoa: Mask  # its clock is unknown; any other is zero
     draws: Indices  # (nodes, axes, probes): unit noise
@@ -40,9 +60,13 @@ class Priors:
     @classmethod
     def of(cls, ids: tuple[str, ...], configs: Sequence[NodeConfig]) -> Priors:
         """Collect the priors of the given nodes."""
+        starts = [None if config.mobile or config.anchor else config.start for config in configs]
+        start_sd = np.array([config.start_sd for config in configs], float)
         return cls(
             anchor=np.array([config.anchor or (np.nan, np.nan) for config in configs], float),
             anchor_var=np.array([config.anchor_sd for config in configs], float) ** 2,
+            start=np.array([start or (np.nan, np.nan) for start in starts], float),
+            start_var=np.where([start is None for start in starts], np.inf, start_sd**2),
             heading_var=np.array([config.heading_sd for config in configs], float) ** 2,
             tdoa=np.array([config.clock == TDOA for config in configs], bool),
             draws=draws(ids, CLOCKED_POSE.size),
@@ -69,6 +93,17 @@ class Priors:
             return information
         tied = information[:, XYH, CLOCK] * self.tdoa[:, None]
         return information[:, XYH, XYH] - outer(tied) / (information[:, CLOCK:, CLOCK:] + 1e-30)
+
+    def off_start(self, pose: Floats, covariance: Floats) -> Floats:
+        """Return the squared deviations of poses (nodes, any, size) from the starts, or NaN."""
+        return squared_offset(pose, covariance, self.start[:, None], self.start_var[:, None])
+
+    def starting(self, kept: Mask | bool) -> Priors:
+        """Drop the starts that are not `kept`."""
+        var = np.where(kept, self.start_var, np.inf)
+        return replace(
+            self, start=np.where(var[:, None] < np.inf, self.start, np.nan), start_var=var
+        )
 
     def facing(self, has_angles: Mask) -> Priors:
         """Hold still the headings that no measured angle depends on."""

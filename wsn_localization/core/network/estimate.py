@@ -92,6 +92,8 @@ def _by_rounds(graph: Graph, placement: Placement | None, log: Log) -> Rounds:
             before = poses if poses.any() else None
             if log.full:
                 break
+        else:
+            placement.search()
     solver = Rounds(graph, placement.poses if placement else poses)
     log.iterate(solver)
     if not log.full:
@@ -100,13 +102,15 @@ def _by_rounds(graph: Graph, placement: Placement | None, log: Log) -> Rounds:
     return solver
 
 
-def solve_graph(graph: Graph, placement: Placement | None) -> Optimum:
-    """Return the exact solution."""
+def solve_graph(graph: Graph, placement: Placement | None, searching: bool = False) -> Optimum:
+    """Return the exact solution about the places that are found, `searching` from other starts."""
     central = Central(graph)
     if placement is None:
         return central.solve(np.zeros((len(graph.rank), graph.variable.size)))
     for _ in placement.rounds(central.relax):
         pass
+    if searching:
+        placement.search()
     return central.solve(placement.poses)
 
 
@@ -117,7 +121,7 @@ def estimate(problem: Problem, log: Log | None = None) -> Run:
     active = np.isfinite(graph.routes.hops)
     solver = None
     if log is None:
-        optimum, settled = solve_graph(graph, placement), True
+        optimum, settled = solve_graph(graph, placement, searching=True), True
     else:
         solver = _by_rounds(graph, placement, log)
         optimum, active, settled = solver.optimum(), solver.active, bool(solver.settled)

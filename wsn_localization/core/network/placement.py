@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from wsn_localization.core.model import Floats, take
-from wsn_localization.core.network import refinement
+from wsn_localization.core.network import multistart, refinement
 from wsn_localization.core.network.priors import NodeTerms
 from wsn_localization.core.network.problem import Graph
 from wsn_localization.core.network.terms import LinkTerms
@@ -15,6 +16,7 @@ from wsn_localization.core.search import flood
 from wsn_localization.core.search.ambiguity import Ambiguity, find_rivals
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.wavefront import WAVEFRONT, anchor_places, place
+from wsn_localization.core.variables.body import recast, variable_of
 
 # Solves a stage in place, from the poses (nodes, size) that it is given, and yields each round.
 LinearSolver = Callable[[LinkTerms, NodeTerms, Floats], Iterator[None]]
@@ -30,6 +32,8 @@ class Placement:
             graph.edges.ends, graph.edges.models, graph.routes.listens, graph.rank, graph.priors
         )
         self.poses: Floats = np.zeros((len(graph.rank), graph.variable.size))
+        self._searched: multistart.Searched | None = None
+        self._body = variable_of(anchor_places(graph.priors).pose)
 
     def _spread(self, places: Places, solved: Places | None) -> Iterator[None]:
         """Run the wavefront in place, one level at a time."""
@@ -66,9 +70,21 @@ class Placement:
                 links = refinement.step_terms(graph.edges, part, step)
                 yield from solve(links, refinement.step_priors(priors, part), part)
 
+    def search(self) -> None:
+        """Look for better `poses` from other starts, and for their rivals."""
+        self._searched = found = multistart.search(self._graph, self.poses)
+        if found and found.pose is not self.poses:
+            poses, later = recast(found.pose, self._body), self._graph.routes.mobile_hops > 0
+            poses[later] = refinement.search_again(self._around, np.flatnonzero(later), poses, 0.0)
+            self.poses = poses[:, : self.poses.shape[1]]
+
     def ambiguity(self, solved: Places, information: Floats) -> Ambiguity:
-        """Confirm the solver's places from the anchors outward, and search for rivals."""
+        """Confirm the solver's places outward from the certain ones, and search for rivals."""
         confirmed, pose = anchor_places(self._graph.priors), solved.pose[:, 0]
+        if self._searched:
+            nodes = np.flatnonzero(self._searched.unrivalled)
+            confirmed.put(nodes, take(solved, nodes))
         for _ in self._spread(confirmed, solved):
             pass
-        return find_rivals(self._around, np.arange(len(pose)), confirmed, pose, information)
+        found = find_rivals(self._around, np.arange(len(pose)), confirmed, pose, information)
+        return replace(found, rivals=self._searched and self._searched.rivals)

@@ -11,6 +11,7 @@ from wsn_localization.core.algebra import inverse
 from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import stages
+from wsn_localization.core.search.wavefront import heeded
 from wsn_localization.core.variables.body import (
     HEADING,
     POSE,
@@ -51,7 +52,7 @@ class NodeTerms:
 
 def _variances(priors: Priors, variable: Variable) -> Floats:
     """Return the prior variances (nodes, size); infinite where there is no prior."""
-    position = np.where(priors.anchors, priors.anchor_var, np.inf)
+    position = np.where(priors.anchors, priors.anchor_var, priors.start_var)
     heading = np.where(priors.loose_anchors, _LOOSE_ANCHOR_VAR, priors.heading_var)
     return np.stack(
         [position, position, heading, np.where(priors.tdoa, np.inf, 0)][: variable.size], axis=1
@@ -66,7 +67,7 @@ def pose_terms(priors: Priors, variable: Variable, heading: Floats, probes: int 
     """Return the terms of a stage of poses. `heading` (nodes,) is the target of the heading."""
     var = _variances(priors, variable)
     target = np.zeros((*var.shape, 1 + probes))
-    target[:, XY, 0] = np.nan_to_num(priors.anchor)
+    target[:, XY, 0] = np.nan_to_num(np.fmax(priors.anchor, priors.start))
     if has_heading(var):
         target[:, HEADING, 0] = heading
     if probes:
@@ -85,7 +86,8 @@ def _node_terms(
     span = stages.SPANS[stage]
     if stage >= stages.START:
         heading = -stages.heading(state) * ~priors.loose_anchors
-        terms = pose_terms(priors, variable_of(state, -2), heading, span.stop - span.start - 1)
+        probes = span.stop - span.start - 1
+        terms = pose_terms(heeded(priors, placed), variable_of(state, -2), heading, probes)
         if floating:
             terms.fixed[:, XY], terms.weight[:, XY] = False, 0
         return terms

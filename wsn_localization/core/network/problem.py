@@ -150,7 +150,7 @@ def fit_graph(problem: Problem) -> Graph:
         models = models.between(oriented[ends[index]].all(axis=1))
     noise = draws(map(link_name, *np.array(problem.ids, object)[ends[index].T]), variable.size)
     free = (priors.free[links.first] | priors.free[links.second])[index, : variable.size]
-    return Graph(
+    graph = Graph(
         edges=Edges(links.first[index], links.second[index], models, noise, free),
         routes=routes,
         priors=priors,
@@ -163,3 +163,5 @@ def fit_graph(problem: Problem) -> Graph:
         links=links,
         walls=problem.walls,
     )
+    # Only placement tells a start that helps from one that is wrong.
+    return replace(graph, priors=priors.starting(graph.needs_placement & np.isfinite(routes.hops)))

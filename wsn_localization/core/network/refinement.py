@@ -18,6 +18,7 @@ from wsn_localization.core.network.robust import placed_gaussians
 from wsn_localization.core.network.terms import LinkTerms, by_kind, linearized
 from wsn_localization.core.search.modes import find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
+from wsn_localization.core.search.wavefront import heeded
 from wsn_localization.core.variables.body import HEADING, XY, has_heading, recast, variable_of
 
 # A step of the whole network, or the slack (a share of the links' length) of a fresh search.
@@ -49,7 +50,8 @@ def step_priors(priors: Priors, poses: Floats) -> NodeTerms:
     """Return the nodes' own terms for such a step."""
     facing = recast(poses)[:, HEADING]
     nominal = (facing - wrap(facing)) * (priors.heading_var > 0)
-    return pose_terms(priors, variable_of(poses), np.where(priors.loose_anchors, facing, nominal))
+    heading = np.where(priors.loose_anchors, facing, nominal)
+    return pose_terms(heeded(priors, poses), variable_of(poses), heading)
 
 
 def search_again(around: Neighborhood, nodes: Indices, poses: Floats, slack: float) -> Floats:

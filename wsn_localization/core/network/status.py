@@ -11,10 +11,12 @@ from wsn_localization.core.model import TDOA, Floats, Mask, NodeConfig
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.search.ambiguity import AMBIGUITY, Ambiguity
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR
+from wsn_localization.core.search.rivals import CONTEST, in_words
 from wsn_localization.core.variables.body import (
     ANY_ANGLE_VAR,
     HEADING,
     XY,
+    X,
     distance,
     has_heading,
     planar_trace,
@@ -29,9 +31,12 @@ NO_ROUTE = "it has no route to an anchor"
 NO_HEADING = "its links cannot fix its heading"
 NOT_YET = "the anchor's information has not reached it yet"
 TOO_UNCERTAIN = "its position is too uncertain"
-MIRRORED = (
-    "its links fit two places, which are mirror images; a link to a third anchor or placed node "
-    "that is not in line with the others would tell them apart, and so would an angle"
+TWO_PLACES = (
+    "its links fit two places, {}; a start near one would decide, and so would an angle or "
+    "a link to a third anchor or placed node that is nearer to one of them"
+)
+SEVERAL_PLACES = (
+    "its links fit several places; it needs a start, or links to more anchors or placed nodes"
 )
 UNDERDETERMINED = (
     "its links leave it anywhere on a ring or a line; it needs links to more anchors or placed "
@@ -110,6 +115,13 @@ def marginals(
     solved = full.copy()
     full[:, XY] += rivals.shift
     full_cov[:, XY, XY] += rivals.spread
+    places, split = rivals.places, rivals.split
+    if whole := rivals.rivals:
+        contested, other = whole.open(solved[:, XY], cov[:, XY, XY], CONTEST.open)
+        places = np.where(contested[:, None, None], np.stack([solved[:, XY], other], 1), places)
+        # Where it has weighed a node's rival together with the neighbors', it knows better.
+        split = contested | (split & ~whole.open(solved[:, XY], cov[:, XY, XY], CONTEST.covered)[0])
+        full_cov[:, XY, XY] = whole.covering(full[:, XY], full_cov[:, XY, XY])
     exact = priors.anchors & (priors.anchor_var == 0)
     full[exact, XY], full_cov[exact, XY], full_cov[exact, :, XY] = priors.anchor[exact], 0, 0
 
@@ -124,11 +136,13 @@ def marginals(
 
     vague = planar_trace(full_cov) > (AMBIGUITY.widest * reach) ** 2
     causes = {
+        TWO_PLACES: (rivals.open | split) & np.isfinite(places).all(axis=(1, 2)),
         UNANCHORED: rivals.unanchored,
-        MIRRORED: rivals.open & rivals.two_sided,
         NO_HEADING: no_heading & has_angles & (vague | rivals.open),
-        UNDERDETERMINED: rivals.open,
+        UNDERDETERMINED: rivals.open & np.isnan(rivals.places[:, 0, X]),
+        SEVERAL_PLACES: rivals.open | split,
     }
     lost = np.flatnonzero(np.any(list(causes.values()), axis=0) & ~priors.anchors).tolist()
     reasons = {i: next(text for text, applies in causes.items() if applies[i]) for i in lost}
+    reasons |= {i: TWO_PLACES.format(in_words(places[i])) for i in lost if reasons[i] == TWO_PLACES}
     return Marginals(pose=full, covariance=full_cov, reasons=reasons, solved=solved)

@@ -13,12 +13,20 @@ import numpy as np
 
 from wsn_localization.core.algebra import inverse, outer, run_starts, transposed
 from wsn_localization.core.model import Floats, Indices, Mask, take
-from wsn_localization.core.search.modes import Modes, Queries, find_modes
+from wsn_localization.core.search.modes import Modes, Queries, find_modes, log_posterior
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
+from wsn_localization.core.search.rivals import Rivals, far_apart
 from wsn_localization.core.search.sampling import sample
 from wsn_localization.core.search.symmetry import Mirrors, find_mirrors
-from wsn_localization.core.search.wavefront import agreeing
-from wsn_localization.core.variables.body import HEADING, XY, apart, planar_trace, planar_var
+from wsn_localization.core.search.wavefront import WAVEFRONT, agreeing
+from wsn_localization.core.variables.body import (
+    HEADING,
+    XY,
+    apart,
+    distance,
+    planar_trace,
+    planar_var,
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class AmbiguityModel:
     rare: float = 0.05  # the least likely share of a posterior, which a 95% ellipse may leave out
     linear: float = 0.07  # a standard deviation, over the shortest link, up to which all is linear
     skew: float = 0.6  # standard deviations by which the mean may be off before it is followed
+    gap: float = 3.0  # log odds against the best place; a mean that is less likely is no place
     # A spread above this share of the node's longest link says no more than that it is in reach.
     widest: float = 0.7
     useful_sd: float = 10.0  # m; a smaller deviation is of use, however short the links
@@ -46,8 +55,11 @@ class Ambiguity:
     spread: Floats  # (nodes, 2, 2): the covariance to add to the solver's
     heading_var: Floats  # the least to report
     open: Mask  # the rivals are too far apart for an ellipse
-    two_sided: Mask  # there are two places, far apart
+    split: Mask  # they are not, but are about as likely, and have a gap between them
+    # (nodes, 2, 2): of one that is open. The second is NaN if there are more; both are, on a ridge.
+    places: Floats
     unanchored: Mask  # no neighbor has a place to lean on
+    rivals: Rivals | None = None  # by a search of the whole network
 
     @classmethod
     def none(cls, nodes: int) -> Ambiguity:
@@ -57,7 +69,8 @@ class Ambiguity:
             spread=np.zeros((nodes, 2, 2)),
             heading_var=np.zeros(nodes),
             open=np.zeros(nodes, bool),
-            two_sided=np.zeros(nodes, bool),
+            split=np.zeros(nodes, bool),
+            places=np.full((nodes, 2, 2), np.nan),
             unanchored=np.zeros(nodes, bool),
         )
 
@@ -65,11 +78,12 @@ class Ambiguity:
 def _gaussian(queries: Queries, modes: Modes) -> Mask:
     """Mark the queries that one Gaussian at their guess describes."""
     link = queries.readings.link
-    distance = np.hypot(*(queries.origin - queries.guess[link, XY]).T)
-    nearest = np.minimum.reduceat(distance, run_starts(link))
+    nearest = np.minimum.reduceat(
+        distance(queries.origin - queries.guess[link, XY]), run_starts(link)
+    )
     linear = planar_var(modes.covariance[:, 0]) < (AMBIGUITY.linear * nearest) ** 2
     alone = agreeing(modes, queries.guess)[:, 0] & (modes.share[:, 0] > 1 - AMBIGUITY.rare / 2)
-    return linear & alone
+    return (linear | np.isfinite(queries.start_var)) & alone
 
 
 def _moments(queries: Queries, modes: Modes) -> tuple[Floats, Floats]:
@@ -93,6 +107,22 @@ def _symmetric(mirrors: Mirrors, guess: Floats, mean: Floats, cov: Floats) -> tu
     return mean - height, (cov + flip @ cov @ flip) / 2 + outer(height)
 
 
+def _in_a_gap(queries: Queries, modes: Modes, mean: Floats) -> Mask:
+    """Mark the means (queries, size) that lie between places, where the links rule a node out."""
+    density = log_posterior(queries, np.stack([mean, modes.pose[:, 0]], axis=1))
+    return density[:, 0] < density[:, 1] - AMBIGUITY.gap
+
+
+def _places(modes: Modes, mirrors: Mirrors) -> Floats:
+    """Return the `places` of an `Ambiguity`."""
+    places, share = modes.pose[:, :2, XY].copy(), modes.share[:, :2]
+    height = mirrors.height(places[:, 0])
+    places[mirrors.exists, 1] = (places[:, 0] - 2 * height)[mirrors.exists]
+    places[(share.sum(axis=1) < WAVEFRONT.sure) | ~(mirrors.exists | (share[:, 1] > 0)), 1] = np.nan
+    places[planar_trace(modes.covariance[:, 0]) > (WAVEFRONT.widest * modes.scale) ** 2] = np.nan
+    return places
+
+
 def _positive_part(matrix: Floats) -> Floats:
     values, axes = np.linalg.eigh(matrix)
     return axes * np.maximum(values, 0)[:, None] @ transposed(axes)
@@ -113,10 +143,14 @@ def find_rivals(
         (~fixed | around.has_partial_link(nodes)) & ~around.priors.anchors[nodes]
     )
     queries, asked = around.queries(nodes[wanted], anywhere[wanted], confirmed, pose[wanted])
-    result.unanchored[np.delete(wanted, asked)] = True
+    alone = np.delete(wanted, asked)
+    result.unanchored[alone] = ~confirmed.single[nodes[alone]] | np.isinf(
+        around.priors.start_var[nodes[alone]]
+    )
     if not len(asked):
         return result
     modes = find_modes(queries)
+    queries = queries.heeding(modes)
     mirrors = find_mirrors(queries, modes.scale)
     doubtful = np.flatnonzero(~_gaussian(queries, modes) | mirrors.exists)
     if not len(doubtful):
@@ -126,10 +160,14 @@ def find_rivals(
     result.heading_var[asked] = cov[:, HEADING, HEADING] + mean[:, HEADING] ** 2
 
     # The solver's position is the exact one of exact data, so it stands unless it is clearly off.
+    middle, mirrors = queries.guess + mean, take(mirrors, doubtful)
     mean, cov = mean[:, XY], cov[:, XY, XY] + 1e-6 * modes.covariance[:, 0, XY, XY]
-    mean, cov = _symmetric(take(mirrors, doubtful), queries.guess, mean, cov)
+    mean, cov = _symmetric(mirrors, queries.guess, mean, cov)
+    middle[:, XY] = queries.guess[:, XY] + mean
     off = np.hypot(*mean.T) / np.sqrt(planar_trace(cov)) / AMBIGUITY.skew
-    result.shift[asked] = mean * (np.clip(2 * off - 2, 0, 1) * ~fixed[asked])[:, None]
+    followed = np.clip(2 * off - 2, 0, 1) * ~fixed[asked]
+    between = (followed > 0) & _in_a_gap(queries, modes, middle)
+    result.shift[asked] = mean * (followed * ~between)[:, None]
     about = cov + outer(mean - result.shift[asked])
     linear = inverse(information[asked, XY, XY] + 1e-12 * np.eye(2))  # it may have heard nobody yet
     result.spread[asked] = _positive_part(about - linear)
@@ -140,7 +178,7 @@ def find_rivals(
     astray = ~(agreeing(modes, queries.guess) & (modes.share > 0)).any(axis=1)
     astray &= ~confirmed.single[nodes[asked]] & ~only_anchors[asked]
     too_wide = planar_trace(cov) > (AMBIGUITY.widest * reach) ** 2
+    result.split[asked] = between & far_apart(2 * distance(mean), modes.damped[:, 0])
     result.open[asked] = (too_wide | astray) & ~fixed[asked]
-    two, ranged = modes.share[:, :2], np.bincount(queries.readings.link, np.isfinite(length)) > 1
-    result.two_sided[asked] = (two.sum(axis=1) > 0.9) & (two[:, 1] > 0.25) & ranged
+    result.places[asked] = _places(modes, mirrors)
     return result

@@ -16,8 +16,10 @@ import numpy as np
 from wsn_localization.core.algebra import normalized, quadratic, run_starts, wrap
 from wsn_localization.core.factors import path
 from wsn_localization.core.factors.path import PathEquations
+from wsn_localization.core.factors.prior import squared_offset, towards
 from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE, Readings
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
+from wsn_localization.core.search.rivals import CONTEST, reweighed
 from wsn_localization.core.solvers.dense import NormalEquations, gauss_newton
 from wsn_localization.core.variables.body import (
     CLOCK,
@@ -64,6 +66,8 @@ class Queries:
     rough: Mask  # (readings,): it stands for a way over several links
     heading_var: Floats  # (queries,): of the prior on the heading's correction
     anchor: Floats  # (queries, 2): a position that is given, or NaN
+    start: Floats  # likewise, a rough one
+    start_var: Floats
     clocked: Mask  # (queries,): its clock is searched for too
     guess: Floats  # (queries, size): a pose that is tried in any case, or NaN
 
@@ -87,6 +91,16 @@ class Queries:
         farthest = np.fmin.reduceat(length, run_starts(readings.link)) + self.diameter
         return np.where(readings.bounce, length, np.minimum(length, 2 * farthest[readings.link]))
 
+    def off_start(self, pose: Floats, covariance: Floats) -> Floats:
+        """Return the squared deviations of poses (queries, any, size) from the starts, or NaN."""
+        return squared_offset(pose, covariance, self.start[:, None], self.start_var[:, None])
+
+    def heeding(self, modes: Modes) -> Queries:
+        """Drop the starts that the best modes contradict."""
+        near = self.off_start(modes.pose[:, :1], modes.damped[:, :1]) < CONTEST.wrong_start**2
+        start_var = np.where(near[:, 0], self.start_var, np.inf)
+        return replace(self, start=np.where(near, self.start, np.nan), start_var=start_var)
+
     def select(self, index: Indices) -> Queries:
         """Keep some queries, in rising order."""
         rows = np.isin(self.readings.link, index)
@@ -99,6 +113,8 @@ class Queries:
             rough=self.rough[rows],
             heading_var=self.heading_var[index],
             anchor=self.anchor[index],
+            start=self.start[index],
+            start_var=self.start_var[index],
             clocked=self.clocked[index],
             guess=self.guess[index],
         )
@@ -124,6 +140,7 @@ class _Search:
         self.group_starts = np.searchsorted(self.readings.group_starts, self.starts)
         self.open = queries.heading_var > OPEN_HEADING_VAR
         self.pinned = np.isfinite(queries.anchor[:, X])
+        self.started = np.isfinite(queries.start_var)
 
         length, diameter = queries.lengths + np.sqrt(self.readings.var[:, RANGE]), queries.diameter
         ranged = np.bincount(self.query, np.isfinite(length))
@@ -196,13 +213,15 @@ class _Search:
         return 1 / np.maximum(self.queries.heading_var, 1e-12)
 
     def choose(self, trials: Floats, damping: Floats) -> Floats:
-        """Return the guess and the best trials that lie apart from each other."""
+        """Return the guess, the start, and the best trials that lie apart from each other."""
         score, rows = self.judge(trials, MODE_SEARCH.slack[0])[0], np.arange(len(trials))
         chosen, guess = [], self.queries.guess
         for number in range(MODE_SEARCH.refined):
             best = trials[rows, score.argmax(axis=1)]
             if number == 0:
                 best = np.where(np.isnan(guess), best, guess)
+            elif number == 1:
+                best[self.started, XY] = self.queries.start[self.started]
             chosen.append(best)
             distance = (apart(trials, best[:, None]) ** 2 * damping).sum(axis=-1)
             score = score - 1e6 * np.maximum(1 - distance, 0)
@@ -239,7 +258,18 @@ class _Search:
             share=last.log_density - np.linalg.slogdet(last.information)[1] / 2,
             scale=self.scale,
         )
+        if self.started.any():
+            modes = self.by_start(modes)
         return _distinct(modes, last.information)
+
+    def by_start(self, modes: Modes) -> Modes:
+        """Let a start decide between the modes, and shorten those that lie along a ridge."""
+        start, var = self.queries.start[:, None], self.queries.start_var[:, None]
+        squared = self.queries.off_start(modes.pose, modes.damped)
+        near = squared < CONTEST.wrong_start**2
+        covariance = towards(modes.pose, modes.covariance, start, var, near)[1]
+        share = reweighed(modes.share, squared)
+        return replace(modes, covariance=covariance, share=share)
 
 
 def _ranked(modes: Modes, key: Floats) -> tuple[Modes, tuple[Indices, Indices]]:
@@ -267,7 +297,8 @@ def batches(queries: Queries, weight: int = 1) -> list[Indices]:
 
 def log_posterior(queries: Queries, pose: Floats) -> Floats:
     """Return the log density of poses (queries, trials, 3), up to a constant for each query."""
-    return _Search(queries).judge(pose, 0.0)[0]
+    squared = np.nan_to_num(queries.off_start(pose, np.zeros((2, 2))))
+    return _Search(queries).judge(pose, 0.0)[0] - squared / 2
 
 
 def find_modes(queries: Queries) -> Modes:

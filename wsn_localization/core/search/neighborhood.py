@@ -172,6 +172,8 @@ class Neighborhood:
             rough=order >= len(at),
             heading_var=self.priors.heading_var[nodes[asked]],
             anchor=self.priors.anchor[nodes[asked]],
+            start=self.priors.start[nodes[asked]],
+            start_var=self.priors.start_var[nodes[asked]],
             clocked=clocked[asked],
             guess=guess[asked],
         )
@@ -184,6 +186,12 @@ class Neighborhood:
         oriented = ~self.turn_open[link] | (places.heading_var[other] <= OPEN_HEADING_VAR)
         sure = places.single[other] & (places.level[other] < below[query])
         return np.bincount(query, sure & oriented & ~self.partial[link], len(nodes)) > 0
+
+    def reach(self, nodes: Indices) -> Floats:
+        """Return the length of each node's longest link, or NaN if none has one."""
+        (link, query), longest = self.links_of(nodes), np.full(len(nodes), np.nan)
+        np.fmax.at(longest, query, self._length[link])
+        return longest
 
     def has_partial_link(self, nodes: Indices) -> Mask:
         """Mark the nodes that have a partial link."""

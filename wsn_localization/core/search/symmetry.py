@@ -51,4 +51,5 @@ def find_mirrors(queries: Queries, scale: Floats) -> Mirrors:
     blur = np.bincount(query, np.where(ranged, readings.var[rows, RANGE], 0)) + 1e-9 * widths[:, 1]
     # Two angles of its own show a node its side, whichever way it faces.
     handed = np.bincount(query, turning & np.isnan(axis[:, 1])) > 1
+    handed |= dot(queries.start - point, axes[..., 0]) ** 2 > blur  # and so does a start beside it
     return Mirrors(exists=(widths[:, 0] <= blur) & ~handed, point=point, normal=axes[..., 0])

@@ -20,6 +20,7 @@ from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR, Modes, Queries, find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
+from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.search.symmetry import Mirrors, find_mirrors
 from wsn_localization.core.variables.body import (
     CLOCKED_POSE,
@@ -27,6 +28,7 @@ from wsn_localization.core.variables.body import (
     POSE,
     XY,
     apart,
+    distance,
     has_heading,
     planar_trace,
     planar_var,
@@ -50,6 +52,14 @@ class WavefrontModel:
 
 
 WAVEFRONT = WavefrontModel()
+
+
+def heeded(priors: Priors, pose: Floats) -> Priors:
+    """Keep the starts that poses (nodes, size) agree with."""
+    if np.isinf(priors.start_var).all():
+        return priors
+    squared = distance(pose[:, XY] - priors.start) ** 2
+    return priors.starting(squared < CONTEST.wrong_start**2 * priors.start_var)
 
 
 def anchor_places(priors: Priors) -> Places:
@@ -111,8 +121,8 @@ def _two_places(modes: Modes, best: Floats, level: Floats, confirming: bool) -> 
     rivals = modes.share * (np.arange(own.shape[1]) != first[:, None])
     second = np.where(rivals.sum(axis=1) > 1 - WAVEFRONT.sure, rivals.argmax(axis=1), first)
     pose = np.stack([modes.pose[rows, first], modes.pose[rows, second]], axis=1)
-    distance = np.linalg.norm(modes.pose[:, :, None, XY] - pose[:, None, :, XY], axis=-1)
-    nearer = distance.argmin(axis=-1)
+    gap = np.linalg.norm(modes.pose[:, :, None, XY] - pose[:, None, :, XY], axis=-1)
+    nearer = gap.argmin(axis=-1)
     spreads = [spread_about(modes, pose[:, i], modes.share * (nearer == i)) for i in (0, 1)]
     spread = np.maximum(*spreads)
     var = planar_var(spread)
@@ -134,13 +144,11 @@ def _mirrored(places: Places, mirrors: Mirrors, modes: Modes) -> Mask:
     return on_it
 
 
-def place(
+def _by_links(
     around: Neighborhood, nodes: Indices, level: Floats, places: Places, solved: Places | None
-) -> tuple[Places, Mask]:
-    """Try to place `nodes` at a `level` each. Returns their places, and which of those are sure.
-
-    With the places that the solver has found, `solved`, a node is sure only if it is there.
-    """
+) -> tuple[Places, Mask, Mask]:
+    """Return what `place` does, and mark the nodes whose links contradict a start."""
+    wrong = np.zeros(len(nodes), bool)
     count, size = len(nodes), places.pose.shape[-1]
     found = Places.at(
         np.zeros((count, size)), np.full(count, np.inf), np.full(count, np.inf), level.copy()
@@ -152,8 +160,12 @@ def place(
         found.put(np.flatnonzero(sure), replace(take(solved, nodes[sure]), level=level[sure]))
     queries, asked = around.queries(nodes[wanted], level[wanted], places, guess[wanted])
     if not len(asked):
-        return found, sure
+        return found, sure, wrong
     modes, asked = find_modes(queries), wanted[asked]
+    queries = queries.heeding(modes)
+    wrong[asked] = np.isinf(queries.start_var) & (
+        np.bincount(queries.readings.link, ~queries.rough) > 0
+    )
     best = modes.pose[:, 0] if solved is None else guess[asked]
     share = modes.share * agreeing(modes, best)
     spread = spread_about(modes, best, share)
@@ -165,7 +177,7 @@ def place(
     two = _two_places(modes, best, level[asked], solved is not None)
     if solved is not None:
         mirrors, known = find_mirrors(queries, modes.scale), one.heading_var <= OPEN_HEADING_VAR
-        one.position_var[:] = solved.position_var[nodes[asked]]
+        one.position_var[:] = np.minimum(solved.position_var[nodes[asked]], queries.start_var)
         one.heading_var[known] = solved.heading_var[nodes[asked[known]]]
         sharp = np.where(mirrors.exists, _mirrored(two, mirrors, modes) & sharp, sharp)
         two.heading_var[mirrors.exists & (queries.heading_var > OPEN_HEADING_VAR)] = np.inf
@@ -173,4 +185,28 @@ def place(
     found.put(asked, two)
     found.put(asked[sharp], take(one, sharp))
     sure[asked] |= sharp
+    return found, sure, wrong
+
+
+def place(
+    around: Neighborhood, nodes: Indices, level: Floats, places: Places, solved: Places | None
+) -> tuple[Places, Mask]:
+    """Try to place `nodes` at a `level` each. Returns their places, and which of those are sure.
+
+    With the places that the solver has found, `solved`, a node is sure only if it is there. One
+    that its links leave open passes on its `start`, so that its neighbors can build on that.
+    """
+    found, sure, wrong = _by_links(around, nodes, level, places, solved)
+    if np.isfinite(around.priors.start_var[nodes]).any():
+        own = take(around.priors, nodes)
+        if solved is not None:
+            own = heeded(own, solved.pose[nodes, 0])
+        wide = 2 * own.start_var > (WAVEFRONT.widest * around.reach(nodes)) ** 2
+        started = np.isfinite(own.start_var) & ~(sure | wrong | wide)
+        pose = recast(own.start, variable_of(places.pose))
+        found.put(
+            np.flatnonzero(started),
+            take(Places.at(pose, own.start_var, own.heading_var, level), started),
+        )
+        sure |= started
     return found, sure

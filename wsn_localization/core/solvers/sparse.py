@@ -60,7 +60,7 @@ class LeastSquares:
 
     def __init__(self, rows: Sequence[Rows], prior_var: Floats) -> None:
         """Factor them. The priors' means are where the rows were linearized."""
-        self.free, self._rows, self._unknowns = np.flatnonzero(prior_var > 0), rows, len(prior_var)
+        self.free, self.rows, self._unknowns = np.flatnonzero(prior_var > 0), rows, len(prior_var)
         self.error = np.concatenate([part.error for part in rows])
         self._small = len(self.free) <= _SMALL
         self.design = self._design(self.free)
@@ -81,7 +81,7 @@ class LeastSquares:
         place = np.full(self._unknowns + 1, -1, np.int32)
         place[chosen] = np.arange(len(chosen))
         counts, columns, values = [np.zeros(1, int)], [], []
-        for part in self._rows:
+        for part in self.rows:
             own = place[np.maximum(part.columns, -1)]
             kept = (own >= 0) & (part.jacobian != 0)
             counts.append(kept.sum(axis=1))

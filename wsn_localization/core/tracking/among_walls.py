@@ -11,6 +11,7 @@ import numpy as np
 from wsn_localization.core.factors.motion import COASTING
 from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.model import Floats, take
+from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.tracking import reflections
 from wsn_localization.core.tracking.bank import BIASES, longer_sd
 from wsn_localization.core.tracking.neighbors import NeighborBelief
@@ -54,7 +55,7 @@ def _relocated(state: State, neighbor: NeighborBelief, paths: ViewPaths) -> Stat
         return state._replace(around=around)
     pose, bank = compose(neighbor.mean, found.seen[0, XYH]), bank.pick(np.zeros(1, int))
     miss = apart(pose, bank.mean[0, XYH])[XY]
-    if miss @ np.linalg.solve(bank.covariance[0, XY, XY], miss) > RIVALS.apart:
+    if miss @ np.linalg.solve(bank.covariance[0, XY, XY], miss) > CONTEST.apart:
         bank.born[0] = state.time
     var = np.r_[found.covariance[0].diagonal()[XYH], [COASTING.speed_sd**2] * VELOCITY.size]
     bank = bank.renewed(list(range(BIASES)))

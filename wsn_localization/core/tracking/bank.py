@@ -15,12 +15,14 @@ from wsn_localization.core.algebra import normalized, outer, quadratic, transpos
 from wsn_localization.core.factors import drift, motion
 from wsn_localization.core.factors.motion import Increment
 from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.tracking.reckoning import INSTANT
 from wsn_localization.core.tracking.settings import RIVALS
 from wsn_localization.core.variables.body import (
     HEADING,
     MOVING_POSE,
     POSE,
+    POSITION,
     XY,
     XYH,
     apart,
@@ -132,7 +134,16 @@ def longer_sd(covariance: Floats) -> float:
 def elsewhere(bank: Bank) -> Mask:
     """Mark the hypotheses that are rivals of the best one."""
     both = conditioned(bank.covariance[:, XY, XY] + bank.covariance[0, XY, XY])
-    return quadratic(np.linalg.inv(both), bank.mean[:, XY] - bank.mean[0, XY]) >= RIVALS.apart
+    return quadratic(np.linalg.inv(both), bank.mean[:, XY] - bank.mean[0, XY]) >= CONTEST.apart
+
+
+def two_places(bank: Bank) -> Floats:
+    """Return the positions (2, 2) of the best hypothesis and its one rival, or else NaN."""
+    rivals = bank.pick(np.flatnonzero(elsewhere(bank)))
+    places = np.full((2, POSITION.size), np.nan)
+    if len(rivals.born) and normalized(rivals.log_weight) @ elsewhere(rivals) < RIVALS.undecided:
+        places[:] = bank.mean[0, XY], rivals.mean[0, XY]
+    return places
 
 
 def summarize(bank: Bank) -> Summary:

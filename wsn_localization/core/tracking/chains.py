@@ -11,6 +11,7 @@ from wsn_localization.core.algebra import outer, wrap
 from wsn_localization.core.factors import motion, prior
 from wsn_localization.core.factors.motion import COASTING, Increment
 from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.reckoning import Reckoning
@@ -20,7 +21,9 @@ from wsn_localization.core.variables.body import (
     ANY_ANGLE_VAR,
     HEADING,
     MOVING_POSE,
+    POSITION,
     VXY,
+    XY,
     apart,
     recast,
 )
@@ -80,6 +83,10 @@ class Chain:
             off = float(wrap(mean[HEADING] - given.heading))
             if given.certain or off**2 < RECKONING.heading_gate * given.var:
                 mean[HEADING], var[HEADING] = given.heading, given.var
+        if start := self.reckoning.given_start(self.times[0], self.times[0]):
+            blur = SMOOTHER.start_sd**2 * np.eye(POSITION.size)
+            if prior.squared_offset(mean, blur, *start) < CONTEST.wrong_start**2:
+                mean[XY], var[XY] = start
         return [
             Rows.of(moves, np.c_[columns[:-1], columns[1:]], 1 / cauchy),
             Rows.of(prior.linearize(MOVING_POSE, body[0], mean, var), columns[0]),

@@ -11,7 +11,8 @@ import numpy as np
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network.status import TOO_UNCERTAIN
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
-from wsn_localization.core.tracking.bank import BIASES, Bank, summarize
+from wsn_localization.core.search.rivals import in_words
+from wsn_localization.core.tracking.bank import BIASES, Bank, summarize, two_places
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import RECKONING, RIVALS
@@ -20,7 +21,13 @@ from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, V
 from wsn_localization.core.variables.frames import base_pose
 
 NO_NEIGHBOR = "it has no usable measurement of a localized neighbor"
-AMBIGUOUS = "several places fit its measurements: it needs another neighbor, or to move and turn"
+AMBIGUOUS = (
+    "several places fit its measurements: it needs a start, another neighbor, or to move and turn"
+)
+_TWO_PLACES = (
+    "two places fit its measurements, {}: it needs a start, a neighbor that is nearer to one of "
+    "them, or to turn with odometry"
+)
 SILENT = "it has neither odometry nor a recent measurement that fits"
 
 
@@ -43,6 +50,11 @@ class TrackEstimate:
         return UNLOCALIZED if self.reason else LOCALIZED
 
 
+def undecided(places: Floats) -> str:
+    """Say why a node is unlocalized that has two places (2, 2), or with NaN several."""
+    return _TWO_PLACES.format(in_words(places)) if np.isfinite(places).all() else AMBIGUOUS
+
+
 def _unlocalized(state: State, time: float, reason: str) -> TrackEstimate:
     pose, covariance = np.full(POSE.size, np.nan), np.full((POSE.size, POSE.size), np.nan)
     return TrackEstimate(
@@ -62,7 +74,7 @@ def estimate(
     if coasting and reckoning.step(time - limits.patience, time).blind > 0.99 * limits.patience:
         return _unlocalized(state, time, SILENT)
     if not state.decided:
-        return _unlocalized(state, time, AMBIGUOUS)
+        return _unlocalized(state, time, undecided(two_places(state.bank)))
     mean, covariance, common, *rest = state.bank
     bank: Bank | None
     bank = Bank(mean[:, :BIASES], covariance[:, :BIASES, :BIASES], common[:, :BIASES], *rest)

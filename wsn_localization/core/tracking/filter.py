@@ -21,6 +21,8 @@ from wsn_localization.core.tracking.bank import (
     summarize,
     united,
 )
+from wsn_localization.core.tracking.beginning import decided_by_start, near_start
+from wsn_localization.core.tracking.crossing import with_crossing
 from wsn_localization.core.tracking.epoch import applied
 from wsn_localization.core.tracking.observations import (
     Heard,
@@ -77,6 +79,10 @@ class Filter:
         if bank is None:
             return None
         bank = bank.resized(state.bank.mean.shape[1] if state.bank else BIASES)
+        if state.began == math.inf:
+            state = state._replace(began=state.time)
+            if start := self.reckoning.given_start(state.time, state.time):
+                bank = near_start(bank, *start)
         biases = {key: Bias(bias.place) for key, bias in state.biases.items()}
         state = state._replace(
             bank=bank, biases=biases, heard={}, searched_at=state.time, decided=False
@@ -99,6 +105,15 @@ class Filter:
         banks = [_weighing(bank, log_odds, after.time) for bank in banks]
         heard = {each.observation.neighbor: after.time for each in epoch}
         return after._replace(bank=united(after.bank, *banks), heard=heard, searched_at=after.time)
+
+    def _started(self, state: State) -> State:
+        """Let the `start` decide, once, between the places that the first measurements leave."""
+        began, bank = state.began, state.bank
+        if not math.isfinite(began) or state.time - began < RIVALS.starting or len(state.heard) < 2:
+            return state
+        if bank and (start := self.reckoning.given_start(state.time, began)):
+            bank = decided_by_start(bank, *start)
+        return state._replace(bank=bank, began=-math.inf)
 
     def _usable(self, epoch: Sequence[Heard]) -> list[Heard]:
         """Leave out what is stale or means nothing, and allow for the IMU's noise."""
@@ -136,10 +151,15 @@ class Filter:
             failing = after.rejected and after.misfit > RIVALS.misfit
             if failing and after.time - after.searched_at >= RIVALS.renewal:
                 after = self._challenged(before, after, epoch)
+        after = self._started(after)
         assert after.bank is not None
-        bank = pruned(after.bank)
+        after = after._replace(bank=pruned(after.bank))
+        if not self.reckoning.times:
+            after = with_crossing(after, epoch)
+        assert after.bank is not None
+        bank = after.bank
         limit = RIVALS.overruled if after.decided else RIVALS.undecided
-        after = after._replace(bank=bank, decided=summarize(bank).rivals < limit)
+        after = after._replace(decided=summarize(bank).rivals < limit)
         return (
             learning(after, epoch)
             if self.network.walls and len(bank.born) <= LEARNING.rivals

@@ -4,22 +4,42 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.factors.path import judge, linearize_in_map, with_clocks
+from wsn_localization.core.algebra import outer
+from wsn_localization.core.factors.path import (
+    PathEquations,
+    curvature_var,
+    judge,
+    linearize_in_map,
+    with_clocks,
+)
 from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE, joined
-from wsn_localization.core.model import MEASURED, Floats, Indices, take
+from wsn_localization.core.model import MEASURED, RANGE, Floats, Indices, take
 from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.biases import Biases, fading_between, numbered, scatter_shares
 from wsn_localization.core.tracking.chains import Chain, on_grid
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.reflection_rows import ReflectionRows, Ties
-from wsn_localization.core.tracking.settings import ERRORS, SMOOTHER
+from wsn_localization.core.tracking.settings import ERRORS, RIVALS, SMOOTHER
 from wsn_localization.core.tracking.surfaces import Known
-from wsn_localization.core.variables.body import POSE, XYH, has_clock
+from wsn_localization.core.variables.body import POSE, XY, XYH, distance, has_clock
 from wsn_localization.core.variables.surface import WALL
+
+
+class _Judged(NamedTuple):
+    """The readings at some poses. Jacobians are (3 equations, readings, 1, axes)."""
+
+    found: PathEquations
+    theirs: Floats  # in the neighbor's pose
+    ours: Floats
+    rooted: Floats  # in a fixed neighbor's error
+    var: Floats  # with that error, and the slack
+    weight: Floats
+    log_density: Floats  # of each group
 
 
 class LinkRows:
@@ -86,6 +106,8 @@ class LinkRows:
         self._series, self._faded = series[: len(kind)], faded[self._reading]
         self._fading = fading_between(self._series, self._faded)
         self._kind = len(MEASURED) * node[self._reading] + self._equation
+        self._scatter, self._scatter_held, self._link = np.zeros(0), False, link
+        self._times = np.concatenate([chain.times for chain in chains])
         # After the biases come the clocks, one for each epoch with a pseudorange, and the surfaces.
         pseudo, self._clock = self._readings.pseudo, np.full(len(other), -1)
         epochs, clock = np.unique(self._epoch[pseudo], return_inverse=True)
@@ -95,14 +117,78 @@ class LinkRows:
         ties = Ties(self._first, self._second, other >= len(movers), node, link, faded, self._root)
         self.reflections = ReflectionRows(self._readings, ties, surfaces)
 
+    def _latest(self, values: Floats) -> Floats:
+        """Return for each unknown the greatest of the `values` of the readings that it is in."""
+        last = np.full(self.unknowns + 1, -np.inf)
+        np.maximum.at(last, self._bias, values[self._reading])
+        np.maximum.at(last, self._neighbor, values[:, None])
+        np.maximum.at(last, self._clock, values)
+        return last[:-1]
+
     def last_used(self, times: Floats) -> Floats:
         """Return the time of the last pose that each unknown is tied to."""
-        last, time = np.full(self.unknowns + 1, -np.inf), times[self._second]
-        np.maximum.at(last, self._bias, time[self._reading])
-        np.maximum.at(last, self._neighbor, time[:, None])
-        np.maximum.at(last, self._clock, time)
-        last[self._first_surface : -1] = self.reflections.last_used
-        return last[:-1]
+        last = self._latest(times[self._second])
+        last[self._first_surface :] = self.reflections.last_used
+        return last
+
+    @property
+    def places(self) -> Indices:
+        """Return a pose amid those that each unknown is tied to, or the first pose."""
+        first, last = (np.maximum(side * self._latest(side * self._second), 0) for side in (-1, 1))
+        return np.nan_to_num((first + last) / 2, posinf=0).astype(int)
+
+    @property
+    def between_mobile(self) -> Indices:
+        """Return the pairs of poses (2, any) that observations tie."""
+        return np.stack([self._first, self._second])[:, self._first < len(self._times)]
+
+    @property
+    def fixed_ends(self) -> tuple[Indices, Floats]:
+        """Return the pose of each reading of a fixed neighbor, and that neighbor's."""
+        fixed = np.flatnonzero(self._first >= len(self._times))
+        return self._second[fixed], self._fixed[self._first[fixed] - len(self._times)]
+
+    def bend(self, pose: Floats, covariance: Floats) -> Floats:
+        """Return what to add to the covariances, as a wide ellipse bends along a ring."""
+        at, neighbor = self.fixed_ends
+        offset, bend = pose[at, XY] - neighbor[:, XY], np.zeros_like(covariance[:, XY, XY])
+        if len(at):
+            var = curvature_var(take(self._readings, slice(1)), offset, covariance[at])[RANGE, 0]
+            share = var / (np.bincount(at)[at] * (distance(offset) ** 2 + var + 1e-18))
+            np.add.at(bend, at, share[:, None, None] * outer(offset))
+        return bend
+
+    def hold_scatter(self) -> None:
+        """Keep the errors' shares as they were last found, so that rival answers compare."""
+        self._scatter_held = True
+
+    def _judged(self, pose: Floats, slack: float) -> _Judged:
+        readings, poses = self._readings, np.concatenate([pose, self._fixed])
+        ends = with_clocks(
+            readings, poses[self._first, None], poses[self._second, None], self._epoch
+        )
+        found, theirs, ours = linearize_in_map(readings, *ends)
+        rooted = theirs[..., XYH] @ self._root
+        var = found.var + (rooted**2).sum(axis=-1)
+        var = var + slack**2 * (ours[..., XYH] ** 2).sum(axis=-1)
+        weight, log_density = judge(readings, found, var)
+        return _Judged(found, theirs[..., XYH], ours, rooted, var, weight, log_density[:, 0])
+
+    def loss(self, pose: Floats, other: Floats, slack: float) -> tuple[Indices, Floats]:
+        """Return each path's pose, and by how much worse its log density is at `other` poses."""
+        own, theirs = (self._judged(poses, slack).log_density for poses in (pose, other))
+        return self._second[self._readings.group_starts], own - theirs
+
+    def outliers(self, pose: Floats) -> Floats:
+        """Return the log density, at each pose, that the weighted equations leave out.
+
+        A link that is wrong stays wrong for a while, so hearing it often proves no more.
+        """
+        judged, starts = self._judged(pose, 0.0), self._readings.group_starts
+        squared = np.add.reduceat((judged.weight * judged.found.error**2).sum(axis=(0, 2)), starts)
+        at, series = self._second[starts], numbered(self._link, self._readings.group)[starts]
+        novelty = np.minimum(fading_between(series, self._times[at]) / RIVALS.renewal, 1)
+        return np.bincount(at, novelty * (judged.log_density + squared / 2), len(pose))
 
     def rows(
         self, pose: Floats, times: Floats, unknowns: Indices, column: int, slack: float
@@ -112,16 +198,8 @@ class LinkRows:
         The poses may be `slack` m off. Also returns the Jacobian (rows, 3) of the first
         equations in the error that the fixed nodes share.
         """
-        readings, poses = self._readings, np.concatenate([pose, self._fixed])
-        ends = with_clocks(
-            readings, poses[self._first, None], poses[self._second, None], self._epoch
-        )
-        found, theirs, ours = linearize_in_map(readings, *ends)
-        theirs = theirs[..., XYH]
-        rooted = theirs @ self._root
-        var = found.var + (rooted**2).sum(axis=-1)
-        var = var + slack**2 * (ours[..., XYH] ** 2).sum(axis=-1)
-        weight = judge(readings, found, var)[0] * var
+        found, theirs, ours, rooted, var, weight, _ = self._judged(pose, slack)
+        weight, poses = weight * var, np.concatenate([pose, self._fixed])
         reflected, shared = list[Rows](), np.zeros((0, POSE.size))
         if self.unknowns > self._first_surface:
             of_neighbor = np.where(self._neighbor < 0, -1, self._neighbor + column)
@@ -135,8 +213,11 @@ class LinkRows:
         weight, stated, residual = weight[at], found.var[at], found.error[at]
         weight *= weight > SMOOTHER.least_weight
         standardized = residual / np.sqrt(stated)
-        scatter = scatter_shares(standardized, weight, self._series, self._faded, self._kind)
-        fresh, lasting = ERRORS.shares(scatter, self._fading)
+        if not self._scatter_held:
+            self._scatter = scatter_shares(
+                standardized, weight, self._series, self._faded, self._kind
+            )
+        fresh, lasting = ERRORS.shares(self._scatter, self._fading)
         scale = np.sqrt(weight / (fresh * stated))[:, None]
         # An outlier's weight covers its bias too, or a run of outliers would regain its full pull.
         bias = np.sqrt(lasting / fresh) * (weight > 0)

@@ -7,8 +7,10 @@ import math
 from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
+import numpy as np
+
 from wsn_localization.core.factors.motion import COASTING, Increment
-from wsn_localization.core.model import HeadingLog, NodeConfig, OdometryLog
+from wsn_localization.core.model import Floats, HeadingLog, NodeConfig, OdometryLog
 from wsn_localization.core.tracking.settings import ERRORS, RECKONING
 
 _LEAST_VAR = 1e-9  # m^2 or rad^2 in a second
@@ -143,6 +145,18 @@ class Reckoning:
             return GivenHeading(self.config.heading, self.config.heading_sd**2 + _LEAST_VAR, True)
         imu = self.imu_at(time)
         return imu and GivenHeading(imu[0], imu[1] + RECKONING.imu_zero_sd**2, False)
+
+    def given_start(self, time: float, began: float) -> tuple[Floats, Floats] | None:
+        """Return the `start`, and its variance at a `time`.
+
+        That allows for all that odometry has driven, and else for a walk since the node `began`.
+        """
+        if self.config.start is None:
+            return None
+        blind = self.step(began, time).blind
+        moved = abs(self.at(time).place) ** 2 + abs(self._antenna) ** 2
+        var = self.config.start_sd**2 + moved / 2 + (COASTING.speed_sd * blind) ** 2
+        return np.array(self.config.start), np.array(var + _LEAST_VAR)
 
     def step(self, start: float, end: float) -> Increment:
         """Return the motion from `start` to the later `end`."""

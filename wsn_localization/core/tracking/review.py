@@ -26,7 +26,8 @@ from wsn_localization.core.walls.plan import legs_of, with_surfaces
 _NEAR = 0.25  # s within which a track's pose stands for an observation's
 
 
-def _rows_of(name: str, tracks: Tracks) -> slice:
+def rows_of(name: str, tracks: Tracks) -> slice:
+    """Return where a node's track is."""
     ids = tracks.estimates.ids
     count = ids.count(name)
     start = ids.index(name) if count else 0
@@ -40,7 +41,7 @@ def _poses_at(
     if node := fixed.get(name):
         return np.tile(node.known, (len(times), 1))
     found = tracks.estimates
-    rows = _rows_of(name, tracks)
+    rows = rows_of(name, tracks)
     if rows.start == rows.stop:
         return np.full((len(times), POSE.size), np.nan)
     known = tracks.time[rows]
@@ -109,7 +110,7 @@ def _links(
         theirs[link == index] = _poses_at(times[link == index], name, tracks, fixed)
 
     watch, frozen = FrozenWatch(), dict[str, Frozen]()
-    own = _rows_of(mover.name, tracks)
+    own = rows_of(mover.name, tracks)
     sd = np.sqrt(np.trace(tracks.estimates.covariance[own], axis1=1, axis2=2))
     sd = np.interp(times, tracks.time[own], sd)
     for row in [row for row, observation in enumerate(observations) if observation.repeats]:

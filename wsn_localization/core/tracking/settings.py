@@ -75,8 +75,7 @@ class RivalModel:
     distances: tuple[float, ...] = (0.75, 1.5, 3.0, 6.0, 12.0, 24.0, 48.0, 96.0)  # m, on a bearing
     most: int = 256  # hypotheses; a ring with all its headings fits in
     log_least: float = -18.0  # odds against the best, below which one is dropped
-    alike: float = 1.0  # squared standard deviations within which two are one,
-    apart: float = 16.0  # and beyond which they are rivals
+    alike: float = 1.0  # squared standard deviations within which two are one
     undecided: float = 0.01  # the rivals' share below which a node becomes localized,
     overruled: float = 0.3  # and above which it ceases to be
     renewal: float = 2.0  # s after which a link is fresh evidence for or against a hypothesis
@@ -85,6 +84,8 @@ class RivalModel:
     log_carried: float = -9.0  # the odds that a robot was carried off or has slipped,
     log_leapt: float = -4.0  # and the same for a node with no odometry
     log_mistaken: float = -1.0  # that a search went wrong; they fall by one each second
+    in_line: float = 0.05  # the neighbors' width over their length, below which they are
+    starting: float = 0.5  # s for which the measurements come first, before a `start` decides
     slip: tuple[float, float, float] = (1.0, 1.0, 0.5)  # m, m and rad
     heading_limit: float = 0.8  # rad; a heading with a larger deviation is not known
     memory: float = 0.25  # the weight of the newest measurement in the share that misfit
@@ -109,6 +110,10 @@ class SmootherModel:
     searching: tuple[float, float] = (0.0, 0.5)
     driving: tuple[float, float] = (1.0, 3.0)  # likewise with odometry,
     drifting: tuple[float, float] = (0.1, 0.5)  # and with none, which needs them denser
+    line: int = 12  # observations before and after a pose, in whose neighbors' line it is mirrored
+    refuted: float = 0.1  # share of a stretch's observations that may refute its mirror image
+    trust: float = 0.5  # what rival tracks' evidence counts, since some of a bias never fades
+    missing: float = 0.01  # share of a track's poses; with more lost, the online track fills in
     unnoticed: float = 6.0  # s for which a node may have been elsewhere before the filter looks
 
 

@@ -3,101 +3,121 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import transposed, wrap
-from wsn_localization.core.model import Floats, Network
+from wsn_localization.core.algebra import wrap
+from wsn_localization.core.limits import MAX_RANGE
+from wsn_localization.core.model import Floats, Mask, Network, take
 from wsn_localization.core.network.status import TOO_UNCERTAIN
-from wsn_localization.core.solvers.orderings import sweep
-from wsn_localization.core.solvers.sparse import LeastSquares
+from wsn_localization.core.results import Estimates
+from wsn_localization.core.search.contest import Contest
+from wsn_localization.core.search.rivals import CONTEST, Rivals
 from wsn_localization.core.tracking.chains import Chain
+from wsn_localization.core.tracking.courses import Courses, Smoothed
+from wsn_localization.core.tracking.estimate import undecided
+from wsn_localization.core.tracking.hindsight import rivals_left
 from wsn_localization.core.tracking.link_rows import LinkRows
 from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
+from wsn_localization.core.tracking.mirrored import mirrored
 from wsn_localization.core.tracking.neighbors import NeighborBelief
+from wsn_localization.core.tracking.online import track_online
 from wsn_localization.core.tracking.settings import RIVALS, SMOOTHER, Limits
-from wsn_localization.core.tracking.start import Start, filtered, reason_of, start
+from wsn_localization.core.tracking.start import (
+    Start,
+    filtered,
+    interpolated,
+    nearest,
+    reason_of,
+    start,
+)
 from wsn_localization.core.variables.body import (
     ANY_ANGLE_VAR,
     HEADING,
-    MOVING_POSE,
     POSE,
-    VELOCITY,
-    VXY,
     XY,
-    XYH,
     X,
     distance,
+    planar_trace,
+    recast_matrix,
 )
 
-_OPEN_VAR = 1e6  # keeps an unknown that nothing fixes within a kilometre
+
+def _best(
+    courses: Courses, links: LinkRows, guess: Floats, progress: Callable[[float], None] | None
+) -> tuple[Smoothed, Rivals]:
+    """Smooth from the filter's track and from its mirror image, and keep the better parts."""
+    found = courses.smoothed(guess, SMOOTHER.start_sd, progress)
+    if not (images := mirrored(found, courses, links)).size:
+        return found, Rivals(found.pose[:, None, XY], np.full((len(guess), 1), -np.inf))
+    contest = Contest(courses, found.pose, near=True)
+    contest.enter(images)
+    return courses.answer(contest.pose), contest.rivals
 
 
-def _optimize(
-    chains: Sequence[Chain],
-    starts: Sequence[Start],
-    links: LinkRows,
-    progress: Callable[[float], None],
-) -> tuple[list[Floats], list[Floats]]:
-    """Return each chain's poses and their covariances."""
-    pose, times = (
-        np.concatenate([s.pose for s in starts]),
-        np.concatenate([c.times for c in chains]),
-    )
-    splits = np.cumsum([len(chain.times) for chain in chains])[:-1]
-    coasts = np.concatenate([chain.has_velocity for chain in chains])
-    columns = np.full((len(pose), MOVING_POSE.size), -1)
-    columns[:, XYH] = np.arange(pose.size).reshape(pose.shape)
-    columns[coasts, VXY] = pose.size + np.arange(2 * coasts.sum()).reshape(-1, VELOCITY.size)
-    first_bias, body = columns.max() + 1, np.nonzero(columns >= 0)[0]
-    # Which variable each unknown belongs to, and the time of the last pose that it is tied to.
-    variable = np.arange(first_bias + links.unknowns) + len(pose)
-    variable[columns[columns >= 0]] = body
-    last_used = np.r_[times[variable[:first_bias]], links.last_used(times)]
+def _rivals_at(times: Floats, position: Floats, *known: tuple[Floats, Floats, Rivals]) -> Rivals:
+    """Move rivals along with a track. Each set comes with its own times and positions."""
+    places, log_odds = [], []
+    for own_times, own_position, rivals in known:
+        at = nearest(own_times, times)
+        places.append(rivals.position[at] + (position - own_position[at])[:, None])
+        log_odds.append(rivals.log_odds[at])
+    return Rivals(np.concatenate(places, axis=1), np.concatenate(log_odds, axis=1))
 
-    def linearized(slack: float) -> tuple[LeastSquares, Floats]:
-        rows, common = links.rows(pose, times, columns[:, XYH], first_bias, slack)
-        parts = np.split(pose, splits), np.split(columns, splits), (s.broken for s in starts)
-        for chain, *own in zip(chains, *parts, strict=True):
-            rows += chain.rows(*own)
-        return LeastSquares(rows, np.full(len(variable), _OPEN_VAR)), common
 
-    for done in range(SMOOTHER.steps):
-        problem = None  # or two factorizations would be in memory at once
-        problem, common = linearized(SMOOTHER.start_sd * (done == 0))
-        whole = problem.step()
-        pose += (step := whole[columns[:, XYH]])
-        links.reflections.move(whole)
-        progress(0.5 + done / SMOOTHER.steps / 2)
-        if done and np.mean(distance(step) ** 2) < SMOOTHER.settled**2:
-            break
-    assert problem is not None
-    error = np.zeros((len(problem.error), POSE.size))
-    error[: len(common)] = common
-    shared = problem.step(error)[columns[:, XYH]]
-    covariance = problem.marginals(columns[:, XYH], lambda *_: sweep(last_used, variable))
-    covariance += shared @ transposed(shared)
-    return np.split(pose, splits), np.split(covariance, splits)
+class _Track(NamedTuple):
+    """One node's, at its own times."""
+
+    pose: Floats
+    covariance: Floats
+    lost: Mask
+    rivals: Rivals  # for whichever pose is reported
+    reason: str = ""  # why the last pose has a rival, if it has
+
+    @classmethod
+    def none(cls, count: int) -> _Track:
+        pose, rivals = np.zeros((count, POSE.size)), np.full((count, 1), -np.inf)
+        covariance = np.tile(MAX_RANGE**2 * np.eye(POSE.size), (count, 1, 1))
+        return cls(pose, covariance, np.ones(count, bool), Rivals(pose[:, None, XY], rivals))
+
+    def reported(self, online: Estimates | None) -> tuple[Floats, Floats]:
+        """Return the poses and covariances; where it is lost those of an `online` track, or NaN."""
+        pose, covariance, lost = self.pose.copy(), self.covariance.copy(), self.lost.copy()
+        if online:
+            known = lost & np.isfinite(online.heading)
+            lost &= ~known
+            same = distance(online.position - pose[:, XY]) < CONTEST.near
+            sharper = planar_trace(covariance) < planar_trace(online.covariance)
+            at = np.flatnonzero(known & ~(same & sharper))
+            pose[at] = np.c_[online.position, online.heading][at]
+            covariance[at] = recast_matrix(online.covariance[at])
+            covariance[at, HEADING, HEADING] = online.heading_var[at]
+        covariance[:, XY, XY] = self.rivals.covering(pose[:, XY], covariance[:, XY, XY])
+        pose[lost] = covariance[lost] = np.nan
+        return pose, covariance
 
 
 def _track(
-    times: Floats, chain: Chain, guess: Start, pose: Floats, covariance: Floats, limits: Limits
-) -> tuple[Floats, Floats]:
-    """Return the poses and covariances at `times`, NaN where the node is unlocalized."""
-    pose, covariance = chain.between(times, pose, covariance)
+    times: Floats, chain: Chain, guess: Start, found: Smoothed, rivals: Rivals, limits: Limits
+) -> _Track:
+    pose, covariance = chain.between(times, found.pose, found.covariance)
     pose[:, HEADING] = wrap(pose[:, HEADING])
     if chain.reckoning.imu_times:
         covariance[:, HEADING, HEADING] += [
             (chain.reckoning.imu_at(t) or (0, 0))[1] for t in times.tolist()
         ]
-    unknown = (covariance[:, HEADING, HEADING] > RIVALS.heading_limit**2) | (
-        not guess.heading_known
-    )
-    covariance[unknown, HEADING, HEADING] = ANY_ANGLE_VAR
+    unknown = covariance[:, HEADING, HEADING] > RIVALS.heading_limit**2
+    covariance[unknown | (not guess.heading_known), HEADING, HEADING] = ANY_ANGLE_VAR
+
+    fixed_at, position = np.array([bank.time for bank in guess.banks]), pose[:, XY]
+    there = interpolated(fixed_at, chain.times, found.pose[:, XY])
+    of_filter = fixed_at, there, rivals_left(guess.banks, there)
+    rivals = _rivals_at(times, position, of_filter, (chain.times, found.pose[:, XY], rivals))
+    is_open, other = rivals.open(position, covariance[:, XY, XY], RIVALS.undecided)
     wide = np.linalg.eigvalsh(covariance[:, XY, XY])[:, 1] > limits.position_sd**2
-    lost = wide | (np.interp(times, chain.times, guess.trusted) < 0.5)
-    pose[lost] = covariance[lost] = np.nan
-    return pose, covariance
+    reason = undecided(np.stack([position[-1], other[-1]])) if is_open[-1] else ""
+    return _Track(pose, covariance, is_open | wide, rivals.beside(position), reason)
 
 
 def smooth(
@@ -110,27 +130,32 @@ def smooth(
     """Return tracks in which every pose uses the whole log. `progress` is told the share done."""
     limits = limits or Limits()
     all_fixes, surfaces = filtered(movers, fixed, network, limits)
-    found, reasons, tracks = [], {}, {}
+    found, tracks = [], {mover.name: _Track.none(len(mover.times)) for mover in movers}
     for mover, fixes in zip(movers, all_fixes, strict=True):
-        chain, count = Chain.of(mover), len(mover.times)
+        chain = Chain.of(mover)
         if guess := start(mover, fixes, fixed, chain.times, chain.reckoned):
             found.append((mover, chain, guess))
-        reasons[mover.name] = reason_of(fixes) or TOO_UNCERTAIN
-        tracks[mover.name] = (
-            np.full((count, POSE.size), np.nan),
-            np.full((count, POSE.size, POSE.size), np.nan),
-        )
     if found:
         placed, chains, starts = zip(*found, strict=True)
-        links = LinkRows(
-            placed, chains, np.concatenate([guess.fading for guess in starts]), fixed, surfaces
-        )
-        results = _optimize(chains, starts, links, progress or (lambda _: None))
-        surfaces = links.reflections.surfaces
-        for (mover, chain, guess), pose, covariance in zip(found, *results, strict=True):
-            tracks[mover.name] = _track(mover.times, chain, guess, pose, covariance, limits)
-    return Tracked(
-        tracks=tracks_of((mover.name, mover.times, *tracks[mover.name]) for mover in movers),
-        reasons={name: why for name, why in reasons.items() if np.isnan(tracks[name][0][-1, X])},
-        surfaces=surfaces,
-    )
+        fading = np.concatenate([guess.fading for guess in starts])
+        links = LinkRows(placed, chains, fading, fixed, surfaces)
+        courses = Courses(chains, [guess.broken for guess in starts], links)
+        best, rivals = _best(courses, links, np.concatenate([g.pose for g in starts]), progress)
+        best.covariance[:, XY, XY] += links.bend(best.pose, best.covariance)
+        surfaces, rows = best.surfaces, np.split(np.arange(len(best.pose)), courses.splits)
+        for (mover, chain, guess), own in zip(found, rows, strict=True):
+            part = best._replace(pose=best.pose[own], covariance=best.covariance[own])
+            tracks[mover.name] = _track(mover.times, chain, guess, part, take(rivals, own), limits)
+
+    # Where the smoother has two places, the online tracker may have one ellipse over both.
+    online = None
+    if any(track.lost.mean() > SMOOTHER.missing for track in tracks.values()):
+        online = track_online(movers, lambda _: fixed, network, limits).tracks.estimates
+    parts, reasons, first = [], {}, 0
+    for mover, fixes, track in zip(movers, all_fixes, tracks.values(), strict=True):
+        own, first = slice(first, first + len(track.pose)), first + len(track.pose)
+        pose, covariance = track.reported(online and take(online, own))
+        parts.append((mover.name, mover.times, pose, covariance))
+        if np.isnan(pose[-1, X]):
+            reasons[mover.name] = track.reason or reason_of(fixes) or TOO_UNCERTAIN
+    return Tracked(tracks=tracks_of(parts), reasons=reasons, surfaces=surfaces)

@@ -14,7 +14,9 @@ from wsn_localization.core.history.measurements import CURRENT, with_logged_head
 from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths, take
 from wsn_localization.core.network.status import EXPIRED, NO_LINKS, NO_ROUTE
 from wsn_localization.core.results import Solution, Tracks
+from wsn_localization.core.tracking.beginning import start_warning
 from wsn_localization.core.tracking.log import (
+    Mover,
     Tracked,
     fixed_beliefs,
     mobile_ids,
@@ -23,7 +25,7 @@ from wsn_localization.core.tracking.log import (
 )
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.online import track_online
-from wsn_localization.core.tracking.review import frozen_links, reviewed
+from wsn_localization.core.tracking.review import frozen_links, reviewed, rows_of
 from wsn_localization.core.tracking.smoother import smooth
 
 Solver = Callable[[Paths, Network], Solution]
@@ -90,6 +92,12 @@ def _with_true_reasons(solution: Solution, tracks: Tracks) -> Solution:
     return replace(solution, reasons=reasons)
 
 
+def _of_start(mover: Mover, tracks: Tracks) -> str | None:
+    own, found, began = rows_of(mover.name, tracks), tracks.estimates, mover.observations[0].stamp
+    track = tracks.time[own], found.position[own], found.covariance[own]
+    return start_warning(mover.name, mover.reckoning, began, *track)
+
+
 def track(
     paths: Paths,
     network: Network,
@@ -128,6 +136,7 @@ def track(
     tracks, plan = reviewed(tracked.tracks, found, fixed, tracked.surfaces, solution.plan)
     solution = with_last_poses(_with_true_reasons(replace(solution, plan=plan), tracks), tracked)
     said = [*(warning.message for warning in caught), *map(InputWarning, frozen_links(tracks))]
+    said += map(InputWarning, filter(None, (_of_start(mover, tracks) for mover in found)))
     misfit = sum(link.accepted - UNIT.tracked * link.paths for link in tracks.links) < 0
     if unit := wrong_unit(paths, network, imus, misfit):
         solution, said = solution.without_positions(WRONG_UNIT), [InputWarning(unit)]

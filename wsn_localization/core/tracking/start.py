@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_localization.core.factors.path import judge, linearize_in_map, with_clocks
-from wsn_localization.core.model import Floats, Mask, Network, take
+from wsn_localization.core.model import Floats, Indices, Mask, Network, take
 from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
+from wsn_localization.core.tracking.hindsight import Hypotheses, with_hindsight
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Heard
@@ -19,7 +20,7 @@ from wsn_localization.core.tracking.routes import Atlas, every_surface
 from wsn_localization.core.tracking.settings import RIVALS, SMOOTHER, Limits
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.tracking.surfaces import Known
-from wsn_localization.core.variables.body import apart
+from wsn_localization.core.variables.body import XYH, apart
 from wsn_localization.core.variables.frames import between, compose
 
 
@@ -27,8 +28,15 @@ class Filtered(NamedTuple):
     """The filter's estimate after an observation."""
 
     estimate: TrackEstimate
-    born: float  # of its best hypothesis
+    bank: Hypotheses | None
     fading: float
+
+
+class _Guess(NamedTuple):
+    time: float
+    pose: Floats
+    born: float  # of its hypothesis
+    misfit: float
 
 
 class Start(NamedTuple):
@@ -36,9 +44,14 @@ class Start(NamedTuple):
 
     pose: Floats  # (times, 3)
     broken: Mask  # (times - 1,): the steps in which it may have been carried off
-    trusted: Mask  # elsewhere the place is one of several
     fading: Floats  # so far; see `Increment`
     heading_known: bool  # ever
+    banks: list[Hypotheses]  # the filter's, with hindsight
+
+
+def nearest(known: Floats, times: Floats) -> Indices:
+    """Return the index of the nearest of the `known` times, which are in order, to each."""
+    return np.searchsorted((known[1:] + known[:-1]) / 2, times)
 
 
 def filtered(
@@ -87,9 +100,8 @@ def filtered(
                 state = states[node] = models[node].updated(state, epoch)
             found = estimate(models[node], state, time)
             atlases[node].see(state)
-            fixes[node].append(
-                Filtered(found, state.bank.born[0] if state.bank else time, state.fading)
-            )
+            bank = state.bank and Hypotheses.of(time, state.bank)
+            fixes[node].append(Filtered(found, bank, state.fading))
             sure = not found.reason and state.accepted_at == time and state.misfit < RIVALS.misfit
             moving = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
             pauses[node] = moving if sure else SMOOTHER.searching
@@ -123,7 +135,7 @@ def _evidence(
     if not len(readings.link):
         return np.zeros(poses.shape[:2])
     observations = [mover.observations[link] for link in readings.link.tolist()]
-    at = np.searchsorted((times[1:] + times[:-1]) / 2, [s.stamp for s in observations])
+    at = nearest(times, np.array([s.stamp for s in observations]))
     first = np.array([fixed[s.neighbor].mean for s in observations])[:, None]
     ends = with_clocks(readings, first, poses[:, at].swapaxes(0, 1), mover.epochs[readings.link])
     rows, _, ours = linearize_in_map(readings, *ends)
@@ -134,16 +146,16 @@ def _evidence(
     return np.cumsum([np.bincount(at, column, len(times)) for column in log_density.T], axis=1)
 
 
-def _unsuspected(fixes: list[Filtered], odometry: bool) -> list[Filtered]:
+def _unsuspected(fixes: list[_Guess], odometry: bool) -> list[_Guess]:
     """Drop what the filter said just before it changed its mind.
 
     Without odometry to bridge them, only the fixes go that had begun to misfit.
     """
-    good: list[Filtered] = []
+    good: list[_Guess] = []
     for fix in fixes:
         if good and good[-1].born != fix.born:
-            while len(good) > 1 and good[-1].estimate.time > fix.born - SMOOTHER.unnoticed:
-                if not odometry and good[-1].estimate.misfit < RIVALS.misfit / 2:
+            while len(good) > 1 and good[-1].time > fix.born - SMOOTHER.unnoticed:
+                if not odometry and good[-1].misfit < RIVALS.misfit / 2:
                     break
                 good.pop()
         good.append(fix)
@@ -158,15 +170,21 @@ def start(
     reckoned: Floats,
 ) -> Start | None:
     """Return the guess at `times`, at which the dead-reckoned poses are `reckoned`."""
-    good = [fix for fix in fixes if not fix.estimate.reason]
-    facing = [fix for fix in good if fix.estimate.heading_known]
-    good = _unsuspected(facing if facing and mover.odometry else good, bool(mover.odometry))
-    if not good:
+    if all(fix.estimate.reason for fix in fixes):
         return None
-    known, pose = (
-        np.array([f.estimate.time for f in good]),
-        np.array([f.estimate.pose for f in good]),
-    )
+    estimates = [fix.estimate for fix in fixes if fix.bank]
+    banks = with_hindsight([fix.bank for fix in fixes if fix.bank], mover.reckoning)
+    facing = any(estimate.heading_known for estimate in estimates)
+    # Odometry carries a pose that has a heading to any other time. Without it, each needs its own.
+    steered = bool(facing and mover.odometry)
+    guesses = [
+        _Guess(bank.time, bank.body[0, XYH], bank.born[0], estimate.misfit)
+        for bank, estimate in zip(banks, estimates, strict=True)
+        if (estimate.heading_known or not steered)
+        and not (estimate.reason and bank.time - bank.born[0] < RIVALS.renewal)
+    ]
+    good = _unsuspected(guesses, bool(mover.odometry))
+    known, pose = np.array([guess.time for guess in good]), np.array([guess.pose for guess in good])
     there, after = interpolated(known, times, reckoned), np.searchsorted(known, times)
     ends = np.maximum(after - 1, 0), np.minimum(after, len(known) - 1)
     forward, backward = (carried(pose[end], there[end], reckoned) for end in ends)
@@ -182,15 +200,10 @@ def start(
                 share[low:high], broken[last] = np.arange(low, high) > last, True
 
     all_times = np.array([fix.estimate.time for fix in fixes])
-    lost = np.array([bool(fix.estimate.reason) for fix in fixes])
-    trusted = ~lost[np.minimum(np.searchsorted(all_times, times), len(fixes) - 1)]
-    # Odometry ties a pose to any later one. Without it, that holds for a moment.
-    reach = math.inf if mover.odometry and facing else Limits.patience
-    trusted |= (times <= known[-1]) & (known[ends[1]] - times <= reach)
     return Start(
         pose=forward + share[:, None] * apart(backward, forward),
         broken=broken,
-        trusted=trusted,
         fading=np.interp(times, all_times, [fix.fading for fix in fixes]),
-        heading_known=bool(facing),
+        heading_known=facing,
+        banks=banks,
     )

@@ -35,9 +35,11 @@ class State(NamedTuple):
     fading: float = 0.0  # so far; see `Increment`
     misfit: float = 0.0  # the share of the last few measurements that the best hypothesis rejects
     heard: Mapping[str, float] = {}  # when each neighbor last counted as evidence
+    neighbors: Mapping[str, tuple[float, complex]] = {}  # when and where the last few were heard
     accepted_at: float = -math.inf
     rejected: bool = False  # the best hypothesis has rejected an observation of the last epoch
     searched_at: float = -math.inf
+    began: float = math.inf  # when it is first searched for; -inf once its `start` is used up
     around: Surroundings = Surroundings()
     lone: Mapping[
         str, Mask

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -79,7 +80,8 @@ class Timeline:
 
     def restart(self) -> None:
         """Drop all states, and keep the events."""
-        self._states = [State(time=self.start)]
+        began = math.inf if self._states[0].began == math.inf else -math.inf
+        self._states = [State(time=self.start, began=began)]
 
     def _after(self, count: int) -> State:
         for place in range(len(self._states) - 1, count):

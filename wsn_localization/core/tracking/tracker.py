@@ -13,7 +13,8 @@ from wsn_localization.core.history.repeats import Frozen
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
 from wsn_localization.core.model import TDOA, Floats, Network, NodeConfig, Noise, PathLoss
 from wsn_localization.core.tracking.bank import longer_sd
-from wsn_localization.core.tracking.estimate import TrackEstimate, estimate
+from wsn_localization.core.tracking.beginning import start_warning
+from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.neighbors import NeighborBelief
@@ -58,7 +59,7 @@ class Tracker:
         self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
         self._frozen_watch = FrozenWatch()
         self._newest: TrackEstimate | None = None
-        self._tidied = -math.inf
+        self._tidied, self._began = -math.inf, math.inf
         self._odometry: tuple[float, Floats] | None = None  # the newest
         self._shown: tuple[float, Floats] | None = None  # the last map -> odom
 
@@ -98,7 +99,7 @@ class Tracker:
         except (ValueError, ArithmeticError, IndexError):
             pass  # input within its limits can still break the arithmetic, and must not poison it
         self.breakdowns += 1
-        return State(time=events[0].time)
+        return State(time=events[0].time, began=-math.inf)
 
     def _admit(self, stamp: float, now: float) -> str:
         """Check a stamp, and let go of what has become too old."""
@@ -203,7 +204,16 @@ class Tracker:
         time = max(time, self._timeline.start)
         found = estimate(self._filter, self._timeline.state(time), time, self._antenna)
         self._newest = found
+        if found.reason != NO_NEIGHBOR and self._reckoning.config.start:
+            self._began = min(self._began, time)
         return found
+
+    def start_warning(self, name: str) -> str | None:
+        """Warn if the newest estimate contradicts the node's `start`."""
+        if not (found := self._newest) or found.reason or self._began == math.inf:
+            return None
+        track = np.array([found.time]), found.pose[None], found.covariance[None]
+        return start_warning(name, self._reckoning, self._began, *track)
 
     def state(self, time: float) -> State:
         """Return the filter's state after the data up to `time`."""

@@ -50,7 +50,10 @@ def between(first: Floats, second: Floats) -> Floats:
 
 def in_both_ends(jacobian: Floats, first: Floats, seen: Floats) -> tuple[Floats, Floats]:
     """Turn a Jacobian (axes, ...) in `seen` into those (..., axes) in each body of `between`."""
-    of_second = _turned(jacobian.transpose(*range(1, jacobian.ndim), 0).copy(), first[..., HEADING])
+    of_second = jacobian.transpose(*range(1, jacobian.ndim), 0)
+    if not has_heading(seen):
+        return -of_second, of_second
+    of_second = _turned(of_second.copy(), first[..., HEADING])
     of_first = -of_second
     of_first[..., HEADING] += jacobian[X] * seen[..., Y] - jacobian[Y] * seen[..., X]
     if has_clock(seen):

@@ -32,7 +32,7 @@ _PATH_LOSS_BOUNDS = {"at_1m_db": (-1000, 1000), "exponent": (0.1, 10), "sd_db": 
 _NODE_KEYS = (
     *("anchor", "heading_deg", "heading_sd_deg", "mobile", "anchor_sd_m", "height_m"),
     *("linear_array", "clockwise", "noise", "range_offset_m", "range_offset_sd_m", "clock"),
-    "odometry_noise",
+    *("odometry_noise", "start", "start_sd_m"),
 )
 _MAX_TIMEOUT = 1e9  # s
 _PLAIN = NodeConfig()
@@ -112,6 +112,11 @@ def _node(listed: Section, node_id: str, noise: Noise) -> NodeConfig:
         raise given.error(f"{name} cannot be both an anchor and mobile")
     if "anchor_sd_m" in given and anchor is None:
         raise given.error(f"{name} has anchor_sd_m, but is no anchor", "anchor_sd_m")
+    start = given.position("start")
+    if start is not None and anchor is not None:
+        raise given.error(f"{name} is an anchor, which needs no start; see anchor_sd_m", "start")
+    if "start_sd_m" in given and start is None:
+        raise given.error(f"{name} has start_sd_m, but no start", "start_sd_m")
     heading, heading_sd = _heading(given, name)
     far = limits.MAX_RANGE
     return NodeConfig(
@@ -128,6 +133,10 @@ def _node(listed: Section, node_id: str, noise: Noise) -> NodeConfig:
         clock=given.choice("clock", CLOCKS),
         anchor_sd=given.number("anchor_sd_m", 0, far),
         odometry_noise=_odometry_noise(given),
+        start=start,
+        start_sd=given.number("start_sd_m", limits.MIN_SD, far)
+        if "start_sd_m" in given
+        else _PLAIN.start_sd,
     )
 
 

@@ -58,6 +58,10 @@ def node_settings(node: NodeConfig) -> Settings:
         settings["anchor"] = f"[{_number(node.anchor[0])}, {_number(node.anchor[1])}]"
         if node.anchor_sd:
             settings["anchor_sd_m"] = _number(node.anchor_sd)
+    elif node.start is not None:
+        settings["start"] = f"[{_number(node.start[0])}, {_number(node.start[1])}]"
+        if node.start_sd != NodeConfig.start_sd:
+            settings["start_sd_m"] = _number(node.start_sd)
     if math.isinf(node.heading_sd):
         settings["heading_deg"] = "unknown"
     else:

@@ -12,6 +12,9 @@ from wsn_localization.core.links.models import LONGEST_DETOUR
 from wsn_localization.core.model import NodeConfig
 from wsn_localization.core.network import stages, status
 from wsn_localization.core.network.settling import SETTLING, unfinished
+from wsn_localization.core.network.starts import overruled
+from wsn_localization.core.network.strain import FOLDED, strained
+from wsn_localization.core.results import ANCHOR
 from wsn_localization.core.search.ambiguity import Ambiguity
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR
 from wsn_localization.core.search.wavefront import solved_places
@@ -24,7 +27,7 @@ from wsn_localization.core.variables.body import (
     recast,
     recast_matrix,
 )
-from wsn_localization.node.alerts import Alert
+from wsn_localization.node.alerts import Alert, start_alerts
 from wsn_localization.node.estimators import link_fits
 from wsn_localization.node.estimators.cascade import Cascade
 from wsn_localization.node.estimators.estimator import Fitted, Payload
@@ -90,6 +93,8 @@ class BpEstimator:
         self._cascade, self._remapped = Cascade(), False
         self._mapper.clear()
         self._placer: Placer | None = None
+        self._folded = False
+        self._overruled: str | None = None  # the warning of a wrong start
         self._star = Star(self._settings.name, self._stated, [], [], [], placing=False)
         self._hops, self._fitted_hops, self._recounted = 0, math.inf, False
         self._connected = None
@@ -201,6 +206,12 @@ class BpEstimator:
             norm = max(norm, 2.0 * self._review(beliefs))
         return norm
 
+    def _strained(self, beliefs: Sequence[Belief]) -> bool:
+        """Say whether the links show a fold. Among anchors alone, they would be to blame."""
+        if not self._star.edges or sum(belief.status != ANCHOR for belief in beliefs) < 2:
+            return False
+        return bool(strained(self._star.edges, self._cascade.marginals()[0])[0])
+
     def _review(self, beliefs: Sequence[Belief]) -> bool:
         """Look for surfaces, or if they stand check the links. Say whether anything has changed."""
         cascade, mapper = self._cascade, self._mapper
@@ -211,6 +222,7 @@ class BpEstimator:
             self._weigh(starting=False)
             cascade.examine()
             return True
+        self._folded = self._strained(beliefs)
         return self._health.update(
             self._star.fits, beliefs, *cascade.marginals(), bool(mapper.links)
         )
@@ -239,6 +251,12 @@ class BpEstimator:
         if star.edges and not (reason or anchor):
             vague = status.too_uncertain(cov, self._hops, star.edges, positions)[0]
             reason = status.TOO_UNCERTAIN if vague else ""
+        if self._settings.config.start:
+            start = self._stated.start, self._stated.start_var
+            resting = cascade.quiet and not reason
+            self._overruled = (
+                overruled([self._settings.name], *start, pose, cov) if resting else None
+            )
         if not (cascade.quiet or anchor):
             cov[:, XY, XY] += unfinished(cascade.drift())
         own, mapper = cascade.information[0, stages.FINAL], self._mapper
@@ -263,7 +281,8 @@ class BpEstimator:
 
     def alerts(self) -> list[Alert]:
         """Return what the node's links say is wrong."""
-        return self._health.alerts()
+        fold = [Alert(summary="network folded", detail=FOLDED)] * self._folded
+        return (fold or self._health.alerts()) + start_alerts(self._overruled)
 
     @property
     def deserved_heading_sd(self) -> float:

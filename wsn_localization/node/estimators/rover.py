@@ -14,7 +14,7 @@ from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import EARLY, LATE, Tracker
 from wsn_localization.core.variables.body import CLOCKED_POSE, POSE
-from wsn_localization.node.alerts import Alert
+from wsn_localization.node.alerts import Alert, start_alerts
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.output.fixes import Fixes
 from wsn_localization.node.protocol import wire
@@ -127,6 +127,9 @@ class Rover:
         self._forget_absent(links, now)
         before, inputs = self.fixes.newest, self.inbox.take(now)
         if self._fed_at is not None and now.clock - self._fed_at > _FORGOTTEN:
+            if self.fixes.newest:  # it has left its start since
+                config = replace(self._settings.config, start=None)
+                self._settings = replace(self._settings, config=config)
             self.tracker, self._fed_at = self._new_tracker(), None
         for given in sorted(inputs, key=lambda given: given.kind == ODOMETRY):
             self._fed_at = now.clock
@@ -154,10 +157,18 @@ class Rover:
     def alerts(self) -> list[Alert]:
         """Return the warnings since this was last called."""
         frozen, self.tracker.frozen = self.tracker.frozen, {}
-        return self.inbox.evidence.alerts() + [
-            Alert(summary=f"the link to {name!r} is frozen", detail=link.words(self._settings.name))
-            for name, link in frozen.items()
-        ]
+        start = start_alerts(self.tracker.start_warning(self._settings.name))
+        return (
+            self.inbox.evidence.alerts()
+            + start
+            + [
+                Alert(
+                    summary=f"the link to {name!r} is frozen",
+                    detail=link.words(self._settings.name),
+                )
+                for name, link in frozen.items()
+            ]
+        )
 
     def belief(self, snapshot: Belief, request: int) -> Belief:
         """Put the tracker's estimate into a belief, whose working state stays the snapshot's."""

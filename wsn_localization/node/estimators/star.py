@@ -46,6 +46,7 @@ class Star:
         self.needs_placement = models is not None and (
             placing or models.need_placement or bool(self.priors.loose_anchors[0])
         )
+        self.priors = self.priors.starting(self.needs_placement)
         # A link may have been fitted when a heading was less certain than it is now.
         free[0, HEADING] |= self.needs_placement or bool(models and models.fits.turn_var.any())
         self.variable, self.edges = covering(free), None
