@@ -208,9 +208,12 @@ class BpEstimator:
 
     def _strained(self, beliefs: Sequence[Belief]) -> bool:
         """Say whether the links show a fold. Among anchors alone, they would be to blame."""
-        if not self._star.edges or sum(belief.status != ANCHOR for belief in beliefs) < 2:
+        placer, edges = self._placing, self._star.edges
+        if not (placer and edges) or sum(belief.status != ANCHOR for belief in beliefs) < 2:
             return False
-        return bool(strained(self._star.edges, self._cascade.marginals()[0])[0])
+        # The last stage alone is far off for a while in any large network.
+        both = placer.poses, stages.pose(self._cascade.state)
+        return all(strained(edges, poses)[0] for poses in both)
 
     def _review(self, beliefs: Sequence[Belief]) -> bool:
         """Look for surfaces, or if they stand check the links. Say whether anything has changed."""
@@ -230,9 +233,11 @@ class BpEstimator:
     def advance(self, age: int, hops: int, behind: Mapping[str, int]) -> None:
         """Move toward there, with momentum that grows with `age`."""
         rounds = np.array([behind.get(name, 0) for name in self._star.names], float)
-        self._cascade.advance(age, hops, rounds)
         if placer := self._placing:
+            # While poses move far, two ends linearize their link apart, and momentum is unstable.
+            age = min(age, placer.calm)
             placer.advance(age, hops, rounds)
+        self._cascade.advance(age, hops, rounds)
 
     def payload(self, neighbors: int) -> Payload:
         """Return what to broadcast."""

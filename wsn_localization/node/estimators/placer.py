@@ -20,7 +20,7 @@ from wsn_localization.core.search.ambiguity import Ambiguity, find_rivals
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.wavefront import WAVEFRONT, anchor_places, place
 from wsn_localization.core.solvers import momentum
-from wsn_localization.core.variables.body import HEADING, POSE, apart, distance
+from wsn_localization.core.variables.body import HEADING, POSE, XY, apart, distance
 from wsn_localization.node.estimators.heavy_ball import HeavyBall, implied
 from wsn_localization.node.estimators.local_system import local_system
 from wsn_localization.node.estimators.star import Star
@@ -39,7 +39,7 @@ class Placer:
         self.rivals = Ambiguity.none(1)
         self.leapt = False  # the pose that the solver starts from has jumped; its owner clears this
         self._ball, self._inputs = HeavyBall(), dict[str, Floats]()
-        self._variable = POSE
+        self._variable, self.calm = POSE, 0  # rounds since any pose of the steps has moved far
 
     def _step(self, number: int) -> slice:
         return layout.step_columns(number, self._variable)
@@ -85,7 +85,9 @@ class Placer:
         return changed
 
     def _length(self) -> float:
-        return float(np.median(distance(self.poses[1:] - self.poses[0]))) + 1e-3
+        length = self._edges.models.length
+        length = np.where(np.isnan(length), distance(self.poses[1:] - self.poses[0]), length)
+        return float(np.median(length)) + 1e-3
 
     def _put(self, number: int, pose: Floats) -> None:
         """Set the result of a search, and restart the steps after it if it has leapt."""
@@ -155,6 +157,8 @@ class Placer:
                 pose = refinement.search_again(self._around, _SELF, poses, step)[0]
                 changed |= bool((np.abs(apart(pose, self.rows[0, own])) > 1e-9).any())
                 self._put(number, pose)
+        if self._moved("steps", self.rows[:, self._columns[XY]], WAVEFRONT.leap * length):
+            self.calm = 0
         self._information = np.array([system.information for system in systems])
         self._linear = np.array([system.linear for system in systems])
         self._base = np.concatenate([system.base for system in systems], axis=1)
@@ -172,6 +176,7 @@ class Placer:
 
     def advance(self, age: int, hops: int, behind: Floats) -> None:
         """Move the network's steps toward where the neighbors put them."""
+        self.calm += 1
         friction = momentum.friction(np.array(hops), np.zeros(()))
         self.rows[0, self._columns] = self._ball.advance(
             self.rows[:, self._columns], self._linear, self._residual, age, friction, behind
