@@ -18,6 +18,7 @@ from wsn_localization.core.results import CHI2_95, Tracks
 from wsn_localization.core.tracking.solve import track
 from wsn_localization.report.scores import score
 from wsn_localization.report.track_scores import score_tracks
+from wsn_localization.sim import ambiguous
 from wsn_localization.sim.robot import odometry
 from wsn_localization.sim.swarm import Channel, Swarm
 
@@ -216,6 +217,7 @@ LINKS = {
 PLACEMENT = {
     "ranges": _each(_solved, 3, radio="range", **_RANDOM),
     "ranges, two anchors": _each(_solved, 2, scene="random", nodes=8, radio="range", anchors=2),
+    "sparse ranges": _each(_solved, 8, ambiguous.sparse_ranges),
     "bearings": _each(_solved, 2, radio="bearing", **_RANDOM),
     "ranges and angles": _each(_solved, 2, radio="range-angle", unknown_headings=True, **_RANDOM),
     "mixed radios": _each(_solved, 2, scene="floor-plan", nodes=20, radio="mixed"),
@@ -254,6 +256,7 @@ HISTORY = {
     "a log of ranges": _each(_solved, 2, _logged, scene="random", nodes=10, radio="range"),
     "a log of paths": _each(_solved, 2, _logged, nodes=4),
     "anchors in feet": _each(_solved, 1, _in_feet),
+    "an aisle": _each(partial(_tracked, online=False), 3, ambiguous.aisle),
     "repeats": _each(partial(_tracked, online=True), 2, _stale),
     "an IMU": _each(
         partial(_tracked, online=True, imu=True), 1, _drive, measured=("range",), wheels=True

@@ -30,7 +30,6 @@ SLOW = (
     "core/network/test_network.py::test_bp_settles_soon",
     "core/network/test_network.py::test_the_ellipses_hold",
     "core/network/test_network.py::test_centrals_covariances",
-    "core/search/test_networks.py::test_ranges_alone_place_most",
     "core/tracking/test_drives.py",
     "node/test_health.py::test_a_still_network",
     "node/test_health.py::test_a_turned_radio",

@@ -22,6 +22,8 @@ nodes:
     mobile: true
     heading_deg: unknown
     height_m: 1.5
+    start: [3, -4]
+    start_sd_m: 0.5
     linear_array: true
     clockwise: true
     noise: {range_m: 0.02}
@@ -95,6 +97,15 @@ def test_an_argument_switches_the_walls(tmp_path):
 def test_a_deviation_of_nothing_is_ignored():
     settings = settings_of(sensor(id="b", anchor_sd=1, heading_deg="unknown", heading_sd_deg=3))
     assert settings.config == NodeConfig(heading_sd=math.inf)
+
+
+def test_half_a_start_is_refused():
+    with pytest.raises(InputError, match="lacks parameter start_y"):
+        sensor_settings(defaults(SENSOR) | {"start_x": 1.0})
+
+
+def test_an_argument_gives_a_start():
+    assert settings_of(sensor(id="b", start="1,-2.5")).config == NodeConfig(start=(1, -2.5))
 
 
 def test_a_part_of_a_path_loss_is_refused():

@@ -14,7 +14,7 @@ from ros.results import recorded
 from ros.rig import seconds
 from ros.room import face, planar, write_case, yaw
 from wsn_localization.core.model import OdometryNoise
-from wsn_localization.core.network.status import MIRRORED
+from wsn_localization.core.network.status import TWO_PLACES
 from wsn_localization.core.results import CHI2_95
 from wsn_localization.launching.plan import Process
 from wsn_localization.msg import MultipathMeasurement, PathMeasurement
@@ -136,7 +136,8 @@ def test_run_gives_a_nodes_own_reason_and_places_a_robot_in_a_still_scene(rig):
     (rig.folder / "paths.csv").write_text("\n".join(rows))
     run = rig.wsn("run", "paths.csv", "--out", "out.csv", "--processes", 1)
     assert rig.status_of(run) == 0
-    assert f"1 of 5 nodes unlocalized, the first being 'tag': {MIRRORED}" in rig.output(run)
+    reason = TWO_PLACES.format("(3.0, -4.0) and (3.0, 4.0)")
+    assert f"1 of 5 nodes unlocalized, the first being 'tag': {reason}" in rig.output(run)
     with (rig.folder / "out.csv").open() as file:
         (robot,) = (row for row in csv.DictReader(file) if row["node"] == "robot")
     assert (float(robot["x_m"]), float(robot["y_m"])) == pytest.approx((3, 4), abs=0.1)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 
 import numpy as np
 import pytest
@@ -13,8 +14,6 @@ from wsn_localization.core.results import CHI2_95
 from wsn_localization.report.scores import score
 
 ROBUST = pytest.mark.parametrize("method", ["bp", "central"])
-# The solver may put a few tags of a cluster on the other side, and then says so.
-FOLDED = pytest.mark.filterwarnings("ignore:other places fit the paths better")
 PLACES = {"a": (0, 0), "b": (6, 0), "c": (3, -9), "t": (3, 7), "u": (8, 6)}
 
 
@@ -40,11 +39,17 @@ def test_too_few_links_leave_a_node_unlocalized_with_advice(method, pairs, parts
 
 @ROBUST
 @pytest.mark.parametrize("height", [0.1, 0.5, 1.0, 2.0, 4.0])
-def test_near_the_line_of_two_anchors_the_ellipse_covers_both_sides(method, height):
+def test_two_anchors_give_one_ellipse_near_their_line_and_name_both_places_beyond(method, height):
     places = {**PLACES, "t": (2, height)}
     solution = solve(table(measured("at bt", places, "range")), anchored("ab", places), method)
     assert_no_side(solution, "t", (2, height), (2, -height))
-    assert "t" not in solution.reasons or height > 2
+    assert ("t" in solution.reasons) == (height > 1)
+    if height == 1:  # two places, of which one is reported
+        assert abs(of(solution.estimates, "t")[1]) == pytest.approx(1, abs=0.15)
+    if height > 1:
+        named = np.array(re.findall(r"\((\S+), (\S+)\)", solution.reasons["t"]), float)
+        assert named == pytest.approx(np.array([(2, -height), (2, height)]), abs=0.15)
+        assert "a start" in solution.reasons["t"]
 
 
 def cluster(seed, anchors):
@@ -56,7 +61,6 @@ def cluster(seed, anchors):
     return paths, places
 
 
-@FOLDED
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("line", [(0, 10), (0, 4, 10), (0, 3, 7, 10)])
 def test_tags_that_hear_each_other_cannot_vouch_for_their_side_of_anchors_in_line(seed, line):
@@ -67,7 +71,6 @@ def test_tags_that_hear_each_other_cannot_vouch_for_their_side_of_anchors_in_lin
         assert_no_side(solution, name, (x, y), (x, -y))
 
 
-@FOLDED
 @pytest.mark.parametrize("seed", range(12))
 def test_a_part_that_hinges_on_two_nodes_could_be_mirrored(seed):
     paths, places = cluster(seed, {"p": (0, 0), "q": (10, 0)})

@@ -38,19 +38,21 @@ def test_bp_settles_at_centrals_answer(radio):
     assert np.sqrt(apart.mahalanobis.mean()) < 0.2
 
 
-def test_ranges_alone_place_most_networks_of_which_few_nodes_hear_an_anchor():
-    """Now and then a part folds over, which docs/method.md lists as a limit."""
-    placed = 0
-    for seed in range(6):
-        paths, network, places = strewn(seed, nodes=80, neighbors=12)
-        anchor = np.isin(paths.ids, list(network.nodes))
-        heard = np.r_[paths.node[anchor[paths.neighbor]], paths.neighbor[anchor[paths.node]]]
-        assert np.bincount(heard).max() < 3
-        true = np.array(list(places.values()))
-        truth = Truth(tuple(places), true, *np.zeros((2, len(places))))
-        result = score(solve(paths, network, "central").estimates, truth)
-        placed += result.unlocalized <= 2 and result.rmse < 0.25 and result.coverage > 0.8
-    assert placed >= 5
+TWO_PLACES = pytest.mark.xfail(strict=True, reason="one node's few links fit another place as well")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[TWO_PLACES] * (seed in (20, 21))) for seed in range(24)]
+)
+def test_ranges_alone_place_a_network_of_which_few_nodes_hear_an_anchor(seed):
+    paths, network, places = strewn(seed, nodes=80, neighbors=12)
+    true = np.array(list(places.values()))
+    truth = Truth(tuple(places), true, *np.zeros((2, len(places))))
+    result = score(solve(paths, network, "central").estimates, truth)
+    assert result.unlocalized <= 2
+    assert result.rmse < 0.25
+    assert result.coverage > 0.8
 
 
 def test_coordinates_may_be_utm():

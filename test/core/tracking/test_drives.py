@@ -73,7 +73,7 @@ def test_a_ring_or_a_mirror_image_is_never_settled_by_driving_straight(anchors, 
         online
     )
     assert not run.localized.any()
-    assert run.reasons == {"robot": AMBIGUOUS}
+    assert run.reasons["robot"].startswith(AMBIGUOUS if anchors == "a" else "two places fit")
 
 
 def test_turning_settles_a_mirror_image():

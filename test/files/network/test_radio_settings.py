@@ -12,7 +12,7 @@ TEXT = """\
 # The hall.
 nodes:
   a: {anchor: [0, 1], anchor_sd_m: 0.05, heading_deg: unknown, height_m: 0, mobile: false}
-  b: {linear_array: true, clockwise: yes, noise: {angle_deg: 9}, heading_deg: 0}
+  b: {linear_array: true, clockwise: yes, noise: {angle_deg: 9}, heading_deg: 0, start: [2, 3]}
   c:
     range_offset_m: -0.25
     range_offset_sd_m: 0.1
@@ -26,7 +26,9 @@ walls: false
 NETWORK = Network(
     nodes={
         "a": NodeConfig(anchor=(0, 1), anchor_sd=0.05, heading_sd=math.inf, height=0),
-        "b": NodeConfig(linear_array=True, clockwise=True, noise=Noise(0.3, math.radians(9))),
+        "b": NodeConfig(
+            linear_array=True, clockwise=True, noise=Noise(0.3, math.radians(9)), start=(2, 3)
+        ),
         "c": NodeConfig(
             range_offset=-0.25,
             range_offset_sd=0.1,
@@ -53,6 +55,10 @@ def test_every_key_is_read_and_written(save, tmp_path):
         ("anchor: [0, 1], ", "", "line 3: node 'a' has anchor_sd_m, but is no anchor"),
         ("[0, 1]", "[0, 1, 3]", "line 3: .*its height goes under height_m"),
         ("height_m", "height", "line 3: unknown key 'height' .* did you mean height_m"),
+        ("mobile: false", "start: [0, 0]", "line 3: node 'a' is an anchor, which needs no start"),
+        ("start: [2, 3]", "start_sd_m: 2", "line 4: node 'b' has start_sd_m, but no start"),
+        ("[2, 3]", "[2, 3], start_sd_m: 0", "line 4: start_sd_m of node 'b' is '0'"),
+        ("[2, 3]", "2", "line 4: start of node 'b' must be two numbers"),
         ("clockwise: yes", "clockwise: 2", "line 4: clockwise of node 'b' is '2'"),
         ("angle_deg: 9", "angle_deg: -9", "line 4: angle_deg of node 'b' is '-9'"),
         ("{angle_deg: 9}", "0.1", "line 4: noise of node 'b' must hold 'key: value' pairs"),

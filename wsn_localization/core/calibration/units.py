@@ -145,7 +145,7 @@ def _misfit(still: Still, factor: float) -> float:
     sd = np.fmax(UNIT.noise * paths.range, np.maximum(paths.range_sd, still.network.noise.range_sd))
     problem = prepare(replace(paths, range_sd=sd), replace(still.network, nodes=nodes))
     try:
-        accepted = estimate(problem).accepted
+        accepted = estimate(problem, searching=False).accepted
     except np.linalg.LinAlgError:
         return 1.0
     return float(np.mean(np.bincount(problem.links.paths.link, accepted) == 0))

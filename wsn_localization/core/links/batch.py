@@ -16,7 +16,7 @@ from wsn_localization.core.variables.variable import Variable
 
 
 @dataclass(frozen=True)
-class Rivals:
+class Exclusions:
     """Which candidates cannot both be right. Masks are (links, paths, paths)."""
 
     exclusive: Mask  # two candidates that share a row
@@ -24,7 +24,7 @@ class Rivals:
     share: Floats  # (paths, links, 1): each candidate's chance among those readings
 
     @classmethod
-    def of(cls, paths: LinkPaths) -> Rivals | None:
+    def of(cls, paths: LinkPaths) -> Exclusions | None:
         """Find the rivals among paths (paths, links, 1), if there are any."""
         first, second = paths.first_row[..., 0].T, paths.second_row[..., 0].T
         same_row = first[:, None] == first[..., None]
@@ -47,7 +47,7 @@ class Batch:
     paths: LinkPaths  # (paths, links, 1); with a `clock`, ranges are counted from the shortest
     turn_var: Floats  # (links, 1): a `turn_prior`
     sides: int  # the readings that linear arrays make of one path: 1, 2 or 4
-    rivals: Rivals | None
+    rivals: Exclusions | None
     clock: Clock | None
 
     @classmethod
@@ -61,7 +61,7 @@ class Batch:
             paths=paths,
             turn_var=turn_var,
             sides=sides,
-            rivals=Rivals.of(paths),
+            rivals=Exclusions.of(paths),
             clock=Clock.of(paths, loss) if clock else None,
         )
 

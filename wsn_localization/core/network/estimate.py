@@ -114,14 +114,14 @@ def solve_graph(graph: Graph, placement: Placement | None, searching: bool = Fal
     return central.solve(placement.poses)
 
 
-def estimate(problem: Problem, log: Log | None = None) -> Run:
-    """Localize by rounds that go into a `log`, or without one exactly."""
+def estimate(problem: Problem, log: Log | None = None, searching: bool = True) -> Run:
+    """Localize by rounds that go into a `log`, or without one as `solve_graph` does."""
     graph = fit_graph(problem)
     placement = Placement(graph) if graph.needs_placement else None
     active = np.isfinite(graph.routes.hops)
     solver = None
     if log is None:
-        optimum, settled = solve_graph(graph, placement, searching=True), True
+        optimum, settled = solve_graph(graph, placement, searching), True
     else:
         solver = _by_rounds(graph, placement, log)
         optimum, active, settled = solver.optimum(), solver.active, bool(solver.settled)

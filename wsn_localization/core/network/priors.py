@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -87,7 +87,10 @@ def _node_terms(
     if stage >= stages.START:
         heading = -stages.heading(state) * ~priors.loose_anchors
         probes = span.stop - span.start - 1
-        terms = pose_terms(heeded(priors, placed), variable_of(state, -2), heading, probes)
+        if np.isfinite((priors := heeded(priors, placed)).start_var).any():
+            # It has had its say in placement. Here it would draw on ranges that nothing checks.
+            priors = replace(priors, start=placed[:, XY] + 0 * priors.start)
+        terms = pose_terms(priors, variable_of(state, -2), heading, probes)
         if floating:
             terms.fixed[:, XY], terms.weight[:, XY] = False, 0
         return terms

@@ -163,9 +163,9 @@ def find_rivals(
     middle, mirrors = queries.guess + mean, take(mirrors, doubtful)
     mean, cov = mean[:, XY], cov[:, XY, XY] + 1e-6 * modes.covariance[:, 0, XY, XY]
     mean, cov = _symmetric(mirrors, queries.guess, mean, cov)
-    middle[:, XY] = queries.guess[:, XY] + mean
     off = np.hypot(*mean.T) / np.sqrt(planar_trace(cov)) / AMBIGUITY.skew
     followed = np.clip(2 * off - 2, 0, 1) * ~fixed[asked]
+    middle[:, XY] = queries.guess[:, XY] + mean * followed[:, None]
     between = (followed > 0) & _in_a_gap(queries, modes, middle)
     result.shift[asked] = mean * (followed * ~between)[:, None]
     about = cov + outer(mean - result.shift[asked])

@@ -15,7 +15,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import inverse, outer, quadratic
 from wsn_localization.core.model import Floats, Indices, Mask
-from wsn_localization.core.variables.body import distance, planar_trace
+from wsn_localization.core.variables.body import conditioned, distance, planar_trace
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,8 @@ class ContestModel:
     """What the odds between two places mean."""
 
     apart: float = 16.0  # squared standard deviations beyond which a place is another one
-    near: float = 1.0  # m; one ellipse serves for two places that are no farther apart
+    near: float = 1.0  # m within which two places are as good as one,
+    useful: float = 2.5  # and within which one ellipse over both is still of use
     open: float = 0.2  # a rival's chance above which a fixed node reports neither place,
     covered: float = 0.002  # and down to which the ellipse reaches for it
     better: float = 0.3  # log odds by which a rival must lead to take over; less may be rounding
@@ -72,7 +73,7 @@ def differing(positions: Floats, best: Floats, covariance: Floats) -> Mask:
 
 def far_apart(length: Floats, covariance: Floats) -> Mask:
     """Mark the lengths between two places at which one ellipse, stretched, would be of no use."""
-    return length**2 > np.maximum(CONTEST.near**2, CONTEST.apart * planar_trace(covariance))
+    return length**2 > np.maximum(CONTEST.useful**2, CONTEST.apart * planar_trace(covariance))
 
 
 def components(ends: Indices, joined: Mask, places: int) -> Indices:
@@ -144,7 +145,8 @@ class Rivals:
         offset = self.position[rows] - position[rows, None]
         wanted = np.where(counts, -0.5 / log_chance, 0)[rows]  # one over the squared deviations
         for _ in range(_STRETCHES):
-            lack = wanted - 1 / (quadratic(inverse(covariance[rows])[:, None], offset) + 1e-12)
+            information = inverse(conditioned(covariance[rows], 1e-12))
+            lack = wanted - 1 / (quadratic(information[:, None], offset) + 1e-12)
             worst = np.arange(len(rows)), lack.argmax(axis=1)
             covariance[rows] += outer(offset[worst]) * np.maximum(lack[worst], 0)[:, None, None]
         return covariance

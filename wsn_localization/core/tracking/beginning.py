@@ -13,19 +13,25 @@ from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RIVALS, Limits
 
 
+def _log_prior(squared: Floats) -> Floats:
+    return np.maximum(-squared / 2, RIVALS.log_carried)
+
+
 def near_start(bank: Bank, start: Floats, var: Floats) -> Bank:
     """Take a start as a measurement. Hypotheses that contradict it stay, in case it is wrong."""
     squared = squared_offset(bank.mean, bank.covariance, start, var)
     right = squared < CONTEST.wrong_start**2
     mean, covariance = towards(bank.mean, bank.covariance, start, var, right)
-    log_weight = bank.log_weight + np.maximum(-squared / 2, RIVALS.log_carried)
+    log_weight = bank.log_weight + _log_prior(squared)
     return bank._replace(mean=mean, covariance=covariance, log_weight=log_weight)
 
 
 def decided_by_start(bank: Bank, start: Floats, var: Floats) -> Bank:
-    """Favor, of the hypotheses that fit alike, those nearer a start."""
+    """Favor, of the hypotheses that fit alike, those nearer a start. A wrong one is taken back."""
     squared = squared_offset(bank.mean, bank.covariance, start, var)
-    return bank._replace(log_weight=reweighed(bank.log_weight, squared))
+    log_weight = reweighed(bank.log_weight - _log_prior(squared), squared)
+    right = squared[log_weight.argmax()] < CONTEST.wrong_start**2
+    return bank._replace(log_weight=log_weight + right * _log_prior(squared))
 
 
 def start_warning(

@@ -74,8 +74,14 @@ class Tracked:
     """The result of tracking."""
 
     tracks: Tracks
-    reasons: dict[str, str]  # for the nodes whose last pose is unlocalized
+    gaps: dict[str, str]  # why each node was unlocalized when it last was, if ever
     surfaces: Known = NO_SURFACES
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """Return those of the nodes whose last pose is unlocalized."""
+        last = dict(zip(self.tracks.estimates.ids, self.tracks.estimates.status, strict=True))
+        return {name: why for name, why in self.gaps.items() if last[name] == UNLOCALIZED}
 
 
 def mobile_ids(paths: Paths, network: Network) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import run_starts
 from wsn_localization.core.model import Floats, Indices
-from wsn_localization.core.search.rivals import CONTEST, differing, far_apart
+from wsn_localization.core.search.rivals import CONTEST, differing
 from wsn_localization.core.tracking.courses import Courses, Smoothed
 from wsn_localization.core.tracking.link_rows import LinkRows
 from wsn_localization.core.tracking.settings import SMOOTHER
@@ -53,7 +53,7 @@ def mirrored(found: Smoothed, courses: Courses, links: LinkRows) -> Floats:
     sides = np.c_[np.ones(len(pose), bool), np.c_[left > 0, left < 0] & courses.coasts[:, None]]
     chosen = (surplus <= 0)[stretch, None] & sides
     heard = (np.bincount(stretch[at], minlength=len(starts)) > SMOOTHER.line)[stretch]
-    far = chosen & (heard & far_apart(distance(image - pose), found.covariance))[:, None]
+    far = chosen & (heard & differs & (distance(image - pose) > CONTEST.near))[:, None]
     far[:, 1:] &= (far[:, 1:] != far[:, :1]).any(axis=0)
     distinct = far.any(axis=0)
     return np.where(chosen[:, distinct, None], image[:, None], pose[:, None])

@@ -62,7 +62,7 @@ def track_online(
         [np.empty((len(t), *shape)) for t in times]
         for shape in ((POSE.size,), (POSE.size, POSE.size))
     )
-    events, reasons, atlases = _events(movers), {}, [Atlas() for _ in movers]
+    events, gaps, atlases = _events(movers), {}, [Atlas() for _ in movers]
     for done, (time, kind, *place) in enumerate(events):
         node, row = map(int, place)
         mover, tracker = movers[node], trackers[node]
@@ -78,7 +78,8 @@ def track_online(
         else:
             estimate = tracker.estimate(time)
             poses[node][row], covariances[node][row] = estimate.pose, estimate.covariance
-            reasons[mover.name] = estimate.reason
+            if estimate.reason:
+                gaps[mover.name] = estimate.reason
             atlases[node].see(tracker.state(time))
             for listener in listeners[node]:
                 trackers[listener].hear(mover.name, estimate.belief)
@@ -87,6 +88,6 @@ def track_online(
     tracks = tracks_of(zip(names, times, poses, covariances, strict=True))
     return Tracked(
         tracks=tracks,
-        reasons={name: why for name, why in reasons.items() if why},
+        gaps=gaps,
         surfaces=every_surface(atlases),
     )

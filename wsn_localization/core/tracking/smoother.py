@@ -49,7 +49,8 @@ def _best(
 ) -> tuple[Smoothed, Rivals]:
     """Smooth from the filter's track and from its mirror image, and keep the better parts."""
     found = courses.smoothed(guess, SMOOTHER.start_sd, progress)
-    if not (images := mirrored(found, courses, links)).size:
+    # Paths by way of surfaces tell the side, and the evidence does not weigh their routes.
+    if len(found.surfaces.post) or not (images := mirrored(found, courses, links)).size:
         return found, Rivals(found.pose[:, None, XY], np.full((len(guess), 1), -np.inf))
     contest = Contest(courses, found.pose, near=True)
     contest.enter(images)
@@ -73,13 +74,19 @@ class _Track(NamedTuple):
     covariance: Floats
     lost: Mask
     rivals: Rivals  # for whichever pose is reported
-    reason: str = ""  # why the last pose has a rival, if it has
+    open: Mask
+    other: Floats  # as `Rivals.open` gives these
 
     @classmethod
     def none(cls, count: int) -> _Track:
         pose, rivals = np.zeros((count, POSE.size)), np.full((count, 1), -np.inf)
         covariance = np.tile(MAX_RANGE**2 * np.eye(POSE.size), (count, 1, 1))
-        return cls(pose, covariance, np.ones(count, bool), Rivals(pose[:, None, XY], rivals))
+        lost = np.ones(count, bool)
+        return cls(pose, covariance, lost, Rivals(pose[:, None, XY], rivals), ~lost, pose[:, XY])
+
+    def reason(self, row: int) -> str:
+        """Say why a pose is open, if it is."""
+        return undecided(np.stack([self.pose[row, XY], self.other[row]])) * bool(self.open[row])
 
     def reported(self, online: Estimates | None) -> tuple[Floats, Floats]:
         """Return the poses and covariances; where it is lost those of an `online` track, or NaN."""
@@ -116,8 +123,7 @@ def _track(
     rivals = _rivals_at(times, position, of_filter, (chain.times, found.pose[:, XY], rivals))
     is_open, other = rivals.open(position, covariance[:, XY, XY], RIVALS.undecided)
     wide = np.linalg.eigvalsh(covariance[:, XY, XY])[:, 1] > limits.position_sd**2
-    reason = undecided(np.stack([position[-1], other[-1]])) if is_open[-1] else ""
-    return _Track(pose, covariance, is_open | wide, rivals.beside(position), reason)
+    return _Track(pose, covariance, is_open | wide, rivals.beside(position), is_open, other)
 
 
 def smooth(
@@ -151,11 +157,12 @@ def smooth(
     online = None
     if any(track.lost.mean() > SMOOTHER.missing for track in tracks.values()):
         online = track_online(movers, lambda _: fixed, network, limits).tracks.estimates
-    parts, reasons, first = [], {}, 0
+    parts, gaps, first = [], {}, 0
     for mover, fixes, track in zip(movers, all_fixes, tracks.values(), strict=True):
         own, first = slice(first, first + len(track.pose)), first + len(track.pose)
         pose, covariance = track.reported(online and take(online, own))
         parts.append((mover.name, mover.times, pose, covariance))
-        if np.isnan(pose[-1, X]):
-            reasons[mover.name] = track.reason or reason_of(fixes) or TOO_UNCERTAIN
-    return Tracked(tracks=tracks_of(parts), reasons=reasons, surfaces=surfaces)
+        for row in np.flatnonzero(np.isnan(pose[:, X]))[-1:].tolist():
+            before = [fix for fix in fixes if fix.estimate.time <= mover.times[row]]
+            gaps[mover.name] = track.reason(row) or reason_of(before) or TOO_UNCERTAIN
+    return Tracked(tracks=tracks_of(parts), gaps=gaps, surfaces=surfaces)

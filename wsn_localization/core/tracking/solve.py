@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -29,6 +29,7 @@ from wsn_localization.core.tracking.review import frozen_links, reviewed, rows_o
 from wsn_localization.core.tracking.smoother import smooth
 
 Solver = Callable[[Paths, Network], Solution]
+_NOTABLE_GAP = 0.25  # share of a track; any begins with a few poses unlocalized
 _BEHIND_MOBILE = (
     "its only way to an anchor is over a mobile node, and a track places no fixed node; link it to "
     "a fixed one, or make it an anchor"
@@ -98,6 +99,15 @@ def _of_start(mover: Mover, tracks: Tracks) -> str | None:
     return start_warning(mover.name, mover.reckoning, began, *track)
 
 
+def _of_gaps(tracked: Tracked) -> Iterator[str]:
+    """Warn of tracks that lack much, although they end well."""
+    found, ended = tracked.tracks.estimates, tracked.reasons
+    for name, why in tracked.gaps.items():
+        lost = np.isnan(found.heading[rows_of(name, tracked.tracks)]).mean()
+        if lost > _NOTABLE_GAP and name not in ended:
+            yield f"{lost:.0%} of the track of {name!r} is unlocalized; when it last was: {why}"
+
+
 def track(
     paths: Paths,
     network: Network,
@@ -137,6 +147,7 @@ def track(
     solution = with_last_poses(_with_true_reasons(replace(solution, plan=plan), tracks), tracked)
     said = [*(warning.message for warning in caught), *map(InputWarning, frozen_links(tracks))]
     said += map(InputWarning, filter(None, (_of_start(mover, tracks) for mover in found)))
+    said += map(InputWarning, _of_gaps(tracked))
     misfit = sum(link.accepted - UNIT.tracked * link.paths for link in tracks.links) < 0
     if unit := wrong_unit(paths, network, imus, misfit):
         solution, said = solution.without_positions(WRONG_UNIT), [InputWarning(unit)]
