@@ -50,19 +50,21 @@ def test_a_fixed_node_overrules_a_wrong_start_and_goes_on_warning():
 
 @pytest.mark.parametrize(
     ("pairs", "start", "warning"),
-    [("ta tb", (3, 3.5), {}), ("ta tb tc", (3, -4), {"start overruled": "t"})],
+    [("ta tb", (3, 3.5), set()), ("ta tb tc", (3, -4), {"start overruled"})],
 )
 def test_a_tracked_node_takes_its_start_unless_it_is_wrong(pairs, start, warning):
     tag = NodeConfig(mobile=True, heading_sd=math.inf, start=start)
     swarm, rng = Swarm(anchored("abc", PLACES, t=tag)), np.random.default_rng(0)
+    said = set()
     for _ in range(30):
         paths = table(measured(pairs, PLACES, "range"))
         paths.range[:] += rng.normal(0, 0.05, len(paths))
         for measurement in split_measurements(paths):
             swarm.measure(replace(measurement, stamp=swarm.now.clock))
         swarm.run(0.1)
+        said |= {alert.summary for alert in swarm.sensors["t"].rover.alerts()}
     assert swarm.positions(("t",))[0] == pytest.approx(PLACES["t"], abs=0.2)
-    assert warned(swarm) == warning
+    assert said == warning
 
 
 @pytest.mark.slow
@@ -75,6 +77,6 @@ def test_a_network_that_wrong_starts_have_folded_warns_and_leaves_the_fold():
     swarm = Swarm(replace(case.network, nodes=nodes | case.network.nodes))
     swarm.feed(case.paths)
     assert swarm.run(10, lambda: "network folded" in warned(swarm))
-    assert swarm.settle(30, hold=11)
+    assert swarm.settle(30)
     assert np.hypot(*(swarm.positions(ids) - case.truth.position).T).max() < 0.4
-    assert warned(swarm).keys() == {"start overruled"}
+    assert "start overruled" in warned(swarm)

@@ -15,6 +15,7 @@ from wsn_localization.core.model import METHODS, Indices, Mask, Network, Paths
 from wsn_localization.core.network import outcome, status
 from wsn_localization.core.network.current import current
 from wsn_localization.core.network.estimate import Log, Progress, Run, estimate
+from wsn_localization.core.network.multistart import unconvinced
 from wsn_localization.core.network.problem import Problem, prepare
 from wsn_localization.core.network.starts import overruled
 from wsn_localization.core.paper.rounds import PaperRounds
@@ -159,12 +160,11 @@ def solve(
         ) from None
     solution = _assemble(problem, method, run, _reasons(paths, problem, method, run), residuals)
     if unit := wrong_unit(paths, network, {}, misfit=said is not None):
-        solution, said, started = solution.without_positions(WRONG_UNIT), unit, None
-    else:
-        priors, found = problem.priors, solution.estimates
-        started = overruled(
-            found.ids, priors.start, priors.start_var, found.position, found.covariance
-        )
+        solution, said = solution.without_positions(WRONG_UNIT), unit
+    priors, found = problem.priors, solution.estimates
+    if not said and run.rare is not None:
+        said = unconvinced(run.rare, np.array(found.status) == LOCALIZED)
+    started = overruled(found.ids, priors.start, priors.start_var, found.position, found.covariance)
     for message in filter(None, (jumped, said, started)):
         warnings.warn(message, InputWarning, stacklevel=2)
     return solution

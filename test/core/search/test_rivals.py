@@ -42,6 +42,7 @@ def test_an_ellipse_reaches_as_far_for_a_rival_as_its_chance_asks(chance):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the search seldom arrived")
 @pytest.mark.parametrize("seed", [3, 32, 83, 123, 172, 180, 364])
 def test_a_network_that_the_wavefront_folds_is_put_right(seed):
     case = sparse_ranges(seed)
@@ -50,6 +51,13 @@ def test_a_network_that_the_wavefront_folds_is_put_right(seed):
     assert result.coverage > 0.8
     assert result.mahalanobis[result.errors > 1].max(initial=0) < 25
     assert result.unlocalized < len(case.truth.ids) / 2
+
+
+@pytest.mark.slow
+def test_a_search_that_seldom_finds_its_answer_again_says_so():
+    case = sparse_ranges(403)
+    with pytest.warns(InputWarning, match="may have missed a better answer"):
+        solve(case.paths, case.network, "central")
 
 
 def test_a_part_that_can_flip_names_both_places_of_each_node():

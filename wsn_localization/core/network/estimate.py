@@ -35,6 +35,7 @@ class Run:
     settled: bool
     edges: Edges | None = None  # of `bp` and `central`
     bounces: outcome.Bounces | None = None  # where any node has found surfaces
+    rare: Mask | None = None  # as in `Searched`
 
 
 class Iterative(Protocol):
@@ -158,4 +159,5 @@ def estimate(problem: Problem, log: Log | None = None, searching: bool = True) -
         settled=settled,
         edges=graph.edges,
         bounces=bounces,
+        rare=placement.searched.rare if placement and placement.searched else None,
     )

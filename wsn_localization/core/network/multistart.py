@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +27,12 @@ class MultistartModel:
     agreed: float = 0.25  # share of the starts by scaling that vouch for a place, if they reach it
     settled: float = 0.95  # share of the nodes that must be vouched for or open, for it to end
     hope: float = 40.0  # log odds that a far rival may lag, and yet win once its own flaws are out
+    doubt: float = -2.0  # log odds that it is granted in any case, if few starts reach the best
     far: float = 0.5  # share of the links' length by which such a rival moves
     large: float = 3.0  # more than so many nodes
+    notable: float = (
+        0.1  # share of the nodes that are not vouched for, above which a warning is due
+    )
 
 
 MULTISTART = MultistartModel()
@@ -39,7 +43,22 @@ class Searched(NamedTuple):
 
     pose: Floats  # (nodes, size): for the stages to start from
     rivals: Rivals
-    unrivalled: Mask  # (nodes,): many starts have led to its place, and none to another as good
+    ranged: Mask  # (nodes,): it has ranges alone, so that the starts have tried all its places
+    unrivalled: Mask  # of those: many starts have led to its place, and none to another as good
+    rare: Mask  # of those: few have
+
+
+def unconvinced(rare: Mask, localized: Mask) -> str | None:
+    """Return the warning that the search may have missed the answer, if it is due."""
+    if (count := int((rare & localized).sum())) <= max(
+        MULTISTART.large, MULTISTART.notable * localized.sum()
+    ):
+        return None
+    return (
+        f"the search seldom arrived at the places of {count:,} nodes, so it may have missed a better "
+        "answer, far from this one; more links, anchors near the corners or a start for some nodes "
+        "would settle it"
+    )
 
 
 class _Passes:
@@ -87,6 +106,14 @@ class _Passes:
         self._pursued += int(size.argmax()), len(size)
         return contest.enter(other.pose[:, None])
 
+    def log_odds(self) -> Floats:
+        """Return the rivals'. Where fresh starts seldom reach the best place, theirs may be it."""
+        odds = self.contest.log_odds.copy()
+        fresh = odds[:, self._afresh]
+        doubted = ~self.agreed[:, None] & (fresh > -MULTISTART.hope / 2)
+        odds[:, self._afresh] = np.where(doubted, np.maximum(fresh, MULTISTART.doubt), fresh)
+        return np.where(self.landscape.movable[:, None], odds, -np.inf)
+
     def take(self) -> bool:
         """Take a pass, and say whether another is worth while."""
         improved = self._from_afar() | self._from_nearby(self.contest) | self._pursue()
@@ -108,6 +135,11 @@ def search(graph: Graph, placed: Floats) -> Searched | None:
             break
     found = passes.contest
     moved = differing(placed[:, None, XY], found.pose[:, XY], found.covariance).any()
-    unrivalled = passes.agreed & passes.landscape.flippable & ~found.rivals.counting.any(axis=1)
-    rivals = replace(found.rivals, log_odds=np.where(sensors[:, None], found.log_odds, -np.inf))
-    return Searched(found.pose.copy() if moved else placed, rivals, unrivalled)
+    rivals, ranged = (
+        Rivals(found.answers.pose[..., XY], passes.log_odds()),
+        passes.landscape.flippable,
+    )
+    unrivalled = passes.agreed & ranged & ~rivals.likelier(CONTEST.open).any(axis=1)
+    return Searched(
+        found.pose.copy() if moved else placed, rivals, ranged, unrivalled, ranged & ~passes.agreed
+    )

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from wsn_localization.core.algebra import outer
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.network import multistart, refinement
 from wsn_localization.core.network.priors import NodeTerms
@@ -32,7 +33,7 @@ class Placement:
             graph.edges.ends, graph.edges.models, graph.routes.listens, graph.rank, graph.priors
         )
         self.poses: Floats = np.zeros((len(graph.rank), graph.variable.size))
-        self._searched: multistart.Searched | None = None
+        self.searched: multistart.Searched | None = None
         self._body = variable_of(anchor_places(graph.priors).pose)
 
     def _spread(self, places: Places, solved: Places | None) -> Iterator[None]:
@@ -72,7 +73,7 @@ class Placement:
 
     def search(self) -> None:
         """Look for better `poses` from other starts, and for their rivals."""
-        self._searched = found = multistart.search(self._graph, self.poses)
+        self.searched = found = multistart.search(self._graph, self.poses)
         if found and found.pose is not self.poses:
             poses, later = recast(found.pose, self._body), self._graph.routes.mobile_hops > 0
             poses[later] = refinement.search_again(self._around, np.flatnonzero(later), poses, 0.0)
@@ -81,10 +82,15 @@ class Placement:
     def ambiguity(self, solved: Places, information: Floats) -> Ambiguity:
         """Confirm the solver's places outward from the certain ones, and search for rivals."""
         confirmed, pose = anchor_places(self._graph.priors), solved.pose[:, 0]
-        if self._searched:
-            nodes = np.flatnonzero(self._searched.unrivalled)
+        if self.searched:
+            nodes = np.flatnonzero(self.searched.unrivalled)
             confirmed.put(nodes, take(solved, nodes))
         for _ in self._spread(confirmed, solved):
             pass
         found = find_rivals(self._around, np.arange(len(pose)), confirmed, pose, information)
-        return replace(found, rivals=self._searched and self._searched.rivals)
+        if not self.searched:
+            return found
+        # A node's own links may favor another place, but the whole network has spoken against it.
+        refused = found.shift * self.searched.ranged[:, None]
+        shift, spread = found.shift - refused, found.spread + outer(refused)
+        return replace(found, shift=shift, spread=spread, rivals=self.searched.rivals)

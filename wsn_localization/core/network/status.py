@@ -117,10 +117,13 @@ def marginals(
     full_cov[:, XY, XY] += rivals.spread
     places, split = rivals.places, rivals.split
     if whole := rivals.rivals:
-        contested, other = whole.open(solved[:, XY], cov[:, XY, XY], CONTEST.open)
+        (contested, other), (weighed, _) = (
+            whole.open(solved[:, XY], cov[:, XY, XY], chance, CONTEST.useful)
+            for chance in (CONTEST.open, CONTEST.covered)
+        )
         places = np.where(contested[:, None, None], np.stack([solved[:, XY], other], 1), places)
         # Where it has weighed a node's rival together with the neighbors', it knows better.
-        split = contested | (split & ~whole.open(solved[:, XY], cov[:, XY, XY], CONTEST.covered)[0])
+        split = contested | (split & ~weighed)
         full_cov[:, XY, XY] = whole.covering(full[:, XY], full_cov[:, XY, XY])
     exact = priors.anchors & (priors.anchor_var == 0)
     full[exact, XY], full_cov[exact, XY], full_cov[exact, :, XY] = priors.anchor[exact], 0, 0

@@ -15,7 +15,7 @@ from wsn_localization.core.algebra import inverse, outer, run_starts, transposed
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.search.modes import Modes, Queries, find_modes, log_posterior
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
-from wsn_localization.core.search.rivals import Rivals, far_apart
+from wsn_localization.core.search.rivals import CONTEST, Rivals, far_apart
 from wsn_localization.core.search.sampling import sample
 from wsn_localization.core.search.symmetry import Mirrors, find_mirrors
 from wsn_localization.core.search.wavefront import WAVEFRONT, agreeing
@@ -178,7 +178,9 @@ def find_rivals(
     astray = ~(agreeing(modes, queries.guess) & (modes.share > 0)).any(axis=1)
     astray &= ~confirmed.single[nodes[asked]] & ~only_anchors[asked]
     too_wide = planar_trace(cov) > (AMBIGUITY.widest * reach) ** 2
-    result.split[asked] = between & far_apart(2 * distance(mean), modes.damped[:, 0])
+    result.split[asked] = between & far_apart(
+        2 * distance(mean), modes.damped[:, 0], CONTEST.useful
+    )
     result.open[asked] = (too_wide | astray) & ~fixed[asked]
     result.places[asked] = _places(modes, mirrors)
     return result

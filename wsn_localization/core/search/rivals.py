@@ -24,7 +24,7 @@ class ContestModel:
 
     apart: float = 16.0  # squared standard deviations beyond which a place is another one
     near: float = 1.0  # m within which two places are as good as one,
-    useful: float = 2.5  # and within which one ellipse over both is still of use
+    useful: float = 2.5  # and within which a fixed node's ellipse over both is still of use
     open: float = 0.2  # a rival's chance above which a fixed node reports neither place,
     covered: float = 0.002  # and down to which the ellipse reaches for it
     better: float = 0.3  # log odds by which a rival must lead to take over; less may be rounding
@@ -71,9 +71,9 @@ def differing(positions: Floats, best: Floats, covariance: Floats) -> Mask:
     return quadratic(inverse(covariance)[:, None], positions - best[:, None]) > CONTEST.apart
 
 
-def far_apart(length: Floats, covariance: Floats) -> Mask:
+def far_apart(length: Floats, covariance: Floats, least: float) -> Mask:
     """Mark the lengths between two places at which one ellipse, stretched, would be of no use."""
-    return length**2 > np.maximum(CONTEST.useful**2, CONTEST.apart * planar_trace(covariance))
+    return length**2 > np.maximum(least**2, CONTEST.apart * planar_trace(covariance))
 
 
 def components(ends: Indices, joined: Mask, places: int) -> Indices:
@@ -115,32 +115,38 @@ class Rivals:
     position: Floats  # (places, rivals, 2)
     log_odds: Floats  # (places, rivals): against the place that is reported; -inf: no rival
 
-    @property
-    def counting(self) -> Mask:
-        """Mark the rivals that are likely enough for an ellipse to reach for."""
-        return self.log_odds > math.log(CONTEST.covered)
+    def likelier(self, chance: float) -> Mask:
+        """Mark the rivals that have more than a chance."""
+        return self.log_odds > math.log(chance / (1 - chance))
 
     def beside(self, position: Floats) -> Rivals:
         """Add the positions (places, 2) that the odds are against, for another to be reported."""
         even = np.zeros((len(position), 1))
         return Rivals(np.hstack([self.position, position[:, None]]), np.c_[self.log_odds, even])
 
-    def open(self, position: Floats, covariance: Floats, chance: float) -> tuple[Mask, Floats]:
-        """Mark the places that have a rival above a `chance`, and return where it is (places, 2).
+    def open(
+        self, position: Floats, covariance: Floats, chance: float, least: float
+    ) -> tuple[Mask, Floats]:
+        """Mark the places with a rival above a `chance`, at `least` so far off, and say where.
 
-        That is NaN unless there is just one.
+        That position (places, 2) is NaN unless there is just one.
         """
-        likely = self.log_odds > math.log(chance / (1 - chance))
-        likely &= far_apart(distance(self.position - position[:, None]), covariance[:, None])
+
+        def away(origin: Floats) -> Mask:
+            return far_apart(distance(self.position - origin[:, None]), covariance[:, None], least)
+
+        likely = self.likelier(chance) & away(position)
         chief = np.where(likely, self.log_odds, -np.inf).argmax(axis=1)
-        other = self.position[np.arange(len(chief)), chief]
-        third = likely & far_apart(distance(self.position - other[:, None]), covariance[:, None])
-        undecided = likely.sum(axis=1) > 0
-        return undecided, np.where((undecided & ~third.any(axis=1))[:, None], other, np.nan)
+        other, undecided = self.position[np.arange(len(chief)), chief], likely.sum(axis=1) > 0
+        alone = undecided & ~(likely & away(other)).any(axis=1)
+        return undecided, np.where(alone[:, None], other, np.nan)
 
     def covering(self, position: Floats, covariance: Floats) -> Floats:
         """Stretch covariances (places, 2, 2) until a rival's chance lies as far out as it does."""
-        log_chance, counts = -np.logaddexp(0, -np.minimum(self.log_odds, 0)), self.counting
+        log_chance, counts = (
+            -np.logaddexp(0, -np.minimum(self.log_odds, 0)),
+            self.likelier(CONTEST.covered),
+        )
         rows, covariance = np.flatnonzero(counts.any(axis=1)), covariance.copy()
         offset = self.position[rows] - position[rows, None]
         wanted = np.where(counts, -0.5 / log_chance, 0)[rows]  # one over the squared deviations

@@ -121,7 +121,7 @@ def _track(
     there = interpolated(fixed_at, chain.times, found.pose[:, XY])
     of_filter = fixed_at, there, rivals_left(guess.banks, there)
     rivals = _rivals_at(times, position, of_filter, (chain.times, found.pose[:, XY], rivals))
-    is_open, other = rivals.open(position, covariance[:, XY, XY], RIVALS.undecided)
+    is_open, other = rivals.open(position, covariance[:, XY, XY], RIVALS.undecided, CONTEST.near)
     wide = np.linalg.eigvalsh(covariance[:, XY, XY])[:, 1] > limits.position_sd**2
     return _Track(pose, covariance, is_open | wide, rivals.beside(position), is_open, other)
 
