@@ -50,14 +50,13 @@ class Searched(NamedTuple):
 
 def unconvinced(rare: Mask, localized: Mask) -> str | None:
     """Return the warning that the search may have missed the answer, if it is due."""
-    if (count := int((rare & localized).sum())) <= max(
-        MULTISTART.large, MULTISTART.notable * localized.sum()
-    ):
+    count = int((rare & localized).sum())
+    if count <= max(MULTISTART.large, MULTISTART.notable * localized.sum()):
         return None
     return (
-        f"the search seldom arrived at the places of {count:,} nodes, so it may have missed a better "
-        "answer, far from this one; more links, anchors near the corners or a start for some nodes "
-        "would settle it"
+        f"the search seldom arrived at the places of {count:,} nodes, so it may have missed a "
+        "better answer, far from this one; more links, anchors near the corners or a start for "
+        "some nodes would settle it"
     )
 
 

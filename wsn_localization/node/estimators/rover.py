@@ -157,18 +157,12 @@ class Rover:
     def alerts(self) -> list[Alert]:
         """Return the warnings since this was last called."""
         frozen, self.tracker.frozen = self.tracker.frozen, {}
+        links = [
+            Alert(summary=f"the link to {name!r} is frozen", detail=link.words(self._settings.name))
+            for name, link in frozen.items()
+        ]
         start = start_alerts(self.tracker.start_warning(self._settings.name))
-        return (
-            self.inbox.evidence.alerts()
-            + start
-            + [
-                Alert(
-                    summary=f"the link to {name!r} is frozen",
-                    detail=link.words(self._settings.name),
-                )
-                for name, link in frozen.items()
-            ]
-        )
+        return self.inbox.evidence.alerts() + links + start
 
     def belief(self, snapshot: Belief, request: int) -> Belief:
         """Put the tracker's estimate into a belief, whose working state stays the snapshot's."""
