@@ -32,7 +32,7 @@ AISLES = 30
 class Outcome(NamedTuple):
     """Of one network or track. A pose is wild if it is over a metre and five deviations off."""
 
-    count: int
+    poses: int
     localized: int
     rmse: float
     inside: int

@@ -21,7 +21,7 @@ PARTIAL = {
     "uwb-phones": (1.45, 0),
     "uwb-factory": (0.25, 0),
     "bluetooth": (1.1, 0),
-    "uwb-rings": (0.55, 1),
+    "uwb-rings": (0.55, 0),
     "uwb-rings-folded": (0.40, 4),  # those have two places or more
     "nist-room-folded": (0.06, 0),
     "kampusareena-clock": (0.35, 0),
@@ -72,6 +72,15 @@ def test_radios_that_give_less_are_accurate_and_inside_their_ellipses(wsn, share
     assert figure("RMSE", text) <= rmse
     assert int(re.search(r"(\d+)% inside", text)[1]) >= 80
     assert sum(map(int, re.findall(r"(\d+) more unlocalized", text))) <= unlocalized
+
+
+def test_a_tag_far_outside_its_anchors_keeps_its_poses(wsn, shared_data):
+    text = summary(wsn, shared_data / "far-outside", "--track", "t.csv")
+    line = next(line for line in text.splitlines() if line.startswith("track of"))
+    assert figure("RMSE", line) <= 0.7
+    inside, localized = map(float, re.findall(r"([\d.]+)% (?:inside|of the time|localized)", line))
+    assert inside >= 80
+    assert localized >= 90
 
 
 def test_the_papers_method_is_metres_off_on_measured_data(wsn, shared_data):

@@ -89,6 +89,11 @@ def test_a_start_as_near_to_both_places_decides_nothing():
     assert "two places" in solved("at bt", t=NodeConfig(start=(3, 0), start_sd=3)).reasons["t"]
 
 
+def test_a_mobile_nodes_start_says_nothing_of_its_last_pose():
+    reasons = solved("at bt", t=NodeConfig(mobile=True, start=(3, 4))).reasons
+    assert "counts only for its track" in reasons["t"]
+
+
 @ROBUST
 @pytest.mark.parametrize("side", [1, -1])
 def test_one_start_decides_for_all_that_flip_with_it(method, side):

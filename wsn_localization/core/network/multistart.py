@@ -25,7 +25,8 @@ class MultistartModel:
     shaken: int = 6  # likewise
     passes: int = 6  # at most
     agreed: float = 0.25  # share of the starts by scaling that vouch for a place, if they reach it
-    settled: float = 0.95  # share of the nodes that must be vouched for or open, for it to end
+    settled: float = 0.95  # share of the nodes that must be vouched for or open, for it to end,
+    changed: float = 0.01  # and that a pass may have moved
     hope: float = 40.0  # log odds that a far rival may lag, and yet win once its own flaws are out
     doubt: float = -2.0  # log odds that it is granted in any case, if few starts reach the best
     far: float = 0.5  # share of the links' length by which such a rival moves
@@ -75,21 +76,21 @@ class _Passes:
     def _enter(self, contest: Contest, *positions: Floats) -> bool:
         return contest.enter(self.landscape.facing(np.concatenate(positions, 1), contest.pose))
 
-    def _from_afar(self) -> bool:
+    def _from_afar(self) -> None:
         priors, count = self._priors, self.contest.log_odds.shape[1]
         started = np.isfinite(priors.start_var)
         target = np.where(started[:, None], priors.start, self.contest.pose[:, XY])
         # What the anchors and the starts leave open of a fit, the best answer so far decides.
         weight = np.where(priors.anchors, 1.0, np.where(started, 0.1, 1e-6))
         self._afresh += range(count, count + MULTISTART.starts)
-        return self._enter(self.contest, self._scaling.starts(MULTISTART.starts, target, weight))
+        self._enter(self.contest, self._scaling.starts(MULTISTART.starts, target, weight))
 
     def _from_nearby(self, contest: Contest) -> bool:
         position, landscape = contest.pose[:, XY], self.landscape
         flips = flipped(landscape.links, position, landscape.flippable, self._rng)
         return self._enter(contest, flips, self._scaling.shaken(MULTISTART.shaken, position))
 
-    def _pursue(self) -> bool:
+    def _pursue(self) -> None:
         """Improve a large part that has lost, since a small flaw in it may be all that it lacks."""
         contest, far = self.contest, MULTISTART.far * np.median(self.landscape.links.length)
         lost = (contest.log_odds > -MULTISTART.hope) & (contest.log_odds < -CONTEST.alike)
@@ -97,13 +98,13 @@ class _Passes:
         away = lost & (distance(contest.answers.pose - contest.pose[:, None]) > far)
         size = np.where(away, 1 + contest.log_odds / (2 * MULTISTART.hope), 0).sum(axis=0)
         if size.max() <= MULTISTART.large:
-            return False
+            return
         other = Contest(self.landscape, contest.grafted(lost)[:, size.argmax()])
         for _ in range(MULTISTART.passes // 2):
             if not self._from_nearby(other):
                 break
         self._pursued += int(size.argmax()), len(size)
-        return contest.enter(other.pose[:, None])
+        contest.enter(other.pose[:, None])
 
     def log_odds(self) -> Floats:
         """Return the rivals'. Where fresh starts seldom reach the best place, theirs may be it."""
@@ -115,9 +116,13 @@ class _Passes:
 
     def take(self) -> bool:
         """Take a pass, and say whether another is worth while."""
-        improved = self._from_afar() | self._from_nearby(self.contest) | self._pursue()
-        settled = self.agreed | (self.contest.log_odds > -CONTEST.alike).any(axis=1)
-        return improved or settled.mean() < MULTISTART.settled
+        contest, before = self.contest, self.contest.pose[:, None, XY]
+        self._from_afar()
+        self._from_nearby(contest)
+        self._pursue()
+        changed = differing(before, contest.pose[:, XY], contest.covariance).mean()
+        settled = self.agreed | (contest.log_odds > -CONTEST.alike).any(axis=1)
+        return bool(changed > MULTISTART.changed or settled.mean() < MULTISTART.settled)
 
 
 def search(graph: Graph, placed: Floats) -> Searched | None:

@@ -53,7 +53,9 @@ FEW_DIFFERENCES = (
 
 
 def for_node(reason: str, config: NodeConfig) -> str:
-    """Return the reason, or the one that a TDoA node has in its place."""
+    """Return the reason, as it applies to a TDoA node or to a mobile one's last pose."""
+    if config.mobile and config.start and "a start" in reason:
+        return f"{reason} (a mobile node's start counts only for its track)"
     lacking = config.clock == TDOA and reason in (EXPIRED, UNDERDETERMINED)
     return FEW_DIFFERENCES if lacking else reason
 

@@ -145,9 +145,9 @@ def track(
             ) from None
     tracks, plan = reviewed(tracked.tracks, found, fixed, tracked.surfaces, solution.plan)
     solution = with_last_poses(_with_true_reasons(replace(solution, plan=plan), tracks), tracked)
-    said = [*(warning.message for warning in caught), *map(InputWarning, frozen_links(tracks))]
+    lacking = frozen_links(tracks) or _of_gaps(tracked)  # a frozen link is the cause of its gap
+    said = [*(warning.message for warning in caught), *map(InputWarning, lacking)]
     said += map(InputWarning, filter(None, (_of_start(mover, tracks) for mover in found)))
-    said += map(InputWarning, _of_gaps(tracked))
     misfit = sum(link.accepted - UNIT.tracked * link.paths for link in tracks.links) < 0
     if unit := wrong_unit(paths, network, imus, misfit):
         solution, said = solution.without_positions(WRONG_UNIT), [InputWarning(unit)]
