@@ -22,7 +22,7 @@ PARTIAL = {
     "uwb-factory": (0.25, 0),
     "bluetooth": (1.1, 0),
     "uwb-rings": (0.55, 0),
-    "uwb-rings-folded": (0.40, 4),  # those have two places or more
+    "uwb-rings-folded": (0.40, 3),  # those have two places or more
     "nist-room-folded": (0.06, 0),
     "kampusareena-clock": (0.35, 0),
 }
