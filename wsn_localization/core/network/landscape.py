@@ -62,6 +62,7 @@ class Landscape:
         length = np.where(np.isnan(models.length), distance(edges.relative(pose)), models.length)
         var = np.full(len(length), np.inf)
         np.minimum.at(var, link, self._readings.var[:, RANGE])
+        # A range may be zero, and is divided by.
         self.links = Spans(edges.ends, length + np.sqrt(var) / 10, var)
         self._length = (length + np.sqrt(var))[link, None]
         linked = np.bincount(edges.ends.ravel(), minlength=count) > 0

@@ -31,9 +31,7 @@ class MultistartModel:
     doubt: float = -2.0  # log odds that it is granted in any case, if few starts reach the best
     far: float = 0.5  # share of the links' length by which such a rival moves
     large: float = 3.0  # more than so many nodes
-    notable: float = (
-        0.1  # share of the nodes that are not vouched for, above which a warning is due
-    )
+    notable: float = 0.1  # share of the nodes not vouched for, above which a warning is due
 
 
 MULTISTART = MultistartModel()
@@ -139,10 +137,8 @@ def search(graph: Graph, placed: Floats) -> Searched | None:
             break
     found = passes.contest
     moved = differing(placed[:, None, XY], found.pose[:, XY], found.covariance).any()
-    rivals, ranged = (
-        Rivals(found.answers.pose[..., XY], passes.log_odds()),
-        passes.landscape.flippable,
-    )
+    rivals = Rivals(found.answers.pose[..., XY], passes.log_odds())
+    ranged = passes.landscape.flippable
     unrivalled = passes.agreed & ranged & ~rivals.likelier(CONTEST.open).any(axis=1)
     return Searched(
         found.pose.copy() if moved else placed, rivals, ranged, unrivalled, ranged & ~passes.agreed
