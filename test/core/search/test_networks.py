@@ -47,6 +47,9 @@ TWO_PLACES = pytest.mark.xfail(strict=True, reason="one node's few links fit ano
 )
 def test_ranges_alone_place_a_network_of_which_few_nodes_hear_an_anchor(seed):
     paths, network, places = strewn(seed, nodes=80, neighbors=12)
+    anchor = np.isin(paths.ids, list(network.nodes))
+    heard = np.r_[paths.node[anchor[paths.neighbor]], paths.neighbor[anchor[paths.node]]]
+    assert np.bincount(heard).max() < 3
     true = np.array(list(places.values()))
     truth = Truth(tuple(places), true, *np.zeros((2, len(places))))
     result = score(solve(paths, network, "central").estimates, truth)
