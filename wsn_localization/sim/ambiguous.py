@@ -12,6 +12,7 @@ from wsn_localization.core.model import Floats, Network, NodeConfig, Noise, Path
 from wsn_localization.sim.case import Case
 
 ANCHORS = 4
+_AISLE = 60.0  # m
 _SPACING = 5.0  # m; a node has the square of this to itself
 
 
@@ -47,14 +48,14 @@ def sparse_ranges(seed: int, nodes: int | None = None) -> Case:
     return _still(paths, Network(anchors), position, np.zeros(count))
 
 
-def aisle(seed: int, crossing: bool = False, length: float = 60.0) -> Case:
+def aisle(seed: int, crossing: bool = False) -> Case:
     """Return a tag that walks along four anchors, which are up to 0.25 m out of line.
 
     It weaves 0.6 to 3 m beside them, or else goes on `crossing` their line.
     """
-    rng, time = np.random.default_rng(seed), np.arange(0, length - 4, 0.2)
+    rng, time = np.random.default_rng(seed), np.arange(0, _AISLE - 4, 0.2)
     askew = rng.uniform(-0.25, 0.25, ANCHORS) * (seed % 3 > 0)
-    anchor = np.linspace(0, length, ANCHORS) + 1j * askew
+    anchor = np.linspace(0, _AISLE, ANCHORS) + 1j * askew
     weave = (0.6 + crossing) * np.sin(time / 4 + rng.uniform(0, math.tau))
     place = 2 + time + 1j * (weave + 1.8 * crossing - rng.uniform(1.2, 2.5))
     ids = (*(f"a{number}" for number in range(ANCHORS)), "tag")

@@ -47,7 +47,8 @@ class _Flip(NamedTuple):
 def _tiles(nodes: Indices, place: Floats, rng: np.random.Generator) -> Iterator[Indices]:
     """Halve a large network along directions that differ from call to call."""
     if len(nodes) <= FLIPS.tile:
-        yield from [nodes][: len(nodes)]
+        if len(nodes):
+            yield nodes
         return
     order = np.argsort((place[nodes] * np.exp(2j * np.pi * rng.random())).real)
     for half in np.array_split(nodes[order], 2):
@@ -72,13 +73,13 @@ def _about(lines: Indices, links: Spans, place: Floats, movable: Mask) -> Iterat
     stiff = np.abs(then - now[:, None]) > (2 * FLIPS.slack * links.length)[:, None]
     inner, across = moves[first] & moves[second], beside.imag[first] * beside.imag[second] < 0
     before = _log_density(links, np.arange(len(now)), now)
+    far = moves & (np.abs(beside.imag) > 2 * np.sqrt(np.median(links.var)))
     # A part hangs on the two nodes alone, or else is what lies to one side of their line.
     for joined in (inner, inner & stiff & ~across):
         part = components(links.ends, joined, len(place))
         link, line = np.nonzero(part[first] != part[second])
         cost = _log_density(links, link, then[link, line]) - before[link]
         odds = np.bincount(part[links.ends[:, link], line].ravel(), np.tile(cost, 2), part.size)
-        far = moves & (np.abs(beside.imag) > 2 * np.sqrt(np.median(links.var)))
         worth = (np.bincount(part[far], minlength=part.size) > 0) & (odds > -FLIPS.worst)
         node, line = np.nonzero(worth[part])
         order = np.argsort(part[node, line], kind="stable")

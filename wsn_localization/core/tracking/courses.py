@@ -58,7 +58,7 @@ class Courses:
         self._variable = np.arange(self._first_bias + links.unknowns) + poses
         self._variable[columns[columns >= 0]] = np.nonzero(columns >= 0)[0]
         self._last_used = np.r_[times[self._variable[: self._first_bias]], links.last_used(times)]
-        self._surfaces, self._answers = links.reflections.surfaces, dict[bytes, Smoothed]()
+        self._answers: dict[bytes, Smoothed] = {}
         each = np.arange(poses)
         before = each - np.isin(each, np.r_[0, self.splits], invert=True)
         self.ends: Indices = np.c_[np.stack([before, each]), links.between_mobile]
@@ -87,7 +87,6 @@ class Courses:
     ) -> Smoothed:
         """Take robust Gauss-Newton steps from poses that may be `slack` off."""
         pose, columns, reflections = pose.copy(), self._columns[:, XYH], self._links.reflections
-        reflections.surfaces = self._surfaces
         for done in range(SMOOTHER.steps):
             problem = rows = None  # or two factorizations would be in memory at once
             rows, common = self._rows(pose, slack * (done == 0))
