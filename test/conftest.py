@@ -31,6 +31,7 @@ SLOW = (
     "core/network/test_network.py::test_the_ellipses_hold",
     "core/network/test_network.py::test_centrals_covariances",
     "core/tracking/test_drives.py",
+    "core/tracking/test_odometry.py",
     "node/test_health.py::test_a_still_network",
     "node/test_health.py::test_a_turned_radio",
     "node/test_sensor.py::test_floods",

@@ -43,6 +43,35 @@ def circle(radius=3.0, speed=1.0, center=(7.0, 5.0), phase=0.0):
     return pose
 
 
+def eight(time):
+    """Return the pose of a robot that drives a figure of eight, at about 0.6 m/s."""
+    a = time / 7
+    heading = math.atan2(5 * math.cos(2 * a), 4 * math.cos(a))
+    return np.array([7 + 4 * math.sin(a), 5 + 2.5 * math.sin(2 * a), heading])
+
+
+def halting(track, start, end):
+    """Return a track that stands from `start` to `end`, and then goes on."""
+    return lambda time: track(time - np.clip(time - start, 0, end - start))
+
+
+def on_body(pose, place):
+    """Return the pose of an antenna."""
+    offset = complex(*place[:2]) * np.exp(1j * pose[2])
+    return pose + np.array([offset.real, offset.imag, 0])
+
+
+def warped(log, flaw):
+    """Return odometry whose steps are `flaw(times, shifts, turns)`. Shifts are complex."""
+    x, y, heading = log.pose.T
+    shift, turn = flaw(
+        log.time[1:], np.diff(x + 1j * y) / np.exp(1j * heading[:-1]), np.diff(heading)
+    )
+    heading = np.r_[0, np.cumsum(turn)]
+    place = np.r_[0, np.cumsum(shift * np.exp(1j * heading[:-1]))]
+    return OdometryLog(log.time, np.c_[place.real, place.imag, heading])
+
+
 def wandering(seed):
     """Return the track of a tag whose velocity is a random walk, drawn back to the middle."""
     rng, place, velocity, places = (
@@ -108,31 +137,37 @@ class Drive:
     silent: tuple = (0.0, 0.0)
     wheels: dict | None = None  # the tracks that odometry follows; by default the true ones
     imu_zero: float | None = None
+    antennas: dict = field(default_factory=dict)  # by robot; they take turns, a round each
 
     def __post_init__(self):
         rng, rows, times = np.random.default_rng(self.seed), [], np.arange(0, self.duration, 0.1)
         places = {name: lambda _, p=p: np.array([*p, 0.0]) for name, p in self.anchors.items()}
         places |= self.tracks
+        for name, antennas in self.antennas.items():
+            track = places.pop(name)
+            places |= {a: lambda t, f=track, p=p: on_body(f(t), p) for a, p in antennas.items()}
         ids, sd = tuple(places), np.array([self.noise.range_sd, *[self.noise.angle_sd] * 2])
-        for number, (name, track) in enumerate(self.tracks.items()):
+        for number, name in enumerate(self.tracks):
+            radios = list(self.antennas.get(name, [name]))
             others = self.neighbors.get(name, list(self.anchors))
             biases = rng.normal(size=(len(others), 3))
             kept = math.exp(-self.period / self.bias_time)
             for turn, time in enumerate(np.arange(0.03 + 0.01 * number, times[-1], self.period)):
                 biases = kept * biases + math.sqrt(1 - kept**2) * rng.normal(size=biases.shape)
-                other = turn % len(others)
+                other, own = turn % len(others), radios[turn // len(others) % len(radios)]
                 error = self.bias**0.5 * biases[other] + (1 - self.bias) ** 0.5 * rng.normal(size=3)
-                value = seen(track(time), places[others[other]](time)) + sd * error
+                value = seen(places[own](time), places[others[other]](time)) + sd * error
                 value[0] += rng.uniform(0.5, 2.4) * (rng.random() < self.blocked)
                 if not self.silent[0] <= time < self.silent[1]:
                     value = np.where(PARTS[self.radio], value, np.nan)
-                    rows.append([ids.index(name), ids.index(others[other]), *value, time])
+                    rows.append([ids.index(own), ids.index(others[other]), *value, time])
         node, neighbor, length, aoa, aod, time = np.array(rows).T
         self.paths = Paths.from_columns(
             ids, node, neighbor, range=length, aoa=aoa, aod=aod, time=time
         )
         nodes = {name: NodeConfig(anchor=place) for name, place in self.anchors.items()}
         nodes |= dict.fromkeys(self.tracks, NodeConfig(mobile=True, heading_sd=math.inf))
+        nodes |= {name: replace(nodes[name], antennas=a) for name, a in self.antennas.items()}
         self.network = Network(nodes, self.noise)
         self.fixed = {
             name: NeighborBelief(
@@ -147,6 +182,11 @@ class Drive:
             heading = [track(t)[2] - self.imu_zero + 0.01 * rng.normal() for t in times]
             self.imus[name] = HeadingLog(times, np.array(heading), np.full(len(times), 0.01))
 
+    def stating(self, name="robot", **settings):
+        """Change a node's settings."""
+        self.network.nodes[name] = replace(self.network.nodes[name], **settings)
+        return self
+
     def run(self, online=True):
         """Track the robots, and return the errors."""
         found = movers(self.paths, self.network, self.odometry, self.imus)
@@ -160,6 +200,7 @@ class Errors:
 
     def __init__(self, drive, tracked):
         self.reasons, self.time = tracked.reasons, tracked.tracks.time
+        self.doubts = tracked.warnings
         self.estimates = found = tracked.tracks.estimates
         true = np.array([drive.tracks[n](t) for n, t in zip(found.ids, self.time, strict=True)])
         offset, self.node = found.position - true[:, :2], np.array(found.ids)

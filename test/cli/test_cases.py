@@ -83,6 +83,14 @@ def test_a_tag_far_outside_its_anchors_keeps_its_poses(wsn, shared_data):
     assert localized >= 90
 
 
+@pytest.mark.parametrize(("case", "rmse"), [("four-robots", 0.06), ("trolley", 0.10)])
+def test_robots_with_starts_or_antennas_meet_their_targets(wsn, shared_data, case, rmse):
+    line = summary(wsn, shared_data / case, "--track", "t.csv").splitlines()[-2]
+    assert figure("RMSE", line) <= rmse
+    inside, localized = map(float, re.findall(r"([\d.]+)% (?:inside|of the time)", line))
+    assert (inside >= 80, localized >= 97) == (True, True)
+
+
 def test_the_papers_method_is_metres_off_on_measured_data(wsn, shared_data):
     text = summary(wsn, shared_data / "kampusareena", "--method", "paper")
     assert figure("RMSE", text) == pytest.approx(4.25, abs=0.05)

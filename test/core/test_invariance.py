@@ -47,7 +47,7 @@ class Scene:
             case = simulate("room", nodes=9, seed=seed, radio=radio)
         else:
             case = Drive(radio=radio, seed=seed, duration=4, period=0.1)
-            self.odometry = case.odometry
+            self.odometry = case.stating(heading=case.tracks["robot"](0)[2]).odometry
         self.paths, self.network = case.paths, case.network
 
     def set(self, settings):

@@ -23,10 +23,10 @@ STEP = 0.05  # s
 class Site:
     """Robots go along x at `speed`; their odometry's frame has its origin where they start."""
 
-    def __init__(self, robots=None, fixed=None, odometry=True, speed=1.0, **settings):
+    def __init__(self, robots=None, fixed=None, odometry=True, speed=1.0, config=ROBOT, **settings):
         self.robots, self.fixed = robots or {"r": (0, 4)}, {**ANCHORS, **(fixed or {})}
         nodes = {name: NodeConfig(anchor=ANCHORS.get(name)) for name in self.fixed}
-        self.swarm = Swarm(Network(nodes | dict.fromkeys(self.robots, ROBOT)), **settings)
+        self.swarm = Swarm(Network(nodes | dict.fromkeys(self.robots, config)), **settings)
         self.odometry, self.speed, self.odometry_lead = odometry, speed, 0.0
         self.swarm.run(0.2)
         self.start, self.sensor = self.clock, self.swarm.sensors["r"]
@@ -151,7 +151,7 @@ def test_a_robot_that_does_not_know_its_heading_has_no_map_to_odom():
 
 
 def test_the_pose_is_the_bases_and_the_belief_the_antennas():
-    site = Site(antenna=(0.5, 0.25)).begin()
+    site = Site(config=replace(ROBOT, antennas={"r": (0.5, 0.25)})).begin()
     site.go(2)
     pose, belief = site.poses[-1], site.sensor.belief
     assert pose.mean[:2] == pytest.approx(site.place(pose.stamp) - (0.5, 0.25), abs=0.03)

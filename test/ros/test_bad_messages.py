@@ -86,7 +86,6 @@ BAD = {
         "unknown status": bad_belief(status=9),
         "NaN heading in a report": bad_report(heading=math.nan),
         "NaN quaternion": bad_imu(heading=math.nan),
-        "IMU without orientation": bad_imu(entry=0, variance=-1.0),
         "NaN yaw variance": bad_imu(variance=math.nan),
     },
     "stranger": {

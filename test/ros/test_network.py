@@ -52,6 +52,7 @@ def test_a_sensor_subscribes_to_the_beliefs_of_its_neighbors_alone(five):
         rig.found(name, PAPER[name])
         expected = {f"/{neighbor}/belief" for neighbor in neighbors.split()}
         expected |= {f"/{name}/{leaf}" for leaf in ("measurements", "links", "imu")}
+        expected |= set() if name == "s0" else {f"/{name}/initialpose"}
         kind = "anchor" if name == "s0" else "sensor"
         rig.wait(lambda: f"/{name}/{kind}" in rig.nodes())  # noqa: B023
 

@@ -6,6 +6,7 @@ import os
 import time
 import warnings
 from argparse import Namespace
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,9 +17,11 @@ from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress, say
 from wsn_localization.cli.tracks import check_movers
 from wsn_localization.cli.walls import plan_files
+from wsn_localization.core.antennas import as_radios, by_antenna, mounts
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import Floats, Network, Paths
+from wsn_localization.core.network.bodies import of_bodies
 from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
 from wsn_localization.core.tracking.log import fixed_beliefs, mobile_ids, movers, without_nodes
 from wsn_localization.core.tracking.review import frozen_links, reviewed
@@ -91,16 +94,17 @@ def _check_conventions(paths: Paths, network: Network) -> None:
 
 
 def _solution(
-    outcome: Outcome, ids: list[str], inputs: Inputs | None, network: Network, method: str
+    outcome: Outcome, ids: Mapping[str, str], inputs: Inputs | None, network: Network, method: str
 ) -> Solution:
-    paths = Paths.from_columns((), [], [])
-    if inputs:
-        paths = without_nodes(inputs.paths, outcome.poses)  # their links are those of the tracks
-        paths, network = with_logged_headings(paths, network, inputs.headings)
+    """Return that of the antennas. `ids` has the node of each."""
+    paths, radios = Paths.from_columns((), [], []), as_radios(network)
+    if inputs:  # the links of mobile nodes are those of the tracks
+        paths = without_nodes(inputs.paths, by_antenna(outcome.poses, network))
+        paths, radios = with_logged_headings(paths, radios, by_antenna(inputs.headings, network))
     estimates = estimates_of(tuple(ids), outcome.beliefs)
-    lost = {name for name, belief in outcome.beliefs.items() if belief.status == UNLOCALIZED}
-    reasons = {name: why for name, why in outcome.reasons.items() if name in lost and name in ids}
-    fits, plan = explain(estimates, paths, network, method, outcome.maps)
+    lost = [name for name, belief in outcome.beliefs.items() if belief.status == UNLOCALIZED]
+    reasons = {n: why for n in lost if (why := outcome.reasons.get(ids.get(n, "")))}
+    fits, plan = explain(estimates, paths, radios, method, outcome.maps)
     settled = outcome.settled or inputs is None
     return Solution(method, estimates, fits, np.array(outcome.steps), settled, reasons, plan=plan)
 
@@ -124,10 +128,11 @@ def _tracked(
 
 def _pose_times(inputs: Inputs, name: str, method: str) -> Floats:
     """Return the times of a log for which a node would publish a pose."""
-    paths, index = inputs.paths, inputs.paths.ids.index(name)
+    paths, antennas = inputs.paths, mounts(name, inputs.network.config(name))
     if method == "bp" and name in inputs.odometry:
         return inputs.odometry[name].time
-    return np.unique(paths.time[(paths.node == index) | (paths.neighbor == index)])
+    own = np.array([other in antennas for other in paths.ids])
+    return np.unique(paths.time[own[paths.node] | own[paths.neighbor]])
 
 
 def _tracks(outcome: Outcome, inputs: Inputs | None, options: Options) -> Tracks | None:
@@ -147,7 +152,7 @@ def _reviewed(
 ) -> tuple[Tracks, Solution]:
     found = movers(inputs.paths, inputs.network, inputs.odometry, inputs.headings)
     found = [mover for mover in found if mover.name in tracks.estimates.ids]
-    fixed = fixed_beliefs(solution.estimates, inputs.network)
+    fixed = fixed_beliefs(solution.estimates, as_radios(inputs.network))
     tracks, plan = reviewed(tracks, found, fixed, known, solution.plan)
     for message in frozen_links(tracks):
         warnings.warn(message, InputWarning, stacklevel=1)
@@ -181,23 +186,23 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
 
     ending = "" if inputs and not looping else "; Ctrl-C ends them"
     say(f"starting {len(ids)} nodes of method {options.method}{ending}")
-    began = time.monotonic()
+    began, radios = time.monotonic(), by_antenna({name: name for name in ids}, network)
     with progress("nodes") as show:
 
         def on_look(outcome: Outcome) -> None:
-            heard = [outcome.beliefs[name] for name in ids if name in outcome.beliefs]
+            heard = [outcome.beliefs[name] for name in radios if name in outcome.beliefs]
             placed = [belief for belief in heard if belief.status != UNLOCALIZED]
             settled = sum(belief.settled for belief in placed)
             remark = f"{len(heard)} running, {len(placed)} localized, {settled} settled"
-            show(settled / len(ids), remark)
+            show(settled / len(radios), remark)
 
         root = root_namespace(options.namespace)
-        outcome = watch(plan, root, ids, tracked, arguments.timeout, on_look)
+        outcome = watch(plan, root, radios, tracked, arguments.timeout, on_look)
     if outcome.interrupted and not ending:
         return INTERRUPTED
     if outcome.settled:
         say(f"settled after {time.monotonic() - began:.1f} s")
-    solution = _solution(outcome, ids, inputs, network, options.method)
+    solution = _solution(outcome, radios, inputs, network, options.method)
     known = tracked_surfaces(outcome.maps)
     if (tracks := _tracks(outcome, inputs, options)) and inputs:
         tracks, solution = _reviewed(tracks, inputs, solution, known)
@@ -205,5 +210,5 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
         solution = replace(
             solution, plan=with_surfaces(solution.plan, known, solution.plan.legs[:0])
         )
-    outputs.deliver(arguments, solution, network, truth, warned, tracks)
+    outputs.deliver(arguments, of_bodies(solution, network), network, truth, warned, tracks)
     return 0

@@ -9,6 +9,7 @@ from argparse import Namespace
 from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress
 from wsn_localization.cli.tracks import check_movers
+from wsn_localization.core.antennas import as_radios
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.history.logged_repeats import surely_frozen
 from wsn_localization.core.history.measurements import with_logged_headings
@@ -66,7 +67,7 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
                 progress=lambda share: show(share, "tracking"),
             )
         else:
-            for message in surely_frozen(paths, network):
+            for message in surely_frozen(paths, as_radios(network)):
                 warnings.warn(message, InputWarning, stacklevel=1)
             solution = solver(*with_logged_headings(paths, network, inputs.headings))
     outputs.deliver(arguments, solution, network, truth, warned, tracks)

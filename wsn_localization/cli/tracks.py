@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wsn_localization.cli.console import say
+from wsn_localization.core.antennas import as_radios, owners
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Network, Paths, Truth
 from wsn_localization.core.results import Tracks
@@ -25,13 +26,16 @@ def _named(names: Sequence[str]) -> str:
 
 def check_movers(arguments: Namespace, paths: Paths, network: Network) -> list[str]:
     """Refuse a track of nothing, or hint at one. Return warnings of nodes that seem to move."""
-    mobile, undeclared = mobile_ids(paths, network), undeclared_movers(paths, network)
+    mobile, undeclared = mobile_ids(paths, network), undeclared_movers(paths, as_radios(network))
+    owner = owners(network)
+    undeclared = list(dict.fromkeys(owner.get(name, name) for name in undeclared))
     advice = "'mobile: true' in the network file"
     if arguments.track and not mobile:
         who = f"; {_named(undeclared)} seems to move" if undeclared else ""
         raise InputError(f"--track needs a measured node with {advice}{who}")
     if not arguments.track:
-        involved = [(paths.node == i) | (paths.neighbor == i) for i in map(paths.ids.index, mobile)]
+        body = np.array([owner.get(name, name) for name in paths.ids], object)
+        involved = [(body == n)[paths.node] | (body == n)[paths.neighbor] for n in mobile]
         timed = [
             n for n, rows in zip(mobile, involved, strict=True) if np.ptp(paths.time[rows]) > 0
         ]

@@ -38,7 +38,7 @@ def inverse(m: Floats) -> Floats:
 
 def dot(u: Floats, v: Floats) -> Floats:
     """Return the dot products along the last axis."""
-    result: Floats = np.einsum("...i,...i->...", u, v)
+    result: Floats = u @ v if u.ndim == v.ndim == 1 else np.einsum("...i,...i->...", u, v)
     return result
 
 

@@ -7,3 +7,5 @@ MAX_NEIGHBORS = 256  # of one live node
 MAX_RANGE = 1e6  # m
 MAX_COORDINATE = 1e8  # m; admits UTM coordinates
 MIN_SD = 1e-6  # m or rad; a smaller standard deviation is raised to this
+MAX_ANTENNAS = 16  # on one node
+MAX_ARM = 1e3  # m from a body's origin to an antenna, along each axis

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -20,14 +21,21 @@ LIVE_METHODS = ("bp", "paper", "pairwise")
 METHODS = (*LIVE_METHODS, "central")
 MEASURED = "range", "aoa", "aod"  # a path has at least one, and NaN for the others
 SYNCHRONIZED, UNKNOWN_CLOCK, TDOA = CLOCKS = "synchronized", "unknown", "tdoa"
+ASSUMED_ZERO, MAP_ZERO, ANY_ZERO = IMU_ZEROS = "assumed", "map", "any"
+
+
+@cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(each.name for each in fields(kind))
 
 
 def take(record: Record, index: Any) -> Record:
     """Index every array of a dataclass along its first axis."""
-    source: Any = record
-    values = {f.name: getattr(source, f.name) for f in fields(source)}
-    picked = {name: v[index] for name, v in values.items() if isinstance(v, np.ndarray)}
-    result: Record = replace(source, **picked)
+    kind: Any = type(record)
+    values = {name: getattr(record, name) for name in _field_names(kind)}
+    result: Record = kind(
+        **{n: v[index] if isinstance(v, np.ndarray) else v for n, v in values.items()}
+    )
     return result
 
 
@@ -50,7 +58,7 @@ class Noise:
 
 @dataclass(frozen=True)
 class OdometryNoise:
-    """How far odometry drifts in one second, as a random walk: m and rad."""
+    """How far odometry drifts in one second of motion, as a random walk: m and rad."""
 
     position_sd: float = 0.03
     heading_sd: float = math.radians(1.5)
@@ -86,9 +94,25 @@ class NodeConfig:
     # Where a mobile node starts, or roughly where a fixed one is. An anchor's is not used.
     start: tuple[float, float] | None = None
     start_sd: float = 1.0
+    heading_stated: bool = False  # tells a heading of 0 from none, with odometry or antennas
+    imu_zero: str = ASSUMED_ZERO  # whether its IMU's heading is counted from the map's x axis
+    # By the ids that paths name: x, y and perhaps z in the body's frame. With none, its own id
+    # names one at the origin.
+    antennas: Mapping[str, tuple[float, ...]] = field(default_factory=dict, hash=False)
 
-    def with_heading(self, heading: float, heading_sd: float) -> NodeConfig:
-        """Take an IMU's heading. Where it gives no deviation (0), the configured one stays."""
+    @property
+    def has_heading(self) -> bool:
+        """Say whether a heading was given. A node with odometry starts with that, and no other."""
+        return bool(self.heading_stated or self.heading) and math.isfinite(self.heading_sd)
+
+    def with_heading(self, heading: float, heading_sd: float, first: float = 0.0) -> NodeConfig:
+        """Take an IMU's heading. Where it gives no deviation (0), the configured one stays.
+
+        One whose zero may be any tells only how the node has turned since its `first` heading.
+        """
+        if self.imu_zero == ANY_ZERO:
+            turned = math.remainder(self.heading + heading - first, math.tau)
+            return replace(self, heading=turned, heading_sd=max(heading_sd, self.heading_sd))
         configured = self.heading_sd if math.isfinite(self.heading_sd) else 0.0
         return replace(self, heading=heading, heading_sd=heading_sd or configured)
 

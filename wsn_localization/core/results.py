@@ -42,7 +42,7 @@ class Estimates:
 
 @dataclass(frozen=True)
 class TrackLink:
-    """What became of the paths between a mobile node and one neighbor, over a whole log."""
+    """What became of the paths between a mobile antenna and one neighbor, over a whole log."""
 
     node: str
     neighbor: str

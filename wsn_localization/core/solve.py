@@ -7,12 +7,14 @@ import warnings
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
+from wsn_localization.core.antennas import as_radios, require_antennas
 from wsn_localization.core.calibration.residuals import node_residuals
 from wsn_localization.core.calibration.units import WRONG_UNIT, wrong_unit
 from wsn_localization.core.calibration.whole import checked
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import METHODS, Indices, Mask, Network, Paths
 from wsn_localization.core.network import outcome, status
+from wsn_localization.core.network.bodies import of_bodies
 from wsn_localization.core.network.current import current
 from wsn_localization.core.network.estimate import Log, Progress, Run, estimate
 from wsn_localization.core.network.multistart import unconvinced
@@ -139,6 +141,8 @@ def solve(
         raise InputError(f"alpha belongs to method paper, not to {method}")
     if rounds is not None and rounds < 0:
         raise InputError(f"rounds cannot be negative, and is {rounds}")
+    bodies, network = network, as_radios(network)
+    require_antennas(bodies, paths.ids)
     log, said = Log(MAX_ROUNDS if rounds is None else rounds, progress), None
     try:
         if method in ("bp", "central"):
@@ -167,4 +171,4 @@ def solve(
     started = overruled(found.ids, priors.start, priors.start_var, found.position, found.covariance)
     for message in filter(None, (jumped, said, started)):
         warnings.warn(message, InputWarning, stacklevel=2)
-    return solution
+    return of_bodies(solution, bodies)

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import warnings
+from collections import defaultdict
 
 import numpy as np
 
+from wsn_localization.core.antennas import owners
 from wsn_localization.core.errors import InputWarning
 from wsn_localization.core.model import Floats, Network, OdometryLog, Paths
 from wsn_localization.files.spelling import nearest
@@ -22,15 +24,20 @@ def of_measured_nodes(
     source: str, odometry: dict[str, OdometryLog], paths: Paths, network: Network
 ) -> dict[str, OdometryLog]:
     """Drop the odometry of nodes that are in no path, and warn of any that cannot be of use."""
-    index = {node_id: place for place, node_id in enumerate(paths.ids)}
+    owner, index = owners(network), defaultdict(list)
+    for place, antenna in enumerate(paths.ids):
+        index[owner.get(antenna, antenna)].append(place)
     doubts: list[str] = []
     for node_id, log in odometry.items():
         if node_id not in index:
-            close = None if doubts else nearest(node_id, paths.ids)
+            close = None if doubts else nearest(node_id, index)
             hint = f"; did you mean {close!r}?" if close else ""
-            doubts.append(f"{node_id!r} has odometry, but is in no path{hint}")
+            cause = f"an antenna of {owner[node_id]!r}" if node_id in owner else f"in no path{hint}"
+            doubts.append(f"{node_id!r} has odometry, but is {cause}")
             continue
-        own = paths.time[(paths.node == index[node_id]) | (paths.neighbor == index[node_id])]
+        own = paths.time[
+            np.isin(paths.node, index[node_id]) | np.isin(paths.neighbor, index[node_id])
+        ]
         if not (node_id in network.nodes and network.nodes[node_id].mobile):
             doubts.append(f"{node_id!r} has odometry, but not 'mobile: true' in the network file")
         elif own.max() < log.time[0] or own.min() > log.time[-1]:

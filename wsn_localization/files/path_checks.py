@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core import limits
+from wsn_localization.core.antennas import as_radios
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import MEASURED, SYNCHRONIZED, Indices, Mask, Network, Paths, take
 from wsn_localization.files.bad_rows import BadRows
@@ -30,7 +31,7 @@ def mark_bad_paths(
 
     A range may be zero or less where an end's clock is not synchronized, or where `signed` holds.
     """
-    nodes = network.nodes if network else {}
+    nodes = as_radios(network).nodes if network else {}
     free = np.array([i in nodes and nodes[i].clock != SYNCHRONIZED for i in paths.ids] + [False])
     timed, column = ~(free[paths.node] | free[paths.neighbor]), columns.get("range", "range")
     if signed is not None:

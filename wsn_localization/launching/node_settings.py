@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Network, NodeConfig, Noise, OdometryNoise, PathLoss
+from wsn_localization.files.network.antennas import parse_antennas, unplaced_antennas
 from wsn_localization.files.network.stated import Stated
+from wsn_localization.files.network.writer import inline, node_settings
 from wsn_localization.node.settings import Settings
 
 UNKNOWN, NONE = "unknown", "none"  # what stands for a heading, and for another number
 _PATH_LOSS = {f"path_loss_{name}": name for name in ("at_1m_db", "exponent", "sd_db")}
+HEADING_STATED = "heading_stated"  # among the values, though it is no parameter
 _START = "start_x", "start_y"
 # Parameters with the names of fields of `NodeConfig`, and of `Settings`.
 _OF_CONFIG = (
     *("mobile", "linear_array", "clockwise", "range_offset", "range_offset_sd", "clock"),
-    *("anchor_sd", "start_sd"),
+    *("anchor_sd", "start_sd", "imu_zero"),
 )
 _OF_SETTINGS = (
     *("method", "alpha", "rate", "heartbeat", "neighbor_timeout", "link_timeout"),
@@ -50,6 +55,7 @@ def _values(config: NodeConfig, network: Network) -> dict[str, Any]:
         "odometry_heading_sd_deg": math.degrees(config.odometry_noise.heading_sd),
         "link_timeout": network.link_timeout,
         "walls": network.walls,
+        "antennas": inline(node_settings(config).get("antennas", "")),
         **dict(zip(_START, config.start or (NONE, NONE), strict=True)),
         **{name: getattr(config, name) for name in _OF_CONFIG},
         **{name: getattr(network.path_loss, key, NONE) for name, key in _PATH_LOSS.items()},
@@ -86,6 +92,21 @@ def _start(values: Mapping[str, Any]) -> tuple[float, float] | None:
     return None if x == NONE else (x, y)
 
 
+def _with_antennas(config: NodeConfig, values: Mapping[str, Any]) -> NodeConfig:
+    """Add either kind of parameter. With `antenna_x`, an anchor's place is the antenna's."""
+    place = values["antenna_x"], values["antenna_y"]
+    if values["antennas"] and any(place):
+        raise InputError("give the parameter antennas, or antenna_x and antenna_y, but not both")
+    if not any(place):
+        config = replace(config, antennas=parse_antennas(values["antennas"]))
+        if problem := unplaced_antennas(config):
+            raise InputError(f"it {problem}")
+        return config
+    offset, anchor = complex(*place) * cmath.rect(1, config.heading), config.anchor
+    anchor = anchor and (anchor[0] - offset.real, anchor[1] - offset.imag)
+    return replace(config, anchor=anchor, antennas={values["node_id"]: place})
+
+
 def sensor_settings(values: Mapping[str, Any]) -> Settings:
     """Return the settings that a sensor's or an anchor's parameters stand for."""
     if values["neighbor_timeout"] < 2 * values["heartbeat"]:
@@ -100,6 +121,7 @@ def sensor_settings(values: Mapping[str, Any]) -> Settings:
         anchor=(values["anchor_x"], values["anchor_y"]) if is_anchor else None,
         heading=math.radians(values["heading_deg"]) if known else 0.0,
         heading_sd=math.radians(values["heading_sd_deg"]) if known else math.inf,
+        heading_stated=values.get(HEADING_STATED, False),
         height=None if values["height"] == NONE else values["height"],
         start=None if is_anchor else _start(values),
         odometry_noise=OdometryNoise(
@@ -110,9 +132,8 @@ def sensor_settings(values: Mapping[str, Any]) -> Settings:
     )
     return Settings(
         name=values["node_id"],
-        config=config,
+        config=_with_antennas(config, values),
         noise=Noise(range_sd=values["range_sd"], angle_sd=math.radians(values["angle_sd_deg"])),
         path_loss=_path_loss(values),
-        antenna=(values["antenna_x"], values["antenna_y"]),
         **{name: values[name] for name in _OF_SETTINGS},
     )

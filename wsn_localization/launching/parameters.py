@@ -7,8 +7,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE, MIN_SD
-from wsn_localization.core.model import CLOCKS, LIVE_METHODS, NodeConfig, Noise, OdometryNoise
+from wsn_localization.core.limits import MAX_ARM, MAX_COORDINATE, MAX_RANGE, MIN_SD
+from wsn_localization.core.model import (
+    CLOCKS,
+    IMU_ZEROS,
+    LIVE_METHODS,
+    NodeConfig,
+    Noise,
+    OdometryNoise,
+)
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
 from wsn_localization.launching.node_settings import NONE, UNKNOWN
@@ -58,7 +65,7 @@ class Parameter:
 
 _DEFAULTS = Settings("")
 _PLACE = (-MAX_COORDINATE, MAX_COORDINATE)
-_LENGTH, _SPREAD = (-MAX_RANGE, MAX_RANGE), (0.0, MAX_RANGE)
+_LENGTH, _SPREAD, _ARM = (-MAX_RANGE, MAX_RANGE), (0.0, MAX_RANGE), (-MAX_ARM, MAX_ARM)
 MAP_FRAME = Parameter("map_frame", "map", "The frame of poses and markers.")
 DRAWING_RATE = Parameter("rate", 2.0, "Drawings in a second.", (0.1, 30.0))
 NETWORK = Parameter("network", "", "The network file.")
@@ -94,11 +101,18 @@ SENSOR = (
     Parameter(
         "heading_deg",
         0.0,
-        "The direction of the radio's x axis, counter-clockwise from the map's.",
+        "The direction of the radio's x axis, counter-clockwise from the map's; "
+        "with odometry, at the start.",
         (-720.0, 720.0),
         (UNKNOWN,),
     ),
     Parameter("heading_sd_deg", 0.0, "Its standard deviation; 0 means exact.", (0.0, 360.0)),
+    Parameter(
+        "imu_zero",
+        IMU_ZEROS[0],
+        "With map, the IMU's yaw counts from the map's x axis; with any, only its turns are used.",
+        words=IMU_ZEROS,
+    ),
     Parameter("mobile", False, "The node moves, so fixed nodes do not lean on it."),
     Parameter("range_sd", Noise().range_sd, "The noise of a range, m.", (MIN_SD, MAX_RANGE)),
     Parameter("angle_sd_deg", 2.0, "The noise of an angle.", (MIN_SD, 360.0)),
@@ -129,7 +143,7 @@ SENSOR = (
     Parameter(
         "odometry_position_sd",
         OdometryNoise().position_sd,
-        "The random walk of the odometry's position in one second, m.",
+        "The random walk of the odometry's position in one second of motion, m.",
         (MIN_SD, MAX_RANGE),
     ),
     Parameter(
@@ -164,8 +178,9 @@ SENSOR = (
         _DEFAULTS.walls,
         "Look for walls and posts that several paths share. A neighbor's map counts either way.",
     ),
-    Parameter("antenna_x", 0.0, "The antenna's place ahead of base_link, m.", (-1e3, 1e3)),
-    Parameter("antenna_y", 0.0, "The antenna's place left of base_link, m.", (-1e3, 1e3)),
+    Parameter("antennas", "", "Their places on base_link by id, as {a: [x, y], b: [x, y, z]}, m."),
+    Parameter("antenna_x", 0.0, "Or the one antenna's place ahead of base_link, m.", _ARM),
+    Parameter("antenna_y", 0.0, "And its place left of base_link, m.", _ARM),
     Parameter(
         "tf",
         "none",
@@ -176,14 +191,16 @@ SENSOR = (
     Parameter(
         "transform_tolerance",
         0.5,
-        "Seconds by which a transform is dated ahead, so that a lookup at the present succeeds.",
+        "Seconds by which a frame at rest is dated ahead, so that lookups at the present succeed.",
         (0.0, 3600.0),
     ),
     *TUNING,
 )
 ANCHOR = (
-    Parameter("anchor_x", 0.0, "The antenna's x in the map, m.", _PLACE),
-    Parameter("anchor_y", 0.0, "The antenna's y in the map, m.", _PLACE),
+    Parameter(
+        "anchor_x", 0.0, "The antenna's x in the map, or with antennas the base's, m.", _PLACE
+    ),
+    Parameter("anchor_y", 0.0, "And y.", _PLACE),
 )
 HOST = (NETWORK, Parameter("ids", [""], "The nodes to host; by default all listed."), *TUNING)
 FEEDER = (

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from wsn_localization.core.antennas import owners
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import LIVE_METHODS, Network, Paths
 from wsn_localization.core.names import ros_name
@@ -89,8 +90,11 @@ def root_namespace(namespace: str) -> str:
 
 def chosen_ids(network: Network, measured: tuple[str, ...], only: tuple[str, ...]) -> list[str]:
     """Return the nodes to start: those listed or measured, or `only` some of them."""
-    ids = list(dict.fromkeys((*network.nodes, *measured)))
+    owner = owners(network)
+    ids = list(dict.fromkeys((*network.nodes, *(owner.get(name, name) for name in measured))))
     for name in only:
+        if name not in ids and name in owner:
+            raise InputError(f"{name!r} is an antenna; name its node, {owner[name]!r}")
         if name not in ids:
             raise InputError(f"node {name!r} is neither in the network file nor in the paths")
     ids = [name for name in ids if name in only or not only]

@@ -10,7 +10,7 @@ from wsn_localization.launching import parameters
 from wsn_localization.launching.node_settings import sensor_settings
 from wsn_localization.launching.overrides import Overrides, Source
 from wsn_localization.launching.plan import Process, device
-from wsn_localization.node.sensor import Sensor
+from wsn_localization.node.body import Body
 
 Values = Mapping[str, Any]
 _SIM_TIME = parameters.Parameter("use_sim_time", False, "Follow /clock.")
@@ -46,7 +46,7 @@ def _devices(
 def _checked(given: Values) -> Values:
     try:
         values = _DEFAULTS | {p.name: p.check(given[p.name]) for p in _ALL if p.name in given}
-        Sensor(sensor_settings(values))
+        Body(sensor_settings(values))
     except InputError as error:
         name = repr(given["node_id"])
         raise InputError(str(error) if name in str(error) else f"node {name}: {error}") from None

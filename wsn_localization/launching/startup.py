@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from wsn_localization.core.antennas import by_antenna
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Network, NodeConfig
 from wsn_localization.core.names import ros_name
@@ -101,7 +102,8 @@ def replay_startup(
         return _network(values, parent, bag)[0]
     startup, options, inputs = _network(values, parent, bag, external_player=True)
     assert inputs is not None
-    names = {ros_name(name) for name in options.only or inputs.paths.ids}
+    ids = dict.fromkeys(chosen_ids(inputs.network, inputs.paths.ids, options.only))
+    names = {ros_name(name) for name in ids | by_antenna(ids, inputs.network)}
     recorded = {m.topic for m in read_messages(bag, lambda topic, _: topic.endswith(_PLAYED))}
     ends = {topic: topic.split("/")[-2:] for topic in sorted(recorded)}
     root, moved = options.namespace, dict(reversed(startup.remaps))

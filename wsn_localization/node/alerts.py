@@ -43,6 +43,10 @@ class Alerts:
         entry = self._entries.setdefault(alert.summary, _Entry(alert))
         entry.alert, entry.seen_at, entry.logged = alert, None, False
 
+    def end(self, alert: Alert) -> None:
+        """End a warning at once."""
+        self._entries.pop(alert.summary, None)
+
     def update(self, now: float) -> None:
         """Take the steady time, and end the warnings whose cause has gone."""
         for summary, entry in list(self._entries.items()):

@@ -9,14 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsn_localization.core.antennas import radio
 from wsn_localization.core.model import Floats, NodeConfig
 from wsn_localization.core.network.status import for_node
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
+from wsn_localization.core.tracking.origin import Origin
 from wsn_localization.node.alerts import Alert, Alerts
 from wsn_localization.node.estimators.compass import Compass
 from wsn_localization.node.estimators.rover import Rover
 from wsn_localization.node.neighbors.jumps import JumpWatch
-from wsn_localization.node.neighbors.link_table import Support
+from wsn_localization.node.neighbors.link_table import Support, is_indifferent
 from wsn_localization.node.output.composer import Composer, Estimate
 from wsn_localization.node.protocol.admission import Admission
 from wsn_localization.node.protocol.broadcaster import Broadcaster
@@ -29,6 +31,7 @@ from wsn_localization.node.protocol.messages import (
     check_belief,
     check_heading,
 )
+from wsn_localization.node.protocol.radio import pack_radio
 from wsn_localization.node.protocol.relay import Forwarder, nearest_dependent
 from wsn_localization.node.protocol.twins import TwinWatch, twin_alert
 from wsn_localization.node.protocol.walls import LocalMap, MapSender, check_map, names
@@ -39,6 +42,7 @@ from wsn_localization.node.timing.clock import ClockWatch
 from wsn_localization.node.timing.inbox import IMU, ODOMETRY, Input
 
 _GREETING = 1.0  # s for which a new neighbor's reports are answered with a belief
+_UNHEEDED = 0.25  # s between a robot's beliefs while no neighbor leans on it
 
 
 @dataclass(frozen=True)
@@ -51,29 +55,43 @@ class Outbox:
 
 
 class Sensor:
-    """Hand it messages as they come, and call `step` at `wake_at`."""
+    """One antenna's end of the protocol. Hand it messages, and call `step` at `wake_at`."""
 
-    def __init__(self, settings: Settings, rng: random.Random | None = None) -> None:
-        """`rng` draws incarnations."""
-        self.settings, self._compass = settings, Compass(settings.config)
-        self.warnings, self._twins = Alerts(), TwinWatch()
+    def __init__(
+        self,
+        settings: Settings,
+        rng: random.Random | None = None,
+        antenna: str = "",
+        lead: Sensor | None = None,
+    ) -> None:
+        """Take a node's settings. Its further antennas have a `lead`. `rng` draws incarnations."""
+        self._whole, self._lead, config = settings, lead or self, settings.config
+        name = antenna or settings.name
+        self.settings = settings = replace(settings, name=name, config=radio(config, name))
+        self._compass, self._twins = Compass(settings.config), TwinWatch()
+        self.warnings: Alerts = lead.warnings if lead else Alerts()
         self.errors = self.clock_jumps = 0
         self._admission, self._clock = Admission(settings, self.warnings), ClockWatch()
         self.dropped, self.refuse = self._admission.dropped, self._admission.refuse
         self._rng, self._now = rng or random.SystemRandom(), Now(0.0, 0.0)
+        self._rover: Rover | None = None
+        self._radio = pack_radio(settings.config, settings.noise)
         self.reset()
 
-    def reset(self) -> None:
-        """Forget all links and the estimate, as after a restart."""
+    def reset(self, rewound: bool = False) -> None:
+        """Forget all links and the estimate. A robot is at its start again only if `rewound`."""
         incarnation = self._rng.getrandbits(63) + 1
         self._compass.forget_deserved_sd()
         self._stepper = Stepper(replace(self.settings, config=self.config), incarnation)
         self.link_table, self._pacer = self._stepper.link_table, self._stepper.pacer
         self._composer, self._broadcaster = Composer(self._stepper), Broadcaster(self._stepper)
         self._failed_at = self.wake_at = -math.inf
+        self._told: object = None  # the tracker's pose that the last belief had
         self._map_sender = MapSender(self.settings.heartbeat)
         self._forwarder, self._dependent, self._hailed = Forwarder(), 0, False
-        self.rover = Rover(self.settings) if self.settings.tracked else None
+        if self.settings.tracked and self._lead is self:
+            left = self._rover and not rewound and self._rover.origin
+            self._rover = Rover(self._whole, left or Origin.of(self._whole.config))
         still = self.settings.method == "bp" and not self.config.mobile
         self._jumps = JumpWatch(self.settings) if still else None
         self.estimate: Estimate | None = None  # None while unlocalized, and with a rover
@@ -94,9 +112,11 @@ class Sensor:
     def watch_clock(self, now: Now) -> None:
         """Start afresh if the clock has jumped back."""
         self._now = now
+        if self._lead is not self:
+            self._lead.watch_clock(now)
         if self._clock.jumped_back(now):
             self.clock_jumps += 1
-            self.reset()
+            self.reset(rewound=True)
             for measurement in self._clock.take_early(now):
                 self.measure(measurement, now)
 
@@ -106,12 +126,17 @@ class Sensor:
             self.watch_clock(now)
             self._admission.check_measurement(measurement)
             stamped = self.link_table.epochs.stamped(measurement, now)
-            link = self.link_table.measure(stamped, self.config, now)
+            rover = self.rover
+            shared = not (rover and not self._dependent and self.link_table.spares(stamped, now))
+            if shared:
+                self._forwarder.add(
+                    stamped, self.link_table.measure(stamped, self.config, now), now
+                )
             self._clock.remember(measurement, now)
-            self._forwarder.add(stamped, link, now)
-            if self.rover:
-                self.rover.measure(stamped, now)
-            self._wake()
+            if rover:
+                rover.measure(stamped, now)
+            if shared or not (rover and rover.fixes.is_driven(now)):  # or odometry will wake it
+                self._wake()
 
     def hear_report(self, report: Report, now: Now) -> None:
         """Take a neighbor's report on the link to it."""
@@ -163,16 +188,27 @@ class Sensor:
             check_heading(heading, heading_sd)
             if self._compass.take_imu(heading, heading_sd, self._stepper):
                 self._wake()
-            if self.rover:
+            if self._rover:
                 values = np.array([heading, heading_sd])
-                self.rover.inbox.add(Input(kind=IMU, values=values, stamp=stamp, arrived=self._now))
+                self._rover.inbox.add(
+                    Input(kind=IMU, values=values, stamp=stamp, arrived=self._now)
+                )
 
     def drive(self, stamp: float, pose: Floats, now: Now) -> None:
         """Take the base's pose (3,) in the odometry's frame. Only a tracked node uses it."""
         self.watch_clock(now)
         if self.rover:
             self.rover.inbox.add(Input(kind=ODOMETRY, values=pose, stamp=stamp, arrived=now))
-            self._wake()
+            if self.rover.fixes.awaits(stamp, now):
+                self._wake()
+
+    def restart_at(self, config: NodeConfig) -> None:
+        """Take the start of some settings. A node with no tracker searches for itself anew."""
+        if not self.rover:
+            self._compass.take_start(config)
+            self._stepper.estimator.configure(self.config)
+            self._stepper.give_up()
+        self._wake()
 
     def _compose(self, now: Now, stepped: bool) -> Belief:
         sequence = self._broadcaster.next_sequence
@@ -196,6 +232,13 @@ class Sensor:
                 self._stepper.give_up()
         return False, self._compose(now, False)
 
+    def _pose_due(self, rover: Rover) -> float:
+        """Return when to broadcast a tracker's newest pose, unless that has been done."""
+        if rover.fixes.newest is self._told:
+            return math.inf
+        unheeded = all(map(is_indifferent, self.link_table.links.values()))
+        return self._broadcaster.sent_at + _UNHEEDED if unheeded else -math.inf
+
     def step(self, now: Now) -> Outbox:
         """Do what is due, and return what to send."""
         self.watch_clock(now)
@@ -212,14 +255,18 @@ class Sensor:
         for alert in jumped + self._stepper.estimator.alerts():
             self.warnings.add(alert)
         if rover:
-            stepped |= rover.advance(links, now)
-            belief = rover.belief(belief, request=self._dependent * (belief.mobile_hops != 1))
+            rover.advance(self.settings.name, links, now)
+            stepped |= self._pose_due(rover) <= now.steady
+            belief = rover.belief(
+                belief, self._radio, request=self._dependent * (belief.mobile_hops != 1)
+            )
         # A newcomer, such as a robot that passes by, must not wait for the next heartbeat.
         greeting, self._hailed = self._hailed and not self._pacer.working, False
         sent, pause = self._broadcaster.offer(belief, stepped or greeting, now.steady)
         self.wake_at = min(now.steady + pause, self.link_table.epochs.wake_at)
         if rover:
-            self.wake_at = min(self.wake_at, rover.wake_at)
+            self._told = rover.fixes.newest if sent else self._told
+            self.wake_at = min(self.wake_at, rover.wake_at, self._pose_due(rover))
         elif belief.status == UNLOCALIZED:
             self.estimate = None
         elif self._pacer.rests_on(self.support) if self.support.moving else sent:
@@ -228,6 +275,11 @@ class Sensor:
             self._look_for_twins(self._twins, belief, now.steady)
         self.warnings.update(now.steady)
         return Outbox(sent, reports, self._map_sender.offer(self.walls, now.steady))
+
+    @property
+    def rover(self) -> Rover | None:
+        """Return the tracker's part of a tracked node, which its antennas share."""
+        return self._lead._rover
 
     @property
     def config(self) -> NodeConfig:
@@ -242,7 +294,9 @@ class Sensor:
     @property
     def walls(self) -> LocalMap | None:
         """Return the surfaces that the node has found, if any."""
-        return self.rover.walls if self.rover else self._stepper.mapper.own
+        if self.rover:
+            return self._rover.walls if self._rover else None
+        return self._stepper.mapper.own
 
     @property
     def lacking_maps(self) -> set[str]:

@@ -26,7 +26,6 @@ class Settings:
     motion_window: float = CURRENT.motion_window
     path_loss: PathLoss | None = None
     pose_rate: float = 20.0  # the most poses in a second
-    antenna: tuple[float, float] = (0.0, 0.0)  # its place on the base, in m
     max_position_sd: float = Limits.position_sd  # m; beyond it a tracked node is unlocalized
     walls: bool = True  # `bp` looks for the walls and posts that several paths share
 

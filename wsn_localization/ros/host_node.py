@@ -10,7 +10,7 @@ from wsn_localization.core.names import ros_name
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.network.stated import read_stated
 from wsn_localization.launching import parameters
-from wsn_localization.launching.node_settings import node_values
+from wsn_localization.launching.node_settings import HEADING_STATED, node_values
 from wsn_localization.launching.parameters import checked_id
 from wsn_localization.ros import topics
 from wsn_localization.ros.program import Session, declare, firm, given, run
@@ -42,7 +42,7 @@ def _build(session: Session) -> list[Node]:
         )
         own = shared | given(node) | listed | firm(host)
         values = {p.name: p.check(own.get(p.name, p.default)) for p in parameters.SENSOR}
-        scheduler.add(node, listed | values)
+        scheduler.add(node, listed | values | {HEADING_STATED: "heading_deg" in own})
         nodes.append(node)
     return nodes
 

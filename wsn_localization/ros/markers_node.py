@@ -19,6 +19,7 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from wsn_localization import msg
+from wsn_localization.core.antennas import as_radios, owners
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import Floats, Network
 from wsn_localization.core.walls.plan import with_surfaces
@@ -80,7 +81,9 @@ class MarkersNode(Node):
     def __init__(self) -> None:
         super().__init__("markers")
         self._values = values = declare(self, MARKERS)
-        self._network = read_network(values["network"]) if values["network"] else Network({})
+        network = read_network(values["network"]) if values["network"] else Network({})
+        self._network, self._owners = as_radios(network), owners(network)
+        self._tracked: set[str] = set()
         self._truth = read_truth(values["truth"]).position if values["truth"] else np.zeros((0, 2))
         self._observer, self._maps = Observer(self), Maps(self)
         self._measurements: dict[str, dict[str, Measurement]] = {}
@@ -99,9 +102,11 @@ class MarkersNode(Node):
         hear = partial(self._on_measurement, name)
         topics.subscribe_to_any(self, msg.MultipathMeasurement, source, hear)
         mobile = self._network.config(name).mobile
-        if mobile or is_tracked(self._observer.beliefs[name]):
+        body = self._owners.get(name, name)
+        if body not in self._tracked and (mobile or is_tracked(self._observer.beliefs[name])):
+            self._tracked.add(body)
             track = self._tracks[name] = _Track()
-            poses = topics.topic(topics.root_of(self), name, "pose")
+            poses = topics.topic(topics.root_of(self), body, "pose")
             topics.subscription(self, PoseWithCovarianceStamped, poses, track.add, topics.qos(100))
 
     def _on_measurement(self, name: str, message: Any) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import json
 import os
 import signal
 import sys
@@ -27,11 +28,16 @@ from wsn_localization.ros.transport import receive_over_udp
 
 _STOPS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SET_PARENT_DEATH_SIGNAL = 1
+_NESTED = "antennas."
 
 
 def given(node: Node) -> dict[str, Any]:
     """Return the values that the command line and parameter files hold for a node, unchecked."""
-    return {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+    values = {name: parameter.value for name, parameter in node._parameter_overrides.items()}
+    # ROS flattens a mapping in a parameter file, as that of a network file is.
+    if nested := {n[len(_NESTED) :]: v for n, v in values.items() if n.startswith(_NESTED)}:
+        values[_NESTED[:-1]] = json.dumps(nested, ensure_ascii=False, default=list)
+    return values
 
 
 def firm(node: Node) -> dict[str, Any]:

@@ -4,21 +4,28 @@ from __future__ import annotations
 
 from functools import partial
 from importlib import import_module
+from typing import Any
 
 from rclpy.node import Node
+from std_msgs.msg import String
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.files.bags.recordings import BagWriter
+from wsn_localization.files.bags.storage import NETWORK
+from wsn_localization.files.network.announced import with_announcement
 from wsn_localization.files.network.reader import read_network
+from wsn_localization.files.network.writer import write_network
 from wsn_localization.launching.parameters import RECORDER
 from wsn_localization.ros import topics
 from wsn_localization.ros.program import declare, run, steady_timer
 
 _FLUSH_EVERY = 0.5  # s
+_MOST_ROBOTS = 1024  # whose settings may wait at once
 _RECORDED = {
     "measurements": "wsn_localization/msg/MultipathMeasurement",
     "belief": "wsn_localization/msg/Belief",
     "pose": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "initialpose": "geometry_msgs/msg/PoseWithCovarianceStamped",
     "imu": "sensor_msgs/msg/Imu",
     "odom": "nav_msgs/msg/Odometry",
     "markers": "visualization_msgs/msg/MarkerArray",
@@ -36,10 +43,23 @@ class RecorderNode(Node):
             raise InputError("parameter bag is missing")
         network = read_network(values["network"]) if values["network"] else None
         self._bag = BagWriter(values["bag"], values["storage"], network)
+        if network:
+            self._network, profile = network, topics.latched(_MOST_ROBOTS)
+            topics.subscription(self, String, topics.SETTINGS, self._on_settings, profile)
         self._known: set[str] = set()
         self._early: list[tuple[str, str, bytes]] = []
         self._time = self._rewound = 0
         steady_timer(self, _FLUSH_EVERY, self._tick)
+
+    def _on_settings(self, message: Any) -> None:
+        try:
+            network = with_announcement(self._network, message.data)
+        except InputError as error:
+            self.get_logger().warning(f"the bag lacks a node's settings: {error}")
+            return
+        if network != self._network:
+            self._network = network
+            write_network(self._bag.path / NETWORK, network)
 
     def _write(self, name: str, typename: str, data: bytes) -> None:
         now = self.get_clock().now().nanoseconds

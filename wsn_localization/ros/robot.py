@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,31 +14,40 @@ from rclpy.node import Node
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_COORDINATE
 from wsn_localization.core.names import ros_name
+from wsn_localization.node.body import Body
+from wsn_localization.node.output.missing import MissingTransform
 from wsn_localization.node.output.outputs import Outputs, OutputSettings, Transform, tracked_outputs
 from wsn_localization.node.protocol.messages import Now, Refused
-from wsn_localization.node.sensor import Sensor
 from wsn_localization.ros import topics
-from wsn_localization.ros.conversions import set_yaw, to_pose, to_seconds, to_stamp, to_yaw
+from wsn_localization.ros.conversions import (
+    from_pose,
+    set_yaw,
+    to_pose,
+    to_seconds,
+    to_stamp,
+    to_yaw,
+)
 
 
 class RobotOutputs:
     """Publishes the pose of `base_link`, and `map` to the node or to `odom`."""
 
-    def __init__(self, node: Node, values: Mapping[str, Any], sensor: Sensor) -> None:
-        name = values["node_id"]
-        poses = topics.topic(topics.root_of(node, name), name, "pose")
-        self._values, self._sensor = values, sensor
+    def __init__(self, node: Node, values: Mapping[str, Any], body: Body) -> None:
+        name, sensor = values["node_id"], body.lead
+        own = partial(topics.topic, topics.root_of(node, name), name)
+        self._values, self._body, self._sensor, poses = values, body, sensor, own("pose")
         self._pose = topics.publisher(node, PoseWithCovarianceStamped, poses, topics.qos(10))
         self._settings = OutputSettings(
             pose_rate=values["pose_rate"],
-            antenna=(values["antenna_x"], values["antenna_y"]),
             tf=values["tf"],
             transform_tolerance=values["transform_tolerance"],
         )
         self._outputs, self._clock_jumps = Outputs(self._settings, sensor.warnings), 0
         self._odometry_frame = "odom"
+        self.missing: MissingTransform | None = None
         if values["tf"] == "none":
             return
+        self.missing = MissingTransform(body, values["tf"], node.resolve_topic_name(own("odom")))
         try:
             from tf2_msgs.msg import TFMessage
         except ImportError:
@@ -63,13 +73,15 @@ class RobotOutputs:
             poses, transforms = tracked_outputs(sensor.rover, self._settings, sensor.warnings)
             child = self._odometry_frame if self._settings.tf == "odom" else child
         else:
-            pose, transform = outputs.poll(sensor.estimate, now)
+            pose, transform = outputs.poll(self._body.estimate, now)
             poses, transforms = [pose] if pose else [], [transform] if transform else []
         for pose in poses:
             if pose.stamp and self._pose.get_subscription_count():
                 self._pose.publish(to_pose(pose, self._values["map_frame"]))
         for transform in transforms:
-            self._send_transform(transform, child)
+            self._send_transform(transform, child, now)
+        if self.missing:
+            self.missing.update(now)
         return outputs.wake_at
 
     def on_odometry(self, message: Any, now: Now) -> None:
@@ -79,12 +91,24 @@ class RobotOutputs:
             raise Refused("invalid", "odometry with NaN or a position out of range")
         pose = np.array([position.x, position.y, to_yaw(message.pose.pose.orientation)])
         self._odometry_frame = message.header.frame_id or "odom"
+        if self.missing:
+            self.missing.driven_at = now.steady
         if self._sensor.rover:
             self._sensor.drive(stamp, pose, now)
         elif transform := self._outputs_at(now).odometry(stamp, pose, now):
-            self._send_transform(transform, self._odometry_frame)
+            self._send_transform(transform, self._odometry_frame, now)
 
-    def _send_transform(self, transform: Transform, child: str) -> None:
+    def on_initial_pose(self, message: Any, now: Now) -> None:
+        """Take a geometry_msgs/PoseWithCovarianceStamped, which must be in the map's frame."""
+        frame, ours = message.header.frame_id, self._values["map_frame"]
+        if frame.lstrip("/") not in ("", ours.lstrip("/")):
+            raise Refused("invalid", f"an initial pose in frame {frame[:64]!r}, not in {ours!r}")
+        given = from_pose(message)
+        self._body.relocate(given.stamp, given.mean, given.covariance, now)
+
+    def _send_transform(self, transform: Transform, child: str, now: Now) -> None:
+        assert self.missing is not None
+        self.missing.sent_at = now.steady
         message = TransformStamped(child_frame_id=self._values["child_frame"] or child)
         message.header.frame_id = self._values["map_frame"]
         message.header.stamp = to_stamp(transform.stamp)

@@ -10,8 +10,9 @@ from typing import Any
 
 from rclpy.node import Node
 
+from wsn_localization.ros.antenna import EARLY
 from wsn_localization.ros.program import seconds_now, steady_timer
-from wsn_localization.ros.wiring import EARLY, WiredSensor
+from wsn_localization.ros.wiring import WiredSensor
 
 _SHORTEST = 0.001  # s
 # Every wake-up costs the executor time for each sensor, so many sensors are woken in batches.
@@ -31,7 +32,14 @@ class Scheduler:
 
     def add(self, node: Node, values: Mapping[str, Any]) -> None:
         """Run a sensor with these parameters on a node."""
-        self._sensors.append(WiredSensor(node, values, self._clock, self._wake_by))
+        self._sensors.append(WiredSensor(node, values, self._clock, self._on_input))
+
+    def _on_input(self, due: float) -> None:
+        """Tick a lone robot at once: going by the timer would cost more than tracking does."""
+        if len(self._sensors) == 1 and self._sensors[0].tracked and due <= time.monotonic():
+            self._tick()
+        else:
+            self._wake_by(due)
 
     def _wake_by(self, due: float) -> None:
         if due < self._due:

@@ -22,6 +22,7 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 ESTIMATES = "estimates"
+SETTINGS = "settings"
 WALLS = "walls"  # under an id
 DIAGNOSTICS = "/diagnostics"
 FED = "fed"  # under a feeder's name: it has sent everything
@@ -34,9 +35,9 @@ def qos(depth: int, reliable: bool = True) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=policy)
 
 
-def latched() -> QoSProfile:
+def latched(depth: int = 1) -> QoSProfile:
     """Return the profile of a map, whose last message a late subscriber gets too."""
-    return QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def root_of(node: Node, name: str | None = None) -> str:
@@ -76,14 +77,19 @@ def subscription(
     callback: Callable[[Any], None],
     profile: QoSProfile,
     on_mismatch: Callable[[Any], None] | None = None,
+    then: Callable[[], None] = lambda: None,
     **options: Any,
 ) -> Any:
-    """Create a subscription. `on_mismatch` is told of a publisher whose QoS does not fit."""
+    """Create a subscription. `on_mismatch` is told of a publisher whose QoS does not fit.
+
+    `then` is called whenever the queue has been emptied.
+    """
 
     def drain(first: Any) -> None:
         callback(first)
         for message in _waiting(created):
             callback(message)
+        then()
 
     events = SubscriptionEventCallbacks(incompatible_qos=on_mismatch, use_default_callbacks=False)
     created = node.create_subscription(

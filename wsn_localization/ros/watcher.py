@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -51,7 +51,7 @@ class Watcher(Node):
     """Only listens. The network runs the same without it."""
 
     def __init__(
-        self, root: str, ids: Collection[str], feeder: Process | None, tracked: Collection[str]
+        self, root: str, ids: Mapping[str, str], feeder: Process | None, tracked: Collection[str]
     ) -> None:
         super().__init__(
             f"wsn_run_{os.getpid()}", namespace=root or "/", use_global_arguments=False
@@ -114,7 +114,9 @@ class Watcher(Node):
             self._restless_at = now
         if any(belief.heard < belief.neighbors for belief in beliefs.values()):
             self._incomplete_at = now
-        explained = self._explained([n for n in self._ids if n in beliefs and n not in placed], now)
+        found = {self._ids.get(name) for name in placed}
+        lost = [node for name, node in self._ids.items() if name in beliefs and node not in found]
+        explained = self._explained(lost, now)
         explained &= self._maps.update(beliefs)
         quiet = now - self._restless_at
         self.outcome.settled = quiet >= _GRACE or (
@@ -125,14 +127,14 @@ class Watcher(Node):
 def watch(
     plan: list[Process],
     root: str,
-    ids: Collection[str],
+    ids: Mapping[str, str],
     tracked: Collection[str],
     timeout: float,
     progress: Callable[[Outcome], None],
 ) -> Outcome:
     """Run a plan until its network has been fed and has settled; with no feeder, until stopped.
 
-    `timeout` is how long to wait for that after the last measurement.
+    `ids` has the node of each antenna. `timeout` is the time to wait after the last measurement.
     """
     feeder = next((process for process in plan if process.executable == "feeder_node"), None)
     with ros_session([]) as session, running(plan) as children:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
+from wsn_localization.core.antennas import as_radios, by_antenna
 from wsn_localization.core.history.measurements import link_lifetime
 from wsn_localization.core.model import Floats, HeadingLog, Network, OdometryLog, Paths
 from wsn_localization.node.protocol.messages import Measurement, split_measurements
@@ -56,7 +57,8 @@ class Playback:
         odometry: Mapping[str, OdometryLog] | None = None,
     ) -> None:
         """Play the measurements of `only` some nodes, or of all, and the odometry from then on."""
-        shift = time_shift(paths)
+        shift, only = time_shift(paths), {*only, *by_antenna(dict.fromkeys(only), network)}
+        network = as_radios(network)
         events: list[Event] = [
             Heading(name, *reading)
             for name, log in headings.items()

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from wsn_localization.core.model import Floats, Network, Paths
+from wsn_localization.node.body import Body
 from wsn_localization.node.protocol.messages import (
     Belief,
     Measurement,
@@ -47,7 +48,8 @@ class Swarm:
         self.time = 0.0
         self.clock_offset = 1000.0
         self.skew: dict[str, float] = {}  # s by which a node's clock is ahead of the others'
-        self.sensors: dict[str, Sensor] = {}
+        self.bodies: dict[str, Body] = {}
+        self.sensors: dict[str, Sensor] = {}  # by antenna
         self.cut: set[frozenset[str]] = set()  # pairs that cannot hear each other
         self.broadcasts: Counter[str] = Counter()
         self._rng, self._order = random.Random(seed), itertools.count()
@@ -77,10 +79,12 @@ class Swarm:
         node = twin_of or name
         if twin_of:
             self._twins[twin_of] = name
-        config = self.network.config(node)
-        self.sensors[name] = Sensor(replace(self._settings, name=node, config=config), self._rng)
-        self._alarms.pop(name, None)
-        self._set_alarm(name, self.time + self._rng.uniform(0, 0.1))
+        settings = replace(self._settings, name=node, config=self.network.config(node))
+        body = self.bodies[name] = Body(settings, self._rng)
+        for antenna, sensor in ({name: body.lead} if twin_of else body.sensors).items():
+            self.sensors[antenna] = sensor
+            self._alarms.pop(antenna, None)
+            self._set_alarm(antenna, self.time + self._rng.uniform(0, 0.1))
 
     def reset(self, name: str) -> None:
         """Have a node forget its links and its estimate."""
@@ -98,9 +102,9 @@ class Swarm:
 
     def drive(self, name: str, stamp: float, pose: Floats) -> None:
         """Hand a running node a pose (3,) of its odometry."""
-        sensor = self.sensors[name]
+        sensor = self.bodies[name].lead
         sensor.drive(stamp, pose, self._now_of(name))
-        self._set_alarm(name, sensor.wake_at)
+        self._set_alarm(sensor.settings.name, sensor.wake_at)
 
     def _now_of(self, name: str) -> Now:
         return Now(self.time, self.now.clock + self.skew.get(name, 0.0))

@@ -91,17 +91,19 @@ def in_the_map(variable):
 
 def of_motion():
     shift, turn, blind = RNG.normal(size=(3, COUNT))
-    step = motion.Increment(shift * np.exp(1j * turn), turn, 0.01, 0.02, np.maximum(blind, 0), 0.0)
+    driven, arm = RNG.uniform(size=COUNT), 0.4 - 0.3j
+    moves = shift * np.exp(1j * turn), turn, 0.01, 0.02, np.maximum(blind, 0), 0.0
+    step = motion.Increment(*moves, driven, wheeled=driven < 0.8, drifting=driven)
     start = draw(MOVING_POSE)
-    ends = [start, motion.predict(start, step, step.blind > 0).mean]
+    ends = [start, motion.predict(start, step, step.blind > 0, arm).mean]
 
     def predicted(start):
-        found = motion.predict(start, step, step.blind > 0)
+        found = motion.predict(start, step, step.blind > 0, arm)
         return Linearization(found.mean.T, 1.0, found.jacobian.T)
 
     yield pytest.param([MOVING_POSE], [start], predicted, id="motion predict")
     yield pytest.param(
-        [MOVING_POSE] * 2, ends, lambda *at: motion.linearize(*at, step), id="motion"
+        [MOVING_POSE] * 2, ends, lambda *at: motion.linearize(*at, step, arm), id="motion"
     )
 
 

@@ -172,7 +172,10 @@ def test_the_pose_is_the_bases_and_the_belief_the_antennas():
         return base(time) + np.array([shift.real, shift.imag, 0])
 
     drive = Drive({"robot": antenna}, "range-angle", wheels={"robot": base}, duration=10)
-    found = played(messages(drive), among_anchors(antenna=(offset.real, offset.imag)))
+    found = played(
+        messages(drive),
+        among_anchors(replace(ROBOT, antennas={"front": (offset.real, offset.imag)})),
+    )
     assert found.pose[:2] == pytest.approx(base(found.time)[:2], abs=0.15)
     assert found.belief.mean[:2] == pytest.approx(antenna(found.time)[:2], abs=0.15)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from wsn_localization.core.variables.body import CLOCK_OFFSET, ORIENTATION, POSE, POSITION, VELOCITY
-from wsn_localization.core.variables.frames import base_pose, between, compose, odom_in_map
+from wsn_localization.core.variables.frames import between, compose, mounted_belief, odom_in_map
 from wsn_localization.core.variables.variable import Variable
 
 
@@ -31,6 +31,6 @@ def test_a_pose_is_seen_in_the_frame_of_another():
 
 
 def test_a_base_swings_round_its_antenna():
-    base, covariance = base_pose(np.array([0, 0, math.pi / 2]), np.diag([0, 0, 0.01]), (2.0, 0.0))
+    base, covariance = mounted_belief(np.array([0, 0, math.pi / 2]), np.diag([0, 0, 0.01]), -2.0)
     assert base == pytest.approx([0, -2, math.pi / 2])
     assert covariance == pytest.approx(np.array([[4, 0, 2], [0, 0, 0], [2, 0, 1]]) / 100)

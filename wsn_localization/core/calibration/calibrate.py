@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wsn_localization.core.antennas import as_radios, by_antenna, owners
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust, weigh
 from wsn_localization.core.calibration.epochs import Still, as_still
@@ -165,14 +166,24 @@ def _left(diagnosis: Diagnosis, imus: Mapping[str, HeadingLog], own_noise: Float
     return left
 
 
+def _still(
+    paths: Paths, network: Network, imus: Mapping[str, HeadingLog], average: bool = True
+) -> Still:
+    """Give each antenna poses of its own, and those of one node one radio."""
+    still = as_still(paths, as_radios(network), by_antenna(imus, network), average=average)
+    owner = owners(network)
+    return replace(still, owners=owner | {p: owner.get(n, n) for p, n in still.owners.items()})
+
+
 def _calibrated(paths: Paths, network: Network, imus: Mapping[str, HeadingLog]) -> Calibration:
-    examined = examine(as_still(paths, network, imus))
-    if unit := wrong_unit(paths, network, imus, bool(examined and warning(*examined[::-1]))):
+    examined = examine(_still(paths, network, imus))
+    misfit = bool(examined and warning(*examined[::-1]))
+    if unit := wrong_unit(paths, as_radios(network), by_antenna(imus, network), misfit):
         raise InputError(f"cannot calibrate, as {unit}")
     if not examined:
         return Calibration(network=network, fit=None, found=[], left=[], unrevealed=[_NOTHING])
     _refuse(*examined)
-    (stated, diagnosis), single = examined, as_still(paths, network, imus, average=False)
+    (stated, diagnosis), single = examined, _still(paths, network, imus, average=False)
     scale = _noise_scale(_single(diagnosis.fit.model, single), bool(single.owners))
 
     # A row's own deviation overrules the network's.
@@ -184,15 +195,16 @@ def _calibrated(paths: Paths, network: Network, imus: Mapping[str, HeadingLog]) 
     }
     revised = replace(revised, nodes=nodes, noise=_scaled(network.noise, written))
     # The fit afterwards is that of what is written, without what the user has yet to correct.
-    after = as_stated(as_still(paths, revised, imus)) if revised != network else None
+    after = as_stated(_still(paths, revised, imus)) if revised != network else None
     found = [f for f in explaining(diagnosis) if correctable(f[0].suspicion.flaw)]
-    before = _quality(stated, single)
+    before, owner = _quality(stated, single), owners(network)
+    ids = dict.fromkeys((*network.nodes, *(owner.get(name, name) for name in paths.ids)))
     return Calibration(
         network=revised,
         fit=(before, _quality(after, single) if after else before),
         found=causes(diagnosis, found),
         left=_left(diagnosis, imus, np.where(own, scale, 1.0)),
-        unrevealed=unrevealed(diagnosis.fit, tuple(dict.fromkeys((*network.nodes, *paths.ids)))),
+        unrevealed=unrevealed(diagnosis.fit, tuple(ids)),
     )
 
 

@@ -9,7 +9,12 @@ import numpy as np
 
 from wsn_localization.core.history.clocks import on_one_clock
 from wsn_localization.core.history.logged_repeats import without_outdated
-from wsn_localization.core.history.measurements import CURRENT, latest, with_logged_headings
+from wsn_localization.core.history.measurements import (
+    CURRENT,
+    latest,
+    logged_heading,
+    with_logged_headings,
+)
 from wsn_localization.core.model import HeadingLog, Indices, Network, Paths, take
 from wsn_localization.core.network.current import current
 from wsn_localization.core.variables.body import POSITION
@@ -81,7 +86,7 @@ def as_still(
             part, config = take(paths, chosen), replace(network.nodes[name], mobile=False)
             if log := imus.get(name):
                 then = max(int(log.time.searchsorted(part.time[0], "right")) - 1, 0)
-                config = config.with_heading(float(log.heading[then]), float(log.heading_sd[then]))
+                config = logged_heading(config, log, then)
             pose = f"{name}\0{number}"  # no id holds that character
             for end in (part.node, part.neighbor):
                 end[end == node] = len(ids)

@@ -22,7 +22,6 @@ from wsn_localization.core.variables.body import (
     XY,
     X,
     Y,
-    planar_trace,
     recast,
 )
 from wsn_localization.core.variables.frames import between, in_both_ends
@@ -104,11 +103,10 @@ def curvature_var(readings: Readings, offset: Floats, covariance: Floats) -> Flo
     The second end is `offset` (trials, 2) from the first, with that covariance of its pose. Without
     this, a wide guess would learn from one neighbor what only two can tell.
     """
-    squared = (offset * offset).sum(axis=1) + readings.var[0, RANGE]
-    along = ((covariance[:, XY, XY] @ offset[..., None])[..., 0] * offset).sum(axis=1) / squared
-    across = np.maximum(planar_trace(covariance) - along, 0)
+    spread = covariance[:, XY, XY].T
+    squared, along, across = ranging.ring_spread(offset.T, spread, readings.var[0, RANGE])
     var = np.empty((3, len(readings.link), len(offset)))
-    var[RANGE], var[ANGLES] = across**2 / (2 * squared), along * across / squared**2
+    var[RANGE], var[ANGLES] = ranging.curvature_var(squared, across), along * across / squared**2
     if readings.bounce.any():
         turn_var = covariance[:, HEADING, HEADING]
         var[LINE, readings.bounce] = turn_var * (along + across + squared * turn_var / 2) / 4

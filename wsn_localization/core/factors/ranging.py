@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,22 @@ def linearize(measured: Floats, var: Floats, seen: Floats, rise: Floats = ZERO) 
     return Linearization(error, var, (x / length, y / length, ZERO, -ONE)[: seen.shape[-1]])
 
 
+def ring_spread(offset: Any, covariance: Any, var: Any) -> tuple[Any, Any, Any]:
+    """Return an offset's squared length plus a range's `var`, and its variance along and across.
+
+    The offset (2, ...) and its covariance (2, 2, ...) may be plain lists.
+    """
+    (x, y), ((xx, xy), (_, yy)) = offset, covariance
+    squared = x * x + y * y + var
+    along = (xx * x * x + 2 * xy * x * y + yy * y * y) / squared
+    return squared, along, abs(xx + yy - along)
+
+
+def curvature_var(squared: Any, across: Any) -> Any:
+    """Return the variance of a range that its tangent leaves out, given two of those."""
+    return across * across / (2 * squared)
+
+
 def likeliest_clocks(error: Floats, epoch: Indices, epochs: int) -> Floats:
     """Return the clocks (epochs, trials) that make the `error` of each epoch's median range zero.
 
@@ -54,14 +71,14 @@ def usual_excess(length: Floats, var: Floats) -> Floats:
     return RANGING.excess + RANGING.excess_share * length + np.sqrt(var)
 
 
-def densities(error: Floats, var: Floats, excess: Floats, detour: Floats) -> Densities:
+def densities(error: Floats, var: Floats, excess: Floats, detour: Floats | float) -> Densities:
     """Weigh errors. A path that has a `detour` (m) on top of the `usual_excess` is never right.
 
     The excess has a Lomax distribution.
     """
-    tail, chance = 2 * (excess + detour), np.where(detour > 0, 1.0, RANGING.blocked)
-    gauss, near = bell(error, var), 1 / (1 + np.abs(error) / tail) ** 2
-    longer = np.where(error > 0, gauss, near * near)
+    tail, chance = 2 * (excess + detour), RANGING.blocked + (1 - RANGING.blocked) * (detour > 0)
+    gauss, near, short = bell(error, var), 1 / (1 + abs(error) / tail) ** 2, error > 0
+    longer = gauss * short + near * near * ~short
     return Densities(
         inlier=gauss / np.sqrt(math.tau * var) * ((1 - chance) * 2 * excess),
         outlier=(3 * chance * longer + RANGING.wild * near) * (2 * excess / tail),

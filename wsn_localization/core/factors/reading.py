@@ -6,6 +6,7 @@ other, and groups are independent.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +45,14 @@ class Readings:
     def length(self) -> Floats:
         """Return the lengths that the ranges give by themselves, or NaN."""
         return np.where(self.pseudo, np.nan, np.abs(self.value[:, RANGE]))
+
+    @property
+    def is_plain_range(self) -> bool:
+        """Say whether there is one reading, of a direct path's range alone and with no clock."""
+        if len(self.link) != 1 or self.pseudo[0] or self.bounce[0]:
+            return False
+        _, first, second = self.value[0].tolist()
+        return math.isnan(first) and math.isnan(second)
 
     @property
     def informative(self) -> Mask:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.algebra import ranks, run_starts, wrap
+from wsn_localization.core.antennas import owners
 from wsn_localization.core.history.averaging import AVERAGING, replay, without_clock
 from wsn_localization.core.history.clocks import as_one_epoch, on_one_clock
 from wsn_localization.core.history.logged_repeats import without_outdated
@@ -138,17 +139,23 @@ def latest(paths: Paths, network: Network, *, average: bool = True) -> Paths:
     return latest_and_earlier(paths, network, average)[0]
 
 
+def logged_heading(config: NodeConfig, log: HeadingLog, row: int) -> NodeConfig:
+    """Return a node's settings as they were at one row of its IMU's log."""
+    return config.with_heading(*map(float, (log.heading[row], log.heading_sd[row], log.heading[0])))
+
+
 def with_logged_headings(
     paths: Paths, network: Network, logs: dict[str, HeadingLog]
 ) -> tuple[Paths, Network]:
     """Give each logged node its last heading, and turn its earlier angles to match."""
     aoa, aod, nodes = paths.aoa.copy(), paths.aod.copy(), dict(network.nodes)
-    for index, name in enumerate(paths.ids):
-        if name in logs:
+    owner = owners(network) if logs else {}
+    for index, antenna in enumerate(paths.ids):
+        if (name := owner.get(antenna, antenna)) in logs:
             log, config = logs[name], network.config(name)
             turn = (log.heading - log.heading[-1]) * (-1 if config.clockwise else 1)
             for angles, rows in ((aoa, paths.node == index), (aod, paths.neighbor == index)):
                 then = np.maximum(np.searchsorted(log.time, paths.time[rows], "right") - 1, 0)
                 angles[rows] = wrap(angles[rows] + turn[then])
-            nodes[name] = config.with_heading(float(log.heading[-1]), float(log.heading_sd[-1]))
+            nodes[name] = logged_heading(config, log, -1)
     return replace(paths, aoa=aoa, aod=aod), replace(network, nodes=nodes)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -55,6 +56,11 @@ class Radios:
         )
 
 
+def finest_range_sd(length: Any) -> Any:
+    """Return the least noise that ranges of some lengths are taken to have."""
+    return _FINEST * (abs(length) + 5)
+
+
 def corrected(paths: Paths, radios: Radios) -> tuple[Floats, Floats]:
     """Return the values and variances (rows, 3) of each row's range, `aoa` and `aod`.
 
@@ -74,5 +80,5 @@ def corrected(paths: Paths, radios: Radios) -> tuple[Floats, Floats]:
     stated = np.c_[radios.range_sd[ends].max(axis=1), radios.angle_sd[ends]]
     sd = np.c_[paths.range_sd, paths.aoa_sd, paths.aod_sd]
     timed = np.nan_to_num(length) * ~radios.unknown_clock[ends].any(axis=1)
-    finest = _FINEST * np.c_[np.abs(timed) + 5, np.ones((len(paths), 2))]
+    finest = np.c_[finest_range_sd(timed), np.full((len(paths), 2), _FINEST)]
     return value, np.maximum(np.maximum(np.where(sd > 0, sd, stated), finest), MIN_SD) ** 2

@@ -3,15 +3,28 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wsn_localization.core.algebra import quadratic
+from wsn_localization.core.factors.ranging import in_the_plane
 from wsn_localization.core.factors.reading import Readings, joined
+from wsn_localization.core.limits import MIN_SD
 from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.pairing import LinkPaths, Links
-from wsn_localization.core.model import RANGE, Mask, PathLoss, take
+from wsn_localization.core.links.radios import finest_range_sd
+from wsn_localization.core.model import (
+    RANGE,
+    SYNCHRONIZED,
+    Floats,
+    Mask,
+    NodeConfig,
+    Noise,
+    PathLoss,
+    take,
+)
 from wsn_localization.core.variables.body import (
     HEADING,
     XY,
@@ -34,6 +47,7 @@ class ReadingModel:
 
 
 READING = ReadingModel()
+_FIRST, _NO, _ZERO = np.zeros(1, np.int64), np.zeros(1, bool), np.zeros(1)
 
 
 def first_path_links(paths: LinkPaths, links: int) -> Mask:
@@ -104,6 +118,26 @@ def read_paths(links: Links, partial: Mask, path_loss: PathLoss | None = None) -
         )
         both.append(take(found, prior > 0))
     return joined(*both)
+
+
+def read_range(path: Floats, ends: Sequence[NodeConfig], noise: Noise) -> Readings | None:
+    """Return what `read_paths` makes of a link whose one `path` is a plain range, if it is.
+
+    That is all that most robots measure, and arrays would take twenty times as long over it.
+    """
+    length, aoa, aod, elevation, stated, *_ = path.tolist()
+    timed = all(end.clock == SYNCHRONIZED for end in ends)
+    if not (timed and math.isnan(aoa) and math.isnan(aod) and not elevation and length > 0):
+        return None
+    length -= sum(end.range_offset for end in ends)
+    sd = stated or max((end.noise or noise).range_sd for end in ends)
+    var = max(sd, finest_range_sd(length), MIN_SD) ** 2 + sum(e.range_offset_sd**2 for e in ends)
+    value, var = np.array([[length, math.nan, math.nan]]), np.array([[var, 1.0, 1.0]])
+    first, second = (math.nan if end.height is None else end.height for end in ends)
+    if abs(first - second) > 0:
+        slant = value[:, RANGE], var[:, RANGE], _ZERO, _ZERO, np.array([first - second])
+        value[:, RANGE], var[:, RANGE] = in_the_plane(*slant)
+    return Readings(_FIRST, _FIRST, _FIRST, _NO, _ZERO, value, var, _NO, _ZERO)
 
 
 def read_hypotheses(fits: LinkFits, wanted: Mask) -> Readings:

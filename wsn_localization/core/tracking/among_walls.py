@@ -13,7 +13,7 @@ from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.tracking import reflections
-from wsn_localization.core.tracking.bank import BIASES, longer_sd
+from wsn_localization.core.tracking.bank import longer_sd
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.new_surfaces import learned
 from wsn_localization.core.tracking.observations import Heard
@@ -26,7 +26,7 @@ from wsn_localization.core.tracking.state import (
     with_room,
 )
 from wsn_localization.core.tracking.surfaces import LEARNING, as_seen, whole_paths
-from wsn_localization.core.variables.body import POSE, VELOCITY, XY, XYH, apart
+from wsn_localization.core.variables.body import POSE, VELOCITY, VXY, XY, XYH, apart
 from wsn_localization.core.variables.frames import between, compose
 from wsn_localization.core.walls.matching import Matches
 from wsn_localization.core.walls.relocation import RELOCATION, relocated
@@ -58,8 +58,8 @@ def _relocated(state: State, neighbor: NeighborBelief, paths: ViewPaths) -> Stat
     if miss @ np.linalg.solve(bank.covariance[0, XY, XY], miss) > CONTEST.apart:
         bank.born[0] = state.time
     var = np.r_[found.covariance[0].diagonal()[XYH], [COASTING.speed_sd**2] * VELOCITY.size]
-    bank = bank.renewed(list(range(BIASES)))
-    bank.mean[0, XYH], bank.covariance[0, :BIASES, :BIASES] = pose, np.diag(var + 1e-12)
+    bank = bank.renewed(list(range(VXY.stop)))
+    bank.mean[0, XYH], bank.covariance[0, : VXY.stop, : VXY.stop] = pose, np.diag(var + 1e-12)
     return state._replace(bank=bank, around=around._replace(explained=1.0))
 
 
@@ -68,7 +68,7 @@ def _updated(state: State, heard: Heard, matches: Matches, stated: Floats) -> St
     (observation, _, neighbor), around, known = heard, state.around, state.around.known
     assert state.bank is not None
     numbers = np.where(matches.surface < 0, -1, known.number[matches.surface])
-    keys = [(observation.neighbor, *route) for route in numbers.tolist()]
+    keys = [(observation.link, *route) for route in numbers.tolist()]
     last = [around.errors.get(key, (-math.inf, np.zeros(3))) for key in keys]
     fading = state.fading - np.array([faded for faded, _ in last])[:, None]
     var = stated * ERRORS.shares(np.array(state.scatter) * (not observation.repeated), fading)[0]

@@ -1,35 +1,41 @@
 """A bank of Kalman filters, one for each hypothesis. No function changes the bank that it gets.
 
-A state is the antenna's pose, its velocity where odometry is absent, and then the biases of the
-links, each in its own standard deviations. Among those are the corrections of known surfaces.
+A state is the `MOVING_POSE` of the point amid the antennas, and then the biases of the links, each
+in its own standard deviations. Among those are the corrections of known surfaces.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import normalized, outer, quadratic, transposed
+from wsn_localization.core.algebra import inverse, normalized, outer, quadratic, transposed
 from wsn_localization.core.factors import drift, motion
-from wsn_localization.core.factors.motion import Increment
+from wsn_localization.core.factors.motion import COASTING, Increment
 from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.tracking.reckoning import INSTANT
-from wsn_localization.core.tracking.settings import RIVALS
+from wsn_localization.core.tracking.settings import RIVALS, SLIP
 from wsn_localization.core.variables.body import (
     HEADING,
     MOVING_POSE,
     POSE,
     POSITION,
+    VXY,
     XY,
     XYH,
+    X,
+    Y,
     apart,
     conditioned,
 )
+from wsn_localization.core.variables.frames import mounted
 
 BIASES = MOVING_POSE.size  # where they begin in a state
+# A hypothesis may doubt the wheels, the heading that was given, and the place of the start.
+WHEELS, GIVEN_HEADING, GIVEN_PLACE = 1, 2, 4
 
 
 class Bank(NamedTuple):
@@ -40,6 +46,25 @@ class Bank(NamedTuple):
     common: Floats  # (hypotheses, states, 3): the Jacobian in the error that the fixed nodes share
     log_weight: Floats
     born: Floats  # the time of the search that found it
+    doubts: Indices  # the sum of those flags
+
+    @classmethod
+    def of_poses(cls, pose: Floats, covariance: Floats, log_weight: Floats) -> Bank:
+        """Return hypotheses of which nothing else is known."""
+        count = len(pose)
+        common, doubts = np.zeros((count, POSE.size, POSE.size)), np.zeros(count, int)
+        bank = cls(pose, covariance, common, log_weight, np.zeros(count), doubts).resized(BIASES)
+        bank.covariance[:, VXY, VXY] *= COASTING.speed_sd**2
+        return bank
+
+    @property
+    def slipping(self) -> Mask:
+        """Mark the hypotheses that distrust the wheels."""
+        return self.doubts & WHEELS > 0
+
+    def doubting(self, flags: Indices | int) -> Bank:
+        """Add to the doubts."""
+        return self._replace(doubts=self.doubts | flags)
 
     def pick(self, index: Indices | slice) -> Bank:
         """Return some of the hypotheses."""
@@ -61,6 +86,18 @@ class Bank(NamedTuple):
         covariance[:, states, states] = 1
         return self._replace(mean=mean, covariance=covariance, common=common)
 
+    def mounted(self, arm: complex) -> Bank:
+        """Return the states of another point of the body, which lies `arm` (x + iy) from this."""
+        mean, covariance, common = (array.copy() for array in self[:3])
+        mean[:, XYH], jacobian = mounted(mean[:, XYH], arm)
+        covariance[:, XYH] = jacobian @ covariance[:, XYH]
+        covariance[..., XYH] = covariance[..., XYH] @ transposed(jacobian)
+        covariance[:, [X, Y], [X, Y]] += _bend(
+            abs(arm), covariance[:, HEADING, HEADING, None].clip(0, 1)
+        )
+        common[:, XYH] = jacobian @ common[:, XYH]
+        return self._replace(mean=mean, covariance=covariance, common=common)
+
     @property
     def pose_covariance(self) -> Floats:
         """Return (hypotheses, 3, 3), with what the fixed nodes' common error adds."""
@@ -73,21 +110,26 @@ def united(*banks: Bank) -> Bank:
     return Bank(*(np.concatenate(arrays) for arrays in zip(*banks, strict=True)))
 
 
-def moved(bank: Bank, step: Increment, span: float, fading: Floats | float) -> Bank:
+def _bend(length: Any, heading_var: Any) -> Any:
+    """Return the variance by which a way bends back, with that of its direction up to 1."""
+    return (length * heading_var / 2) ** 2
+
+
+def moved(bank: Bank, step: Increment, span: float, fading: Floats | float, arm: complex) -> Bank:
     """Predict the states after a `step` of `span` seconds. `fading` may differ among the biases."""
-    count, size = bank.mean.shape
-    coasts = step.blind > span / 2 or span <= INSTANT
-    body, (kept, added) = motion.predict(bank.mean[:, :BIASES], step, coasts), drift.predict(fading)
-    # Where the heading is uncertain the step may bend back, which its Jacobian does not show.
-    body.var[:, XY] += (abs(step.shift) * min(bank.covariance[0, HEADING, HEADING], 1) / 2) ** 2
-    noise = body.mixing * body.var[:, None] @ transposed(body.mixing)
-    mean, jacobian = bank.mean * kept, np.zeros((count, size, size))
-    jacobian.reshape(count, -1)[:, :: size + 1] = kept
-    mean[:, :BIASES], jacobian[:, :BIASES, :BIASES] = body.mean, body.jacobian
-    covariance = jacobian @ bank.covariance @ transposed(jacobian)
-    covariance.reshape(count, -1)[:, :: size + 1] += added * (np.arange(size) >= BIASES)
-    covariance[:, :BIASES, :BIASES] += noise
-    return Bank(mean, covariance, jacobian @ bank.common, bank.log_weight, bank.born)
+    (count, size), coasts = bank.mean.shape, (step.blind > span / 2) | (span <= INSTANT)
+    bend = _bend(abs(step.shift), min(bank.covariance.item(0, HEADING, HEADING), 1))
+    step = Increment(*step[:2], step.shift_var + bend, *step[3:])
+    mean, jacobian, mixing, var = motion.predict(bank.mean[:, :BIASES], step, coasts, arm)
+    noise = mixing * var[:, None] @ transposed(mixing)
+    if size > BIASES:
+        (kept, added), body = drift.predict(fading), (mean, jacobian, noise)
+        mean, diagonals = bank.mean * kept, np.zeros((2, count, size * size))
+        diagonals[0, :, :: size + 1], diagonals[1, :, :: size + 1] = kept, added
+        jacobian, noise = diagonals.reshape(2, count, size, size)
+        mean[:, :BIASES], jacobian[:, :BIASES, :BIASES], noise[:, :BIASES, :BIASES] = body
+    covariance = jacobian @ bank.covariance @ transposed(jacobian) + noise
+    return Bank(mean, covariance, jacobian @ bank.common, *bank[3:])
 
 
 def _best_first(log_weight: Floats) -> Indices:
@@ -98,14 +140,19 @@ def _best_first(log_weight: Floats) -> Indices:
 def pruned(bank: Bank) -> Bank:
     """Put the hypotheses in order, drop the unlikely ones, and merge those that are alike."""
     if len(bank.born) == 1:
-        return bank._replace(log_weight=np.zeros(1))
+        return bank._replace(log_weight=np.zeros(1)) if bank.log_weight[0] else bank
     log_weight = bank.log_weight - bank.log_weight.max()
     order = _best_first(log_weight)[: RIVALS.most]
-    order = order[log_weight[order] > RIVALS.log_least]
+    order = order[(log_weight > np.where(bank.slipping, SLIP.log_least, RIVALS.log_least))[order]]
     pose = bank.mean[order, XYH]
     information = np.linalg.inv(conditioned(bank.covariance[order, XYH, XYH]))
     offset = apart(pose, pose[:, None])
-    alike = ((offset @ information) * offset).sum(axis=-1) < RIVALS.alike
+    # One that is all but ruled out adds nothing where a better one's tail outweighs it.
+    behind = log_weight[order, None] - log_weight[order] + RIVALS.log_carried
+    alike = ((offset @ information) * offset).sum(axis=-1) < RIVALS.alike + 2 * behind.clip(0)
+    # One that slips, or has no heading, may be at the same pose and yet say something else.
+    kind = bank.slipping + 2 * (bank.covariance[:, HEADING, HEADING] > RIVALS.heading_limit**2)
+    alike &= kind[order] == kind[order, None]
     own = np.arange(len(order))
     into = alike.argmax(axis=0)
     into = np.where(into[into] == into, into, own)
@@ -132,9 +179,10 @@ def longer_sd(covariance: Floats) -> float:
 
 
 def elsewhere(bank: Bank) -> Mask:
-    """Mark the hypotheses that are rivals of the best one."""
+    """Mark the hypotheses that are rivals of the best one. To differ on a slip makes none."""
     both = conditioned(bank.covariance[:, XY, XY] + bank.covariance[0, XY, XY])
-    return quadratic(np.linalg.inv(both), bank.mean[:, XY] - bank.mean[0, XY]) >= CONTEST.apart
+    far = quadratic(inverse(both), bank.mean[:, XY] - bank.mean[0, XY]) >= CONTEST.apart
+    return far & ((bank.born != bank.born[0]) | (bank.slipping == bank.slipping[0]))
 
 
 def two_places(bank: Bank) -> Floats:

@@ -24,12 +24,12 @@ def numbered(*keys: Indices) -> Indices:
 class Biases:
     """The unknowns, in their own standard deviations. `unknown` is that of each error."""
 
-    def __init__(self, series: Indices, faded: Floats) -> None:
-        """Both arrays have an element for each error."""
-        stretch = (faded / SMOOTHER.stretch).astype(np.int64)
+    def __init__(self, series: Indices, faded: Floats, length: float) -> None:
+        """Both arrays have an element for each error. An unknown lasts for a `length` of fading."""
+        stretch = (faded / length).astype(np.int64)
         self.unknown = numbered(series, stretch)
         first = np.unique(self.unknown, return_index=True)[1]
-        fading = SMOOTHER.stretch * np.abs(np.diff(stretch[first], prepend=0))
+        fading = length * np.abs(np.diff(stretch[first], prepend=0))
         follows = (np.diff(series[first], prepend=-1) == 0) & (
             np.exp(-fading) > SMOOTHER.least_kept
         )

@@ -19,6 +19,7 @@ from wsn_localization.core.tracking.settings import SMOOTHER
 from wsn_localization.core.tracking.surfaces import Known
 from wsn_localization.core.variables.body import (
     MOVING_POSE,
+    ODO,
     POSE,
     VELOCITY,
     VXY,
@@ -53,6 +54,10 @@ class Courses:
         columns[:, XYH] = np.arange(poses * POSE.size).reshape(poses, -1)
         speeds = np.arange(VELOCITY.size * coasts.sum()).reshape(-1, VELOCITY.size)
         columns[coasts, VXY] = poses * POSE.size + speeds
+        self._first_error = columns.max() + 1
+        for chain, own in zip(chains, np.split(columns, self.splits), strict=True):
+            if chain.reckoning.times:
+                own[:, ODO] = columns.max() + 1 + chain.errors.unknown.reshape(len(own), -1)
         self._first_bias = columns.max() + 1
         # Which variable each unknown belongs to, and the last pose that it is tied to.
         self._variable = np.arange(self._first_bias + links.unknowns) + poses
@@ -73,7 +78,8 @@ class Courses:
 
     def _evidence(self, pose: Floats, problem: LeastSquares, step: Floats) -> Floats:
         """Return the log density of the rows, with the biases fitted, by the pose that each has."""
-        place = np.r_[self._variable[: self._first_bias], self._links.places, -1]
+        errors = np.zeros(self._first_bias - self._first_error, int)
+        place = np.r_[self._variable[: self._first_error], errors, self._links.places, -1]
         at = np.concatenate([place[np.maximum(r.columns, -1)].max(axis=1) for r in problem.rows])
         squared = (problem.error + problem.design @ step[problem.free]) ** 2
         return self._links.outliers(pose) - np.bincount(at, squared, len(pose)) / 2
@@ -130,6 +136,7 @@ class Courses:
         """Return the squared deviations (poses, answers) of the first poses from their starts."""
         squared = np.full(poses.shape[:2], np.nan)
         for first, chain in zip(np.r_[0, self.splits], self._chains, strict=True):
-            if start := chain.reckoning.given_start(chain.times[0], chain.times[0]):
-                squared[first] = squared_offset(poses[first], covariance[first], *start)
+            time, at = chain.times[chain.first], first + chain.first
+            if start := chain.reckoning.given_start(time, time):
+                squared[at] = squared_offset(poses[at], covariance[at], *start)
         return squared

@@ -32,7 +32,7 @@ _UNKNOWN_CLOCK_VAR = 1e8  # m^2
 def _applied(state: State, heard: Heard, sets_clock: bool) -> State:
     """Apply each path of an observation at the state's time, the shortest first."""
     observation, readings, neighbor = heard
-    name, faded, reflected = observation.neighbor, state.fading, False
+    name, faded, reflected = observation.link, state.fading, False
     # A link that is wrong stays wrong for a while, so hearing it often proves no more.
     novelty = min((state.time - state.heard.get(name, -math.inf)) / RIVALS.renewal, 1)
     if len(state.around.known.post) and reflects(heard):
@@ -49,7 +49,8 @@ def _applied(state: State, heard: Heard, sets_clock: bool) -> State:
         path = readings if len(bounds) == 2 else take(readings, slice(start, end))
         bank = with_room(bank, known, timing) if timing else bank
         if independent:
-            equations = np.flatnonzero(path.informative.any(axis=0)).tolist()
+            plain = path.is_plain_range
+            equations = [RANGE] if plain else np.flatnonzero(path.informative.any(axis=0)).tolist()
             keys = {equation: (name, group, equation) for equation in equations}
             bank = with_room(bank, known, [*keys.values(), *of_neighbor])
             biases = ErrorSlots(

@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_localization.core.algebra import determinant, inverse, normalized, quadratic, run_starts
+from wsn_localization.core.factors import motion
 from wsn_localization.core.factors.motion import COASTING
-from wsn_localization.core.model import Floats
+from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.search.rivals import CONTEST, Rivals
 from wsn_localization.core.tracking.bank import Bank
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RIVALS
+from wsn_localization.core.tracking.slip import own_velocity
 from wsn_localization.core.variables.body import HEADING, POSITION, VXY, XY
 from wsn_localization.core.variables.frames import as_complex
 
@@ -28,18 +30,23 @@ class Hypotheses(NamedTuple):
     covariance: Floats  # of the pose
     share: Floats
     born: Floats
+    slipping: Mask
 
     @classmethod
     def of(cls, time: float, bank: Bank) -> Hypotheses:
         """Keep what hindsight needs."""
         body = bank.mean[:, : VXY.stop].copy()
-        return cls(time, body, bank.pose_covariance, normalized(bank.log_weight), bank.born)
+        return cls(
+            time, body, bank.pose_covariance, normalized(bank.log_weight), bank.born, bank.slipping
+        )
 
 
 def _origins(now: Hypotheses, then: Hypotheses, reckoning: Reckoning) -> Floats:
     """Return the chances (then, now) that a later hypothesis has come from each earlier one."""
-    step = reckoning.step(now.time, then.time)
-    moved = as_complex(now.body) + step.shift * np.exp(1j * now.body[:, HEADING])
+    step, span = reckoning.step(now.time, then.time), then.time - now.time
+    step = motion.slipped(step, span, own_velocity(now.body), now.slipping)
+    way = step.shift + reckoning.centre * (np.exp(1j * step.turn) - 1)
+    moved = as_complex(now.body) + way * np.exp(1j * now.body[:, HEADING])
     offset = as_complex(then.body)[:, None] - moved
     swing = abs(step.shift) ** 2 * np.minimum(now.covariance[:, HEADING, HEADING], 1)
     wander = swing + step.shift_var + (COASTING.speed_sd * step.blind) ** 2
@@ -57,7 +64,7 @@ def with_hindsight(banks: Sequence[Hypotheses], reckoning: Reckoning) -> list[Hy
         if len((now := result[index]).share) > 1:
             origins = _origins(now, then := result[index + 1], reckoning)
             order = np.argsort(-origins[0], kind="stable")
-            columns = now.body, now.covariance, then.share @ origins, now.born
+            columns = now.body, now.covariance, then.share @ origins, now.born, now.slipping
             result[index] = Hypotheses(now.time, *(column[order] for column in columns))
     return result
 

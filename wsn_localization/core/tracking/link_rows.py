@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_localization.core.algebra import outer
+from wsn_localization.core.antennas import arms
 from wsn_localization.core.factors.path import (
     PathEquations,
     curvature_var,
@@ -21,12 +22,13 @@ from wsn_localization.core.model import MEASURED, RANGE, Floats, Indices, take
 from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.biases import Biases, fading_between, numbered, scatter_shares
 from wsn_localization.core.tracking.chains import Chain, on_grid
-from wsn_localization.core.tracking.log import Mover
+from wsn_localization.core.tracking.log import Mover, antennas_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.reflection_rows import ReflectionRows, Ties
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS, SMOOTHER
 from wsn_localization.core.tracking.surfaces import Known
 from wsn_localization.core.variables.body import POSE, XY, XYH, distance, has_clock
+from wsn_localization.core.variables.frames import mounted
 from wsn_localization.core.variables.surface import WALL
 
 
@@ -55,9 +57,11 @@ class LinkRows:
     ) -> None:
         """`fading` is each pose's, as in `Start`. The `surfaces` are where the filters had them."""
         offsets = np.cumsum([0, *(len(chain.times) for chain in chains)])
-        place = {name: i for i, name in enumerate([*(mover.name for mover in movers), *fixed])}
+        place = antennas_of(movers) | {name: len(movers) + i for i, name in enumerate(fixed)}
+        number = {name: index for index, name in enumerate(place)}
+        about = {name: arm for mover in movers for name, arm in arms(mover.config).items()}
         facing = np.array([True] * len(movers) + [n.heading_known for n in fixed.values()])
-        parts, columns, links = [], [], 0
+        parts, columns, levers, links = [], [], [], 0
         for node, (mover, chain) in enumerate(zip(movers, chains, strict=True)):
             stamp = on_grid(np.array([s.stamp for s in mover.observations]))
             # A link between two mobile nodes is in the lists of both, and counts once.
@@ -68,8 +72,12 @@ class LinkRows:
                 theirs = np.searchsorted(chains[peer].times, stamp[other == peer])
                 first[other == peer] = offsets[peer] + theirs
             second = offsets[node] + np.searchsorted(chain.times, stamp)
+            ends = [[number.get(name, 0) for name in s.link] for s in mover.observations]
             columns.append(
-                np.c_[first, second, np.full(len(other), node), other, links + mover.epochs]
+                np.c_[first, second, np.full(len(other), node), other, links + mover.epochs, ends]
+            )
+            levers.append(
+                np.c_[[about.get(s.neighbor, 0j) for s in mover.observations], mover.arms]
             )
 
             readings, link = mover.readings, mover.readings.link
@@ -82,9 +90,9 @@ class LinkRows:
             parts.append(take(replace(readings, link=link + links, value=value, var=var), kept))
             links += len(other)
         self._readings = joined(*parts)
-        self._first, self._second, node, other, self._epoch = np.concatenate(columns)[
-            self._readings.link
-        ].T
+        table = np.concatenate(columns)[self._readings.link].T
+        self._first, self._second, node, other, self._epoch, *radios = table
+        self._arms = np.concatenate(levers)[self._readings.link].T
         self._fixed = np.array([n.mean for n in fixed.values()]).reshape(-1, POSE.size)
         roots = np.array(
             [np.zeros((POSE.size, POSE.size))] * len(movers) + [n.root for n in fixed.values()]
@@ -93,13 +101,13 @@ class LinkRows:
 
         # The biases: one for each equation of a path, and three for a neighbor that is not exact.
         faded = np.r_[fading, np.zeros(len(fixed))]
-        faded, link = faded[self._first] + faded[self._second], numbered(node, other)
+        faded, link = faded[self._first] + faded[self._second], numbered(*radios[::-1])
         self._equation, self._reading = np.nonzero(self._readings.informative.T)
         inexact = np.flatnonzero(self._root.any(axis=(1, 2)))
         reading = np.r_[self._reading, np.repeat(inexact, POSE.size)]
         kind = POSE.size + len(MEASURED) * self._readings.group[self._reading] + self._equation
         series = numbered(link[reading], np.r_[kind, np.tile(np.arange(POSE.size), len(inexact))])
-        self._biases = Biases(series, faded[reading])
+        self._biases = Biases(series, faded[reading], SMOOTHER.stretch)
         self._bias, of_neighbors = np.split(self._biases.unknown, [len(kind)])
         self._neighbor = np.full((len(other), POSE.size), -1)
         self._neighbor[inexact] = of_neighbors.reshape(-1, POSE.size)
@@ -114,7 +122,16 @@ class LinkRows:
         self._clock[pseudo] = self._biases.count + clock
         self._first_surface = self._biases.count + len(epochs)
         self.unknowns = self._first_surface + WALL.size * len(surfaces.post)
-        ties = Ties(self._first, self._second, other >= len(movers), node, link, faded, self._root)
+        ties = Ties(
+            self._first,
+            self._second,
+            other >= len(movers),
+            node,
+            link,
+            faded,
+            self._root,
+            self._arms[1],
+        )
         self.reflections = ReflectionRows(self._readings, ties, surfaces)
 
     def _latest(self, values: Floats) -> Floats:
@@ -164,10 +181,16 @@ class LinkRows:
 
     def _judged(self, pose: Floats, slack: float) -> _Judged:
         readings, poses = self._readings, np.concatenate([pose, self._fixed])
-        ends = with_clocks(
-            readings, poses[self._first, None], poses[self._second, None], self._epoch
-        )
+        first, second = poses[self._first, None], poses[self._second, None]
+        if self._arms.any():
+            (first, second), levers = mounted(np.stack([first, second]), self._arms[..., None])
+        ends = with_clocks(readings, first, second, self._epoch)
         found, theirs, ours = linearize_in_map(readings, *ends)
+        if self._arms.any():
+            theirs[..., XYH], ours[..., XYH] = (
+                theirs[..., XYH] @ levers[0, :, 0],
+                ours[..., XYH] @ levers[1, :, 0],
+            )
         rooted = theirs[..., XYH] @ self._root
         var = found.var + (rooted**2).sum(axis=-1)
         var = var + slack**2 * (ours[..., XYH] ** 2).sum(axis=-1)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from wsn_localization.core.antennas import arms, as_radios, mounts
 from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.history.logged_repeats import measurements_of
 from wsn_localization.core.model import (
@@ -23,6 +24,7 @@ from wsn_localization.core.model import (
     take,
 )
 from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tracks
+from wsn_localization.core.tracking.doubts import Doubts
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Gatherer, Observation, read
 from wsn_localization.core.tracking.reckoning import Reckoning
@@ -54,7 +56,15 @@ class Mover:
         """Return the epoch of each observation. Only a TDoA node's have several, of one time."""
         if self.config.clock != TDOA:
             return np.arange(len(self.observations))
-        return np.unique([each.stamp for each in self.observations], return_inverse=True)[1]
+        epochs = dict.fromkeys((each.stamp, each.antenna) for each in self.observations)
+        number = {epoch: index for index, epoch in enumerate(epochs)}
+        return np.array([number[each.stamp, each.antenna] for each in self.observations])
+
+    @cached_property
+    def arms(self) -> Floats:
+        """Return each observation's antenna (x + iy), about the point amid them all."""
+        about = arms(self.config)
+        return np.array([about.get(each.antenna, 0j) for each in self.observations])
 
     def fresh_epochs(self) -> list[list[int]]:
         """Return the observations of each epoch that are not stale."""
@@ -76,6 +86,7 @@ class Tracked:
     tracks: Tracks
     gaps: dict[str, str]  # why each node was unlocalized when it last was, if ever
     surfaces: Known = NO_SURFACES
+    warnings: Mapping[str, Doubts] = field(default_factory=dict)  # of each node's filter
 
     @property
     def reasons(self) -> dict[str, str]:
@@ -84,12 +95,17 @@ class Tracked:
         return {name: why for name, why in self.gaps.items() if last[name] == UNLOCALIZED}
 
 
+def antennas_of(movers: Iterable[Mover]) -> dict[str, int]:
+    """Return the number of each antenna's node."""
+    return {a: node for node, each in enumerate(movers) for a in mounts(each.name, each.config)}
+
+
 def mobile_ids(paths: Paths, network: Network) -> list[str]:
     """Return the mobile nodes that are in a path, in the network's order."""
     mobile = [name for name, config in network.nodes.items() if config.mobile and not config.anchor]
     ends = np.union1d(paths.node, paths.neighbor).tolist() if mobile else []
     measured = {paths.ids[index] for index in ends}
-    return [name for name in mobile if name in measured]
+    return [n for n in mobile if not measured.isdisjoint(mounts(n, network.nodes[n]))]
 
 
 def without_nodes(paths: Paths, names: Container[str]) -> Paths:
@@ -105,15 +121,19 @@ def movers(
     imus: Mapping[str, HeadingLog],
 ) -> list[Mover]:
     """Return the nodes of `mobile_ids`."""
-    table, found = as_table(paths), []
+    table, radios, found = as_table(paths), as_radios(network), []
     for name in mobile_ids(paths, network):
         reckoning = Reckoning.of(network.nodes[name], odometry.get(name), imus.get(name))
-        gatherer, gathered = Gatherer(reckoning, network.noise), {}
-        for stamp, neighbor, own, rows in measurements_of(paths, paths.ids.index(name)):
-            radio = network.config(neighbor)
-            gathered[stamp, neighbor] = gatherer.add(stamp, neighbor, radio, table[rows], own)
-        observations = [gathered[key] for key in sorted(gathered)]
-        readings = read(name, observations, network)
+        antennas, gathered = mounts(name, network.nodes[name]), {}
+        for antenna in (antenna for antenna in antennas if antenna in paths.ids):
+            gatherer = Gatherer(antenna, reckoning, network.noise)
+            for stamp, neighbor, own, rows in measurements_of(paths, paths.ids.index(antenna)):
+                if neighbor not in antennas:
+                    added = gatherer.add(stamp, neighbor, radios.config(neighbor), table[rows], own)
+                    gathered[stamp, neighbor, antenna] = added
+        if not (observations := [gathered[key] for key in sorted(gathered)]):
+            continue
+        readings = read(observations, radios)
         mover = Mover(
             name=name,
             config=network.nodes[name],
@@ -129,7 +149,7 @@ def movers(
 
 
 def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, NeighborBelief]:
-    """Return what the fixed nodes that are localized would broadcast."""
+    """Return what the fixed radios that are localized would broadcast."""
     beliefs = {}
     for row, name in enumerate(estimates.ids):
         config = network.config(name)

@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from wsn_localization.core.antennas import arms, radio
 from wsn_localization.core.factors.motion import COASTING
 from wsn_localization.core.model import Floats, Mask, NodeConfig
 from wsn_localization.core.tracking.settings import RIVALS
 from wsn_localization.core.variables.body import HEADING, POSE
+from wsn_localization.core.variables.frames import as_complex, mounted_belief
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,21 @@ class NeighborBelief:
         variances, axes = np.linalg.eigh(self.covariance * kept * kept[:, None])
         root: Floats = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
         return root
+
+    @cached_property
+    def exact(self) -> bool:
+        """Say whether it has no error that could bear on a measurement."""
+        return not self.root.any()
+
+    def of_antenna(self, name: str) -> NeighborBelief:
+        """Take a belief about the point amid a node's antennas to one of those."""
+        if not self.config.antennas:
+            return self
+        arm = arms(self.config).get(name, 0j)
+        mean, covariance = mounted_belief(self.mean, self.covariance, arm)
+        swing, velocity = 1j * as_complex(mean - self.mean), self.velocity
+        velocity = velocity + velocity[HEADING] * np.array([swing.real, swing.imag, 0])
+        return NeighborBelief(mean, covariance, radio(self.config, name), self.time, velocity)
 
     def at(self, time: float) -> NeighborBelief:
         """Carry a mobile neighbor's belief on to a moment later."""

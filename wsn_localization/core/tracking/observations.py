@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from wsn_localization.core.antennas import mounts, radio
 from wsn_localization.core.factors.reading import ANGLES, FIRST_ANGLE, Readings
 from wsn_localization.core.history.measurements import CURRENT
 from wsn_localization.core.history.repeats import Repeat, Repeats, without
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.links.readings import read_paths
+from wsn_localization.core.links.readings import read_paths, read_range
 from wsn_localization.core.model import (
     AOD,
     NO_PATHS,
@@ -39,11 +40,17 @@ class Observation:
 
     stamp: float
     neighbor: str
+    antenna: str  # the id of the node's own end
     own: Floats
     theirs: Floats
     repeats: tuple[Repeat, ...] = ()
     stale: bool = False  # there is nothing else
     repeated: bool = False  # what is not stale is a repeat too, and so has no new scatter
+
+    @property
+    def link(self) -> tuple[str, str]:
+        """Return the ids of the two ends."""
+        return self.neighbor, self.antenna
 
 
 class Heard(NamedTuple):
@@ -62,24 +69,25 @@ class _End(NamedTuple):
     repeats: tuple[Repeat, ...] = ()
 
 
-def _joined(stamp: float, neighbor: str, own: _End, theirs: _End) -> Observation:
+def _joined(stamp: float, link: tuple[str, str], own: _End, theirs: _End) -> Observation:
     """Put the measurements of the two ends together."""
     ends, repeats = (own, theirs), own.repeats + theirs.repeats
     if not repeats:
-        return Observation(stamp, neighbor, own.paths, theirs.paths)
+        return Observation(stamp, *link, own.paths, theirs.paths)
     left = [without(end.paths, [r for r in end.repeats if r.stale]) for end in ends]
     if not any(map(len, left)):
-        return Observation(stamp, neighbor, own.paths, theirs.paths, repeats, stale=True)
+        return Observation(stamp, *link, own.paths, theirs.paths, repeats, stale=True)
     repeated = not any(len(without(end.paths, list(end.repeats))) for end in ends)
-    return Observation(stamp, neighbor, left[0], left[1], repeats, repeated=repeated)
+    return Observation(stamp, *link, left[0], left[1], repeats, repeated=repeated)
 
 
 class Gatherer:
-    """Turns one node's measurements into observations. It keeps the recent ones of each link."""
+    """Turns one antenna's measurements into observations. It keeps the recent ones of each link."""
 
-    def __init__(self, reckoning: Reckoning, noise: Noise) -> None:
+    def __init__(self, antenna: str, reckoning: Reckoning, noise: Noise) -> None:
         """Start with none."""
         self._reckoning, self._repeats = reckoning, Repeats(reckoning.config, noise)
+        self._antenna, self._mount = antenna, mounts(antenna, reckoning.config).get(antenna, 0j)
         self._ends: dict[tuple[str, bool, float], _End] = {}
         self._last: dict[tuple[str, bool], _End] = {}
 
@@ -88,11 +96,11 @@ class Gatherer:
         return (neighbor, own, stamp) in self._ends
 
     def add(
-        self, stamp: float, neighbor: str, radio: NodeConfig, paths: Floats, own: bool
+        self, stamp: float, neighbor: str, config: NodeConfig, paths: Floats, own: bool
     ) -> Observation:
         """Return the observation, which replaces an earlier one of the same stamp and neighbor."""
-        reckoned = self._reckoning.last_pose(stamp)
-        repeats = self._repeats.add(stamp, neighbor, radio, paths, own, reckoned)
+        reckoned = self._reckoning.last_pose(stamp, self._mount)
+        repeats = self._repeats.add(stamp, neighbor, config, paths, own, reckoned)
         end = self._ends[neighbor, own, stamp] = _End(stamp, paths, tuple(repeats))
         if stamp >= self._last.get((neighbor, own), end).stamp:
             self._last[neighbor, own] = end
@@ -104,7 +112,7 @@ class Gatherer:
         if not other and last and len(paths) > 1 and np.isnan(paths[:, AOD]).all():
             other = last if 0 < stamp - last.stamp <= CURRENT.motion_window else None
         other = other or _End()
-        return _joined(stamp, neighbor, *((end, other) if own else (other, end)))
+        return _joined(stamp, (neighbor, self._antenna), *((end, other) if own else (other, end)))
 
     def forget(self, time: float) -> None:
         """Drop what was measured before `time`."""
@@ -112,19 +120,26 @@ class Gatherer:
         self._last = {key: end for key, end in self._last.items() if end.stamp >= time}
 
 
-def links_of(name: str, observations: Sequence[Observation], network: Network) -> Links:
+def radios_of(
+    observation: Observation, own: NodeConfig, neighbor: NodeConfig, network: Network
+) -> Network:
+    """Return the network of an observation's two ends, with the noise and path loss of another."""
+    nodes = {observation.antenna: radio(own, observation.antenna), observation.neighbor: neighbor}
+    return Network(nodes, network.noise, path_loss=network.path_loss)
+
+
+def links_of(observations: Sequence[Observation], network: Network) -> Links:
     """Return a link for each of a node's observations, from the neighbor to the node.
 
-    Angles are in the frames of their own ends.
+    `network` is that of the radios. Angles are in the frames of their own ends.
     """
-    place = {n: i for i, n in enumerate(dict.fromkeys([name, *(s.neighbor for s in observations)]))}
-    configs: Mapping[str, NodeConfig] = network.nodes
-    radios = Radios.of([configs.get(node, NodeConfig()) for node in place], network.noise)
+    own = {s.antenna for s in observations}
+    place = {n: i for i, n in enumerate(dict.fromkeys(n for s in observations for n in s.link))}
+    radios = Radios.of([network.config(name) for name in place], network.noise)
     # Only the node's own clock is among its unknowns.
-    radios = replace(
-        radios, heading=np.zeros(len(place)), tdoa=radios.tdoa & (np.arange(len(place)) == 0)
-    )
-    ends = np.array([(place[s.neighbor], 0) for s in observations], np.int64).ravel()
+    tdoa = radios.tdoa & np.array([name in own for name in place], bool)
+    radios = replace(radios, heading=np.zeros(len(place)), tdoa=tdoa)
+    ends = np.array([place[name] for s in observations for name in s.link], np.int64)
     lists = [paths for s in observations for paths in (s.theirs, s.own)]
     node = np.repeat(np.arange(len(lists)), [len(paths) for paths in lists])
     columns = as_columns(np.concatenate([NO_PATHS, *lists]))
@@ -132,9 +147,13 @@ def links_of(name: str, observations: Sequence[Observation], network: Network) -
     return pair_up(Paths.from_columns(ids, node, node ^ 1, **columns), take(radios, ends))
 
 
-def read(name: str, observations: Sequence[Observation], network: Network) -> Readings:
+def read(observations: Sequence[Observation], network: Network) -> Readings:
     """Return the readings of a node's observations, which are their links."""
-    links = links_of(name, observations, network)
+    if len(observations) == 1 and len((only := observations[0]).own) + len(only.theirs) == 1:
+        path, ends = (only.own if len(only.own) else only.theirs)[0], map(network.config, only.link)
+        if plain := read_range(path, tuple(ends), network.noise):
+            return plain
+    links = links_of(observations, network)
     return read_paths(links, np.ones(len(observations), bool), network.path_loss)
 
 

@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from wsn_localization.core.antennas import mounts
 from wsn_localization.core.model import Network
-from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
+from wsn_localization.core.tracking.doubts import Doubts
+from wsn_localization.core.tracking.log import Mover, Tracked, antennas_of, tracks_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.routes import Atlas, every_surface
 from wsn_localization.core.tracking.settings import Limits
@@ -47,6 +49,7 @@ def track_online(
     """
     trackers, listeners, names = [], [], [mover.name for mover in movers]
     neighbors = [{observation.neighbor for observation in mover.observations} for mover in movers]
+    mobile, doubts = antennas_of(movers), {m.name: Doubts(m.name, m.reckoning) for m in movers}
     for mover in movers:
         tracker = Tracker(
             mover.config,
@@ -56,7 +59,8 @@ def track_online(
             walls=network.walls,
         )
         trackers.append(tracker)
-        listeners.append([node for node, heard in enumerate(neighbors) if mover.name in heard])
+        own = mounts(mover.name, mover.config)
+        listeners.append([(n, a) for n, heard in enumerate(neighbors) for a in own if a in heard])
     times = [mover.times for mover in movers]
     poses, covariances = (
         [np.empty((len(t), *shape)) for t in times]
@@ -72,7 +76,7 @@ def track_online(
             tracker.add_odometry(time, mover.odometry.pose[row], time)
         elif kind == _OBSERVATION:
             observation = mover.observations[row]
-            if observation.neighbor not in names:
+            if observation.neighbor not in mobile:
                 tracker.hear(observation.neighbor, fixed(time).get(observation.neighbor))
             tracker.add_observation(observation, mover.readings_of(row), time)
         else:
@@ -80,14 +84,12 @@ def track_online(
             poses[node][row], covariances[node][row] = estimate.pose, estimate.covariance
             if estimate.reason:
                 gaps[mover.name] = estimate.reason
-            atlases[node].see(tracker.state(time))
-            for listener in listeners[node]:
-                trackers[listener].hear(mover.name, estimate.belief)
+            atlases[node].see(state := tracker.state(time))
+            doubts[mover.name].see(state)
+            for listener, antenna in listeners[node]:
+                belief = estimate.belief and estimate.belief.of_antenna(antenna)
+                trackers[listener].hear(antenna, belief)
         if progress and done % 1000 == 0:
             progress(done / len(events))
     tracks = tracks_of(zip(names, times, poses, covariances, strict=True))
-    return Tracked(
-        tracks=tracks,
-        gaps=gaps,
-        surfaces=every_surface(atlases),
-    )
+    return Tracked(tracks, gaps, every_surface(atlases), doubts)

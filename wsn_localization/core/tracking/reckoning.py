@@ -9,41 +9,54 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wsn_localization.core.antennas import centre, mounts
 from wsn_localization.core.factors.motion import COASTING, Increment
-from wsn_localization.core.model import Floats, HeadingLog, NodeConfig, OdometryLog
-from wsn_localization.core.tracking.settings import ERRORS, RECKONING
+from wsn_localization.core.model import (
+    ANY_ZERO,
+    MAP_ZERO,
+    Floats,
+    HeadingLog,
+    NodeConfig,
+    OdometryLog,
+)
+from wsn_localization.core.tracking.imu import ImuTrack, Wheels
+from wsn_localization.core.tracking.origin import GivenHeading, Origin
+from wsn_localization.core.tracking.rest import Stand
+from wsn_localization.core.tracking.settings import ERRORS, RECKONING, REST
 
 _LEAST_VAR = 1e-9  # m^2 or rad^2 in a second
 INSTANT = 1e-5  # s; a shorter time that odometry leaves out is a rounding error
 
 
 class Sample(NamedTuple):
-    """A pose on the odometry's track, which is stitched together where it jumps."""
+    """A pose of the base on the odometry's track, which is stitched together where it jumps."""
+
+    place: complex = 0j
+    heading: float = 0.0  # not wrapped
+    covered: float = 0.0  # s of sound odometry so far,
+    driven: float = 0.0  # and of those, the ones in motion
+
+
+class _Raw(NamedTuple):
+    """A pose as odometry gave it."""
 
     place: complex
-    heading: float  # not wrapped
-    covered: float  # s of sound odometry so far
-
-
-class GivenHeading(NamedTuple):
-    """A heading that is known without the radio."""
-
     heading: float
-    var: float
-    certain: bool  # or else from an IMU, whose zero may be any
+    speed: float
+    stand: Stand
 
 
 class Reckoning:
-    """The odometry and headings of one antenna. Samples must be added in order of time."""
+    """The odometry and headings of one node. Samples must be added in order of time."""
 
-    def __init__(self, config: NodeConfig, antenna: tuple[float, float] = (0.0, 0.0)) -> None:
-        """`antenna` is its place on the base that the odometry describes."""
-        self.config, self._antenna = config, complex(*antenna)
+    def __init__(self, config: NodeConfig) -> None:
+        """Start with none."""
+        self.config, self.centre, self.origin = config, centre(config), Origin.of(config)
         self.times: list[float] = []
         self.samples: list[Sample] = []
-        self._raw: list[tuple[complex, float, float]] = []  # place, heading and speed
-        self.imu_times: list[float] = []
-        self._imu: list[tuple[float, float]] = []  # heading, not wrapped, and variance
+        self._raw: list[_Raw] = []
+        self._imu = ImuTrack(restarts=config.imu_zero == ANY_ZERO)
+        self.imu_times = self._imu.times
 
     @classmethod
     def of(
@@ -59,119 +72,148 @@ class Reckoning:
                 reckoning.add_heading(*row)
         return reckoning
 
+    def _is_sound(self, shift: complex, turn: float, span: float) -> bool:
+        """Say whether a robot makes such a step. One that is none may take any time."""
+        if span > RECKONING.silence:
+            return abs(shift) <= REST.shift and abs(turn) <= REST.turn
+        usual = min(raw.speed for raw in self._raw[-2:])
+        return (
+            abs(shift) <= RECKONING.jump + (1.5 * usual + COASTING.speed_sd) * span
+            and abs(turn) <= RECKONING.jump_turn + RECKONING.fastest_turn * span
+        )
+
     def add_odometry(self, time: float, x: float, y: float, heading: float) -> bool:
         """Add a pose, and say whether it was new. A step that no robot makes is left out."""
         if self.times and time <= self.times[-1]:
             return False
-        place = complex(x, y) + self._antenna * cmath.rect(1, heading)
-        sample, speed = Sample(0j, 0.0, 0.0), math.inf
+        place, sample, speed, stand = complex(x, y), Sample(), math.inf, Stand(0j, 0.0)
         if self.times:
-            span, sample = time - self.times[-1], self.samples[-1]
-            before, facing, speed = self._raw[-1]
-            usual = min(speed, self._raw[-2][2]) if len(self._raw) > 1 else speed
-            shift, turn = place - before, math.remainder(heading - facing, math.tau)
-            speed = abs(shift) / span
-            if (
-                span <= RECKONING.silence
-                and abs(shift) <= RECKONING.jump + (1.5 * usual + COASTING.speed_sd) * span
-                and abs(turn) <= RECKONING.jump_turn + RECKONING.fastest_turn * span
-            ):
-                moved = sample.place + shift * cmath.rect(1, sample.heading - facing)
-                sample = Sample(moved, sample.heading + turn, sample.covered + span)
+            span, sample, last = time - self.times[-1], self.samples[-1], self._raw[-1]
+            shift, turn = place - last.place, math.remainder(heading - last.heading, math.tau)
+            speed, stand = abs(shift) / span, last.stand
+            if self._is_sound(shift, turn, span):
+                moved = sample.place + shift * cmath.rect(1, sample.heading - last.heading)
+                stand, facing = stand.after(time, span, moved, sample.heading + turn)
+                driven = min(max(stand.until - (time - span), 0), span)
+                sample = Sample(moved, facing, sample.covered + span, sample.driven + driven)
+        elif self.origin.place or self.origin.heading:
+            self.origin = self.origin._replace(time=time)
         self.times.append(time)
         self.samples.append(sample)
-        self._raw.append((place, heading, speed))
+        self._raw.append(_Raw(place, heading, speed, stand))
         return True
+
+    def _wheels(self, time: float) -> Wheels | None:
+        """Return what recent odometry says of an IMU's next step. A compass needs no check."""
+        last = bisect_right(self.times, time) - 1
+        if last < 0 or time - self.times[last] > RECKONING.silence or not self.imu_times:
+            return None
+        turn = self.at(time).heading - self.at(self.imu_times[-1]).heading
+        stand = self._raw[last].stand.until < self.times[last]
+        return None if self.config.imu_zero == MAP_ZERO else Wheels(turn, stand)
 
     def add_heading(self, time: float, heading: float, heading_sd: float) -> bool:
         """Add an IMU's heading, and say whether it was new and of any use."""
-        heading_sd = self.config.with_heading(heading, heading_sd).heading_sd
+        if self.config.imu_zero != ANY_ZERO:
+            heading_sd = self.config.with_heading(heading, heading_sd).heading_sd
         if heading_sd > 1 or (self.imu_times and time <= self.imu_times[-1]):
             return False
-        if self._imu:
-            heading = self._imu[-1][0] + math.remainder(heading - self._imu[-1][0], math.tau)
-        self.imu_times.append(time)
-        self._imu.append((heading, float(heading_sd) ** 2))
+        self._imu.add(time, heading, float(heading_sd), self._wheels(time))
         return True
 
     def retract(self, time: float) -> None:
         """Drop the samples after `time`."""
-        keep, imu = bisect_right(self.times, time), bisect_right(self.imu_times, time)
+        keep = bisect_right(self.times, time)
         del self.times[keep:], self.samples[keep:], self._raw[keep:]
-        del self.imu_times[imu:], self._imu[imu:]
+        self._imu.drop(slice(bisect_right(self.imu_times, time), None))
 
     def forget(self, time: float) -> None:
         """Drop the samples that no step from `time` on needs."""
         old = max(bisect_left(self.times, time) - 2, 0)
-        imu = max(bisect_left(self.imu_times, time) - 1, 0)
         del self.times[:old], self.samples[:old], self._raw[:old]
-        del self.imu_times[:imu], self._imu[:imu]
+        self._imu.drop(slice(max(bisect_left(self.imu_times, time) - 1, 0)))
 
     def at(self, time: float) -> Sample:
         """Return the place on the stitched track, which stands still beyond its ends."""
         after = bisect_left(self.times, time)
         if after in (0, len(self.times)):
-            return self.samples[max(after - 1, 0)] if self.times else Sample(0j, 0.0, 0.0)
-        (p, h, c), (q, k, d) = self.samples[after - 1 : after + 1]
-        share = (time - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
-        return Sample(p + share * (q - p), h + share * (k - h), c + share * (d - c))
+            return self.samples[max(after - 1, 0)] if self.times else Sample()
+        if time == self.times[after]:
+            return self.samples[after]
+        (p, h, c, m), (q, k, d, n) = self.samples[after - 1 : after + 1]
+        s = (time - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
+        return Sample(p + s * (q - p), h + s * (k - h), c + s * (d - c), m + s * (n - m))
 
-    def last_pose(self, time: float) -> tuple[complex, float] | None:
-        """Return the place and heading of the last sample up to a time, if there is one."""
-        after = bisect_right(self.times, time)
-        return self.samples[after - 1][:2] if after else None
+    def last_pose(self, time: float, mount: complex) -> tuple[complex, float] | None:
+        """Return an antenna's place and heading at the last sample up to a time, if any."""
+        if not (after := bisect_right(self.times, time)):
+            return None
+        place, heading, *_ = self.samples[after - 1]
+        return place + mount * cmath.rect(1, heading), heading
 
     def imu_at(self, time: float) -> tuple[float, float] | None:
         """Return the IMU's heading and its variance. The last one holds, if nothing else tells."""
-        times, after = self.imu_times, bisect_left(self.imu_times, time)
-        if not times:
-            return None
-        if 0 < after < len(times) and times[after] - times[after - 1] <= RECKONING.silence:
-            (before, _), (heading, var) = self._imu[after - 1 : after + 1]
-            share = (time - times[after - 1]) / (times[after] - times[after - 1])
-            return before + share * (heading - before), var
-        last = max(bisect_right(times, time) - 1, 0)
-        stale = self.times and abs(time - times[last]) > RECKONING.stride / 4
-        return None if stale else self._imu[last]
+        return self._imu.at(time, RECKONING.stride / 4 if self.times else math.inf)
 
     @property
     def holds_heading(self) -> bool:
-        """Say whether the node keeps the heading of its settings, since nothing reports another."""
-        return math.isfinite(self.config.heading_sd) and not (self.times or self.imu_times)
+        """Say whether the node keeps the heading of its settings, since nothing reports another.
+
+        Several antennas do.
+        """
+        reported = self.times or self.imu_times or len(self.config.antennas) > 1
+        return math.isfinite(self.config.heading_sd) and not reported
 
     def given_heading(self, time: float) -> GivenHeading | None:
-        """Return what is known of the heading beforehand."""
+        """Return what is known of the heading at any time."""
         if self.holds_heading:
             return GivenHeading(self.config.heading, self.config.heading_sd**2 + _LEAST_VAR, True)
-        imu = self.imu_at(time)
-        return imu and GivenHeading(imu[0], imu[1] + RECKONING.imu_zero_sd**2, False)
+        imu = self.imu_at(time) if self.config.imu_zero != ANY_ZERO else None
+        return imu and GivenHeading(imu[0], imu[1] + RECKONING.given_sd**2, False)
+
+    @property
+    def stated_heading(self) -> GivenHeading | None:
+        """Return the origin's heading, unless an IMU's or a held one takes its place."""
+        if self.imu_times and self.config.imu_zero != ANY_ZERO:
+            return self.origin.heading if self.times and self.origin.firm else None
+        return None if self.holds_heading else self.origin.heading
 
     def given_start(self, time: float, began: float) -> tuple[Floats, Floats] | None:
-        """Return the `start`, and its variance at a `time`.
+        """Return the origin's place, and the variance of the antennas about it at a `time`.
 
         That allows for all that odometry has driven, and else for a walk since the node `began`.
         """
-        if self.config.start is None:
+        if (origin := self.origin).place is None:
             return None
-        blind = self.step(began, time).blind
-        moved = abs(self.at(time).place) ** 2 + abs(self._antenna) ** 2
-        var = self.config.start_sd**2 + moved / 2 + (COASTING.speed_sd * blind) ** 2
-        return np.array(self.config.start), np.array(var + _LEAST_VAR)
+        blind, reach = self.step(began, time).blind, max(map(abs, mounts("", self.config).values()))
+        moved = abs(self.at(time).place - origin.reckoned) ** 2 + reach**2
+        var = origin.var + moved / 2 + (COASTING.speed_sd * blind) ** 2
+        return np.array(origin.place), np.array(var + _LEAST_VAR)
 
     def step(self, start: float, end: float) -> Increment:
         """Return the motion from `start` to the later `end`."""
-        (p, h, c), (q, k, d) = self.at(start), self.at(end)
-        span, covered, noise = end - start, d - c, self.config.odometry_noise
-        blind = span - covered if span - covered > INSTANT else 0.0
-        shift, turn = (q - p) * cmath.rect(1, -h), k - h
+        (p, h, c, m), (q, k, d, n) = self.at(start), self.at(end)
+        span, covered, driven, noise = end - start, d - c, n - m, self.config.odometry_noise
+        blind, stood = span - covered if span - covered > INSTANT else 0.0, covered - driven
+        shift, turn, wheeled, drifting = (q - p) * cmath.rect(1, -h), k - h, 1.0, driven
         fading = abs(shift) / ERRORS.bias_length + abs(turn) / ERRORS.bias_turn
-        shift_var = noise.position_sd**2 * covered
-        turn_var = noise.heading_sd**2 * covered + COASTING.turning**2 * blind
-        if (before := self.imu_at(start)) and (after := self.imu_at(end)):
+        shift_var = (
+            noise.position_sd**2 * driven + min(REST.wander[0], noise.position_sd) ** 2 * stood
+        )
+        turn_var = noise.heading_sd**2 * driven + COASTING.turning**2 * blind
+        if self.imu_times and (before := self.imu_at(start)) and (after := self.imu_at(end)):
             shift *= cmath.rect(1, (after[0] - before[0] - turn) / 2)
             shift_var += abs(shift) ** 2 * before[1] / 2
-            turn, turn_var = after[0] - before[0], RECKONING.imu_drift**2 * span
+            drifts = self.config.imu_zero != MAP_ZERO
+            turn, turn_var = (
+                after[0] - before[0],
+                RECKONING.imu_drift**2 * (driven + drifts * blind),
+            )
+            wheeled, drifting = 0.0, drifts * driven
+            if not driven:  # only turning wheels show that the axis is the base's
+                shift += self.centre * (1 - cmath.rect(1, turn))
         elif self.holds_heading:
             turn_var = 0.0
         least, fading = _LEAST_VAR * span, fading + span / ERRORS.bias_time
-        return Increment(shift, turn, shift_var + least, turn_var + least, blind, fading)
+        shift_var, turn_var = shift_var + least, turn_var + REST.wander[1] ** 2 * stood + least
+        return Increment(shift, turn, shift_var, turn_var, blind, fading, driven, wheeled, drifting)

@@ -16,6 +16,7 @@ from wsn_localization.core.tracking.routes import WholePaths
 from wsn_localization.core.tracking.settings import ERRORS
 from wsn_localization.core.tracking.surfaces import LEARNING, Known, whole_paths
 from wsn_localization.core.variables.body import POSE, XYH
+from wsn_localization.core.variables.frames import mounted
 from wsn_localization.core.variables.surface import WALL
 from wsn_localization.core.walls.matching import Matches
 
@@ -30,6 +31,7 @@ class Ties(NamedTuple):
     link: Indices  # the same for all readings between two nodes
     faded: Floats  # how far that link's biases have
     root: Floats  # (readings, 3, 3), of the neighbor's covariance
+    arm: Floats  # from the second pose to its antenna, as x + iy
 
 
 class ReflectionRows:
@@ -72,7 +74,8 @@ class ReflectionRows:
         paths = take(paths, ties.of_fixed[paths.source])
         _, at, view = np.unique(readings.link, return_index=True, return_inverse=True)
         log = WholePaths(replace(paths, view=view[paths.source]), times[ties.second[at]])
-        ends = poses[ties.first[at]], poses[ties.second[at]]
+        antenna, lever = mounted(poses[ties.second[at]], ties.arm[at])
+        ends = poses[ties.first[at]], antenna
         if (found := log.matches(self.surfaces, *ends, slack)) is None:
             return [], np.zeros((0, POSE.size)), np.ones(len(view), bool)
         left = ~log.doubted(self.surfaces, found)[view]
@@ -86,7 +89,7 @@ class ReflectionRows:
         own = column + WALL.size * found.surface[..., None] + np.arange(WALL.size)
         columns = np.hstack([bodies[reading], *np.where(own < column, -1, own).swapaxes(0, 1)])
         parts = (
-            jacobian[..., SECOND][..., XYH],
+            jacobian[..., SECOND][..., XYH] @ lever[view[reading]],
             ERRORS.own_share**0.5 * rooted,
             jacobian[..., SURFACES],
         )

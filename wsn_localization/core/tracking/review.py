@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from wsn_localization.core.antennas import mounts
 from wsn_localization.core.factors.bounce import reflection_points
 from wsn_localization.core.factors.reading import FIRST_ANGLE
 from wsn_localization.core.history.logged_repeats import capped
@@ -20,10 +22,11 @@ from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.routes import WholePaths
 from wsn_localization.core.tracking.surfaces import Known, whole_paths
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, POSITION, XY, X
-from wsn_localization.core.variables.frames import between
+from wsn_localization.core.variables.frames import as_complex, between
 from wsn_localization.core.walls.plan import legs_of, with_surfaces
 
 _NEAR = 0.25  # s within which a track's pose stands for an observation's
+_Poses = Callable[[Floats, str], Floats]  # of an antenna at some times
 
 
 def rows_of(name: str, tracks: Tracks) -> slice:
@@ -34,21 +37,18 @@ def rows_of(name: str, tracks: Tracks) -> slice:
     return slice(start, start + count)
 
 
-def _poses_at(
-    times: Floats, name: str, tracks: Tracks, fixed: Mapping[str, NeighborBelief]
-) -> Floats:
-    """Return a node's poses (times, 3); NaN where it has no place, or no heading."""
-    if node := fixed.get(name):
-        return np.tile(node.known, (len(times), 1))
+def _poses_at(times: Floats, name: str, mount: complex, tracks: Tracks) -> Floats:
+    """Return the poses (times, 3) of a node's antenna; NaN where it has no place, or no heading."""
     found = tracks.estimates
     rows = rows_of(name, tracks)
     if rows.start == rows.stop:
         return np.full((len(times), POSE.size), np.nan)
     known = tracks.time[rows]
     facing = np.where(found.heading_var[rows] < ANY_ANGLE_VAR, found.heading[rows], np.nan)
+    place = as_complex(found.position[rows]) + np.nan_to_num(mount * np.exp(1j * facing))
     x, y, cos, sin = (
         np.interp(times, known, column)
-        for column in (*found.position[rows].T, np.cos(facing), np.sin(facing))
+        for column in (place.real, place.imag, np.cos(facing), np.sin(facing))
     )
     beyond = (times < known[0] - _NEAR) | (times > known[-1] + _NEAR)
     return np.where(beyond[:, None], np.nan, np.c_[x, y, np.arctan2(sin, cos)])
@@ -97,25 +97,28 @@ def _accepted(
 
 
 def _links(
-    mover: Mover, tracks: Tracks, fixed: Mapping[str, NeighborBelief], known: Known
+    mover: Mover, tracks: Tracks, poses_at: _Poses, known: Known
 ) -> tuple[list[TrackLink], Floats]:
     """Return a node's links, and the legs of their accepted paths."""
     observations, readings = mover.observations, mover.readings
     times = np.array([observation.stamp for observation in observations])
-    names, link = np.unique(
-        [observation.neighbor for observation in observations], return_inverse=True
-    )
-    ours, theirs = _poses_at(times, mover.name, tracks, {}), np.empty((len(times), POSE.size))
-    for index, name in enumerate(names.tolist()):
-        theirs[link == index] = _poses_at(times[link == index], name, tracks, fixed)
+    names = sorted({observation.link for observation in observations})
+    number = {ends: index for index, ends in enumerate(names)}
+    link = np.array([number[observation.link] for observation in observations])
+    theirs, ours = np.empty((2, len(times), POSE.size))
+    for index, ends in enumerate(names):
+        theirs[link == index], ours[link == index] = (
+            poses_at(times[link == index], e) for e in ends
+        )
 
-    watch, frozen = FrozenWatch(), dict[str, Frozen]()
+    watches, frozen = defaultdict[str, FrozenWatch](FrozenWatch), dict[tuple[str, str], Frozen]()
     own = rows_of(mover.name, tracks)
     sd = np.sqrt(np.trace(tracks.estimates.covariance[own], axis1=1, axis2=2))
     sd = np.interp(times, tracks.time[own], sd)
     for row in [row for row, observation in enumerate(observations) if observation.repeats]:
-        if found := watch.see(observations[row], theirs[row], ours[row], sd[row]):
-            frozen[found.neighbor] = max(found, frozen.get(found.neighbor, found))
+        each = observations[row]
+        if found := watches[each.antenna].see(each, theirs[row], ours[row], sd[row]):
+            frozen[each.link] = max(found, frozen.get(each.link, found))
     stale = np.array([observation.stale for observation in observations])
     paths = np.bincount(readings.link[readings.group_starts], minlength=len(times))
     at, corners = _accepted(mover, times, theirs, ours, known)
@@ -125,10 +128,10 @@ def _links(
         np.bincount(link, column, len(names)).astype(int).tolist()
         for column in (paths * ~stale, accepted * ~stale, paths * stale)
     ]
-    said = {name: found.words(mover.name) for name, found in frozen.items()}
+    said = {ends: found.words(ends[1]) for ends, found in frozen.items()}
     return [
-        TrackLink(mover.name, name, new, accepted, repeated, said.get(name, ""))
-        for name, new, accepted, repeated in zip(names.tolist(), *counts, strict=True)
+        TrackLink(ends[1], ends[0], new, accepted, repeated, said.get(ends, ""))
+        for ends, new, accepted, repeated in zip(names, *counts, strict=True)
     ], legs
 
 
@@ -140,7 +143,14 @@ def reviewed(
     plan: FloorPlan,
 ) -> tuple[Tracks, FloorPlan]:
     """Add the links to the tracks, and what they have seen to the fixed nodes' `plan`."""
-    found = [_links(mover, tracks, fixed, known) for mover in movers]
+    mobile = {a: (m.name, at) for m in movers for a, at in mounts(m.name, m.config).items()}
+
+    def poses_at(times: Floats, antenna: str) -> Floats:
+        if radio := fixed.get(antenna):
+            return np.tile(radio.known, (len(times), 1))
+        return _poses_at(times, *mobile.get(antenna, (antenna, 0j)), tracks)
+
+    found = [_links(mover, tracks, poses_at, known) for mover in movers]
     links: dict[frozenset[str], TrackLink] = {}
     for link in (link for own, _ in found for link in own):
         ends = frozenset((link.node, link.neighbor))  # two mobile nodes both list theirs

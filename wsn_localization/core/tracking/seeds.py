@@ -8,17 +8,16 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.algebra import outer, wrap
-from wsn_localization.core.factors.motion import COASTING
 from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE, Readings, joined
 from wsn_localization.core.links.hypotheses import fit_links
 from wsn_localization.core.links.pairing import Links
 from wsn_localization.core.links.readings import read_hypotheses
 from wsn_localization.core.model import RANGE, Floats, take
-from wsn_localization.core.tracking.bank import BIASES, Bank, united
+from wsn_localization.core.tracking.bank import GIVEN_HEADING, Bank, united
 from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.reckoning import GivenHeading
+from wsn_localization.core.tracking.origin import GivenHeading
 from wsn_localization.core.tracking.settings import ERRORS, RECKONING, RIVALS
-from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, ORIENTATION, POSE, VXY, XY
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, ORIENTATION, POSE, XY
 from wsn_localization.core.variables.variable import Variable
 
 # A pose about its neighbor. It has its heading where any pose has.
@@ -26,7 +25,7 @@ _POLAR = Variable.of(distance="m", direction="rad") + ORIENTATION
 _DISTANCE, _DIRECTION = map(_POLAR.index, ("distance", "direction"))
 
 
-def _circle(count: int) -> tuple[Floats, float]:
+def circle(count: int) -> tuple[Floats, float]:
     """Return angles round a circle, and the variance with which they overlap."""
     return np.arange(count) * math.tau / count, (math.pi / count) ** 2
 
@@ -38,10 +37,10 @@ def _polar(value: Floats, var: Floats, facing: float, headings: int) -> tuple[Fl
         RIVALS.distances if math.isnan(length) else [max(length, var[RANGE] ** 0.5)]
     )
     bearings, bearing_var = (
-        _circle(RIVALS.ring) if math.isnan(first) else ([first], var[FIRST_ANGLE])
+        circle(RIVALS.ring) if math.isnan(first) else ([first], var[FIRST_ANGLE])
     )
     turns, turn_var = (
-        _circle(headings) if math.isnan(second) else ([math.pi - second], var[SECOND_ANGLE])
+        circle(headings) if math.isnan(second) else ([math.pi - second], var[SECOND_ANGLE])
     )
     distance, bearing, turn = (a.ravel() for a in np.meshgrid(distances, bearings, turns))
     covariance = np.zeros((len(distance), POSE.size, POSE.size))
@@ -87,15 +86,11 @@ def _seeds(
         neighbor.mean[XY] + jacobian[:, XY, _DISTANCE] * polar[:, _DISTANCE, None],
         polar[:, HEADING],
     ]
-    covariance, common = (
-        jacobian @ covariance @ jacobian.swapaxes(1, 2),
-        np.zeros((count, POSE.size, POSE.size)),
-    )
+    covariance = jacobian @ covariance @ jacobian.swapaxes(1, 2)
     covariance[:, XY, XY] += RIVALS.loose * own_error[XY, XY]
+    bank = Bank.of_poses(pose, covariance, log_weight)
     if not neighbor.config.mobile:
-        common[:, XY] = ERRORS.common_share**0.5 * neighbor.root[XY]
-    bank = Bank(pose, covariance, common, log_weight, np.zeros(count)).resized(BIASES)
-    bank.covariance[:, VXY, VXY] *= COASTING.speed_sd**2
+        bank.common[:, XY] = ERRORS.common_share**0.5 * neighbor.root[XY]
     return bank.pick(np.flatnonzero(np.isfinite(log_weight)))
 
 
@@ -118,10 +113,13 @@ def search(
     given: GivenHeading | None,
     steers: bool,
 ) -> Bank | None:
-    """Return the poses that one observation allows. A node `steers` if it has odometry."""
+    """Return the poses that one observation allows.
+
+    A node `steers` if its heading bears on its antennas' places: with odometry, or several of them.
+    """
     assumptions = [(given, 0.0)]
     if given and not given.certain:
-        assumptions.append((None, RECKONING.log_other_zero))
+        assumptions.append((None, RECKONING.log_other_heading))
     several = links.paths.complete.sum() > 1 and not links.unknown_clock[0]
     banks = []
     for heading, log_odds in assumptions:
@@ -132,6 +130,7 @@ def search(
         for row in np.argsort(-direct.log_prior, kind="stable")[: RIVALS.most_readings]:
             headings = RIVALS.headings if steers else 1
             bank = _seeds(direct.value[row], direct.var[row], neighbor, heading, headings)
+            bank = bank.doubting(GIVEN_HEADING * (heading is not given))
             banks.append(
                 bank._replace(log_weight=bank.log_weight + direct.log_prior[row] + log_odds)
             )

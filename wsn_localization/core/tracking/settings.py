@@ -14,8 +14,8 @@ class ReckoningModel:
     """When odometry and an IMU are believed."""
 
     imu_drift: float = math.radians(0.3)  # rad by which an IMU's zero wanders in a second
-    imu_zero_sd: float = math.radians(3.0)  # how far off that is, if it is meant to be the map's
-    log_other_zero: float = -6.0  # the odds that it is not
+    given_sd: float = math.radians(3.0)  # of an IMU's zero that is the map's, or a start's heading
+    log_other_heading: float = -6.0  # the odds that either is wrong altogether
     silence: float = 2.5  # s between two samples, beyond which nothing is known of the time between
     jump: float = 0.25  # m that a step of odometry may exceed its speed by
     jump_turn: float = 0.5  # rad; likewise,
@@ -24,6 +24,35 @@ class ReckoningModel:
     # Squared standard deviations within which a given heading is believed.
     heading_gate: float = 16.0
     glance: float = 0.2  # s over which odometry gives the velocity; a few of its samples
+
+
+@dataclass(frozen=True)
+class RestModel:
+    """When a robot stands. Odometry's errors then stay as they are, and so does its heading."""
+
+    shift: float = 0.01  # m within which its odometry may jitter,
+    turn: float = math.radians(1.0)  # and rad,
+    noise: float = 4.0  # or deviations of an IMU's heading
+    # rad/s by which a gyro may drift at first, and beyond the rate that it has shown at rest
+    creep: tuple[float, float] = (math.radians(2.0), math.radians(0.1))
+    memory: float = 10.0  # s over which that rate is taken
+    settling: float = 1.0  # s after it last left those bounds
+    # m and rad by which it wanders in a second even so. That keeps the links' lasting biases from
+    # averaging out overnight.
+    wander: tuple[float, float] = (0.005, math.radians(0.01))
+
+
+@dataclass(frozen=True)
+class SlipModel:
+    """When the wheels are distrusted, and when they are trusted again."""
+
+    window: float = 1.0  # s over which the measurements' pull on the position adds up
+    pulled: float = 12.0  # squared deviations of that sum, from which on a slip is considered
+    log_odds: float = -3.0  # of a slip then, and of its end at any time
+    ending: float = 1.0  # by which the log odds of a slip fall in a second
+    log_least: float = -12.0  # below which it is dropped
+    lasting: float = 2.0  # s; a slip's end takes longer to show, so a shorter one was none
+    unseen: float = 0.5  # m that a robot may have slipped by before that pull shows
 
 
 @dataclass(frozen=True)
@@ -81,12 +110,12 @@ class RivalModel:
     renewal: float = 2.0  # s after which a link is fresh evidence for or against a hypothesis
     false: float = 0.01  # the chance that a path is not the neighbor's at all
     misfit: float = 0.3  # share of the last few measurements that must fail for a new search
-    log_carried: float = -9.0  # the odds that a robot was carried off or has slipped,
+    log_carried: float = -9.0  # the odds that a robot was carried off or pushed aside,
     log_leapt: float = -4.0  # and the same for a node with no odometry
     log_mistaken: float = -1.0  # that a search went wrong; they fall by one each second
     in_line: float = 0.05  # the neighbors' width over their length, below which they are
     starting: float = 0.5  # s for which the measurements come first, before a `start` decides
-    slip: tuple[float, float, float] = (1.0, 1.0, 0.5)  # m, m and rad
+    pushed: tuple[float, float, float] = (1.0, 1.0, 0.5)  # m, m and rad by which a node may be
     heading_limit: float = 0.8  # rad; a heading with a larger deviation is not known
     memory: float = 0.25  # the weight of the newest measurement in the share that misfit
     least_share: float = 0.02  # a reading that is less likely under a hypothesis is not followed
@@ -104,6 +133,7 @@ class SmootherModel:
     settled: float = 0.005  # m; the RMS move of the last step, far below any radio's noise
     grid: float = 0.005  # s within which observations share a pose; a walker moves 5 mm in it
     stretch: float = 0.4  # the fading over which a bias is one unknown, to keep them few
+    leg: float = 3.0  # s of driving over which an error of odometry is; longer ones factor slowly
     least_kept: float = 0.2  # a weaker correlation of biases is left out, which keeps it sparse
     least_weight: float = 1e-4  # an equation that counts less is left out
     # The start takes observations this many s apart, and those of one link, while rivals remain.
@@ -129,6 +159,8 @@ class Limits:
 
 
 RECKONING = ReckoningModel()
+REST = RestModel()
+SLIP = SlipModel()
 ERRORS = ErrorModel()
 RIVALS = RivalModel()
 SMOOTHER = SmootherModel()

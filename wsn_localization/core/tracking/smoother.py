@@ -42,6 +42,7 @@ from wsn_localization.core.variables.body import (
     planar_trace,
     recast_matrix,
 )
+from wsn_localization.core.variables.frames import mounted_belief
 
 
 def _best(
@@ -123,7 +124,13 @@ def _track(
     rivals = _rivals_at(times, position, of_filter, (chain.times, found.pose[:, XY], rivals))
     is_open, other = rivals.open(position, covariance[:, XY, XY], RIVALS.undecided, CONTEST.near)
     wide = np.linalg.eigvalsh(covariance[:, XY, XY])[:, 1] > limits.position_sd**2
-    return _Track(pose, covariance, is_open | wide, rivals.beside(position), is_open, other)
+    rivals, (pose, covariance) = (
+        rivals.beside(position),
+        mounted_belief(pose, covariance, -chain.reckoning.centre),
+    )
+    shift = pose[:, XY] - position
+    rivals = Rivals(rivals.position + shift[:, None], rivals.log_odds)
+    return _Track(pose, covariance, is_open | wide, rivals, is_open, other + shift)
 
 
 def smooth(
@@ -135,10 +142,10 @@ def smooth(
 ) -> Tracked:
     """Return tracks in which every pose uses the whole log. `progress` is told the share done."""
     limits = limits or Limits()
-    all_fixes, surfaces = filtered(movers, fixed, network, limits)
+    all_fixes, surfaces, doubts = filtered(movers, fixed, network, limits)
     found, tracks = [], {mover.name: _Track.none(len(mover.times)) for mover in movers}
     for mover, fixes in zip(movers, all_fixes, strict=True):
-        chain = Chain.of(mover)
+        chain = Chain.of(mover, fixes)
         if guess := start(mover, fixes, fixed, chain.times, chain.reckoned):
             found.append((mover, chain, guess))
     if found:
@@ -165,4 +172,4 @@ def smooth(
         for row in np.flatnonzero(np.isnan(pose[:, X]))[-1:].tolist():
             before = [fix for fix in fixes if fix.estimate.time <= mover.times[row]]
             gaps[mover.name] = track.reason(row) or reason_of(before) or TOO_UNCERTAIN
-    return Tracked(tracks=tracks_of(parts), gaps=gaps, surfaces=surfaces)
+    return Tracked(tracks_of(parts), gaps, surfaces, doubts)

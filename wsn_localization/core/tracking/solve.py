@@ -8,10 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from wsn_localization.core.antennas import as_radios, by_antenna
 from wsn_localization.core.calibration.units import UNIT, WRONG_UNIT, wrong_unit
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.history.measurements import CURRENT, with_logged_headings
 from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths, take
+from wsn_localization.core.network.bodies import of_bodies
 from wsn_localization.core.network.status import EXPIRED, NO_LINKS, NO_ROUTE
 from wsn_localization.core.results import Solution, Tracks
 from wsn_localization.core.tracking.beginning import start_warning
@@ -120,20 +122,21 @@ def track(
 ) -> tuple[Solution, Tracks]:
     """Return the solution at the end of the log, and the tracks.
 
-    `solver` gets the links among fixed nodes only. `progress` is told the share that is tracked.
+    `solver` gets the links among fixed antennas only. `progress` is told the share that is tracked.
     """
     mobile = mobile_ids(paths, network)
-    still = without_nodes(paths, mobile)
+    still = without_nodes(paths, by_antenna(dict.fromkeys(mobile), network))
     fixed_imus = {name: log for name, log in imus.items() if name not in mobile}
+    radios, fixed_imus = as_radios(network), by_antenna(fixed_imus, network)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        solution = solver(*with_logged_headings(still, network, fixed_imus))
+        solution = solver(*with_logged_headings(still, radios, fixed_imus))
     found, fixed = (
         movers(paths, network, odometry, imus),
-        fixed_beliefs(solution.estimates, network),
+        fixed_beliefs(solution.estimates, radios),
     )
     if online:
-        so_far = _FixedSoFar(still, network, fixed_imus, solver)
+        so_far = _FixedSoFar(still, radios, fixed_imus, solver)
         tracked = track_online(found, so_far, network, progress=progress)
     else:
         try:
@@ -144,12 +147,16 @@ def track(
                 "smoothed together: check their units and the standard deviations"
             ) from None
     tracks, plan = reviewed(tracked.tracks, found, fixed, tracked.surfaces, solution.plan)
-    solution = with_last_poses(_with_true_reasons(replace(solution, plan=plan), tracks), tracked)
+    solution = _with_true_reasons(replace(solution, plan=plan), tracks)
+    solution = with_last_poses(of_bodies(solution, network), tracked)
     lacking = frozen_links(tracks) or _of_gaps(tracked)  # a frozen link is the cause of its gap
     said = [*(warning.message for warning in caught), *map(InputWarning, lacking)]
-    said += map(InputWarning, filter(None, (_of_start(mover, tracks) for mover in found)))
+    for mover in found:
+        doubts = tracked.warnings[mover.name]
+        own = _of_start(mover, tracks) or doubts.overruled, *doubts.of_motion
+        said += map(InputWarning, filter(None, own))
     misfit = sum(link.accepted - UNIT.tracked * link.paths for link in tracks.links) < 0
-    if unit := wrong_unit(paths, network, imus, misfit):
+    if unit := wrong_unit(paths, radios, by_antenna(imus, network), misfit):
         solution, said = solution.without_positions(WRONG_UNIT), [InputWarning(unit)]
         tracks = replace(tracks, estimates=tracks.estimates.without_positions())
     for warning in said:

@@ -10,10 +10,11 @@ import numpy as np
 
 from wsn_localization.core.factors.path import judge, linearize_in_map, with_clocks
 from wsn_localization.core.model import Floats, Indices, Mask, Network, take
+from wsn_localization.core.tracking.doubts import Doubts
 from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.hindsight import Hypotheses, with_hindsight
-from wsn_localization.core.tracking.log import Mover
+from wsn_localization.core.tracking.log import Mover, antennas_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Heard
 from wsn_localization.core.tracking.routes import Atlas, every_surface
@@ -21,7 +22,7 @@ from wsn_localization.core.tracking.settings import RIVALS, SMOOTHER, Limits
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.tracking.surfaces import Known
 from wsn_localization.core.variables.body import XYH, apart
-from wsn_localization.core.variables.frames import between, compose
+from wsn_localization.core.variables.frames import between, compose, mounted
 
 
 class Filtered(NamedTuple):
@@ -56,15 +57,16 @@ def nearest(known: Floats, times: Floats) -> Indices:
 
 def filtered(
     movers: Sequence[Mover], fixed: Mapping[str, NeighborBelief], network: Network, limits: Limits
-) -> tuple[list[list[Filtered]], Known]:
+) -> tuple[list[list[Filtered]], Known, dict[str, Doubts]]:
     """Run the nodes' filters together, on fewer observations while they are sure of their place.
 
-    Also returns the surfaces that they have found.
+    Also returns the surfaces that they have found, and their doubts.
     """
-    models = [Filter(mover.name, network, mover.reckoning, limits) for mover in movers]
-    place, states = {m.name: node for node, m in enumerate(movers)}, [State()] * len(movers)
+    models = [Filter(network, mover.reckoning, limits) for mover in movers]
+    place, states = antennas_of(movers), [State()] * len(movers)
+    doubts = {mover.name: Doubts(mover.name, mover.reckoning) for mover in movers}
     fixes: list[list[Filtered]] = [[] for _ in movers]
-    used: dict[tuple[int, tuple[str, ...]], float] = {}
+    used: dict[tuple[tuple[str, str], ...], float] = {}
     pauses, atlases = [SMOOTHER.searching] * len(movers), [Atlas() for _ in movers]
     events = sorted(
         (mover.observations[epoch[0]].stamp, node, epoch)
@@ -73,26 +75,24 @@ def filtered(
     )
 
     def belief(name: str, time: float) -> NeighborBelief | None:
-        other = place.get(name)
-        return (
-            fixed.get(name)
-            if other is None
-            else estimate(models[other], states[other], time).belief
-        )
+        if (other := place.get(name)) is None:
+            return fixed.get(name)
+        found = estimate(models[other], states[other], time).belief
+        return found and found.of_antenna(name)
 
     for time, node, indices in events:
         mover, state, (pause, link_pause) = movers[node], states[node], pauses[node]
         # The last epoch is always taken, or the track's end would be left to a guess.
         may_skip = time < mover.observations[-1].stamp
-        if may_skip and time - state.time < pause:
+        if may_skip and 0 < time - state.time < pause:
             continue
-        links = node, tuple(mover.observations[index].neighbor for index in indices)
+        links = tuple(mover.observations[index].link for index in indices)
         if may_skip and time - used.get(links, -math.inf) < link_pause:
             continue
         used[links] = time
         epoch = [
             Heard(mover.observations[index], mover.readings_of(index), neighbor)
-            for index, name in zip(indices, links[1], strict=True)
+            for index, (name, _) in zip(indices, links, strict=True)
             if (neighbor := belief(name, time))
         ]
         if epoch:
@@ -100,15 +100,17 @@ def filtered(
                 state = states[node] = models[node].updated(state, epoch)
             found = estimate(models[node], state, time)
             atlases[node].see(state)
+            doubts[mover.name].see(state)
             bank = state.bank and Hypotheses.of(time, state.bank)
             fixes[node].append(Filtered(found, bank, state.fading))
             sure = not found.reason and state.accepted_at == time and state.misfit < RIVALS.misfit
-            moving = SMOOTHER.driving if mover.odometry else SMOOTHER.drifting
+            steered = mover.odometry and not (state.bank and state.bank.slipping.any())
+            moving = SMOOTHER.driving if steered else SMOOTHER.drifting
             pauses[node] = moving if sure else SMOOTHER.searching
             if network.walls and (epoch[0].readings.bounce.any() or state.around.kept):
                 # Surfaces are learned, and routes are followed, only from close observations.
                 pauses[node] = SMOOTHER.drifting if sure and mover.odometry else (0.0, 0.0)
-    return fixes, every_surface(atlases)
+    return fixes, every_surface(atlases), doubts
 
 
 def reason_of(fixes: list[Filtered]) -> str:
@@ -137,7 +139,8 @@ def _evidence(
     observations = [mover.observations[link] for link in readings.link.tolist()]
     at = nearest(times, np.array([s.stamp for s in observations]))
     first = np.array([fixed[s.neighbor].mean for s in observations])[:, None]
-    ends = with_clocks(readings, first, poses[:, at].swapaxes(0, 1), mover.epochs[readings.link])
+    second = mounted(poses[:, at].swapaxes(0, 1), mover.arms[readings.link, None])[0]
+    ends = with_clocks(readings, first, second, mover.epochs[readings.link])
     rows, _, ours = linearize_in_map(readings, *ends)
     log_density = judge(readings, rows, rows.var + ((SMOOTHER.start_sd * ours) ** 2).sum(axis=-1))[
         1
@@ -180,7 +183,7 @@ def start(
     guesses = [
         _Guess(bank.time, bank.body[0, XYH], bank.born[0], estimate.misfit)
         for bank, estimate in zip(banks, estimates, strict=True)
-        if (estimate.heading_known or not steered)
+        if (estimate.heading_known or not steered or bank.slipping.any())
         and not (estimate.reason and bank.time - bank.born[0] < RIVALS.renewal)
     ]
     good = _unsuspected(guesses, bool(mover.odometry))

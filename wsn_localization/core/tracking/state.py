@@ -24,6 +24,15 @@ class Bias(NamedTuple):
     error: float = 0.0  # in stated standard deviations
 
 
+class Pull(NamedTuple):
+    """How far the last few measurements have moved the best hypothesis, in sum."""
+
+    shift: complex = 0j
+    var: float = 0.0  # of that, if the odometry is sound
+    time: float = -math.inf
+    doubted_at: float = -math.inf  # when a hypothesis on the wheels was last added
+
+
 class State(NamedTuple):
     """All that the filter knows at one time. It is never changed, so one can go back to it."""
 
@@ -34,12 +43,15 @@ class State(NamedTuple):
     scatter: tuple[float, ...] = (0.5, 0.5, 0.5)  # see `updated`
     fading: float = 0.0  # so far; see `Increment`
     misfit: float = 0.0  # the share of the last few measurements that the best hypothesis rejects
-    heard: Mapping[str, float] = {}  # when each neighbor last counted as evidence
+    heard: Mapping[Hashable, float] = {}  # when each link last counted as evidence
     neighbors: Mapping[str, tuple[float, complex]] = {}  # when and where the last few were heard
     accepted_at: float = -math.inf
     rejected: bool = False  # the best hypothesis has rejected an observation of the last epoch
     searched_at: float = -math.inf
-    began: float = math.inf  # when it is first searched for; -inf once its `start` is used up
+    began: float = math.inf  # when it was first searched for, since its start
+    heeded: bool = False  # its start has had its say
+    faced: bool = False  # and so has its IMU's zero
+    pull: Pull = Pull()
     around: Surroundings = Surroundings()
     lone: Mapping[
         str, Mask
@@ -83,4 +95,4 @@ def learned_scatter(scatter: float, last: Bias, faded: float, error: float, left
 def neighbor_keys(heard: Heard) -> list[Hashable]:
     """Return the keys among the biases of a neighbor's own error. An exact one has none."""
     name = heard.observation.neighbor
-    return [(name, axis) for axis in "xyh"] if heard.neighbor.root.any() else []
+    return [] if heard.neighbor.exact else [(name, axis) for axis in "xyh"]

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from operator import attrgetter
 
 from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.tracking.neighbors import NeighborBelief
@@ -13,6 +14,7 @@ from wsn_localization.core.tracking.observations import Observation
 from wsn_localization.core.tracking.state import State
 
 _MOST_EVENTS = 512
+_KEY, _TIME = attrgetter("key"), attrgetter("time")
 
 
 @dataclass
@@ -23,11 +25,10 @@ class Event:
     observation: Observation | None = None
     readings: Readings | None = None
     fixed: NeighborBelief | None = None  # the belief that it was first used with
+    key: tuple[float, str, str] = field(init=False)  # orders events, however they arrive
 
-    @property
-    def key(self) -> tuple[float, str]:
-        """Return what orders events, however they arrive."""
-        return self.time, self.observation.neighbor if self.observation else ""
+    def __post_init__(self) -> None:
+        self.key = self.time, *(self.observation.link if self.observation else ("", ""))
 
 
 class Timeline:
@@ -44,28 +45,22 @@ class Timeline:
         if not self._in_epochs:
             return slice(place, place + 1)
         time = self.events[place].time
-        return slice(
-            bisect_left(self.events, time, key=lambda event: event.time), self._until(time)
-        )
+        return slice(bisect_left(self.events, time, key=_TIME), self._until(time))
 
     @property
     def start(self) -> float:
         """Return the time up to which nothing can change any more."""
         return self._states[0].time
 
-    def find(self, key: tuple[float, str]) -> Event | None:
-        """Return the event of a time and a neighbor."""
-        place = bisect_left(self.events, key, key=lambda event: event.key)
-        return next((event for event in self.events[place : place + 1] if event.key == key), None)
-
     def add(self, event: Event) -> None:
         """Insert an event, in the place of one with the same key."""
-        place = bisect_left(self.events, event.key, key=lambda event: event.key)
-        self.events[place : place + (self.find(event.key) is not None)] = [event]
+        place = bisect_left(self.events, event.key, key=_KEY)
+        taken = place < len(self.events) and self.events[place].key == event.key
+        self.events[place : place + taken] = [event]
         del self._states[self._epoch(place).start + 1 :]
 
     def _until(self, time: float) -> int:
-        return bisect_right(self.events, time, key=lambda event: event.time)
+        return bisect_right(self.events, time, key=_TIME)
 
     def redo_after(self, time: float) -> None:
         """Drop the states after `time`, since what they rest on has changed."""
@@ -79,9 +74,10 @@ class Timeline:
                 return
 
     def restart(self) -> None:
-        """Drop all states, and keep the events."""
-        began = math.inf if self._states[0].began == math.inf else -math.inf
-        self._states = [State(time=self.start, began=began)]
+        """Drop all that measurements have shown, and keep the events."""
+        first = self._states[0]
+        fresh = State(time=first.time, began=-math.inf, heeded=True)
+        self._states = [first if first.began == math.inf else fresh]
 
     def _after(self, count: int) -> State:
         for place in range(len(self._states) - 1, count):

@@ -8,23 +8,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from wsn_localization.core.antennas import mounts
 from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.history.repeats import Frozen
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_NEIGHBORS
 from wsn_localization.core.model import TDOA, Floats, Network, NodeConfig, Noise, PathLoss
 from wsn_localization.core.tracking.bank import longer_sd
-from wsn_localization.core.tracking.beginning import start_warning
-from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, estimate
+from wsn_localization.core.tracking.beginning import overruling, start_warning, unconfirmed
+from wsn_localization.core.tracking.estimate import TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
 from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.neighbors import NeighborBelief
-from wsn_localization.core.tracking.observations import Gatherer, Heard, Observation, read
+from wsn_localization.core.tracking.observations import (
+    Gatherer,
+    Heard,
+    Observation,
+    radios_of,
+    read,
+)
+from wsn_localization.core.tracking.odom_frame import OdomInMap
+from wsn_localization.core.tracking.origin import Origin
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RECKONING, Limits
 from wsn_localization.core.tracking.state import State
 from wsn_localization.core.tracking.timeline import Event, Timeline
-from wsn_localization.core.variables.body import apart
-from wsn_localization.core.variables.frames import compose, odom_in_map
 
 # Why input is dropped.
 EARLY, LATE, REPEATED, INVALID = "from the future", "too late", "repeated", "invalid"
@@ -42,26 +49,30 @@ class Tracker:
         config: NodeConfig,
         noise: Noise,
         *,
-        antenna: tuple[float, float] = (0.0, 0.0),
+        origin: Origin | None = None,
         limits: Limits | None = None,
         path_loss: PathLoss | None = None,
         walls: bool = True,
     ) -> None:
-        """`antenna` is its place on the base, whose pose odometry and estimates give."""
-        self._antenna, self.limits = antenna, limits or Limits()
-        self._reckoning = Reckoning(replace(config, mobile=True), antenna)
-        self._network = Network(nodes={}, noise=noise, path_loss=path_loss, walls=walls)
-        self._filter = Filter("", self._network, self._reckoning, self.limits)
+        """Odometry and estimates give the pose of the base, in whose frame the antennas are.
+
+        An `origin` replaces the start and the heading of the settings.
+        """
+        self.limits, self._reckoning = limits or Limits(), Reckoning(replace(config, mobile=True))
+        self._reckoning.origin = origin or self._reckoning.origin
+        network = Network(nodes={}, noise=noise, path_loss=path_loss, walls=walls)
+        self._filter = Filter(network, self._reckoning, self.limits)
         self._timeline = Timeline(self._apply, in_epochs=config.clock == TDOA)
-        self._gatherer = Gatherer(self._reckoning, noise)
+        antennas = mounts("", config)
+        self._gatherers = {name: Gatherer(name, self._reckoning, noise) for name in antennas}
         self._beliefs: dict[str, list[NeighborBelief]] = {}
         self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
         self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
-        self._frozen_watch = FrozenWatch()
+        self._frozen_watches = {name: FrozenWatch() for name in antennas}
         self._newest: TrackEstimate | None = None
-        self._tidied, self._began = -math.inf, math.inf
-        self._odometry: tuple[float, Floats] | None = None  # the newest
-        self._shown: tuple[float, Floats] | None = None  # the last map -> odom
+        self._tidied = -math.inf
+        self._overruled = False  # which has been said
+        self._frame = OdomInMap(self._reckoning, self.limits.easing)
 
     def _neighbor(self, event: Event, name: str) -> NeighborBelief | None:
         """Return the belief that goes with an event.
@@ -82,8 +93,10 @@ class Tracker:
         if observation is None or neighbor is None:
             return None
         if event.readings is None:
-            nodes = {"": self._reckoning.config, observation.neighbor: neighbor.config}
-            event.readings = read("", [observation], replace(self._network, nodes=nodes))
+            configs = self._reckoning.config, neighbor.config
+            event.readings = read(
+                [observation], radios_of(observation, *configs, self._filter.network)
+            )
         return Heard(observation, event.readings, neighbor)
 
     def _apply(self, state: State, events: list[Event]) -> State:
@@ -91,7 +104,10 @@ class Tracker:
             return self._filter.advanced(state, events[0].time)
         try:
             with np.errstate(all="ignore"):
-                after = self._filter.updated(state, epoch)
+                after = state
+                for antenna in dict.fromkeys(heard.observation.antenna for heard in epoch):
+                    own = [heard for heard in epoch if heard.observation.antenna == antenna]
+                    after = self._filter.updated(after, own)
             if after.bank is None or np.isfinite(
                 after.bank.covariance.sum() + after.bank.mean.sum()
             ):
@@ -99,7 +115,7 @@ class Tracker:
         except (ValueError, ArithmeticError, IndexError):
             pass  # input within its limits can still break the arithmetic, and must not poison it
         self.breakdowns += 1
-        return State(time=events[0].time, began=-math.inf)
+        return State(time=events[0].time, began=-math.inf, heeded=True)
 
     def _admit(self, stamp: float, now: float) -> str:
         """Check a stamp, and let go of what has become too old."""
@@ -111,7 +127,8 @@ class Tracker:
             )
             self._timeline.settle(oldest)
             self._reckoning.forget(self._timeline.start - self.limits.patience)
-            self._gatherer.forget(oldest)
+            for gatherer in self._gatherers.values():
+                gatherer.forget(oldest)
         if not stamp <= now + self.limits.earliness:
             return EARLY
         return LATE if stamp < oldest or stamp <= self._timeline.start else ""
@@ -139,7 +156,7 @@ class Tracker:
         self._retract(self._reckoning.times, stamp, now)
         if not self._reckoning.add_odometry(stamp, x, y, heading):
             return REPEATED if stamp in self._reckoning.times else LATE
-        self._odometry = stamp, np.array([x, y, heading])
+        self._frame.odometry = stamp, np.array([x, y, heading])
         self._changed(self._reckoning.times)
         return ""
 
@@ -151,8 +168,23 @@ class Tracker:
             return reason
         self._retract(self._reckoning.imu_times, stamp, now)
         if self._reckoning.add_heading(stamp, heading, heading_sd):
-            self._changed(self._reckoning.imu_times)
+            if len(self._reckoning.imu_times) == 1 and self._reckoning.times:
+                self._timeline.redo_after(stamp - RECKONING.stride)
+            else:
+                self._changed(self._reckoning.imu_times)
         return ""
+
+    def relocate(self, stamp: float, origin: Origin, now: float) -> None:
+        """Start afresh from what the user says of the base. An unfit stamp stands for now."""
+        time = now if self._admit(stamp, now) or stamp > now else stamp
+        time = max(time, math.nextafter(self._timeline.start, math.inf))
+        # Beyond its odometry a robot would coast, and lose the heading that it has been given.
+        if (times := self._reckoning.times) and time - RECKONING.stride < times[-1] < time:
+            time = times[-1] if times[-1] > self._timeline.start else time
+        self._timeline.redo_after(math.nextafter(time, -math.inf))
+        self._reckoning.origin = origin._replace(time=time, reckoned=self._reckoning.at(time).place)
+        self._overruled = False
+        self._frame.forget()
 
     def hear(self, name: str, belief: NeighborBelief | None) -> None:
         """Take a neighbor's belief, or None if it is unlocalized or gone."""
@@ -171,21 +203,28 @@ class Tracker:
             del self._beliefs[next(iter(self._beliefs))]
         self._timeline.redo_observations(name, since)
 
-    def measure(self, stamp: float, neighbor: str, paths: Floats, now: float, own: bool) -> str:
-        """Take checked paths (paths, `PATH_COLUMNS`), the node's `own` or the neighbor's."""
+    def measure(
+        self, stamp: float, neighbor: str, paths: Floats, now: float, own: bool, antenna: str = ""
+    ) -> str:
+        """Take checked paths (paths, `PATH_COLUMNS`), the node's `own` or the neighbor's.
+
+        A node that lists one `antenna` or none need not name it.
+        """
+        antenna = antenna if len(self._gatherers) > 1 else next(iter(self._gatherers))
         if (reason := self._admit(stamp, now)) or not len(paths):
             return reason
-        if self._gatherer.has(stamp, neighbor, own):
+        if self._gatherers[antenna].has(stamp, neighbor, own):
             return REPEATED
         belief = next(reversed(self._beliefs.get(neighbor, [])), None)
         radio = belief.config if belief else NodeConfig()
-        observation = self._gatherer.add(stamp, neighbor, radio, np.asarray(paths, float), own)
+        paths = np.asarray(paths, float)
+        observation = self._gatherers[antenna].add(stamp, neighbor, radio, paths, own)
         if belief and observation.repeats:
-            last = self._newest.belief if self._newest else None
+            last = self._newest and self._newest.belief and self._newest.belief.of_antenna(antenna)
             pose, sd = (
                 (last.known, longer_sd(last.covariance)) if last else (belief.mean * np.nan, np.nan)
             )
-            if frozen := self._frozen_watch.see(observation, belief.known, pose, sd):
+            if frozen := self._frozen_watches[antenna].see(observation, belief.known, pose, sd):
                 self.frozen[neighbor] = frozen
         return self.add_observation(observation, None, now)
 
@@ -202,35 +241,41 @@ class Tracker:
     def estimate(self, time: float) -> TrackEstimate:
         """Return the estimate from the data up to `time`, which may be a few seconds ago."""
         time = max(time, self._timeline.start)
-        found = estimate(self._filter, self._timeline.state(time), time, self._antenna)
+        found = estimate(self._filter, self._timeline.state(time), time)
         self._newest = found
-        if found.reason != NO_NEIGHBOR and self._reckoning.config.start:
-            self._began = min(self._began, time)
         return found
 
     def start_warning(self, name: str) -> str | None:
-        """Warn if the newest estimate contradicts the node's `start`."""
-        if not (found := self._newest) or found.reason or self._began == math.inf:
+        """Warn if the newest estimate contradicts what the user has said of the node's pose."""
+        if not (found := self._newest) or found.reason:
             return None
-        track = np.array([found.time]), found.pose[None], found.covariance[None]
-        return start_warning(name, self._reckoning, self._began, *track)
+        state, warning = self.state(found.time), None
+        if found.time - Limits.lateness <= state.began < math.inf and found.belief:
+            track = np.array([found.time]), found.belief.mean[None], found.belief.covariance[None]
+            warning = start_warning(name, self._reckoning, state.began, *track)
+        warning = warning or (None if self._overruled else overruling(name, state, self._reckoning))
+        self._overruled |= warning is not None
+        return warning
+
+    def imu_warning(self, name: str) -> str | None:
+        """Warn if the newest estimate's heading is only assumed."""
+        if not (found := self._newest) or not found.heading_known:
+            return None
+        return unconfirmed(name, self.state(found.time), self._reckoning)
 
     def state(self, time: float) -> State:
         """Return the filter's state after the data up to `time`."""
         return self._timeline.state(max(time, self._timeline.start))
 
-    def map_to_odom(self, newest: TrackEstimate) -> Floats | None:
-        """Return the odometry frame's pose in the map, given the estimate at its newest stamp.
+    @property
+    def guesses_heading(self) -> bool:
+        """Say whether `map_to_odom` has last gone on with a heading that is not known."""
+        return self._frame.guessed
 
-        It eases the base towards each correction. There is none without a heading.
-        """
-        if self._odometry is None or not newest.heading_known:
-            self._shown = None
-            return None
-        (time, odometry), pose = self._odometry, newest.pose
-        if self._shown and not self._reckoning.step(self._shown[0], time).blind:
-            then, frame = self._shown
-            lag = apart(compose(frame, odometry), pose)
-            pose = pose + lag * math.exp(-max(time - then, 0) / max(self.limits.easing, 1e-9))
-        self._shown = time, odom_in_map(pose, odometry)
-        return self._shown[1]
+    def keeps_frame(self, time: float) -> bool:
+        """Say whether what `map_to_odom` has last returned still serves for odometry of a time."""
+        return self._frame.serves(time)
+
+    def map_to_odom(self, newest: TrackEstimate) -> Floats | None:
+        """Return the odometry frame's pose in the map, given the estimate at its newest stamp."""
+        return self._frame.follow(newest)

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wsn_localization.core.algebra import dot, outer
+from wsn_localization.core.factors import ranging
 from wsn_localization.core.factors.path import curvature_var, linearize_in_map, mixture, shares
 from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.model import RANGE, Floats, Indices
@@ -60,6 +62,86 @@ def _dependent(predicted: Floats, shared: Floats, fresh: Floats) -> tuple[Floats
     return gain / predicted, (predicted - after) / predicted**2
 
 
+class _Equation(NamedTuple):
+    """One equation of a path. Arrays run over the hypotheses, but a lone one needs no such axis."""
+
+    number: int
+    error: Floats  # at the bank's mean
+    ours: Floats  # (hypotheses, axes): the Jacobian in the `body`
+    body: slice | Indices
+    theirs: Floats | None  # (hypotheses, 3): that in the neighbor's error, if it has any
+    stated: Floats  # the variance of the measurement,
+    curvature: Floats  # and that which linearizing leaves out
+    inlier: Floats
+
+
+def _correct(
+    states: Sequence[Floats],
+    equation: _Equation,
+    biases: ErrorSlots | None,
+    scatter: float,
+    mobile: bool,
+) -> Floats:
+    """Change a bank's means, covariances and `common` in place. Returns the gains of the body."""
+    (mean, covariance, common), (number, miss, ours, body, theirs, stated, fresh, inlier) = (
+        states,
+        equation,
+    )
+    new, lasting = ERRORS.shares(scatter, biases.fading[number] if biases else math.inf)
+    jacobian, fresh = np.zeros(mean.shape), fresh + new * stated
+    if biases:
+        jacobian[..., biases.of_equation[number]] = (lasting * stated) ** 0.5
+        if biases.of_neighbor and theirs is not None:
+            jacobian[..., biases.of_neighbor] = ERRORS.own_share**0.5 * theirs
+        miss = miss + dot(jacobian, mean)
+    jacobian[..., body] = ours
+    cross = (covariance @ jacobian[..., None])[..., 0]
+    predicted = dot(cross, jacobian) + 1e-30
+    if biases:
+        total = predicted + fresh
+        gain = loss = 1 / np.maximum(total, abs(miss) * total**0.5 / ERRORS.huber)
+    else:
+        shared = lasting * stated + (0 if theirs is None else ERRORS.widening * dot(theirs, theirs))
+        gain, loss = _dependent(predicted, shared, fresh)
+    # The moments of "right, so update" and "an outlier, so do not" together.
+    loss = inlier * (loss - (1 - inlier) * (gain * miss) ** 2)
+    gains = (cross.T * (inlier * gain)).T
+    mean -= (gains.T * miss).T
+    covariance -= (outer(cross).T * loss).T
+    passed_on = jacobian[..., None, :] @ common
+    if theirs is not None and not mobile:
+        passed_on += ERRORS.common_share**0.5 * theirs[..., None, :]
+    common -= gains[..., None] * passed_on
+    return gains[..., body]
+
+
+def _by_range(
+    bank: Bank,
+    readings: Readings,
+    neighbor: NeighborBelief,
+    biases: ErrorSlots | None,
+    scatter: float,
+) -> Updated:
+    """Do what `updated` does for one hypothesis and one direct range, in a third of the time."""
+    states = mean, covariance, common = [array[0].copy() for array in bank[:3]]
+    start, length, stated = bank.mean[0, XY], readings.value.item(RANGE), readings.var.item(RANGE)
+    offset = start - neighbor.mean[XY]
+    error, _, slopes = ranging.linearize(length, stated, offset)
+    ours, spread = np.array(slopes), covariance[XY, XY]
+    theirs = None if neighbor.exact else -ours @ neighbor.root[XY]
+    squared, _, across = ranging.ring_spread(offset.tolist(), spread.tolist(), stated)
+    curvature = ranging.curvature_var(squared, across)
+    var = stated + curvature + ours @ spread @ ours
+    var += 0 if theirs is None else theirs @ theirs
+    right, wrong, _ = ranging.densities(error, var, ranging.usual_excess(abs(length), stated), 0.0)
+    fit = right / (right + wrong)
+    equation = _Equation(RANGE, error, ours, XY, theirs, stated, curvature, fit)
+    gains = _correct(states, equation, biases, scatter, neighbor.config.mobile)
+    left = float(error + ours @ (mean[XY] - start)) / stated**0.5, 1 - float(ours @ gains)
+    bank = Bank(mean[None], covariance[None], common[None], *bank[3:])
+    return Updated(bank, float(fit), {RANGE: left} if fit > 0.5 else {})
+
+
 def updated(
     bank: Bank,
     readings: Readings,
@@ -75,6 +157,8 @@ def updated(
     (0 to 1) is how much the path counts as evidence between hypotheses. `scatter` is its share
     of the stated variance of the range and of the two angles.
     """
+    if len(bank.born) == 1 and readings.is_plain_range:
+        return _by_range(bank, readings, neighbor, biases, scatter[RANGE])
     body: slice | Indices = XYH
     other = neighbor.mean
     if clock:
@@ -94,49 +178,28 @@ def updated(
         share, log_density = shares(readings, log_density)
         share = share * (share >= np.minimum(share.max(axis=0), RIVALS.least_share))
     parent, reading = np.nonzero(share.T)
-    mean, covariance, common, log_weight, born = bank.pick(parent)
+    bank = bank.pick(parent)
+    mean, log_weight = bank.mean, bank.log_weight
     log_weight += np.log((share / share.sum(axis=0))[reading, parent])
     log_weight += novelty * np.logaddexp(log_density[0, parent], math.log(RIVALS.false))
 
     start, fit, right = mean[:, body].copy(), 1.0, {}
     best = int(share[reading, 0][parent == 0].argmax())
     measured = readings.informative[reading]
-    for equation in np.flatnonzero(measured.any(axis=0)).tolist():
-        at = equation, reading, parent
-        fading = biases.fading[equation] if biases else math.inf
-        stated, (new, lasting) = rows.var[at], ERRORS.shares(scatter[equation], fading)
-        inlier = fits.inlier[at] * measured[:, equation]
-        jacobian, fresh = np.zeros_like(mean), new * stated + curvature[at]
-        jacobian[:, body] = ours[at]
-        if biases:
-            jacobian[:, biases.of_equation[equation]] = np.sqrt(lasting * stated)
-            if biases.of_neighbor:
-                jacobian[:, biases.of_neighbor] = ERRORS.own_share**0.5 * theirs[at]
-        cross = (covariance @ jacobian[..., None])[..., 0]
-        predicted = (cross * jacobian).sum(axis=1) + 1e-30
-        miss = rows.error[at] + (jacobian * mean).sum(axis=1) - (ours[at] * start).sum(axis=1)
-        if measured[best, equation]:
+    for number in np.flatnonzero(measured.any(axis=0)).tolist():
+        at = number, reading, parent
+        error = rows.error[at] + dot(ours[at], mean[:, body] - start)
+        inlier = fits.inlier[at] * measured[:, number]
+        equation = _Equation(
+            number, error, ours[at], body, theirs[at], rows.var[at], curvature[at], inlier
+        )
+        gains = _correct(bank[:3], equation, biases, scatter[number], neighbor.config.mobile)
+        if measured[best, number]:
             fit *= inlier[best]
-        if biases:
-            total = predicted + fresh
-            gain = loss = 1 / np.maximum(total, np.abs(miss) * np.sqrt(total) / ERRORS.huber)
-        else:
-            shared = ERRORS.widening * their_var[at] + lasting * stated
-            gain, loss = _dependent(predicted, shared, fresh)
-        # The moments of "right, so update" and "an outlier, so do not" together.
-        loss = inlier * (loss - (1 - inlier) * (gain * miss) ** 2)
-        gains = cross * (inlier * gain)[:, None]
-        if inlier[best] > 0.5 and not (clock and clock.unknown and equation == RANGE):
-            right[equation] = 1 - float(ours[at][best] @ gains[best, body])
-        mean -= gains * miss[:, None]
-        covariance -= loss[:, None, None] * (cross[:, :, None] * cross[:, None])
-        passed_on = jacobian[:, None] @ common
-        if not neighbor.config.mobile:
-            passed_on += ERRORS.common_share**0.5 * theirs[at][:, None]
-        common -= gains[..., None] * passed_on
+        if inlier[best] > 0.5 and not (clock and clock.unknown and number == RANGE):
+            right[number] = 1 - float(equation.ours[best] @ gains[best])
     left = rows.error[:, reading[best], 0] + ours[:, reading[best], 0] @ (
         mean[best, body] - start[best]
     )
     errors = (left / np.sqrt(rows.var[:, reading[best], 0])).tolist()
-    bank = Bank(mean, covariance, common, log_weight, born)
     return Updated(bank, float(fit), {e: (errors[e], share) for e, share in right.items()})

@@ -19,13 +19,15 @@ POSITION = Variable.of(x="m", y="m")
 ORIENTATION = Variable.of(heading="rad")  # is added to the angles that the body measures
 CLOCK_OFFSET = Variable.of(clock="m")  # is added to the ranges that it has a part in
 VELOCITY = Variable.of(vx="m/s", vy="m/s")
+# What odometry's distances, turns and rate of turn lack, each in its own standard deviations.
+ODOMETRY_ERROR = Variable.of(scale="sd", turn_scale="sd", gyro_bias="sd")
 
 POSE = POSITION + ORIENTATION
 CLOCKED_POSE = POSE + CLOCK_OFFSET
-MOVING_POSE = POSE + VELOCITY
+MOVING_POSE = POSE + VELOCITY + ODOMETRY_ERROR
 
 X, Y, HEADING, CLOCK = map(CLOCKED_POSE.index, ("x", "y", "heading", "clock"))
-XY, XYH, VXY = map(MOVING_POSE.span, (POSITION, POSE, VELOCITY))
+XY, XYH, VXY, ODO = map(MOVING_POSE.span, (POSITION, POSE, VELOCITY, ODOMETRY_ERROR))
 
 ANY_ANGLE_VAR = math.pi**2 / 3  # of a heading of which nothing is known
 

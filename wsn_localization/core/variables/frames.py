@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from wsn_localization.core.algebra import transposed
 from wsn_localization.core.model import Floats
 from wsn_localization.core.variables.body import (
+    ANY_ANGLE_VAR,
     CLOCK,
     HEADING,
     POSE,
@@ -14,7 +16,6 @@ from wsn_localization.core.variables.body import (
     Y,
     has_clock,
     has_heading,
-    recast,
 )
 
 
@@ -79,15 +80,23 @@ def in_first_end(first: Floats, second: Floats) -> Floats:
     return jacobian
 
 
-def base_pose(
-    antenna: Floats, covariance: Floats, offset: tuple[float, float]
-) -> tuple[Floats, Floats]:
-    """Return the pose and covariance of a base that carries the antenna at `offset`."""
-    if not any(offset):
-        return antenna, covariance
-    base = compose(antenna, -recast(np.array(offset)))
-    jacobian = in_first_end(antenna, base)
-    return base, jacobian @ covariance @ jacobian.T
+def mounted(pose: Floats, arm: Floats | complex) -> tuple[Floats, Floats]:
+    """Return the poses of points `arm` (x + iy) on bodies, and their Jacobians in the bodies'."""
+    offset, place = np.zeros(pose.shape), np.asarray(arm)
+    offset[..., X], offset[..., Y] = place.real, place.imag
+    point = compose(pose, offset)
+    return point, in_first_end(pose, point)
+
+
+def mounted_belief(pose: Floats, covariance: Floats, arm: complex) -> tuple[Floats, Floats]:
+    """Return those poses and their covariances. With no heading, a point is on a circle."""
+    if not arm:
+        return pose, covariance
+    facing = covariance[..., HEADING, HEADING] < ANY_ANGLE_VAR
+    point, jacobian = mounted(pose, arm * facing)
+    covariance = jacobian @ covariance @ transposed(jacobian)
+    covariance[..., [X, Y], [X, Y]] += np.where(facing, 0, abs(arm) ** 2 / 2)[..., None]
+    return point, covariance
 
 
 def odom_in_map(base_in_map: Floats, base_in_odom: Floats) -> Floats:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wsn_localization.core.antennas import owners
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_PATHS
 from wsn_localization.core.model import PATH_COLUMNS, HeadingLog, Network, OdometryLog, Paths
@@ -49,10 +50,12 @@ def read_recording(
     if not by_type[MEASUREMENT]:
         raise InputError(f"{path}: holds no message of type {MEASUREMENT}")
     paths = _Measurements(str(path), by_type[MEASUREMENT]).paths(network, strict=strict)
+    owner = owners(network) if network else {}
+    ids = tuple(dict.fromkeys(owner.get(name, name) for name in paths.ids))
     return Recording(
         paths=paths,
-        headings=motion.headings(str(path), by_type[IMU], paths.ids, strict=strict),
-        odometry=motion.odometry(str(path), by_type[ODOMETRY], paths.ids, strict=strict),
+        headings=motion.headings(str(path), by_type[IMU], ids, strict=strict),
+        odometry=motion.odometry(str(path), by_type[ODOMETRY], ids, strict=strict),
     )
 
 

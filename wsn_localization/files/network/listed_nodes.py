@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable
 
+from wsn_localization.core.antennas import as_radios, require_antennas
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import Network
 from wsn_localization.files.spelling import in_one_series, misspellings, nearest
@@ -17,6 +18,8 @@ def check_nodes(network: Network, ids: Iterable[str], source: str) -> None:
     the network file.
     """
     measured = dict.fromkeys(ids)
+    require_antennas(network, measured, f"{source}: ")
+    network = as_radios(network)
     absent = [node_id for node_id in network.nodes if node_id not in measured]
     if not absent:
         return

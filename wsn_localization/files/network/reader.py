@@ -9,6 +9,7 @@ from wsn_localization.core import limits
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import (
     CLOCKS,
+    IMU_ZEROS,
     Network,
     NodeConfig,
     Noise,
@@ -17,6 +18,7 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.limits import MAX_YAML_BYTES
+from wsn_localization.files.network.antennas import check_antennas, read_antennas
 from wsn_localization.files.network.listed_nodes import check_nodes
 from wsn_localization.files.network.values import Section
 from wsn_localization.files.network.writer import write_network
@@ -32,7 +34,7 @@ _PATH_LOSS_BOUNDS = {"at_1m_db": (-1000, 1000), "exponent": (0.1, 10), "sd_db": 
 _NODE_KEYS = (
     *("anchor", "heading_deg", "heading_sd_deg", "mobile", "anchor_sd_m", "height_m"),
     *("linear_array", "clockwise", "noise", "range_offset_m", "range_offset_sd_m", "clock"),
-    *("odometry_noise", "start", "start_sd_m"),
+    *("odometry_noise", "start", "start_sd_m", "imu_zero", "antennas"),
 )
 _MAX_TIMEOUT = 1e9  # s
 _PLAIN = NodeConfig()
@@ -58,8 +60,10 @@ def network_from(document: Item, source: str) -> Network:
     if len(listed.items) > limits.MAX_NODES:
         raise listed.error(f"more nodes than the limit of {limits.MAX_NODES:,}")
     noise = _noise(top, Noise())
+    nodes = {node_id: _node(listed, node_id, noise) for node_id in listed.items}
+    check_antennas(listed, nodes)
     return Network(
-        nodes={node_id: _node(listed, node_id, noise) for node_id in listed.items},
+        nodes=nodes,
         noise=noise,
         link_timeout=top.number("link_timeout_s", 0, _MAX_TIMEOUT),
         path_loss=_path_loss(top) if "path_loss" in top else None,
@@ -137,6 +141,12 @@ def _node(listed: Section, node_id: str, noise: Noise) -> NodeConfig:
         start_sd=given.number("start_sd_m", limits.MIN_SD, far)
         if "start_sd_m" in given
         else _PLAIN.start_sd,
+        heading_stated=(mobile or "antennas" in given)
+        and "heading_deg" in given
+        and not heading
+        and heading_sd < math.inf,
+        imu_zero=given.choice("imu_zero", IMU_ZEROS),
+        antennas=read_antennas(given.section("antennas", None)),
     )
 
 

@@ -79,6 +79,15 @@ class Section:
         x, y = (self._number(key, part, -MAX_COORDINATE, MAX_COORDINATE) for part in parts)
         return x, y
 
+    def place(self, key: str, most: float) -> tuple[float, ...]:
+        """Return x, y and perhaps z, of at most this size."""
+        parts = self.items[key].value
+        if not isinstance(parts, list) or len(parts) not in (2, 3):
+            hint = _COMMA_HINT * (isinstance(parts, list) and len(parts) > 3)
+            cause = f"{shown(key)} in {self._name} must be [x, y] or [x, y, z] in metres{hint}"
+            raise self.error(cause, key)
+        return tuple(self._number(f"antenna {shown(key)}", part, -most, most) for part in parts)
+
     def _number(self, key: str, item: Item, low: float, high: float, other: str = "") -> float:
         text = item.value.strip().replace("\u2212", "-") if isinstance(item.value, str) else ""
         if _NUMBER.fullmatch(text) and low <= float(text) <= high:

@@ -23,22 +23,24 @@ def write_network(path: Path | str, network: Network) -> None:
         del top["link_timeout_s"]
     if network.walls:
         del top["walls"]
-    default = node_settings(NodeConfig())
-    nodes = {}
-    for node_id, node in network.nodes.items():
-        settings = node_settings(node)
-        stated = {key for key, value in settings.items() if value != default.get(key)}
-        if "heading_sd_deg" in stated:
-            stated.add("heading_deg")
-        nodes[node_id] = {key: value for key, value in settings.items() if key in stated}
+    nodes = {node_id: stated_settings(node) for node_id, node in network.nodes.items()}
     write_atomic(path, format_settings(top, nodes))
+
+
+def stated_settings(node: NodeConfig) -> Settings:
+    """Return the keys of a node that differ from the default."""
+    settings = node_settings(node)
+    stated = {key for key, value in settings.items() if value != _DEFAULT.get(key)}
+    if node.heading_stated or ("heading_sd_deg" in stated and not (node.mobile or node.antennas)):
+        stated.add("heading_deg")
+    return {key: value for key, value in settings.items() if key in stated}
 
 
 def format_settings(top: Settings, nodes: dict[str, Settings]) -> str:
     """Return the text of a network file."""
-    lines = [f"{key}: {_inline(value)}" for key, value in top.items()]
+    lines = [f"{key}: {inline(value)}" for key, value in top.items()]
     lines.append("nodes:")
-    lines += (f"  {_key(node_id)}: {_inline(node)}" for node_id, node in nodes.items())
+    lines += (f"  {_key(node_id)}: {inline(node)}" for node_id, node in nodes.items())
     return "\n".join([*lines, ""])
 
 
@@ -80,6 +82,11 @@ def node_settings(node: NodeConfig) -> Settings:
         "position_m": _number(node.odometry_noise.position_sd),
         "heading_deg": _degrees(node.odometry_noise.heading_sd),
     }
+    settings["imu_zero"] = node.imu_zero
+    if node.antennas:
+        settings["antennas"] = {
+            name: f"[{', '.join(map(_number, place))}]" for name, place in node.antennas.items()
+        }
     return settings
 
 
@@ -93,10 +100,11 @@ def _key(node_id: str) -> str:
     return node_id if _PLAIN.fullmatch(node_id) else quoted(node_id)
 
 
-def _inline(value: Settings | str) -> str:
+def inline(value: Settings | str) -> str:
+    """Return settings as YAML on one line."""
     if isinstance(value, str):
         return value
-    return "{" + ", ".join(f"{key}: {_inline(inner)}" for key, inner in value.items()) + "}"
+    return "{" + ", ".join(f"{_key(key)}: {inline(inner)}" for key, inner in value.items()) + "}"
 
 
 def _noise(noise: Noise) -> Settings:
@@ -114,3 +122,6 @@ def _degrees(radians: float) -> str:
     near = (math.nextafter(degrees, -math.inf), math.nextafter(degrees, math.inf))
     exact = (d for d in (round(degrees, 10), degrees, *near) if math.radians(d) == radians)
     return _number(next(exact, degrees))
+
+
+_DEFAULT = node_settings(NodeConfig())

@@ -256,7 +256,7 @@ class BpEstimator:
         if star.edges and not (reason or anchor):
             vague = status.too_uncertain(cov, self._hops, star.edges, positions)[0]
             reason = status.TOO_UNCERTAIN if vague else ""
-        if self._settings.config.start:
+        if np.isfinite(self._stated.start_var[0]):
             start = self._stated.start, self._stated.start_var
             resting = cascade.quiet and not reason
             self._overruled = (

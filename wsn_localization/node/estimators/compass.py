@@ -15,7 +15,7 @@ class Compass:
     def __init__(self, config: NodeConfig) -> None:
         """Start with the configured heading."""
         self._configured = self._stated = config
-        self._has_imu = False
+        self._first: float | None = None  # of the IMU's headings
         self.forget_deserved_sd()
 
     def forget_deserved_sd(self) -> None:
@@ -34,13 +34,21 @@ class Compass:
     def take_imu(self, heading: float, heading_sd: float, stepper: Stepper) -> bool:
         """Take a reading, for the links that are measured from now on. Say if it is the first."""
         # Drivers give huge variances for "no idea", and a full turn says as much.
-        self._stated = self._configured.with_heading(heading, min(heading_sd, math.tau))
+        first, zero = self._first is None, heading if self._first is None else self._first
+        self._stated = self._configured.with_heading(heading, min(heading_sd, math.tau), zero)
         self._tell(stepper, tolerance=0.2)
-        first, self._has_imu = not self._has_imu, True
+        self._first = zero
         if first:  # links measured before it had no heading
             for link in stepper.link_table.links.values():
                 link.take_heading(self.config)
         return first
+
+    def take_start(self, config: NodeConfig) -> None:
+        """Take the start of other settings."""
+        self._configured, self._stated, self.config = (
+            replace(own, start=config.start, start_sd=config.start_sd)
+            for own in (self._configured, self._stated, self.config)
+        )
 
     def take_deserved_sd(self, stepper: Stepper) -> None:
         """Trust the heading no more than the estimator does, also on the links already held."""

@@ -138,6 +138,12 @@ class Link:
             self.take_heading(config)
             self._changed()
 
+    def passes_by(self, interval: float, now: Now) -> bool:
+        """Count a measurement in place of taking it, if the last one is within an `interval`."""
+        if recent := bool(len(self.own.paths)) and now.clock - self._own_at < interval:
+            self._throttle.admit(now.steady, f"a measurement of {self.own.neighbor!r}")
+        return recent
+
     def hear(self, report: Report, config: NodeConfig, now: Now) -> None:
         """Take the other end's report, in any order and any number of times."""
         self._peer_throttle.admit(now.steady, f"a report of {report.measurement.node!r}")

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from wsn_localization.core.history.measurements import link_lifetime
+from wsn_localization.core.history.measurements import CURRENT, link_lifetime
 from wsn_localization.core.limits import MAX_NEIGHBORS
 from wsn_localization.core.model import NodeConfig
 from wsn_localization.core.search.moves import MOVES
@@ -45,6 +45,12 @@ class Support:
     readiness: float = 0.0
 
 
+def is_indifferent(link: Link) -> bool:
+    """Say whether a neighbor has a route over fixed nodes, and so does not lean on a mobile one."""
+    belief = link.neighbor.latest
+    return bool(belief and belief.anchor and not belief.mobile_hops and link.introduced)
+
+
 class LinkTable:
     """The links by neighbor, and their fits."""
 
@@ -75,6 +81,18 @@ class LinkTable:
         else:
             link.measure(measurement, config, now)
         return link
+
+    def spares(self, measurement: Measurement, now: Now) -> bool:
+        """Say whether a tracked node's measurement can pass its link by, and so cost no report.
+
+        A neighbor that has no use for it gets just enough of them to keep the link.
+        """
+        link, settings = self.links.get(measurement.neighbor), self._settings
+        lifetime = min(
+            link_lifetime(settings.config, settings.link_timeout), CURRENT.mobile_lifetime
+        )
+        wanted = not (link and len(measurement.paths) and is_indifferent(link))
+        return bool(link and not wanted and link.passes_by(lifetime / 2, now))
 
     def hear(self, report: Report, config: NodeConfig, now: Now) -> Link:
         """Take a neighbor's report, and return its link."""

@@ -30,7 +30,7 @@ _NOTHING = Payload(
 
 @dataclass(frozen=True)
 class Estimate:
-    """The pose of the antenna. That of a `moving` node is true only for when it was `measured`."""
+    """An antenna's pose, or a base's. A `moving` one is true only for when it was `measured`."""
 
     mean: Floats  # (3,): x, y and heading
     covariance: Floats  # (3, 3)

@@ -7,13 +7,19 @@ from collections import deque
 from dataclasses import dataclass
 
 from wsn_localization.core.model import Floats
+from wsn_localization.core.tracking.bank import longer_sd
 from wsn_localization.core.tracking.estimate import TrackEstimate
+from wsn_localization.core.tracking.origin import GivenHeading, Origin
+from wsn_localization.core.tracking.settings import RECKONING, REST, Limits
 from wsn_localization.core.tracking.tracker import Tracker
+from wsn_localization.core.variables.body import HEADING, X, Y, apart, distance
 from wsn_localization.node.protocol.messages import Now
 from wsn_localization.node.timing.dating import GATHERING, REORDERING
 from wsn_localization.node.timing.inbox import Input
 
 _ODOMETRY_GAP = 1.5  # s without odometry, after which measurements set the times again
+_PAUSE = Limits.lateness - RECKONING.stride  # s; a shorter one is still in the tracker's reach
+_BATCH = 0.045  # s for which fast odometry may wait, since each step costs as much as a range
 _MOST_HELD = 256
 
 
@@ -36,6 +42,8 @@ class Fixes:
         """Start with none."""
         self.ready: deque[Fix] = deque(maxlen=_MOST_HELD)  # for the caller to empty
         self.newest: TrackEstimate | None = None
+        self._last: tuple[Input, TrackEstimate] | None = None  # with a heading, at odometry
+        self._frame: Floats | None = None  # the last map -> odom
         self.wake_at = math.inf
         self._period = 1 / pose_rate
         self._gathering = min(GATHERING, 0.8 * self._period)
@@ -55,16 +63,50 @@ class Fixes:
 
     def driven(self, tracker: Tracker, odometry: Input, now: Now) -> None:
         """Answer the odometry that the tracker has just accepted."""
-        self._driven, estimate = now.clock, tracker.estimate(odometry.time)
+        self._driven, due = now.clock, odometry.time >= self._due - 1e-6
         self._measured.clear()
-        if odometry.time >= self._due - 1e-6:
-            self._pose(estimate, odometry, now)
-        if (frame := tracker.map_to_odom(estimate)) is not None:
-            self.ready.append(Fix(stamp=odometry.stamp, pose=frame))
+        if due or not tracker.keeps_frame(odometry.time):
+            estimate = tracker.estimate(odometry.time)
+            self._frame = tracker.map_to_odom(estimate)
+            self._last = (odometry, estimate) if estimate.heading_known else None
+            if due:
+                self._pose(estimate, odometry, now)
+        if self._frame is not None:
+            self.ready.append(Fix(stamp=odometry.stamp, pose=self._frame))
+
+    def relocated(self) -> None:
+        """Take note that the user has given another pose."""
+        self._last = None
+
+    def resumed(self, odometry: Input) -> Origin | None:
+        """Return the pose of a robot whose odometry goes on where it left off, after a pause.
+
+        A tracker has given up on that by then, and could not find the heading again.
+        """
+        if not self._last or odometry.time - self._last[0].time < _PAUSE:
+            return None
+        before, found = self._last
+        moved, pose, covariance = (
+            apart(odometry.values, before.values),
+            found.pose,
+            found.covariance,
+        )
+        if distance(moved) > REST.shift or abs(moved[HEADING]) > REST.turn:
+            return None
+        heading = GivenHeading(pose[HEADING], covariance[HEADING, HEADING], False)
+        return Origin((pose[X], pose[Y]), longer_sd(covariance) ** 2, heading)
+
+    def awaits(self, stamp: float, now: Now) -> bool:
+        """Say whether odometry is worth a step at once. If not, it goes with the next that is."""
+        return stamp >= self._due - 1e-6 or now.clock - self._driven >= _BATCH
+
+    def is_driven(self, now: Now) -> bool:
+        """Say whether odometry sets the times."""
+        return now.clock - self._driven <= _ODOMETRY_GAP
 
     def measured(self, measurement: Input, now: Now) -> None:
         """Take note of a measurement that the tracker has accepted."""
-        if now.clock - self._driven > _ODOMETRY_GAP and measurement.time > self._posed:
+        if not self.is_driven(now) and measurement.time > self._posed:
             self._measured.append(measurement)
             self._measured.sort(key=lambda given: given.time)
 

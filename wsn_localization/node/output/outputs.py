@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from wsn_localization.core.model import Floats
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING
-from wsn_localization.core.variables.frames import base_pose
 from wsn_localization.node.alerts import Alerts
 from wsn_localization.node.estimators.rover import Rover
 from wsn_localization.node.output.composer import Estimate
@@ -24,7 +23,6 @@ class OutputSettings:
     """See the parameters of the same names."""
 
     pose_rate: float = 20.0
-    antenna: tuple[float, float] = (0.0, 0.0)
     tf: str = "none"
     transform_tolerance: float = 0.5
 
@@ -40,7 +38,7 @@ class Pose:
 
 @dataclass(frozen=True)
 class Transform:
-    """The pose of a frame in the map, dated ahead."""
+    """The pose of a frame in the map. It is dated ahead, unless that frame moves."""
 
     stamp: float
     pose: Floats  # (3,)
@@ -64,9 +62,6 @@ class Outputs:
         self._pending: Estimate | None = None
         self._posed_at = self._pending_at = self._framed_at = -math.inf
         self._pose_stamp = self._frame_stamp = self._odometry_stamp = 0.0
-
-    def _base(self, estimate: Estimate) -> tuple[Floats, Floats]:
-        return base_pose(estimate.mean, estimate.covariance, self._settings.antenna)
 
     def _is_new(self, date: Date) -> bool:
         last = self._posed and self._posed.measured
@@ -122,8 +117,7 @@ class Outputs:
             )
         else:
             self._pose_stamp = max(now.clock, self._pose_stamp + _TICK)
-        mean, covariance = self._base(due)
-        return Pose(stamp=self._pose_stamp, mean=mean, covariance=covariance)
+        return Pose(stamp=self._pose_stamp, mean=due.mean, covariance=due.covariance)
 
     def _frame(self, pose: Pose | None, now: Now) -> Transform | None:
         """Return the transform to the node, which for a fixed node must never run out."""
@@ -132,7 +126,7 @@ class Outputs:
             return None
         tolerance = settings.transform_tolerance
         if estimate.moving:
-            return Transform(stamp=pose.stamp + tolerance, pose=pose.mean) if pose else None
+            return Transform(stamp=pose.stamp, pose=pose.mean) if pose else None
         period = max(_REFRESH * tolerance, 1 / settings.pose_rate) if tolerance else math.inf
         # Simulated time may run faster than the steady clock, or stand still.
         due = pose is not None or now.clock - self._framed_at >= period
@@ -145,10 +139,10 @@ class Outputs:
         self.wake_at = min(self.wake_at, now.steady + left)
         if not due:
             return None
-        return Transform(stamp=self._frame_stamp + tolerance, pose=self._base(estimate)[0])
+        return Transform(stamp=self._frame_stamp + tolerance, pose=estimate.mean)
 
     def poll(self, estimate: Estimate | None, now: Now) -> tuple[Pose | None, Transform | None]:
-        """Take the sensor's estimate, and return the pose and the fixed transform that are due."""
+        """Take the body's estimate, and return the pose and the fixed transform that are due."""
         self.wake_at = math.inf
         if estimate is None:
             self._estimate = self._pending = None
@@ -169,7 +163,7 @@ class Outputs:
         measured = estimate.measured or Date().renewed(0.0, now.clock)
         return Transform(
             stamp=stamp + self._settings.transform_tolerance,
-            pose=self._odometry.in_map(self._base(estimate)[0], measured),
+            pose=self._odometry.in_map(estimate.mean, measured),
         )
 
 
@@ -183,7 +177,7 @@ def tracked_outputs(
         if fix.covariance is not None:
             poses.append(Pose(stamp=fix.stamp, mean=fix.pose, covariance=fix.covariance))
         if settings.tf == ("odom" if fix.covariance is None else "fixed"):
-            stamp = fix.stamp + settings.transform_tolerance
+            stamp = fix.stamp + settings.transform_tolerance * (settings.tf == "odom")
             transforms.append(Transform(stamp=stamp, pose=fix.pose))
     for alert in rover.alerts():
         alerts.add(alert)
