@@ -57,6 +57,12 @@ def distances(one: Estimates, other: Estimates) -> Floats:
     return np.where(neither, 0.0, np.nan_to_num(apart, nan=np.inf))
 
 
+def cpu_seconds(pid: int) -> float:
+    """Return the processor time that a running process has taken."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
 def stay_on_loopback(domain: int) -> None:
     """Keep this benchmark's ROS traffic on this host, and apart from other nodes."""
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):

@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from common import children, save, stay_on_loopback, table
+from common import children, cpu_seconds, save, stay_on_loopback, table
 from rclpy.node import Node
 
 from wsn_localization import simulate, solve
@@ -36,11 +36,6 @@ def _resident(pid: int) -> float:
         )
     except OSError:
         return 0.0
-
-
-def _cpu(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def _many(folder: Path, checkout: Path, nodes: int = 200) -> list[object]:
@@ -85,9 +80,9 @@ def _at_rest(folder: Path, nodes: int = 9) -> list[str]:
             time.sleep(1)
             observer.update(10)
         sensors = [process.pid for process in processes[1:nodes]]
-        before = np.array([_cpu(pid) for pid in sensors])
+        before = np.array([cpu_seconds(pid) for pid in sensors])
         time.sleep(_WATCHED)
-        load = (np.array([_cpu(pid) for pid in sensors]) - before) / _WATCHED
+        load = (np.array([cpu_seconds(pid) for pid in sensors]) - before) / _WATCHED
         return [f"{load.mean():.1%}", f"{load.max():.1%}", f"{_resident(sensors[0]):.0f}"]
 
 
