@@ -105,12 +105,14 @@ class Reckoning:
 
     def _wheels(self, time: float) -> Wheels | None:
         """Return what recent odometry says of an IMU's next step. A compass needs no check."""
+        if self.config.imu_zero == MAP_ZERO or not self.imu_times:
+            return None
         last = bisect_right(self.times, time) - 1
-        if last < 0 or time - self.times[last] > RECKONING.silence or not self.imu_times:
+        if last < 0 or time - self.times[last] > RECKONING.silence:
             return None
         turn = self.at(time).heading - self.at(self.imu_times[-1]).heading
         stand = self._raw[last].stand.until < self.times[last]
-        return None if self.config.imu_zero == MAP_ZERO else Wheels(turn, stand)
+        return Wheels(turn, stand)
 
     def add_heading(self, time: float, heading: float, heading_sd: float) -> bool:
         """Add an IMU's heading, and say whether it was new and of any use."""

@@ -77,14 +77,14 @@ def with_slip(before: State, after: State, reckoning: Reckoning) -> State:
     if time - pull.doubted_at < SLIP.window or not (after.decided or bank.doubts[0] & WHEELS):
         return after._replace(pull=pull)
     if bank.doubts[0] & WHEELS:
-        rival, log_odds = _gripping(bank), SLIP.log_odds
+        rival = _gripping(bank)
     elif 2 * abs(pull.shift) ** 2 > SLIP.pulled * pull.var or after.misfit > RIVALS.misfit:
         step = reckoning.step(time - ODOMETRY.held, time)
         if not step.driven:  # wheels that stand fail only as seldom as a robot is carried off
             return after._replace(pull=pull)
         rival = displaced(bank, (SLIP.unseen, SLIP.unseen, step.turn * step.wheeled))
-        rival, log_odds = rival.doubting(WHEELS), SLIP.log_odds
+        rival = rival.doubting(WHEELS)
     else:
         return after._replace(pull=pull)
-    rival = rival._replace(log_weight=rival.log_weight + log_odds)
+    rival = rival._replace(log_weight=rival.log_weight + SLIP.log_odds)
     return after._replace(bank=united(bank, rival), pull=pull._replace(doubted_at=time))

@@ -91,8 +91,9 @@ class LinkTable:
         lifetime = min(
             link_lifetime(settings.config, settings.link_timeout), CURRENT.mobile_lifetime
         )
-        wanted = not (link and len(measurement.paths) and is_indifferent(link))
-        return bool(link and not wanted and link.passes_by(lifetime / 2, now))
+        if not (link and len(measurement.paths) and is_indifferent(link)):
+            return False
+        return link.passes_by(lifetime / 2, now)
 
     def hear(self, report: Report, config: NodeConfig, now: Now) -> Link:
         """Take a neighbor's report, and return its link."""
