@@ -61,9 +61,15 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], texts: int
 def print_estimates(estimates: Estimates, errors: dict[str, float]) -> None:
     """Print estimates for a person to read, with each node's error if there are any."""
     header = ["node", "status", "x (m)", "y (m)", "heading (deg)", "sd x (m)", "sd y (m)"]
-    rows = []
+    raised, rows = estimates.height is not None, []
+    header += ["z (m)", "sd z (m)"] * raised
+    heights = (estimates.heights ** [1, 0.5])[:, : 2 * raised]
     for row, (name, status) in enumerate(zip(estimates.ids, estimates.status, strict=True)):
-        numbers = [*estimates.position[row], *estimates.covariance[row].diagonal() ** 0.5]
+        numbers = [
+            *estimates.position[row],
+            *estimates.covariance[row].diagonal() ** 0.5,
+            *heights[row],
+        ]
         cells = [f"{number:.3f}" for number in numbers]
         cells.insert(2, f"{math.degrees(estimates.heading[row]):.1f}")
         cells = [""] * len(cells) if status == UNLOCALIZED else cells

@@ -20,7 +20,7 @@ from wsn_localization.cli.walls import plan_files
 from wsn_localization.core.antennas import as_radios, by_antenna, mounts
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.history.measurements import with_logged_headings
-from wsn_localization.core.model import Floats, Network, Paths
+from wsn_localization.core.model import Floats, Network, Paths, unscaled
 from wsn_localization.core.network.bodies import of_bodies
 from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
 from wsn_localization.core.tracking.log import fixed_beliefs, mobile_ids, movers, without_nodes
@@ -101,7 +101,7 @@ def _solution(
     if inputs:  # the links of mobile nodes are those of the tracks
         paths = without_nodes(inputs.paths, by_antenna(outcome.poses, network))
         paths, radios = with_logged_headings(paths, radios, by_antenna(inputs.headings, network))
-    estimates = estimates_of(tuple(ids), outcome.beliefs)
+    estimates = estimates_of(tuple(ids), outcome.beliefs, radios)
     lost = [name for name, belief in outcome.beliefs.items() if belief.status == UNLOCALIZED]
     reasons = {n: why for n in lost if (why := outcome.reasons.get(ids.get(n, "")))}
     fits, plan = explain(estimates, paths, radios, method, outcome.maps)
@@ -135,7 +135,9 @@ def _pose_times(inputs: Inputs, name: str, method: str) -> Floats:
     return np.unique(paths.time[own[paths.node] | own[paths.neighbor]])
 
 
-def _tracks(outcome: Outcome, inputs: Inputs | None, options: Options) -> Tracks | None:
+def _tracks(
+    outcome: Outcome, inputs: Inputs | None, options: Options, network: Network
+) -> Tracks | None:
     if not outcome.poses:
         return None
     expected, shift = {}, 0.0
@@ -144,13 +146,13 @@ def _tracks(outcome: Outcome, inputs: Inputs | None, options: Options) -> Tracks
         if not options.loop:
             expected = {name: _pose_times(inputs, name, options.method) for name in outcome.poses}
     period = 1 / options.tuning.get("pose_rate", Settings.pose_rate)
-    return published_tracks(outcome.poses, expected, shift, period)
+    return published_tracks(outcome.poses, expected, shift, period, network)
 
 
 def _reviewed(
     tracks: Tracks, inputs: Inputs, solution: Solution, known: Known
 ) -> tuple[Tracks, Solution]:
-    found = movers(inputs.paths, inputs.network, inputs.odometry, inputs.headings)
+    found = movers(*unscaled(inputs.paths, inputs.network), inputs.odometry, inputs.headings)
     found = [mover for mover in found if mover.name in tracks.estimates.ids]
     fixed = fixed_beliefs(solution.estimates, as_radios(inputs.network))
     tracks, plan = reviewed(tracks, found, fixed, known, solution.plan)
@@ -204,7 +206,7 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
         say(f"settled after {time.monotonic() - began:.1f} s")
     solution = _solution(outcome, radios, inputs, network, options.method)
     known = tracked_surfaces(outcome.maps)
-    if (tracks := _tracks(outcome, inputs, options)) and inputs:
+    if (tracks := _tracks(outcome, inputs, options, network)) and inputs:
         tracks, solution = _reviewed(tracks, inputs, solution, known)
     else:
         solution = replace(

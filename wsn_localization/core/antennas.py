@@ -32,6 +32,11 @@ def arms(config: NodeConfig) -> dict[str, complex]:
     return {name: complex(*place[:2]) - middle for name, place in config.antennas.items()}
 
 
+def lift(config: NodeConfig, antenna: str) -> float:
+    """Return how far one of a node's antennas is above its base."""
+    return sum(config.antennas.get(antenna, ())[2:])
+
+
 def _shifted(point: tuple[float, float] | None, by: complex) -> tuple[float, float] | None:
     return point and (point[0] + by.real, point[1] + by.imag)
 
@@ -44,13 +49,15 @@ def radio(config: NodeConfig, antenna: str) -> NodeConfig:
     if len(config.antennas) > 1 and not (config.anchor or config.has_heading or config.heading_sd):
         config = replace(config, heading_sd=math.inf)  # they are there to find it
     offset, known = complex(x, y) * cmath.rect(1, config.heading), config.heading_sd < math.inf
+    span = config.height_range
     return replace(
         config,
         antennas={},
         anchor=_shifted(config.anchor, offset),
         start=_shifted(config.start, offset * known),
         start_sd=math.hypot(config.start_sd, abs(offset) * min(config.heading_sd, 1)),
-        height=(config.height or 0.0) + z[0] if z else config.height,
+        height=(config.height or 0.0) + z[0] if z and not span else config.height,
+        height_range=span and (span[0] + sum(z), span[1] + sum(z)),
     )
 
 

@@ -9,3 +9,5 @@ MAX_COORDINATE = 1e8  # m; admits UTM coordinates
 MIN_SD = 1e-6  # m or rad; a smaller standard deviation is raised to this
 MAX_ANTENNAS = 16  # on one node
 MAX_ARM = 1e3  # m from a body's origin to an antenna, along each axis
+LEAST_SPAN = 0.001  # m between the lowest height that a node may have and the highest
+RANGE_SCALES = 0.5, 2.0  # a factor beyond these is a wrong unit, or a round trip

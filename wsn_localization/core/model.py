@@ -99,6 +99,19 @@ class NodeConfig:
     # By the ids that paths name: x, y and perhaps z in the body's frame. With none, its own id
     # names one at the origin.
     antennas: Mapping[str, tuple[float, ...]] = field(default_factory=dict, hash=False)
+    height_range: tuple[float, float] | None = None  # in place of `height`, which is then estimated
+
+    @property
+    def nominal_height(self) -> float:
+        """Return the stated height, the middle of the span, or NaN. An estimate corrects it."""
+        if self.height_range:
+            return sum(self.height_range) / 2
+        return math.nan if self.height is None else self.height
+
+    @property
+    def height_var(self) -> float:
+        """Return the variance of a height that is anywhere in its span; 0 if it has none."""
+        return (self.height_range[1] - self.height_range[0]) ** 2 / 12 if self.height_range else 0.0
 
     @property
     def has_heading(self) -> bool:
@@ -131,6 +144,7 @@ class Network:
     link_timeout: float = 0.0  # s without a new measurement until a link expires; 0: never
     path_loss: PathLoss | None = None
     walls: bool = True  # `bp` and `central` use the walls and posts that several paths share
+    range_scale: float = 1.0  # measured ranges are so many times too long
 
     def config(self, name: str) -> NodeConfig:
         """Return a node's settings, whether or not it is listed."""
@@ -170,6 +184,15 @@ class Paths:
     def __len__(self) -> int:
         """Return the number of paths."""
         return len(self.node)
+
+
+def unscaled(paths: Paths, network: Network) -> tuple[Paths, Network]:
+    """Take the network's `range_scale` out of the ranges, and so out of the network."""
+    if network.range_scale == 1:
+        return paths, network
+    return replace(paths, range=paths.range / network.range_scale), replace(
+        network, range_scale=1.0
+    )
 
 
 # The numbers of one path. A measurement is a table (paths, PATH_COLUMNS).
@@ -217,3 +240,4 @@ class Truth:
     position: Floats  # (rows, 2)
     heading: Floats  # NaN: not given
     time: Floats  # 0 where not given
+    height: Floats | None = None  # NaN: not given

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.model import Floats, Indices, Mask
+from wsn_localization.core.model import Floats, Indices, Mask, NodeConfig
 
 ANCHOR = "anchor"
 LOCALIZED = "localized"
@@ -14,6 +17,37 @@ UNLOCALIZED = "unlocalized"
 
 # A 2-D Gaussian holds 95% of its mass within this squared Mahalanobis distance.
 CHI2_95 = 5.991464547107979
+
+
+class Height(NamedTuple):
+    """An estimated height, in m."""
+
+    mean: float
+    var: float
+
+    @classmethod
+    def of(cls, config: NodeConfig, correction: float, var: float) -> Height | None:
+        """Return that of a node with a span, given the correction to its nominal height."""
+        if not (span := config.height_range):
+            return None
+        return cls(
+            min(max(config.nominal_height + float(correction), span[0]), span[1]), float(var)
+        )
+
+    def raised(self, by: float) -> Height:
+        """Return that of a point which is so much higher."""
+        return Height(self.mean + by, self.var)
+
+
+NO_HEIGHT = Height(math.nan, math.nan)
+
+
+def narrowed(config: NodeConfig, height: Height | None) -> NodeConfig:
+    """Return the settings of a node with a span, if that had the mean and variance of a height."""
+    if not (height and config.height_range):
+        return config
+    half = math.sqrt(3 * height.var)
+    return replace(config, height_range=(height.mean - half, height.mean + half))
 
 
 @dataclass(frozen=True)
@@ -26,6 +60,26 @@ class Estimates:
     heading: Floats
     covariance: Floats  # (nodes, 2, 2); zero for an anchor
     heading_var: Floats
+    # Only where some height is estimated. A stated one has no variance, and a missing one is 0.
+    height: Floats | None = None
+    height_var: Floats | None = None
+
+    @property
+    def heights(self) -> Floats:
+        """Return (nodes, 2): the heights and their variances, which are NaN if there are none."""
+        if self.height is None or self.height_var is None:
+            return np.full((len(self.ids), 2), np.nan)
+        return np.c_[self.height, self.height_var]
+
+    def with_heights(self, heights: Floats, configs: Sequence[NodeConfig]) -> Estimates:
+        """Add such `heights`, if any is estimated. The others are as the rows' settings state."""
+        estimated = np.array([config.height_range is not None for config in configs], bool)
+        estimated |= heights.reshape(-1, 2)[:, 1] > 0
+        if not estimated.any():
+            return self
+        stated = [(config.height or 0.0, 0.0) for config in configs]
+        height, var = (np.where(estimated[:, None], heights, stated) + 0 * self.position).T
+        return replace(self, height=height, height_var=var)
 
     def without_positions(self) -> Estimates:
         """Return these estimates with all nodes but the anchors unlocalized."""
@@ -37,6 +91,8 @@ class Estimates:
             heading=self.heading * kept,
             covariance=self.covariance * kept[:, None, None],
             heading_var=self.heading_var * kept,
+            height=None if self.height is None else self.height * kept,
+            height_var=None if self.height_var is None else self.height_var * kept,
         )
 
 

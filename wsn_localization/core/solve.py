@@ -12,7 +12,7 @@ from wsn_localization.core.calibration.residuals import node_residuals
 from wsn_localization.core.calibration.units import WRONG_UNIT, wrong_unit
 from wsn_localization.core.calibration.whole import checked
 from wsn_localization.core.errors import InputError, InputWarning
-from wsn_localization.core.model import METHODS, Indices, Mask, Network, Paths
+from wsn_localization.core.model import METHODS, Indices, Mask, Network, Paths, unscaled
 from wsn_localization.core.network import outcome, status
 from wsn_localization.core.network.bodies import of_bodies
 from wsn_localization.core.network.current import current
@@ -24,8 +24,10 @@ from wsn_localization.core.paper.rounds import PaperRounds
 from wsn_localization.core.results import (
     ANCHOR,
     LOCALIZED,
+    NO_HEIGHT,
     UNLOCALIZED,
     Estimates,
+    Height,
     Residuals,
     Solution,
 )
@@ -100,6 +102,10 @@ def _assemble(
         covariance=cov[:, XY, XY],
         heading_var=cov[:, HEADING, HEADING],
     )
+    if problem.priors.height_var.any():
+        rows = zip(problem.configs, run.marginals.heights.tolist(), strict=True)
+        heights = [Height.of(config, *found) or NO_HEIGHT for config, found in rows]
+        estimates = estimates.with_heights(np.array(heights), problem.configs)
     turn = np.nan_to_num(pose[:, HEADING])
     fits = outcome.path_fits(problem.links, run.accepted, pose[:, XY], turn, run.bounces)
     return Solution(
@@ -141,7 +147,8 @@ def solve(
         raise InputError(f"alpha belongs to method paper, not to {method}")
     if rounds is not None and rounds < 0:
         raise InputError(f"rounds cannot be negative, and is {rounds}")
-    bodies, network = network, as_radios(network)
+    paths, bodies = unscaled(paths, network)
+    network = as_radios(bodies)
     require_antennas(bodies, paths.ids)
     log, said = Log(MAX_ROUNDS if rounds is None else rounds, progress), None
     try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,10 @@ _PLAYBACK: Arguments = {
 }
 _SIM_TIME: Arguments = {"use_sim_time": ("", "Follow /clock; by default false.")}
 _PER_DEVICE = {p.name: p for p in parameters.SENSOR if p.name != "node_id"}
-_POINTS = {"anchor": parameters.ANCHOR, "start": (_PER_DEVICE["start_x"], _PER_DEVICE["start_y"])}
+_POINTS = {
+    "anchor": (*parameters.ANCHOR, _PER_DEVICE["height"]),
+    "start": (_PER_DEVICE["start_x"], _PER_DEVICE["start_y"]),
+}
 ARGUMENTS: Mapping[str, Arguments] = {
     "demo": {
         **_NETWORK,
@@ -57,7 +61,7 @@ ARGUMENTS: Mapping[str, Arguments] = {
     },
     "sensor": {
         "id": (None, "The node's id."),
-        "anchor": ("", "x,y in m, if the node is an anchor."),
+        "anchor": ("", "x,y or x,y,z in m, if the node is an anchor."),
         "start": ("", "x,y in m, for start_x and start_y."),
         "network": ("", "A network file to take the node's settings from."),
         "params_file": _NETWORK["params_file"],
@@ -90,9 +94,10 @@ def _count(text: str) -> int:
     return int(text)
 
 
-def _point(text: str) -> tuple[float, float]:
-    x, y = map(float, _words(text))
-    return x, y
+def _point(most: int, text: str) -> list[float]:
+    if not 2 <= len(point := [float(word) for word in _words(text)]) <= most:
+        raise ValueError(text)
+    return point
 
 
 def flag(values: Mapping[str, str], name: str) -> bool | None:
@@ -126,9 +131,9 @@ def options(values: Mapping[str, str]) -> Options:
 def device_values(values: Mapping[str, str]) -> dict[str, Any]:
     """Return the parameters that the arguments of `sensor.launch.py` set."""
     given: dict[str, Any] = {}
-    for name, both in _POINTS.items():
+    for name, axes in _POINTS.items():
         if values[name]:
-            point = zip(both, _typed(values, name, _point), strict=True)
+            point = zip(axes, _typed(values, name, partial(_point, len(axes))), strict=False)
             given |= {parameter.name: parameter.check(value) for parameter, value in point}
     kinds: dict[type, Callable[[str], Any]] = {float: float, bool: _flag, str: str}
     for key, parameter in _PER_DEVICE.items():

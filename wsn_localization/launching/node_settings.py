@@ -5,10 +5,12 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from wsn_localization.core.errors import InputError
+from wsn_localization.core.limits import LEAST_SPAN, MAX_RANGE
 from wsn_localization.core.model import Network, NodeConfig, Noise, OdometryNoise, PathLoss
 from wsn_localization.files.network.antennas import parse_antennas, unplaced_antennas
 from wsn_localization.files.network.stated import Stated
@@ -26,11 +28,12 @@ _OF_CONFIG = (
 )
 _OF_SETTINGS = (
     *("method", "alpha", "rate", "heartbeat", "neighbor_timeout", "link_timeout"),
-    *("motion_window", "pose_rate", "max_position_sd", "walls"),
+    *("motion_window", "pose_rate", "max_position_sd", "walls", "range_scale"),
 )
 # The network file's key for a parameter, where that is not the parameter's name.
 _KEYS = {
     "height": "height_m",
+    "height_range": "height_range_m",
     "range_sd": "noise.range_m",
     "angle_sd_deg": "noise.angle_deg",
     "range_offset": "range_offset_m",
@@ -49,6 +52,8 @@ def _values(config: NodeConfig, network: Network) -> dict[str, Any]:
         "heading_deg": math.degrees(math.remainder(config.heading, math.tau)) if known else UNKNOWN,
         "heading_sd_deg": math.degrees(config.heading_sd) if known else 0.0,
         "height": NONE if config.height is None else config.height,
+        "height_range": ",".join(map(repr, config.height_range or ())),
+        "range_scale": network.range_scale,
         "range_sd": noise.range_sd,
         "angle_sd_deg": math.degrees(noise.angle_sd),
         "odometry_position_sd": config.odometry_noise.position_sd,
@@ -85,6 +90,17 @@ def _path_loss(values: Mapping[str, Any]) -> PathLoss | None:
     return PathLoss(**{key: values[name] for name, key in _PATH_LOSS.items()})
 
 
+def parse_span(name: str, value: Any) -> tuple[float, float] | None:
+    """Return the ends of a span that is a list or a text, or None if that is empty."""
+    if value in ("", NONE):
+        return None
+    with suppress(ValueError, TypeError):
+        low, high = map(float, value.strip("[] ").split(",") if isinstance(value, str) else value)
+        if max(-low, high) <= MAX_RANGE and high - low >= LEAST_SPAN:
+            return low, high
+    raise InputError(f"parameter {name} must be low,high in m, with high above low, not {value!r}")
+
+
 def _start(values: Mapping[str, Any]) -> tuple[float, float] | None:
     x, y = (values[name] for name in _START)
     if (x == NONE) != (y == NONE):
@@ -116,13 +132,17 @@ def sensor_settings(values: Mapping[str, Any]) -> Settings:
         raise InputError("an anchor cannot be mobile")
     if not is_anchor:  # a section for all nodes may hold it
         values = {**values, "anchor_sd": 0.0}
-    known = values["heading_deg"] != UNKNOWN
+    known, span = (
+        values["heading_deg"] != UNKNOWN,
+        parse_span("height_range", values["height_range"]),
+    )
     config = NodeConfig(
         anchor=(values["anchor_x"], values["anchor_y"]) if is_anchor else None,
         heading=math.radians(values["heading_deg"]) if known else 0.0,
         heading_sd=math.radians(values["heading_sd_deg"]) if known else math.inf,
         heading_stated=values.get(HEADING_STATED, False),
-        height=None if values["height"] == NONE else values["height"],
+        height=None if span or values["height"] == NONE else values["height"],
+        height_range=span,
         start=None if is_anchor else _start(values),
         odometry_noise=OdometryNoise(
             position_sd=values["odometry_position_sd"],

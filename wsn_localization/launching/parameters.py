@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.limits import MAX_ARM, MAX_COORDINATE, MAX_RANGE, MIN_SD
+from wsn_localization.core.limits import MAX_ARM, MAX_COORDINATE, MAX_RANGE, MIN_SD, RANGE_SCALES
 from wsn_localization.core.model import (
     CLOCKS,
     IMU_ZEROS,
@@ -18,7 +18,7 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
-from wsn_localization.launching.node_settings import NONE, UNKNOWN
+from wsn_localization.launching.node_settings import NONE, UNKNOWN, parse_span
 from wsn_localization.node.settings import Settings
 
 # A parameter under this prefix beats the plain one, whichever section or file that comes from.
@@ -38,6 +38,7 @@ class Parameter:
     description: str
     limits: tuple[float, float] | None = None
     words: tuple[str, ...] = ()  # the choices of a string, or what may stand for a number
+    span: bool = False  # it is two numbers, as a list or as a text
 
     @property
     def kind(self) -> type[Any]:
@@ -47,6 +48,8 @@ class Parameter:
     def check(self, value: Any) -> Any:
         """Return a value in this parameter's type. An integer may stand for a double or a text."""
         kind = self.kind
+        if self.span:
+            return ",".join(map(repr, parse_span(self.name, value) or ()))
         if value in self.words:
             return value
         if self.limits and type(value) in (int, kind) and self.limits[0] <= value <= self.limits[1]:
@@ -117,6 +120,9 @@ SENSOR = (
     Parameter("range_sd", Noise().range_sd, "The noise of a range, m.", (MIN_SD, MAX_RANGE)),
     Parameter("angle_sd_deg", 2.0, "The noise of an angle.", (MIN_SD, 360.0)),
     Parameter("height", NONE, "The antenna's height, m.", _LENGTH, (NONE,)),
+    Parameter(
+        "height_range", "", "Or low,high in m, between which the height is estimated.", span=True
+    ),
     Parameter("linear_array", False, "The radio cannot tell an angle a from 180 degrees less a."),
     Parameter("clockwise", False, "The radio's angles run clockwise."),
     Parameter("range_offset", 0.0, "Its antenna delay, taken off each of its ranges, m.", _LENGTH),
@@ -178,6 +184,7 @@ SENSOR = (
         _DEFAULTS.walls,
         "Look for walls and posts that several paths share. A neighbor's map counts either way.",
     ),
+    Parameter("range_scale", 1.0, "Its measured ranges are so many times too long.", RANGE_SCALES),
     Parameter("antennas", "", "Their places on base_link by id, as {a: [x, y], b: [x, y, z]}, m."),
     Parameter("antenna_x", 0.0, "Or the one antenna's place ahead of base_link, m.", _ARM),
     Parameter("antenna_y", 0.0, "And its place left of base_link, m.", _ARM),

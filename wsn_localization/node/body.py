@@ -8,10 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from wsn_localization.core.antennas import mounts, radio
+from wsn_localization.core.antennas import lift, mounts, radio
 from wsn_localization.core.limits import MAX_COORDINATE, MAX_RANGE
 from wsn_localization.core.model import ANY_ZERO, Floats, NodeConfig
 from wsn_localization.core.network.bodies import body_pose
+from wsn_localization.core.results import Height
 from wsn_localization.core.tracking.origin import Origin
 from wsn_localization.core.variables.body import HEADING, XY
 from wsn_localization.node.output.composer import Estimate
@@ -71,6 +72,12 @@ class Body:
         for sensor in self.sensors.values():
             sensor.recover(error)
 
+    def _height(self) -> Height | None:
+        """Return the base's, by the antenna that knows its own best."""
+        found = {a: s.estimate.height for a, s in self.sensors.items() if s.estimate}
+        heights = [h.raised(-lift(self.settings.config, a)) for a, h in found.items() if h]
+        return min(heights, key=lambda height: height.var, default=None)
+
     @property
     def estimate(self) -> Estimate | None:
         """Return that of the base, if it has no tracker. It is a new one only if a sensor's is."""
@@ -84,6 +91,6 @@ class Body:
                 columns = zip(*((e.mean, e.covariance, at) for e, at in found), strict=True)
                 mean, covariance = body_pose(*map(np.array, columns))
                 newest = max(found, key=lambda f: f[0].measured.stamp if f[0].measured else 0)[0]
-                fitted = replace(newest, mean=mean, covariance=covariance)
+                fitted = replace(newest, mean=mean, covariance=covariance, height=self._height())
             self._fitted = parts, fitted
         return fitted

@@ -125,7 +125,9 @@ class Sensor:
         with self._admission:
             self.watch_clock(now)
             self._admission.check_measurement(measurement)
-            stamped = self.link_table.epochs.stamped(measurement, now)
+            stamped = self.link_table.epochs.stamped(
+                measurement.unscaled(self.settings.range_scale), now
+            )
             rover = self.rover
             shared = not (rover and not self._dependent and self.link_table.spares(stamped, now))
             if shared:

@@ -28,6 +28,7 @@ class Settings:
     pose_rate: float = 20.0  # the most poses in a second
     max_position_sd: float = Limits.position_sd  # m; beyond it a tracked node is unlocalized
     walls: bool = True  # `bp` looks for the walls and posts that several paths share
+    range_scale: float = 1.0  # of what its own radio measures
 
     @property
     def tracked(self) -> bool:

@@ -12,12 +12,12 @@ from wsn_localization.core.history.measurements import latest
 from wsn_localization.core.links.models import model_links
 from wsn_localization.core.links.pairing import Links, pair_up
 from wsn_localization.core.links.radios import Radios
-from wsn_localization.core.model import TDOA, Mask, Network, Paths, take
+from wsn_localization.core.model import TDOA, Mask, Network, Paths, take, unscaled
 from wsn_localization.core.network import acceptance, outcome
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.robust import robust_gaussians
 from wsn_localization.core.paper.algorithm import fit_paper_links
-from wsn_localization.core.results import UNLOCALIZED, Estimates, FloorPlan, PathFits
+from wsn_localization.core.results import NO_HEIGHT, UNLOCALIZED, Estimates, FloorPlan, PathFits
 from wsn_localization.core.variables.body import (
     HEADING,
     POSE,
@@ -29,8 +29,13 @@ from wsn_localization.node.protocol.walls import LocalMap
 from wsn_localization.report.published_maps import fixed_bounces
 
 
-def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimates:
-    """Collect what the nodes have published. One that has not is unlocalized."""
+def estimates_of(
+    ids: tuple[str, ...], beliefs: Mapping[str, Belief], network: Network | None = None
+) -> Estimates:
+    """Collect what the nodes have published. One that has not is unlocalized.
+
+    The `network` of the radios has the heights that are stated.
+    """
     mean, cov = (
         np.full((len(ids), POSE.size), np.nan),
         np.full((len(ids), POSE.size, POSE.size), np.nan),
@@ -39,8 +44,12 @@ def estimates_of(ids: tuple[str, ...], beliefs: Mapping[str, Belief]) -> Estimat
     for row, name in enumerate(ids):
         if status[row] != UNLOCALIZED:
             mean[row], cov[row] = beliefs[name].mean, beliefs[name].covariance
+    heights = [beliefs[name].height if name in beliefs else None for name in ids]
     return Estimates(
         ids, status, mean[:, XY], mean[:, HEADING], cov[:, XY, XY], cov[:, HEADING, HEADING]
+    ).with_heights(
+        np.array([height or NO_HEIGHT for height in heights]),
+        [(network or Network({})).config(name) for name in ids],
     )
 
 
@@ -69,13 +78,17 @@ def explain(
     """
     place = {name: row for row, name in enumerate(estimates.ids)}
     index = np.array([place.get(name, -1) for name in paths.ids], np.int64)
-    paths = latest(paths, network)
+    paths = latest(*unscaled(paths, network))
     paths = replace(
         paths, ids=estimates.ids, node=index[paths.node], neighbor=index[paths.neighbor]
     )
     paths = take(paths, np.minimum(paths.node, paths.neighbor) >= 0)
     radios = Radios.of([network.config(n) for n in estimates.ids], network.noise)
-    links = pair_up(paths, replace(radios, heading=np.nan_to_num(estimates.heading)))
+    radios = replace(radios, heading=np.nan_to_num(estimates.heading))
+    if estimates.height is not None:
+        height, var = np.nan_to_num(estimates.heights).T
+        radios = replace(radios, height=height, height_var=var)
+    links = pair_up(paths, radios)
     accepted, bounces = np.zeros(len(links.paths.link), bool), None
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         accepted = _accepted(estimates, links, network, method)

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from wsn_localization.core.model import Floats
-from wsn_localization.core.results import Tracks
-from wsn_localization.core.tracking.log import tracks_of
+from wsn_localization.core.model import Floats, Network
+from wsn_localization.core.results import NO_HEIGHT, Tracks
+from wsn_localization.core.tracking.log import Poses, tracks_of
 from wsn_localization.node.output.outputs import Pose
 
 _SAME_TIME = 1e-5  # s
@@ -25,7 +25,11 @@ def _missed(stamps: Floats, expected: Floats, reach: float) -> Floats:
 
 
 def published_tracks(
-    poses: Mapping[str, Sequence[Pose]], expected: Mapping[str, Floats], shift: float, period: float
+    poses: Mapping[str, Sequence[Pose]],
+    expected: Mapping[str, Floats],
+    shift: float,
+    period: float,
+    network: Network,
 ) -> Tracks:
     """Join each node's poses, whose stamps rise and are `shift` s ahead of the log's times.
 
@@ -36,10 +40,9 @@ def published_tracks(
     for name, own in poses.items():
         stamps = np.round(np.array([pose.stamp for pose in own]) - shift, 6)
         missed = _missed(stamps, expected.get(name, np.zeros(0)), period + _SAME_TIME)
-        time = np.r_[stamps, missed]
-        means = np.array([*(pose.mean for pose in own), *[np.full(3, np.nan)] * len(missed)])
-        spreads = [*(pose.covariance for pose in own), *[np.full((3, 3), np.nan)] * len(missed)]
-        order = np.argsort(time)
-        covariances = np.array(spreads).reshape(-1, 3, 3)
-        parts.append((name, time[order], means.reshape(-1, 3)[order], covariances[order]))
+        track = Poses.none(name, network.config(name), time := np.sort(np.r_[stamps, missed]))
+        for row, pose in zip(time.searchsorted(stamps), own, strict=True):
+            track.pose[row], track.covariance[row] = pose.mean, pose.covariance
+            track.heights[row] = pose.height or NO_HEIGHT
+        parts.append(track)
     return tracks_of(parts)

@@ -13,6 +13,8 @@ from wsn_localization.core.model import Floats, Mask, Network, Truth
 from wsn_localization.core.results import CHI2_95, LOCALIZED, UNLOCALIZED, Estimates
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR
 
+_NORMAL_95 = 1.96
+
 
 @dataclass(frozen=True)
 class Score:
@@ -27,6 +29,7 @@ class Score:
     coverage: float  # the share of nodes inside their 95% ellipse
     heading_rmse: float  # rad, over the nodes whose heading was estimated
     unlocalized: int
+    heights: Floats  # as `height_errors` gives them
 
     def summary(self) -> str:
         """Return the main figures as one line."""
@@ -37,8 +40,24 @@ class Score:
         if not math.isnan(self.heading_rmse):
             parts.append(f"heading RMSE {math.degrees(self.heading_rmse):.1f} deg")
         parts.append(f"{self.coverage:.0%} inside their 95% ellipse")
+        parts += height_summary(self.heights)
         missing = f", {self.unlocalized:,} more unlocalized" if self.unlocalized else ""
         return f"{', '.join(parts)} ({count:,} node{'s' * (count != 1)}{missing})"
+
+
+def height_errors(estimated: Floats, true: Floats) -> Floats:
+    """Return the errors and variances (any, 2) of those `Estimates.heights` that can be scored."""
+    errors = estimated - np.c_[true, np.zeros(len(true))]
+    return errors[np.isfinite(errors[:, 0]) & (errors[:, 1] > 0)]
+
+
+def height_summary(heights: Floats) -> list[str]:
+    """Return the main figures of such errors in words, if there are any."""
+    if not len(heights):
+        return []
+    error, var = heights.T
+    inside = np.mean(error**2 <= _NORMAL_95**2 * var)
+    return [f"height RMSE {_rms(error):.3f} m, {inside:.0%} inside its 95% interval"]
 
 
 def true_poses(ids: tuple[str, ...], truth: Truth) -> tuple[Floats, Floats]:
@@ -92,6 +111,8 @@ def score(estimates: Estimates, truth: Truth) -> Score:
     errors = np.hypot(offsets[:, 0], offsets[:, 1])
     mahalanobis = mahalanobis_of(offsets, estimates.covariance[rows])
     turned = localized & estimated_headings(estimates) & np.isfinite(heading)
+    true = dict(zip(truth.ids, () if truth.height is None else truth.height, strict=False))
+    height = np.array([true.get(name, np.nan) for name in estimates.ids])
     scored = len(rows) > 0
     return Score(
         ids=tuple(estimates.ids[row] for row in rows),
@@ -103,6 +124,7 @@ def score(estimates: Estimates, truth: Truth) -> Score:
         coverage=float(np.mean(mahalanobis <= CHI2_95)) if scored else math.nan,
         heading_rmse=_rms(wrap((estimates.heading - heading)[turned])),
         unlocalized=int((known & (np.array(estimates.status) == UNLOCALIZED)).sum()),
+        heights=height_errors(estimates.heights, height),
     )
 
 

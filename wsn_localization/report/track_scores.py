@@ -8,9 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.algebra import wrap
-from wsn_localization.core.model import Floats, Indices, Truth, take
+from wsn_localization.core.model import Floats, Indices, Truth, stacked, take
 from wsn_localization.core.results import CHI2_95, Estimates, Tracks
-from wsn_localization.report.scores import Score, mahalanobis_of, score
+from wsn_localization.report.scores import (
+    Score,
+    height_errors,
+    height_summary,
+    mahalanobis_of,
+    score,
+)
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,7 @@ class TrackScore:
     time: Floats
     errors: Floats  # m
     mahalanobis: Floats  # squared
+    heights: Floats  # as `height_errors` gives them, of fewer poses or none
 
     @property
     def poses(self) -> int:
@@ -40,10 +47,11 @@ class TrackScore:
         """Return the main figures as one line."""
         if not self.poses:
             return "never localized"
-        return (
+        planar = (
             f"RMSE {self.rmse:.3f} m over {self.poses} poses, {self.coverage:.0%} inside their "
             f"95% ellipse, localized {self.poses / len(self.time):.1%} of the time"
         )
+        return "; ".join([planar, *height_summary(self.heights)])
 
 
 def rows_by_node(ids: tuple[str, ...]) -> dict[str, Indices]:
@@ -60,7 +68,8 @@ def cut_at_last_poses(truth: Truth, tracks: Tracks) -> Truth:
     One that stops short is carried on by one more of its steps at most, and else ends in NaN.
     """
     true_rows, kept = rows_by_node(truth.ids), np.ones(len(truth.ids), bool)
-    table, names, ends = np.c_[truth.time, truth.position, truth.heading], [], []
+    height = truth.time * np.nan if truth.height is None else truth.height
+    table, names, ends = np.c_[truth.time, truth.position, truth.heading, height], [], []
     for name, own in rows_by_node(tracks.estimates.ids).items():
         if len(rows := true_rows.get(name, own[:0])) > 1:
             time = tracks.time[own[-1]]
@@ -72,7 +81,9 @@ def cut_at_last_poses(truth: Truth, tracks: Tracks) -> Truth:
             ends.append(np.r_[time, start[1:] + step[1:] * (share if -1 <= share <= 2 else np.nan)])
     ids = (*(name for name, keep in zip(truth.ids, kept, strict=True) if keep), *names)
     table = np.vstack([table[kept], *ends])
-    return Truth(ids=ids, position=table[:, 1:3], heading=table[:, 3], time=table[:, 0])
+    return Truth(
+        ids, table[:, 1:3], table[:, 3], table[:, 0], None if truth.height is None else table[:, 4]
+    )
 
 
 def score_tracks(tracks: Tracks, truth: Truth) -> tuple[dict[str, TrackScore], TrackScore | None]:
@@ -88,12 +99,12 @@ def score_tracks(tracks: Tracks, truth: Truth) -> tuple[dict[str, TrackScore], T
             place = np.stack([np.interp(time, known, axis) for axis in truth.position[true].T], 1)
             offsets = estimates.position[rows] - place
             squared = mahalanobis_of(offsets, estimates.covariance[rows])
-            scores[name] = TrackScore(time=time, errors=np.hypot(*offsets.T), mahalanobis=squared)
+            height = known * np.nan if truth.height is None else truth.height[true]
+            heights = height_errors(estimates.heights[rows], np.interp(time, known, height))
+            scores[name] = TrackScore(time, np.hypot(*offsets.T), squared, heights)
     if not scores:
         return scores, None
-    names = "time", "errors", "mahalanobis"
-    joined = {name: np.concatenate([getattr(s, name) for s in scores.values()]) for name in names}
-    return scores, TrackScore(**joined)
+    return scores, stacked(list(scores.values()))
 
 
 def score_untracked(estimates: Estimates, truth: Truth, tracks: Tracks | None) -> Score | None:

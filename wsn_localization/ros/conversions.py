@@ -15,20 +15,21 @@ from transforms3d.euler import euler2quat, quat2euler
 from wsn_localization import msg
 from wsn_localization.core.limits import MAX_PATHS
 from wsn_localization.core.model import AOD, PATH_COLUMNS
-from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
+from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED, Height
 from wsn_localization.core.variables.body import CLOCKED_POSE
 from wsn_localization.core.variables.surface import Surfaces
 from wsn_localization.files.ids import clean_id
 from wsn_localization.node.output.outputs import Pose
 from wsn_localization.node.protocol.messages import Belief, Measurement, Refused, Report
 from wsn_localization.node.protocol.walls import LocalMap
+from wsn_localization.node.protocol.wire import with_height, without_height
 
 _LEAST_VARIANCE = 1e-8  # keeps an anchor's covariance, and an exact heading's, positive definite
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])
 _STATUSES = (UNLOCALIZED, LOCALIZED, ANCHOR)
 _ALIKE = (
     *("node", "method", "settled", "neighbors", "heard", "incarnation", "sequence", "round"),
-    *("follows", "anchor", "pulse", "hops", "layout"),
+    *("follows", "anchor", "pulse", "hops"),
 )
 # The plain fields of a belief, and their names in Belief.msg.
 _PLAIN = {
@@ -72,11 +73,12 @@ def set_yaw(orientation: Any, yaw: float) -> None:
 
 def from_pose(message: Any) -> Pose:
     """Read a pose."""
-    at = message.pose.pose.position
+    at, covariance = message.pose.pose.position, message.pose.covariance.reshape(6, 6)
     return Pose(
         stamp=to_seconds(message.header.stamp),
         mean=np.array([at.x, at.y, to_yaw(message.pose.pose.orientation)]),
-        covariance=message.pose.covariance.reshape(6, 6)[_PLANAR],
+        covariance=covariance[_PLANAR],
+        height=Height(at.z, float(covariance[2, 2])) if covariance[2, 2] > 0 else None,
     )
 
 
@@ -87,6 +89,8 @@ def to_pose(pose: Pose, frame: str) -> Any:
     message.pose.pose.position.x, message.pose.pose.position.y = pose.mean[:2].tolist()
     set_yaw(message.pose.pose.orientation, pose.mean[2])
     message.pose.covariance.reshape(6, 6)[_PLANAR] = pose.covariance + _LEAST_VARIANCE * np.eye(3)
+    if pose.height:
+        message.pose.pose.position.z, message.pose.covariance.reshape(6, 6)[2, 2] = pose.height
     return message
 
 
@@ -149,11 +153,16 @@ def from_belief(message: Any) -> Belief:
     """Read a belief."""
     if message.status >= len(_STATUSES):
         raise Refused("invalid", f"a belief with status {message.status}")
+    layout, doubles, height = without_height(
+        message.layout, np.frombuffer(message.stages, np.float64)
+    )
     return Belief(
+        layout=layout,
+        height=height,
         status=_STATUSES[message.status],
         mean=message.mean,
         covariance=message.covariance.reshape(3, 3),
-        doubles=np.frombuffer(message.stages, np.float64),
+        doubles=doubles,
         singles=np.frombuffer(message.probes, np.float32),
         **{ours: getattr(message, theirs) for ours, theirs in _PLAIN.items()},
     )
@@ -164,8 +173,10 @@ def to_belief(belief: Belief, header: Any, working_state: bool = True) -> Any:
     plain = {theirs: getattr(belief, ours) for ours, theirs in _PLAIN.items()}
     message = _message(msg.Belief, header=header, status=_STATUSES.index(belief.status), **plain)
     message.mean[:], message.covariance[:] = belief.mean, belief.covariance.ravel()
+    doubles = belief.doubles if working_state else belief.doubles[:0]
+    layout, doubles = with_height(belief.layout, doubles, belief.height)
+    message.layout, message.stages = int(layout), array("d", doubles.tobytes())
     if working_state:
-        message.stages = array("d", belief.doubles.tobytes())
         message.probes = array("f", belief.singles.tobytes())
     return message
 

@@ -75,26 +75,37 @@ def _nodes(picture: Picture, size: float) -> Iterator[Any]:
     estimates = picture.estimates
     font = size, 0.0, 2.5 * size  # RViz takes x for the width of a space, z for the height
     deviations, axes = principal_axes(estimates.covariance)
+    heights = np.nan_to_num(estimates.heights[:, 0])
     for row in np.flatnonzero(np.isfinite(picture.places[:, 0])).tolist():
+        z = float(heights[row])
         place, status, name = picture.places[row], estimates.status[row], estimates.ids[row]
         space, kind = ("anchors", Marker.CUBE) if status == ANCHOR else ("nodes", Marker.SPHERE)
-        yield _at(_marker(space, row, kind, (size,) * 3, COLORS[status]), place)
+        yield _at(_marker(space, row, kind, (size,) * 3, COLORS[status]), place, height=z)
         label = _marker("labels", row, Marker.TEXT_VIEW_FACING, font, _TEXT)
         label.text = f"{name} ({status})" if status == UNLOCALIZED else name
-        yield _at(label, place + np.array([0, 2.5 * size]), height=size)
+        yield _at(label, place + np.array([0, 2.5 * size]), height=z + size)
         if status != UNLOCALIZED:
             shape = 3 * size, size / 4, size / 4
             arrow = _marker("headings", row, Marker.ARROW, shape, COLORS[status])
-            yield _at(arrow, place, estimates.heading[row])
+            yield _at(arrow, place, estimates.heading[row], z)
         if status == LOCALIZED:
             scale = (*(2 * np.sqrt(CHI2_95) * deviations[row]).tolist(), 0.01)
             ellipse = _marker("ellipses", row, Marker.CYLINDER, scale, _ELLIPSE)
-            yield _at(ellipse, place, np.arctan2(axes[row, 1, 0], axes[row, 0, 0]), _ELLIPSES_AT)
+            yield _at(
+                ellipse, place, np.arctan2(axes[row, 1, 0], axes[row, 0, 0]), z + _ELLIPSES_AT
+            )
 
 
 def _segments(points: Floats) -> Floats:
-    """Return the segments (segments, 2, 2) of lines (..., points, 2)."""
-    return np.stack([points[..., :-1, :], points[..., 1:, :]], axis=-2).reshape(-1, 2, 2)
+    """Return the segments (segments, 2, axes) of lines (..., points, axes)."""
+    return np.stack([points[..., :-1, :], points[..., 1:, :]], axis=-2).reshape(
+        -1, 2, points.shape[-1]
+    )
+
+
+def _in_space(points: Floats) -> Floats:
+    """Put points (any, 2) on the floor. Those that have a height stay."""
+    return np.c_[points, np.zeros(len(points))][:, :3]
 
 
 def _arcs(paths: PathFits, position: Floats, size: float) -> Floats:
@@ -132,9 +143,10 @@ def _lists(picture: Picture, size: float, origin: Floats) -> Iterator[Any]:
         [[[-1, -1], [1, 1]], [[-1, 1], [1, -1]]]
     )
     walls = np.r_[plan.ends[~plan.post], crosses.reshape(-1, 2, 2)]
-    tracks = [np.zeros((0, 2, 2)), *map(_segments, picture.tracks)]
+    tracks = [np.zeros((0, 2, 3)), *(_segments(_in_space(track)) for track in picture.tracks)]
+    raised = np.c_[position, np.nan_to_num(picture.estimates.heights[:, 0])]
     for space, kind, width, color, height, groups in (
-        ("links", line, size / 6, _LINK, _LINKS_AT, position[pairs]),
+        ("links", line, size / 6, _LINK, _LINKS_AT, raised[pairs]),
         ("paths", line, size / 10, _PATH, _PATHS_AT, legs),
         ("walls", line, size / 2, _WALL, _LINKS_AT, walls),
         ("ranges", line, size / 6, _PARTIAL, _LINKS_AT, _arcs(paths, position, size)),
@@ -143,11 +155,12 @@ def _lists(picture: Picture, size: float, origin: Floats) -> Iterator[Any]:
         ("reflections", dots, size / 2, (*_PATH[:3], 0.7), _PATHS_AT, corners.reshape(-1, 1, 2)),
         ("truth", dots, size / 3, _TEXT, size, picture.truth[:, None]),
     ):
-        points = groups[np.isfinite(groups).all(axis=(1, 2))].reshape(-1, 2) - origin
+        points = groups[np.isfinite(groups).all(axis=(1, 2))].reshape(-1, groups.shape[-1])
+        points = _in_space(points) + np.r_[-origin, height]
         if len(points):
             scale = (width, 0.0, 0.0) if kind == line else (width,) * 3
             marker = _at(_marker(space, 0, kind, scale, color), origin)
-            marker.points = [Point(x=x, y=y, z=height) for x, y in points.tolist()]
+            marker.points = [Point(x=x, y=y, z=z) for x, y, z in points.tolist()]
             yield marker
 
 

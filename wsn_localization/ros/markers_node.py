@@ -52,7 +52,7 @@ class _Track:
     """The newest stretch of a mobile node's poses."""
 
     def __init__(self) -> None:
-        self.points: deque[tuple[float, float]] = deque(maxlen=_TRACK_POINTS)
+        self.points: deque[tuple[float, float, float]] = deque(maxlen=_TRACK_POINTS)
         self._stamp = 0.0
 
     def add(self, message: Any) -> None:
@@ -60,9 +60,9 @@ class _Track:
         if stamp < self._stamp:  # a bag has looped
             self.points.clear()
         elif stamp - self._stamp > _TRACK_GAP:
-            self.points.append((math.nan, math.nan))
-        if not (self.points and math.dist(self.points[-1], (at.x, at.y)) < _TRACK_STEP):
-            self.points.append((at.x, at.y))
+            self.points.append((math.nan,) * 3)
+        if not (self.points and math.dist(self.points[-1], (at.x, at.y, at.z)) < _TRACK_STEP):
+            self.points.append((at.x, at.y, at.z))
         self._stamp = stamp
 
 
@@ -123,7 +123,7 @@ class MarkersNode(Node):
     def _picture(self) -> Picture:
         beliefs = self._observer.beliefs
         ids = tuple(sorted(beliefs))
-        estimates = estimates_of(ids, beliefs)
+        estimates = estimates_of(ids, beliefs, self._network)
         self._places = {
             name: place if np.isfinite(place[0]) else self._places.get(name, place)
             for name, place in zip(ids, estimates.position, strict=True)
@@ -136,7 +136,7 @@ class MarkersNode(Node):
         plan = with_surfaces(plan, tracked_surfaces(maps), plan.legs[:0])
         places = np.array(list(self._places.values())).reshape(-1, 2)
         tracks = [
-            np.array(t.points).reshape(-1, 2) for n, t in self._tracks.items() if n in beliefs
+            np.array(t.points).reshape(-1, 3) for n, t in self._tracks.items() if n in beliefs
         ]
         return Picture(estimates, places, paths, self._truth, tracks, plan)
 

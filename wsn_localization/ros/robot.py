@@ -43,7 +43,7 @@ class RobotOutputs:
             transform_tolerance=values["transform_tolerance"],
         )
         self._outputs, self._clock_jumps = Outputs(self._settings, sensor.warnings), 0
-        self._odometry_frame = "odom"
+        self._odometry_frame, self._odometry_height = "odom", 0.0
         self.missing: MissingTransform | None = None
         if values["tf"] == "none":
             return
@@ -91,6 +91,7 @@ class RobotOutputs:
             raise Refused("invalid", "odometry with NaN or a position out of range")
         pose = np.array([position.x, position.y, to_yaw(message.pose.pose.orientation)])
         self._odometry_frame = message.header.frame_id or "odom"
+        self._odometry_height = position.z if abs(position.z) < MAX_COORDINATE else 0.0
         if self.missing:
             self.missing.driven_at = now.steady
         if self._sensor.rover:
@@ -114,5 +115,7 @@ class RobotOutputs:
         message.header.stamp = to_stamp(transform.stamp)
         shift = message.transform.translation
         shift.x, shift.y = transform.pose[:2].tolist()
+        if transform.height:
+            shift.z = transform.height.mean - self._odometry_height * (self._settings.tf == "odom")
         set_yaw(message.transform.rotation, transform.pose[2])
         self._tf.publish(self._tf_message(transforms=[message]))

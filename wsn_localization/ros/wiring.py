@@ -68,7 +68,7 @@ class WiredSensor:
             topics.subscribe_to_any(node, PoseWithCovarianceStamped, own("initialpose"), on_pose)
             if config.mobile or config.antennas:
                 told = topics.publisher(node, String, f"{root}/{topics.SETTINGS}", topics.latched())
-                told.publish(String(data=announcement(name, config)))
+                told.publish(String(data=announcement(name, config, values["range_scale"])))
         node.create_service(Trigger, own("reset"), self._on_reset)
         on_measurement = partial(self._take, self._on_measurement)
         for source in dict.fromkeys((name, *self._antennas)):

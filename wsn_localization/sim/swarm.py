@@ -64,6 +64,7 @@ class Swarm:
             link_timeout=network.link_timeout,
             path_loss=network.path_loss,
             walls=network.walls,
+            range_scale=network.range_scale,
         )
         self._settings = replace(self._settings, **settings)
         for name in network.nodes:

@@ -15,8 +15,16 @@ from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.solvers.orderings import dissection
 from wsn_localization.core.solvers.sparse import LeastSquares
-from wsn_localization.core.variables.body import HEADING, POSITION, XY, XYH, distance
-from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
+from wsn_localization.core.variables.body import (
+    HEADING,
+    HEIGHT,
+    POSITION,
+    XY,
+    XYH,
+    distance,
+    has_height,
+)
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE, STRETCH
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class AdjustmentModel:
     widest: tuple[float, float] = (0.12, 0.3)  # noise of a wide start: share of a link, and rad
     narrowing: float = 0.6  # by which that falls in each step
     longest_step: tuple[float, float] = (0.5, 1.0)  # share of a link, and rad
+    longest_stretch: float = 0.02  # likewise, so that all steps together leave a range positive
     steps: int = 20  # at most; a wide start takes about ten to narrow
     converged: float = 0.25  # the gain in log likelihood that a step still promises
     probes: int = 16  # of noise, which count the degrees of freedom
@@ -49,7 +58,7 @@ class Model:
 
     @classmethod
     def at(cls, survey: Survey, poses: Floats) -> Model:
-        """Start at poses (nodes, 3), whose headings correct the stated ones."""
+        """Start at poses (nodes, size), whose headings and heights correct the stated ones."""
         return cls(survey, survey.prior[0], np.ones(2)).moved(poses)
 
     @property
@@ -57,10 +66,17 @@ class Model:
         """Return the poses (nodes, 3)."""
         return self.state[self.survey.columns[:, XYH]]
 
+    @property
+    def bodies(self) -> Floats:
+        """Return each node's unknowns (nodes, RADIO_STATE.size)."""
+        return self.state[self.survey.columns]
+
     def moved(self, poses: Floats) -> Model:
         """Put the nodes elsewhere."""
         state = self.state.copy()
-        state[self.survey.columns[:, XYH]] = np.nan_to_num(poses)
+        state[self.survey.columns[:, XYH]] = np.nan_to_num(poses[:, XYH])
+        if has_height(poses):
+            state[self.survey.columns[:, HEIGHT]] = np.nan_to_num(poses[:, HEIGHT])
         return replace(self, state=state)
 
     def assuming(self, suspicion: Suspicion) -> Model:
@@ -172,8 +188,14 @@ def _step(model: Model, least_scale: Floats | float) -> tuple[Adjustment, Model,
     freedom[free] = 1 - (solved[:, 1:] * probes[count:]).mean(axis=1) / sd
     longest = np.full(len(state), ADJUSTMENT.longest_step[0] * model.link_length)
     longest[turns], longest[SQUARED_RISE] = ADJUSTMENT.longest_step[1], np.inf
+    longest[STRETCH], heights = ADJUSTMENT.longest_stretch, survey.columns[:, HEIGHT]
+    half = np.sqrt(3 * model.prior_var[heights])  # of the spans
+    longest[heights] = half / 2
     after = state + np.clip(move, -longest, longest)
-    after[SQUARED_RISE] = max(after[SQUARED_RISE], 0)
+    after[SQUARED_RISE], after[heights] = (
+        max(after[SQUARED_RISE], 0),
+        after[heights].clip(-half, half),
+    )
     spreads = list(model.spreads)
     for index, suspicion in enumerate(model.suspicions):
         if suspicion.flaw.learned:

@@ -6,15 +6,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.core.calibration.survey import Survey, SurveyReadings
+from wsn_localization.core.calibration.survey import Survey, SurveyReadings, by_equation
 from wsn_localization.core.factors import path
 from wsn_localization.core.factors.path import PathEquations
 from wsn_localization.core.factors.ranging import RANGING, in_the_plane, usual_excess
-from wsn_localization.core.factors.reading import ANGLES, LINE, Readings
+from wsn_localization.core.factors.reading import ANGLES, ANY_ANGLE, LINE, Readings
 from wsn_localization.core.model import RANGE, Floats
 from wsn_localization.core.solvers.sparse import Rows
-from wsn_localization.core.variables.body import CLOCK, CLOCKED_POSE, XYH, recast
-from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
+from wsn_localization.core.variables.body import CLOCK
+from wsn_localization.core.variables.radio import (
+    COMMON_DELAY,
+    DELAY,
+    RADIO_STATE,
+    SHARED,
+    SQUARED_RISE,
+    STRETCH,
+)
 
 _NEGLIGIBLE = 1e-5  # the share of a reading that is left out of the least squares
 
@@ -28,7 +35,7 @@ class Linearized:
     source: Floats  # (equations, 2): the shares of its variance from ranges and from angles
     inlier: Floats  # the chance that its reading is the right one, and it is no outlier
     share: Floats  # (readings,): the chance that a reading is the right one of its group
-    fitting: Floats  # (readings, 3): that it is, and that its range or an end's angle fits
+    fitting: Floats  # (readings, equations): that it is, and that its range or an end's angle fits
 
 
 def _densities(
@@ -55,9 +62,9 @@ def _densities(
 
 
 def _sources(readings: Readings, rows: PathEquations) -> Floats:
-    """Return the shares (3, readings, 2) of the equations' variances from ranges and angles."""
-    bounce, source = readings.bounce, np.zeros((3, len(readings.link), 2))
-    source[RANGE, ~bounce, 0] = source[ANGLES, ~bounce, 1] = 1
+    """Return the shares (equations, readings, 2) of the equations' variances from ranges and angles."""
+    bounce, source = readings.bounce, np.zeros((*readings.value.T.shape, 2))
+    source[RANGE, ~bounce, 0] = source[ANY_ANGLE, ~bounce, 1] = 1
     if s := rows.segments:
         of_range = (s.sin_h**2 * s.paths.range_var / s.across_var)[:, 0]
         source[LINE, bounce] = np.c_[of_range, 1 - of_range]
@@ -70,39 +77,47 @@ def linearize_survey(survey: Survey, state: Floats, scale: Floats) -> Linearized
     readings, columns = seen.readings, survey.columns[seen.ends]
     ends = state[columns]  # (readings, 2, RADIO_STATE.size)
     delay = ends[..., DELAY].sum(axis=1) + 2 * state[COMMON_DELAY]
-    slant = readings.value[:, RANGE] - seen.level * delay
+    raw, factor = readings.value[:, RANGE] + seen.level * seen.offset, 1 + state[STRETCH]
+    slant = raw / factor - seen.level * (seen.offset + delay)
     rise = np.where(seen.raised, np.sqrt(max(state[SQUARED_RISE], 0)), seen.rise)
-    var, flat = readings.var * scale[[0, 1, 1]] ** 2, np.zeros(len(slant))
-    length, var[:, RANGE] = in_the_plane(slant, var[:, RANGE], flat, flat, rise)
+    value, var = (
+        readings.value.copy(),
+        readings.var * by_equation(scale / [factor, 1], readings) ** 2,
+    )
+    value[:, RANGE], var[:, RANGE] = in_the_plane(slant, var[:, RANGE], rise, seen.rise_var)
     var[np.isnan(slant), RANGE] = 1.0
-    readings = replace(readings, value=np.c_[length, readings.value[:, ANGLES]], var=var)
+    readings = replace(readings, value=value, var=var)
+
     # The delays are in the ranges already. A clock of zero gives the Jacobian in a range.
-    bodies = recast(ends[..., XYH], CLOCKED_POSE)
+    bodies = ends * (np.arange(RADIO_STATE.size) != DELAY)
     rows, of_first, of_second = path.linearize_in_map(readings, bodies[:, :1], bodies[:, 1:], True)
     # How a slant range's error grows in the plane.
-    stretch = np.sqrt(var[:, RANGE] / seen.readings.var[:, RANGE]) / scale[0]
+    stretch = np.sqrt(var[:, RANGE] / seen.readings.var[:, RANGE]) / scale[0] * factor
     fit, density = _densities(seen, readings, rows, stretch)
+    density -= np.log(factor) * np.isfinite(slant)[:, None]  # or shrinking all errors would pay
     share, groups = path.shares(readings, density)
     weight = (share * path.robust_weights(readings, rows, rows.var, fit))[..., 0]
     inlier, present = (share * fit.inlier)[..., 0], rows.present[..., 0]
 
     counted = present & (share[:, 0] > _NEGLIGIBLE)
     counted[RANGE] &= ~readings.bounce | (rows.error[RANGE, :, 0] > 0)
-    reading = np.nonzero(counted)[1]
+    reading, source = np.nonzero(counted)[1], _sources(readings, rows)[counted]
     of_first, of_second = of_first[counted, 0], of_second[counted, 0]
     shorter = -of_second[:, CLOCK] * stretch[reading]
     of_first[:, DELAY] = of_second[:, DELAY] = by_delay = shorter * seen.level[reading]
     by_rise = shorter * seen.raised[reading] / (2 * np.fmax(slant[reading], 0.1))
-    shared = np.broadcast_to(len(state) + np.array([COMMON_DELAY, SQUARED_RISE]), (len(reading), 2))
+    by_stretch = shorter * np.nan_to_num(raw[reading]) / factor**2
+    by_stretch += rows.error[counted, 0] * source[:, 0] / factor
+    shared = np.broadcast_to(len(state) + np.arange(-SHARED.size, 0), (len(reading), SHARED.size))
     root = np.sqrt(weight[counted])
     return Linearized(
         log_likelihood=float(groups.sum()),
         equations=Rows(
             error=rows.error[counted, 0] * root,
             columns=np.c_[columns[reading].reshape(len(reading), -1), shared],
-            jacobian=np.c_[of_first, of_second, 2 * by_delay, by_rise] * root[:, None],
+            jacobian=np.c_[of_first, of_second, 2 * by_delay, by_rise, by_stretch] * root[:, None],
         ),
-        source=_sources(readings, rows)[counted],
+        source=source,
         inlier=inlier[counted],
         share=share[:, 0],
         fitting=(np.where(readings.bounce, inlier[LINE], inlier) * present).T,

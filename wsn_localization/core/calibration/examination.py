@@ -28,7 +28,9 @@ def _owned(model: Model, owners: dict[str, str]) -> Model:
     names = [owners.get(name, name) for name in survey.paths.ids]
     radio = np.array([first.setdefault(name, node) for node, name in enumerate(names)])
     ids = tuple(n if first[n] == i else survey.paths.ids[i] for i, n in enumerate(names))
-    return Model.at(replace(survey, radio=radio, paths=replace(survey.paths, ids=ids)), model.poses)
+    return Model.at(
+        replace(survey, radio=radio, paths=replace(survey.paths, ids=ids)), model.bodies
+    )
 
 
 def _extended(stated: Model, diagnoses: list[tuple[Diagnosis, Indices]]) -> Diagnosis:

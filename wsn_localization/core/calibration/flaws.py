@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from wsn_localization.core.model import Paths
 from wsn_localization.core.variables.body import HEADING, X, Y
-from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE, STRETCH
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,7 @@ DELAYED = Flaw(axes=(DELAY,), sd=0.7)
 ALL_DELAYED = Flaw(shared=COMMON_DELAY, shared_sd=0.5)
 EACH_DELAYED = replace(ALL_DELAYED, axes=(DELAY,), sd=0.15, learned=True)
 RAW_RANGES = Flaw(shared=COMMON_DELAY, shared_sd=100.0)
+STRETCHED = Flaw(shared=STRETCH, shared_sd=0.05)
 TURNED = Flaw(axes=(HEADING,), sd=1.0)
 ASKEW = Flaw(axes=(HEADING,), sd=math.radians(4.0), learned=True)
 MISPLACED = Flaw(axes=(X, Y), sd=3.0)

@@ -26,7 +26,7 @@ from wsn_localization.core.calibration.wording import (
     unexplained,
 )
 from wsn_localization.core.model import Floats, NodeConfig, Noise, Paths, take
-from wsn_localization.core.variables.body import HEADING, XY
+from wsn_localization.core.variables.body import HEADING, HEIGHT, RAISED_POSE, XY, recast
 
 _OPENING = "its paths fit badly; the likely cause is that"
 _SUMMARIES = {
@@ -34,6 +34,7 @@ _SUMMARIES = {
     flaws.ASKEW: "radios turned",
     flaws.CLOCKWISE: "angles mirrored",
     flaws.FOLDED: "angles folded",
+    flaws.STRETCHED: "range scale",
     flaws.RAISED: "heights missing",
     flaws.MISPLACED: "anchors disagree",
     flaws.ROUGHLY_PLACED: "anchors disagree",
@@ -129,6 +130,7 @@ def _check(
     poses: Floats,
     covariances: Floats,
     mapped: bool = False,
+    height: float = 0.0,
 ) -> OwnCheck:
     if not len(paths):
         return OwnCheck()
@@ -145,7 +147,9 @@ def _check(
     if not len(survey.observations.ends):
         return OwnCheck()
     turns = wrap(poses[:, HEADING] - [config.heading for config in held])
-    model = replace(Model.at(survey, np.c_[poses[:, XY], turns]), subject=0)
+    bodies = recast(np.c_[poses[:, XY], turns], RAISED_POSE)
+    bodies[0, HEIGHT] = height
+    model = replace(Model.at(survey, bodies), subject=0)
     try:
         diagnosis, widening = check(
             model, _best_heading, model.poses, covariances, np.full(len(poses), mapped)
@@ -170,16 +174,17 @@ def check_own(
     poses: Floats,
     covariances: Floats,
     mapped: bool = False,
+    height: float = 0.0,
 ) -> OwnCheck:
     """Check the links of the node `paths.ids[0]`, as measured at either end.
 
     The other arguments run over the ids. `configs` hold the stated headings and the radios'
     settings; `anchor` marks the anchors. `poses` (nodes, 3) and `covariances` (nodes, 3, 3) are as
     the solver has them, before any widening, with headings in the map. All are finite. The node
-    is `mapped` if its pose rests on walls.
+    is `mapped` if its pose rests on walls, and its `height` corrects the nominal one.
     """
-    own = _check(paths, configs, noise, poses, covariances, mapped)
+    own = _check(paths, configs, noise, poses, covariances, mapped, height)
     if own.turn or not own.summary or len(short := _shortest(paths)) == len(paths):
         return own
-    confirmed = _check(short, configs, noise, poses, covariances, mapped).summary
+    confirmed = _check(short, configs, noise, poses, covariances, mapped, height).summary
     return own if confirmed else OwnCheck(own.widening)

@@ -11,11 +11,11 @@ import numpy as np
 from wsn_localization.core.calibration.adjustment import Model
 from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.calibration.symptoms import SYMPTOMS
-from wsn_localization.core.model import Floats, Indices, Mask, take
+from wsn_localization.core.model import Indices, Mask, take
 from wsn_localization.core.network.estimate import Run
 from wsn_localization.core.network.problem import Problem
 from wsn_localization.core.results import Residuals
-from wsn_localization.core.variables.body import XY
+from wsn_localization.core.variables.body import HEIGHT, RAISED_POSE, XY, recast
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ def cut(
     if not len(paths):
         return None
     survey = Survey.of(paths, configs, problem.noise)
-    poses: Floats = np.nan_to_num(run.marginals.solved[nodes])
+    poses = recast(np.nan_to_num(run.marginals.solved[nodes]), RAISED_POSE)
+    poses[:, HEIGHT] = run.marginals.heights[nodes, 0]
     crossing = inside[links.first] != inside[links.second]
     rim = np.isin(nodes, np.r_[links.first[crossing], links.second[crossing]]) & ~survey.anchors
     for index in np.flatnonzero(rim & held):

@@ -8,19 +8,19 @@ import numpy as np
 
 from wsn_localization.core.calibration import flaws
 from wsn_localization.core.calibration.adjustment import Model
-from wsn_localization.core.model import Network
+from wsn_localization.core.model import Network, unscaled
 from wsn_localization.core.network.estimate import solve_graph
 from wsn_localization.core.network.placement import Placement
 from wsn_localization.core.network.problem import fit_graph, prepare
-from wsn_localization.core.variables.body import HEADING, XY, X, Y, recast
-from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY
+from wsn_localization.core.variables.body import HEADING, HEIGHT, RAISED_POSE, XY, X, Y, recast
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, STRETCH
 
 
 def solved_again(model: Model) -> Model:
     """Place the nodes as `central` does, with no trust in what the last suspicion doubts."""
     survey = model.survey.noisier(model.scale)
     doubted = {s.flaw: s.nodes for s in model.suspicions[-1:]}
-    poses, delays = model.poses, model.state[survey.columns[:, DELAY]] + model.state[COMMON_DELAY]
+    poses, delays = model.bodies, model.state[survey.columns[:, DELAY]] + model.state[COMMON_DELAY]
     turns, nodes = poses[:, HEADING] * np.isfinite([c.heading_sd for c in survey.configs]), {}
     for node, (name, config) in enumerate(zip(survey.paths.ids, survey.configs, strict=True)):
         placed = config.anchor and node not in doubted.get(flaws.MISPLACED, ())
@@ -34,12 +34,15 @@ def solved_again(model: Model) -> Model:
             mobile=False,
         )
     try:
-        graph = fit_graph(prepare(survey.paths, Network(nodes, survey.noise)))
+        network = Network(nodes, survey.noise, range_scale=1 + model.state[STRETCH])
+        graph = fit_graph(prepare(*unscaled(survey.paths, network)))
         found = solve_graph(graph, Placement(graph) if graph.needs_placement else None).pose
     except np.linalg.LinAlgError:
         return model
     reached = np.isfinite(graph.routes.hops)
     poses[:, HEADING] = turns
     poses[reached, XY] = found[reached, XY]
-    poses[reached, HEADING] += recast(found)[reached, HEADING]
+    found = recast(found, RAISED_POSE)[reached]
+    poses[reached, HEADING] += found[:, HEADING]
+    poses[reached, HEIGHT] = found[:, HEIGHT]
     return model.moved(poses)

@@ -20,16 +20,26 @@ from wsn_localization.core.variables.radio import DELAY, RADIO_STATE, SHARED
 
 @dataclass(frozen=True)
 class SurveyReadings:
-    """Every reading of every path, with ranges still slant. Arrays run over the readings."""
+    """Every reading of every path, with ranges still slant, and in space if any is sloped.
+
+    Arrays run over the readings.
+    """
 
     readings: Readings
     ends: Indices  # (readings, 2)
-    level: Floats  # the cosine of the path's elevation
-    rise: Floats  # between the ends' heights; 0 if that does not apply
+    level: Floats  # the cosine of the elevation that has brought its range into the plane
+    rise: Floats  # by which that is yet to be done, or 0,
+    rise_var: Floats  # and its variance
+    offset: Floats  # the stated one, which its range is without
     raised: Mask  # it joins an anchor to a sensor, and no rise or elevation is known
     folded: Mask  # (readings, 2): the angle at that end is one of a linear array's two
     rank: Indices  # of its path among its link's, by length
     span: float  # m between the short ranges and the long ones
+
+
+def by_equation(kinds: Floats, readings: Readings) -> Floats:
+    """Spread a number for ranges and one for angles over the equations of some readings."""
+    return kinds[np.minimum(np.arange(readings.value.shape[1]), 1)]
 
 
 @dataclass(frozen=True)
@@ -80,22 +90,24 @@ class Survey:
         """Read all links but those with an unknown clock."""
         wide, count = self.noisier(self.gate), len(self.configs)
         radios = Radios.of(wide.configs, wide.noise)
-        bare = replace(radios, height=np.full(count, np.nan), range_offset_sd=np.zeros(count))
-        links = pair_up(wide.paths, bare)
+        links = pair_up(wide.paths, replace(radios, range_offset_sd=np.zeros(count)), False)
         readings = read_paths(links, ~links.unknown_clock)
+        readings, flat = readings.in_space if readings.any_sloped else readings, ~readings.sloped
         ends = np.c_[links.first, links.second][readings.link]
         rows = links.paths.first_row[readings.path], links.paths.second_row[readings.path]
         elevation = np.maximum(*(np.abs(self.paths.elevation[row]) for row in rows))
-        rise = np.diff(radios.height[ends])[:, 0]
+        rise, by_heights = links.rise[readings.link], flat & (elevation == 0)
         starts = readings.group_starts
         link, rank = readings.link[starts], np.zeros(len(starts), int)
         rank[np.lexsort((readings.value[starts, RANGE], link))] = ranks(np.bincount(link))
         ranges = readings.value[np.isfinite(readings.value[:, RANGE]), 0]
         return SurveyReadings(
-            readings=replace(readings, var=readings.var / self.gate[[0, 1, 1]] ** 2),
+            readings=replace(readings, var=readings.var / by_equation(self.gate, readings) ** 2),
             ends=ends,
-            level=np.cos(elevation),
-            rise=np.nan_to_num(rise) * (elevation == 0),
+            level=np.cos(elevation * flat),
+            rise=np.nan_to_num(rise) * by_heights,
+            rise_var=links.rise_var[readings.link] * by_heights,
+            offset=radios.range_offset[ends].sum(axis=1),
             raised=np.isnan(rise) & (elevation == 0) & (self.anchors[ends].sum(axis=1) == 1),
             folded=radios.linear_array[ends] & np.isfinite(readings.value[:, ANGLES]),
             span=float(np.ptp(np.percentile(ranges, [5, 95]))) if len(ranges) else 0.0,
@@ -130,7 +142,12 @@ class Survey:
         mean, sd = np.zeros((2, len(self.configs) * RADIO_STATE.size + SHARED.size))
         mean[self.columns[:, XY]] = [config.anchor or (0, 0) for config in self.configs]
         sd[self.columns] = [
-            (*[c.anchor_sd if c.anchor else np.inf] * 2, c.heading_sd, c.range_offset_sd)
+            (
+                *[c.anchor_sd if c.anchor else np.inf] * 2,
+                c.heading_sd,
+                c.range_offset_sd,
+                c.height_var**0.5,
+            )
             for c in self.configs
         ]
         sd[self.columns[:, [DELAY, HEADING]][~self.measured[self.radio]]] = 0

@@ -122,6 +122,7 @@ class Symptoms:
         found = [Suspicion(f, tuple(n.tolist())) for f, n in groups.items() if len(n) > 2]
         if len(eligible[flaws.DELAYED]):
             found += [Suspicion(flaws.ALL_DELAYED)]
+            found += [Suspicion(flaws.STRETCHED)] * bool(len(eligible[flaws.MISPLACED]))
             found += [Suspicion(flaws.RAISED)] * bool(survey.observations.raised.any())
         return found
 

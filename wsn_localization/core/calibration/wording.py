@@ -15,7 +15,7 @@ from wsn_localization.core.calibration.survey import Survey
 from wsn_localization.core.calibration.symptoms import Symptoms
 from wsn_localization.core.model import Mask
 from wsn_localization.core.variables.body import HEADING, XY, X
-from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE
+from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE, STRETCH
 
 _NAMED = 4  # nodes in one list
 
@@ -92,6 +92,12 @@ def cause(finding: Finding, fit: Adjustment | None = None) -> str:
     if flaw is flaws.RAISED:
         rise = math.sqrt(model.state[SQUARED_RISE])
         return f"the anchors are about {rise:.1f} m above or below the others (set `height_m`)"
+    if flaw is flaws.STRETCHED:
+        share = model.state[STRETCH]
+        way = "long" if share > 0 else "short"
+        return (
+            f"every range is {abs(share):.1%} too {way} for the anchors' positions (`range_scale`)"
+        )
     if flaw.words:
         return flaw.words
     return (_turns if HEADING in flaw.axes else _places if X in flaw.axes else _delays)(

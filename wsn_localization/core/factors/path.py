@@ -2,7 +2,7 @@
 
 Each reading of it has three equations. If it is direct, they are the range and the two bearings. If
 it has bounced, they are a range that is too long, the segment's line and its ends. The variable is
-the link's second end, as the first end sees it.
+the link's second end, as the first end sees it. In space, a fourth equation is the elevation.
 """
 
 from __future__ import annotations
@@ -11,17 +11,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wsn_localization.core.factors import bearing, bounce, ranging
+from wsn_localization.core.algebra import dot, quadratic
+from wsn_localization.core.factors import bearing, bounce, elevation, ranging
 from wsn_localization.core.factors.factor import ZERO, Linearization
-from wsn_localization.core.factors.reading import ANGLES, ENDS, LINE, Readings
+from wsn_localization.core.factors.reading import ANGLES, ANY_ANGLE, ELEVATION, ENDS, LINE, Readings
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask
 from wsn_localization.core.variables.body import (
     CLOCK,
     CLOCKED_POSE,
     HEADING,
+    HEIGHT,
+    RAISED_POSE,
     XY,
+    XYZ,
     X,
     Y,
+    has_height,
     recast,
 )
 from wsn_localization.core.variables.frames import between, in_both_ends
@@ -60,26 +65,35 @@ def linearize(readings: Readings, seen: Floats, whitened: bool = False) -> PathE
     """Evaluate readings at trial values (readings, trials, size). See `on_line_whitened`."""
     present = np.isfinite(readings.value).T[..., None]
     value, noise = np.where(present, readings.value.T[..., None], 0), readings.var.T[..., None]
-    error, var = np.zeros((3, *seen.shape[:2])), np.empty((3, *seen.shape[:2]))
+    error, var = np.zeros(shape := (len(value), *seen.shape[:2])), np.empty(shape)
     jacobian, var[:], segments = np.zeros((seen.shape[-1], *error.shape)), noise, None
 
     def put(where: int | slice | tuple[int, Indices], found: Linearization) -> None:
         error[where], var[where] = found.error, found.var
-        for entries, entry in zip(jacobian, found.jacobian, strict=True):
+        for entries, entry in zip(jacobian, found.jacobian, strict=False):  # the rest are zero
             entries[where] = entry
 
-    put(RANGE, ranging.linearize(value[RANGE], noise[RANGE], seen, readings.rise[:, None]))
+    slant = readings.pseudo | readings.sloped if readings.spatial else readings.pseudo
+    rise = (readings.rise * slant)[:, None]
+    if has_height(seen):
+        seen = seen.copy()
+        seen[~slant, :, HEIGHT] = 0
+    put(RANGE, ranging.linearize(value[RANGE], noise[RANGE], seen, rise))
+    if readings.spatial and present[ELEVATION].any():
+        put(ELEVATION, elevation.linearize(value[ELEVATION], noise[ELEVATION], seen, rise))
     if present[ANGLES].any():
         blur = np.where(present[RANGE], noise[RANGE], bearing.BEARING.antenna**2)
         put(ANGLES, bearing.linearize(value[ANGLES], noise[ANGLES], seen, blur))
     if len(bounced := np.flatnonzero(readings.bounce)):
-        paths = bounce.PathValues(*value[:, bounced], *noise[:, bounced])
+        paths = bounce.PathValues(*value[:ELEVATION, bounced], *noise[:ELEVATION, bounced])
         segments = bounce.segments(paths, seen[bounced])
         put((LINE, bounced), segments.on_line_whitened() if whitened else segments.on_line())
         put((ENDS, bounced), segments.within_ends())
-        present[ANGLES, bounced] = present[:, bounced].all(axis=0)
+        present[ANGLES, bounced] = present[:ELEVATION, bounced].all(axis=0)
     error *= present
     jacobian *= present
+    if has_height(seen):
+        jacobian[HEIGHT] *= slant[:, None]
     return PathEquations(error, var, jacobian, present, segments)
 
 
@@ -100,16 +114,24 @@ def linearize_in_map(
 def curvature_var(readings: Readings, offset: Floats, covariance: Floats) -> Floats:
     """Return the variance (3, readings, trials) that linearizing leaves out.
 
-    The second end is `offset` (trials, 2) from the first, with that covariance of its pose. Without
-    this, a wide guess would learn from one neighbor what only two can tell.
+    The second end is `offset` (trials, size) from the first, with that covariance of its pose. For
+    readings in space, both are of a `RAISED_POSE`. Without this, a wide guess would learn from one
+    neighbor what only two can tell.
     """
     spread = covariance[:, XY, XY].T
-    squared, along, across = ranging.ring_spread(offset.T, spread, readings.var[0, RANGE])
-    var = np.empty((3, len(readings.link), len(offset)))
+    squared, along, across = ranging.ring_spread(offset[:, XY].T, spread, readings.var[0, RANGE])
+    var = np.empty((readings.value.shape[1], len(readings.link), len(offset)))
     var[RANGE], var[ANGLES] = ranging.curvature_var(squared, across), along * across / squared**2
     if readings.bounce.any():
         turn_var = covariance[:, HEADING, HEADING]
         var[LINE, readings.bounce] = turn_var * (along + across + squared * turn_var / 2) / 4
+    if readings.spatial:
+        line, spread = offset[:, XYZ] + [0, 0, readings.rise[0]], covariance[:, XYZ][..., XYZ]
+        squared = dot(line, line) + readings.var[0, RANGE]
+        along = quadratic(spread, line) / squared
+        across = np.abs(np.einsum("nii->n", spread) - along)
+        var[RANGE, readings.sloped] = ranging.curvature_var(squared, across)
+        var[ELEVATION] = along * across / squared**2
     return var
 
 
@@ -122,11 +144,13 @@ def with_clocks(
     """
     if not (pseudo := readings.pseudo).any():
         return first, second
-    offset, measured = (second - first)[pseudo][..., XY], readings.value[pseudo, RANGE, None]
+    variable = RAISED_POSE if has_height(second) else CLOCKED_POSE
+    first, second = recast(first, variable), recast(second, variable)
+    offset, measured = (second - first)[pseudo], readings.value[pseudo, RANGE, None]
+    offset[..., CLOCK] = 0
     error = ranging.linearize(measured, ZERO, offset, readings.rise[pseudo, None]).error
-    second = recast(second, CLOCKED_POSE)
     second[..., CLOCK] = ranging.likeliest_clocks(error, epoch[pseudo], epoch.max() + 1)[epoch]
-    return recast(first, CLOCKED_POSE), second
+    return first, second
 
 
 def mixture(readings: Readings, rows: PathEquations, error: Floats, var: Floats) -> Mixture:
@@ -142,9 +166,9 @@ def mixture(readings: Readings, rows: PathEquations, error: Floats, var: Floats)
     detour = (length + 1e-12) * readings.bounce[:, None]
     found = ranging.densities(error[RANGE], var[RANGE], excess, detour)
     right[RANGE], wrong[RANGE], outlier_var[RANGE] = found
-    if rows.present[ANGLES].any():
-        found = bearing.densities(error[ANGLES], var[ANGLES])
-        right[ANGLES], wrong[ANGLES], outlier_var[ANGLES] = found
+    if rows.present[ANY_ANGLE].any():
+        found = bearing.densities(error[ANY_ANGLE], var[ANY_ANGLE])
+        right[ANY_ANGLE], wrong[ANY_ANGLE], outlier_var[ANY_ANGLE] = found
     if rows.segments:
         at = LINE, readings.bounce
         longest = (length + excess)[readings.bounce]

@@ -14,11 +14,13 @@ from wsn_localization.core.model import TDOA, Floats, Indices, Mask, NodeConfig
 from wsn_localization.core.probes import draws
 from wsn_localization.core.variables.body import (
     CLOCK,
-    CLOCKED_POSE,
+    HEIGHT,
+    RAISED_POSE,
     XY,
     XYH,
     X,
     has_clock,
+    has_height,
 )
 from wsn_localization.core.variables.variable import Variable
 
@@ -55,6 +57,7 @@ class Priors:
     start_var: Floats  # infinite where there is none
     heading_var: Floats
     tdoa: Mask  # its clock is unknown; any other is zero
+    height_var: Floats  # about the nominal height
     draws: Indices  # (nodes, axes, probes): unit noise
 
     @classmethod
@@ -69,7 +72,8 @@ class Priors:
             start_var=np.where([start is None for start in starts], np.inf, start_sd**2),
             heading_var=np.array([config.heading_sd for config in configs], float) ** 2,
             tdoa=np.array([config.clock == TDOA for config in configs], bool),
-            draws=draws(ids, CLOCKED_POSE.size),
+            height_var=np.array([config.height_var for config in configs], float),
+            draws=draws(ids, RAISED_POSE.size),
         )
 
     @cached_property
@@ -85,10 +89,15 @@ class Priors:
     @property
     def free(self) -> Mask:
         """Mark the axes (nodes, size) that links may have a say in. A position always counts."""
-        return np.c_[np.ones(self.anchor.shape, bool), self.heading_var > 0, self.tdoa]
+        placed = np.ones(self.anchor.shape, bool)
+        return np.c_[placed, self.heading_var > 0, self.tdoa, self.height_var > 0]
 
     def of_poses(self, information: Floats) -> Floats:
-        """Return what informations (nodes, size, size) say of the poses, with any clock unknown."""
+        """Return what informations (nodes, size, size) say of the poses, with all else unknown."""
+        if has_height(information):
+            tied = information[:, :HEIGHT, HEIGHT] * (self.height_var > 0)[:, None]
+            own = information[:, HEIGHT, HEIGHT] + 1 / np.maximum(self.height_var, 1e-30)
+            information = information[:, :HEIGHT, :HEIGHT] - outer(tied) / own[:, None, None]
         if not has_clock(information):
             return information
         tied = information[:, XYH, CLOCK] * self.tdoa[:, None]

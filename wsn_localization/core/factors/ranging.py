@@ -13,7 +13,7 @@ import numpy as np
 
 from wsn_localization.core.factors.factor import ONE, ZERO, Densities, Linearization, bell
 from wsn_localization.core.model import Floats, Indices
-from wsn_localization.core.variables.body import CLOCK, X, Y, has_clock
+from wsn_localization.core.variables.body import CLOCK, HEIGHT, X, Y, has_clock, has_height
 
 
 @dataclass(frozen=True)
@@ -30,11 +30,13 @@ RANGING = RangeModel()
 
 
 def linearize(measured: Floats, var: Floats, seen: Floats, rise: Floats = ZERO) -> Linearization:
-    """Compare ranges with the distances to bodies `seen` (..., size), which are `rise` higher."""
-    x, y = seen[..., X], seen[..., Y]
+    """Compare ranges with the distances to bodies `seen` (..., size), nominally `rise` higher."""
+    x, y, raised = seen[..., X], seen[..., Y], has_height(seen)
+    rise = rise + seen[..., HEIGHT] if raised else rise
     length = np.sqrt(x * x + y * y + (rise * rise + 1e-18))
     error = length - (measured + seen[..., CLOCK] if has_clock(seen) else measured)
-    return Linearization(error, var, (x / length, y / length, ZERO, -ONE)[: seen.shape[-1]])
+    jacobian = x / length, y / length, ZERO, -ONE, rise / length if raised else ZERO
+    return Linearization(error, var, jacobian[: seen.shape[-1]])
 
 
 def ring_spread(offset: Any, covariance: Any, var: Any) -> tuple[Any, Any, Any]:
@@ -86,23 +88,24 @@ def densities(error: Floats, var: Floats, excess: Floats, detour: Floats | float
     )
 
 
-def in_the_plane(
-    length: Floats, var: Floats, elevation: Floats, elevation_var: Floats, rise: Floats
+def by_elevation(
+    length: Floats, var: Floats, elevation: Floats, elevation_var: Floats
 ) -> tuple[Floats, Floats]:
-    """Return slant lengths and their variances as they lie in the plane.
-
-    Where a path has no elevation, the `rise` between its ends serves, if it is not NaN. That is
-    exact for bounces off upright walls too.
-    """
+    """Return slant lengths and their variances as they lie in the plane, even after a bounce."""
     level = np.cos(elevation)
-    flat, flat_var = (
-        length * level,
-        var * level**2 + (length * np.sin(elevation)) ** 2 * elevation_var,
-    )
-    sloped = np.flatnonzero((elevation == 0) & (np.abs(rise) > 0))
-    slant, rise = np.maximum(length[sloped], 0), np.abs(rise[sloped])
-    squared = np.maximum(slant**2 - rise**2, 0)
-    flat[sloped] = np.sqrt(squared)
+    return length * level, var * level**2 + (length * np.sin(elevation)) ** 2 * elevation_var
+
+
+def in_the_plane(
+    length: Floats, var: Floats, rise: Floats, rise_var: Floats = ZERO
+) -> tuple[Floats, Floats]:
+    """Do the same by the `rise` between the ends, where that is not NaN.
+
+    That is exact for bounces off upright walls too.
+    """
+    mean = np.nan_to_num(rise**2 + rise_var)  # of its square, which has this variance:
+    spread = np.nan_to_num(4 * rise**2 * rise_var + 2 * rise_var**2)
+    squared = np.maximum(np.maximum(length, 0) ** 2 - mean, 0)
     # Right below an anchor the slope is infinite, while the error is the root of rise times noise.
-    flat_var[sloped] *= 1 + rise**2 / (squared + rise * np.sqrt(var[sloped]))
-    return flat, flat_var
+    below = squared + np.sqrt(mean * var + spread / 4) + 1e-300
+    return np.where(mean > 0, np.sqrt(squared), length), var + (mean * var + spread / 4) / below

@@ -20,16 +20,19 @@ from wsn_localization.core.threads import for_each
 from wsn_localization.core.variables.body import (
     CLOCK,
     HEADING,
+    HEIGHT,
     POSE,
     POSITION,
     conditioned,
     has_heading,
+    has_height,
     recast,
     recast_matrix,
 )
 from wsn_localization.core.variables.variable import Variable
 
 _BATCH = 60_000  # array elements; few enough for the cache, and enough for threads to pay
+_ANY_RISE_VAR = 1e3  # m^2
 
 
 @dataclass(frozen=True)
@@ -68,13 +71,17 @@ class LinkFits:
     two_sided: Mask  # (links,): a linear array may give each hypothesis a mirror image
 
     def recast(self, variable: Variable) -> LinkFits:
-        """Return the fits over another variable. Axes that come or go must be held at zero."""
-        return replace(
-            self,
-            pose=recast(self.pose, variable),
-            information=recast_matrix(self.information, variable, 1.0),
-            covariance=recast_matrix(self.covariance, variable, 1.0),
-        )
+        """Return the fits over another variable. Axes that come or go must be held at zero.
+
+        A height need not be: the hypotheses lie in the plane, and leave it open.
+        """
+        information = recast_matrix(self.information, variable, 1.0)
+        covariance = recast_matrix(self.covariance, variable, 1.0)
+        if has_height(covariance):
+            covariance[..., HEIGHT, HEIGHT] = _ANY_RISE_VAR
+            information[..., HEIGHT, HEIGHT] = 1 / _ANY_RISE_VAR
+        pose = recast(self.pose, variable)
+        return replace(self, pose=pose, information=information, covariance=covariance)
 
     def by_entry(self) -> LinkFits:
         """Return the same fits, laid out in memory as `algebra.by_entry` does."""

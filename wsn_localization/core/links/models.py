@@ -87,6 +87,9 @@ def model_links(
     """Model every link. The arguments and the second result are those of `fit_links`."""
     fits, uses = fit_links(links.paths, turn_var, variable, links.unknown_clock, path_loss)
     unfitted = ~fits.usable | links.tdoa | first_path_links(links.paths, len(turn_var))
+    # Hypotheses lie in the plane, and would lose what elevations say of an open height.
+    tilted = np.bincount(links.paths.link, np.isfinite(links.paths.slant[:, 1, 0]), len(turn_var))
+    unfitted |= (tilted > 0) & (links.rise_var > 0)
     support = np.bincount(links.paths.link, uses[:, 0], len(turn_var))
     assumed_direct = ~unfitted & fits.turn_open & (support < 2) & ~links.unknown_clock
     partial = unfitted | assumed_direct

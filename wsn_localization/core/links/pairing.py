@@ -8,7 +8,7 @@ import numpy as np
 
 from wsn_localization.core.algebra import ranks, wrap
 from wsn_localization.core.factors.bounce import PathValues
-from wsn_localization.core.factors.ranging import in_the_plane
+from wsn_localization.core.factors.ranging import by_elevation, in_the_plane
 from wsn_localization.core.factors.reading import ANGLES, FIRST_ANGLE, REVERSED, SECOND_ANGLE
 from wsn_localization.core.links.radios import Radios, corrected
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask, Paths, take
@@ -42,6 +42,7 @@ class LinkPaths(PathValues):
     second_row: Indices
     chance: Floats  # that this candidate is the right one
     two_ended: Mask  # one row held both angles, as only a radio that resolves paths gives
+    slant: Floats  # as in `Readings`, if the path were direct
 
     @property
     def complete(self) -> Mask:
@@ -59,7 +60,8 @@ class Links:
     unknown_clock: Mask  # the link's ranges share an unknown offset
     tdoa: Mask  # because an end has one clock for all its links
     pseudo: Mask  # and the other end is synchronized, so that they are pseudoranges
-    rise: Floats  # between the ends; NaN if that is not known
+    rise: Floats  # from the first end's nominal height to the second's; NaN if that is not known
+    rise_var: Floats
     axis: Floats  # (links, 2): the direction about which each end mirrors angles, or NaN
 
 
@@ -67,7 +69,8 @@ class Links:
 class _Rows:
     value: Floats  # (rows, 3): whole range, angle at first, angle at second
     var: Floats
-    elevation: Floats
+    elevation: Floats  # at the first end; 0: not measured
+    elevation_var: Floats
 
 
 def _difference(rows: _Rows, left: Indices, right: Indices) -> tuple[Floats, Floats]:
@@ -117,19 +120,22 @@ def _merged(rows: _Rows, left: Indices, right: Indices) -> _Rows:
     share = np.where(np.isnan(squared), 0.0, var / (var + rows.var[right]))
     merged = np.where(squared < PAIRING.copy, np.minimum(var, rows.var[right]), var * (1 - share))
     absent = np.isnan(value)
-    tilts = np.abs([rows.elevation[left], rows.elevation[right]])
+    tilts = np.array([rows.elevation[left], rows.elevation[right]])
+    tilt = np.abs(tilts).sum(axis=0) / np.maximum(1, (tilts != 0).sum(axis=0))
     return _Rows(
         np.where(absent, rows.value[right], value + share * np.nan_to_num(difference)),
         np.where(absent, rows.var[right], merged),
-        tilts.sum(axis=0) / np.maximum(1, (tilts > 0).sum(axis=0)),
+        np.copysign(tilt, tilts.sum(axis=0)),
+        rows.elevation_var[np.where(tilts[0] != 0, left, right)],
     )
 
 
 def _oriented(paths: Paths, radios: Radios, from_first: Mask) -> _Rows:
     value, var = corrected(paths, radios)
+    elevation_var = var[:, FIRST_ANGLE].copy()
     for columns in (value, var):
         columns[~from_first] = columns[~from_first][:, REVERSED]
-    return _Rows(value, var, paths.elevation)
+    return _Rows(value, var, np.where(from_first, 1, -1) * paths.elevation, elevation_var)
 
 
 def _on_one_clock(paths: Paths, rows: _Rows, end: Indices, unknown: Mask) -> Mask:
@@ -212,8 +218,30 @@ def _candidates(
     )
 
 
-def pair_up(paths: Paths, radios: Radios) -> Links:
-    """Merge what the two ends of each link measured. `radios` has an element for each id."""
+def _flattened(rows: _Rows, rise: Floats, rise_var: Floats, timed: Mask) -> tuple[Floats, Floats]:
+    """Return the paths' lengths in the plane, and their variances. Only `timed` ones can be so."""
+    length, var, level = rows.value[:, RANGE], rows.var[:, RANGE], rows.elevation == 0
+    length, var = by_elevation(length, var, rows.elevation * timed, rows.elevation_var)
+    length, var = in_the_plane(length, var, np.where(timed & level, rise, np.nan), rise_var)
+    return length, var + rise_var / 2 * ~timed  # as for a pseudorange that climbs at 45 degrees
+
+
+def _slant(rows: _Rows, rise: Floats, rise_var: Floats) -> Floats:
+    """Return `LinkPaths.slant`. Where the heights say which end is higher, no sign is needed."""
+    slant, tilt = np.full((len(rise), 2, 2), np.nan), rows.elevation
+    if len(at := np.flatnonzero((rise_var > 0) | (np.isfinite(rise) & (tilt != 0)))):
+        # No two spans with that variance together reach farther.
+        tilt = np.where(rise**2 > 6 * rise_var, np.copysign(tilt, rise), tilt)
+        slant[at, 0] = np.c_[rows.value[at, RANGE], rows.var[at, RANGE]]
+        slant[at, 1] = np.c_[np.where(tilt == 0, np.nan, tilt), rows.elevation_var][at]
+    return slant
+
+
+def pair_up(paths: Paths, radios: Radios, by_heights: bool = True) -> Links:
+    """Merge what the two ends of each link measured. `radios` has an element for each id.
+
+    Ranges are brought into the plane by their elevations, or else `by_heights`.
+    """
     count = len(paths.ids)
     order = np.array(sorted(range(count), key=paths.ids.__getitem__), np.int64)
     rank = np.argsort(order)
@@ -223,10 +251,7 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
     from_first = ends[0] < ends[1]
     rows, end = _oriented(paths, radios, from_first), 2 * link + from_first
     unknown_clock = radios.unknown_clock[first] | radios.unknown_clock[second]
-    tdoa, rise = (
-        radios.tdoa[first] | radios.tdoa[second],
-        radios.height[first] - radios.height[second],
-    )
+    tdoa, (rise, rise_var) = radios.tdoa[first] | radios.tdoa[second], radios.rises(first, second)
     dropped = np.zeros(len(paths), bool)
     if unknown_clock.any():
         dropped = _on_one_clock(paths, rows, end, (unknown_clock & ~tdoa)[link])
@@ -235,12 +260,9 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
     merged, link = _merged(rows, left, right), link[left]
     timed = ~unknown_clock[link]
     delay_var = radios.range_offset_sd[first] ** 2 + radios.range_offset_sd[second] ** 2
-    length, length_var = in_the_plane(
-        merged.value[:, RANGE],
-        merged.var[:, RANGE] + delay_var[link] * timed,
-        merged.elevation * timed,
-        merged.var[:, ANGLES].min(axis=1),
-        rise[link] * timed,
+    merged.var[:, RANGE] += delay_var[link] * timed
+    length, length_var = _flattened(
+        merged, rise[link] * by_heights, rise_var[link] * by_heights, timed
     )
     relative, received = _powers(paths, end, left, right)
     both_angles = np.isfinite(paths.aoa + paths.aod)
@@ -258,10 +280,11 @@ def pair_up(paths: Paths, radios: Radios) -> Links:
         second_row=right,
         chance=chance,
         two_ended=both_angles[left] | both_angles[right],
+        slant=_slant(merged, rise[link], rise_var[link]),
     )
     for angle, node in (("first_angle", first), ("second_angle", second)):
         found = _unfolded(found, angle, radios.heading[node], radios.linear_array[node])
     found = take(found, np.lexsort((found.first_angle, found.range, found.link)))
     axis = np.where(radios.linear_array, radios.heading + np.pi / 2, np.nan)[np.c_[first, second]]
     pseudo = tdoa & (radios.unknown_clock[first] != radios.unknown_clock[second])
-    return Links(first, second, found, unknown_clock, tdoa, pseudo, rise, axis)
+    return Links(first, second, found, unknown_clock, tdoa, pseudo, rise, rise_var, axis)

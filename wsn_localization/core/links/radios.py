@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,7 @@ from wsn_localization.core.model import (
     SYNCHRONIZED,
     TDOA,
     Floats,
+    Indices,
     Mask,
     NodeConfig,
     Noise,
@@ -30,7 +30,8 @@ class Radios:
     heading: Floats  # nominal
     clockwise: Mask
     linear_array: Mask
-    height: Floats  # NaN: not given
+    height: Floats  # nominal; NaN: not given
+    height_var: Floats
     range_sd: Floats
     angle_sd: Floats
     range_offset: Floats
@@ -46,7 +47,8 @@ class Radios:
             heading=np.array([c.heading for c in configs], float),
             clockwise=np.array([c.clockwise for c in configs], bool),
             linear_array=np.array([c.linear_array for c in configs], bool),
-            height=np.array([math.nan if c.height is None else c.height for c in configs], float),
+            height=np.array([c.nominal_height for c in configs], float),
+            height_var=np.array([c.height_var for c in configs], float),
             range_sd=np.array([n.range_sd for n in noises], float),
             angle_sd=np.array([n.angle_sd for n in noises], float),
             range_offset=np.array([c.range_offset for c in configs], float),
@@ -54,6 +56,15 @@ class Radios:
             unknown_clock=np.array([c.clock != SYNCHRONIZED for c in configs], bool),
             tdoa=np.array([c.clock == TDOA for c in configs], bool),
         )
+
+    def rises(self, first: Indices, second: Indices) -> tuple[Floats, Floats]:
+        """Return how much higher the second nodes are, or NaN, and the variances of that.
+
+        Beside a height that is estimated, one that is not given is 0.
+        """
+        var, level = self.height_var[first] + self.height_var[second], np.nan_to_num(self.height)
+        known = (var > 0) | np.isfinite(self.height[first] + self.height[second])
+        return np.where(known, level[second] - level[first], np.nan), var
 
 
 def finest_range_sd(length: Any) -> Any:

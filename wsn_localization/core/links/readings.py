@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wsn_localization.core.algebra import quadratic
+from wsn_localization.core.factors import elevation
 from wsn_localization.core.factors.ranging import in_the_plane
 from wsn_localization.core.factors.reading import Readings, joined
 from wsn_localization.core.limits import MIN_SD
@@ -48,6 +49,7 @@ class ReadingModel:
 
 READING = ReadingModel()
 _FIRST, _NO, _ZERO = np.zeros(1, np.int64), np.zeros(1, bool), np.zeros(1)
+_FLAT = np.full((1, 2, 2), np.nan)
 
 
 def first_path_links(paths: LinkPaths, links: int) -> Mask:
@@ -104,6 +106,13 @@ def read_paths(links: Links, partial: Mask, path_loss: PathLoss | None = None) -
     _, seen, which = np.unique(paths.first_row[index], return_index=True, return_inverse=True)
     group = (seen[which] - np.searchsorted(link, link)) * complete
     both, pseudo = [], links.pseudo[link] & np.isfinite(value[index, RANGE])
+    value, var, slant = value[index], var[index], measured.slant[index]
+    if (sloped := np.isfinite(slant[:, 0, 1])).any():
+        untimed = sloped & links.unknown_clock[link] & ~pseudo
+        slant[untimed, 0] = np.c_[value[:, RANGE], var[:, RANGE]][untimed]
+        at = np.isnan(value[:, RANGE]) & np.isfinite(slant[:, 1, 0]) & ~links.tdoa[link]
+        tilt, rises = slant[at, 1], (links.rise[link[at]], links.rise_var[link[at]])
+        value[at, RANGE], var[at, RANGE] = elevation.in_the_plane(tilt[:, 0], tilt[:, 1], *rises)
     for bounce, prior in ((False, direct), (True, (1 - direct) * complete)):
         found = Readings(
             link=link,
@@ -111,10 +120,11 @@ def read_paths(links: Links, partial: Mask, path_loss: PathLoss | None = None) -
             path=index,
             bounce=np.full(len(index), bounce),
             log_prior=np.log(prior * paths.chance[index] + 1e-300),
-            value=value[index],
-            var=var[index],
+            value=value,
+            var=var,
             pseudo=pseudo,
-            rise=np.nan_to_num(links.rise[link]) * pseudo,
+            rise=np.nan_to_num(links.rise[link]) * (pseudo | sloped),
+            slant=slant * np.nan if bounce else slant,
         )
         both.append(take(found, prior > 0))
     return joined(*both)
@@ -125,19 +135,17 @@ def read_range(path: Floats, ends: Sequence[NodeConfig], noise: Noise) -> Readin
 
     That is all that most robots measure, and arrays would take twenty times as long over it.
     """
-    length, aoa, aod, elevation, stated, *_ = path.tolist()
-    timed = all(end.clock == SYNCHRONIZED for end in ends)
-    if not (timed and math.isnan(aoa) and math.isnan(aod) and not elevation and length > 0):
+    length, aoa, aod, tilt, stated, *_ = path.tolist()
+    plain = all(end.clock == SYNCHRONIZED and not end.height_range for end in ends)
+    if not (plain and math.isnan(aoa) and math.isnan(aod) and not tilt and length > 0):
         return None
     length -= sum(end.range_offset for end in ends)
     sd = stated or max((end.noise or noise).range_sd for end in ends)
     var = max(sd, finest_range_sd(length), MIN_SD) ** 2 + sum(e.range_offset_sd**2 for e in ends)
     value, var = np.array([[length, math.nan, math.nan]]), np.array([[var, 1.0, 1.0]])
-    first, second = (math.nan if end.height is None else end.height for end in ends)
-    if abs(first - second) > 0:
-        slant = value[:, RANGE], var[:, RANGE], _ZERO, _ZERO, np.array([first - second])
-        value[:, RANGE], var[:, RANGE] = in_the_plane(*slant)
-    return Readings(_FIRST, _FIRST, _FIRST, _NO, _ZERO, value, var, _NO, _ZERO)
+    if abs(rise := ends[1].nominal_height - ends[0].nominal_height) > 0:
+        value[:, RANGE], var[:, RANGE] = in_the_plane(value[:, RANGE], var[:, RANGE], _ZERO + rise)
+    return Readings(_FIRST, _FIRST, _FIRST, _NO, _ZERO, value, var, _NO, _ZERO, _FLAT)
 
 
 def read_hypotheses(fits: LinkFits, wanted: Mask) -> Readings:

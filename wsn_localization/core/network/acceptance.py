@@ -27,7 +27,7 @@ def accept_partial(
     accepted: Mask, edges: Edges, poses: Floats, epoch: Indices | None = None
 ) -> None:
     """Correct `accepted` (paths,) for the partial links, by how they fit `poses` (nodes, size)."""
-    readings = edges.readings
+    readings = edges.readings_for(poses)
     if len(readings.link):
         fitting = fitting_readings(readings, edges.relative(poses)[edges.kinds[1]], epoch)
         accepted[readings.path] = False

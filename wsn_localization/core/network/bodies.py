@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.algebra import outer, transposed
-from wsn_localization.core.antennas import mounts, owners
+from wsn_localization.core.antennas import lift, mounts, owners
 from wsn_localization.core.model import Floats, Indices, Network
 from wsn_localization.core.results import ANCHOR, UNLOCALIZED, Estimates, Residuals, Solution
 from wsn_localization.core.search.modes import OPEN_HEADING_VAR
@@ -87,6 +87,10 @@ def body_estimates(radios: Estimates, network: Network) -> Estimates:
                 status[body] = radios.status[own[0]]
             if status[body] == ANCHOR and not config.anchor_sd:
                 pose[body, XY], covariance[body, XY, XY] = config.anchor, 0
+    heights = radios.heights.copy()
+    heights[:, 0] -= [lift(network.config(ids[b]), a) for b, a in zip(row, radios.ids, strict=True)]
+    # The antennas' errors are correlated, so a body has the height of the one that knows it best.
+    surest = np.lexsort((heights[:, 1], row))[np.sort(row).searchsorted(np.arange(len(ids)))]
     return Estimates(
         ids,
         tuple(status),
@@ -94,7 +98,7 @@ def body_estimates(radios: Estimates, network: Network) -> Estimates:
         pose[:, HEADING],
         covariance[:, XY, XY],
         covariance[:, HEADING, HEADING],
-    )
+    ).with_heights(heights[surest], [network.config(name) for name in ids])
 
 
 def _summed(residuals: Residuals, row: Indices) -> Residuals:

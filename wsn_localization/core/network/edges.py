@@ -14,8 +14,9 @@ from wsn_localization.core.links.hypotheses import LinkFits
 from wsn_localization.core.links.models import LinkModels
 from wsn_localization.core.model import Floats, Indices, Mask, take
 from wsn_localization.core.network.mixtures import LinkGaussians
-from wsn_localization.core.variables.body import POSITION, apart
+from wsn_localization.core.variables.body import POSITION, apart, has_height
 from wsn_localization.core.variables.frames import between
+from wsn_localization.core.variables.variable import Variable
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Edges:
     def select(self, index: Indices) -> Edges:
         """Keep some links, in rising order."""
         return replace(take(self, index), models=self.models.select(index))
+
+    def recast(self, variable: Variable) -> Edges:
+        """Return the links between bodies of another variable, which `draws` and `free` cover."""
+        size, models = variable.size, replace(self.models, fits=self.models.fits.recast(variable))
+        return replace(self, models=models, draws=self.draws[:, :size], free=self.free[:, :size])
 
     @property
     def ends(self) -> Indices:
@@ -51,6 +57,10 @@ class Edges:
     def readings(self) -> Readings:
         """Return the readings of the partial links, numbered among those."""
         return self.models.readings.of_links(self.kinds[1], len(self.first))
+
+    def readings_for(self, poses: Floats) -> Readings:
+        """Return those that suit some bodies (..., size): in space, if they have heights."""
+        return self.readings.in_space if has_height(poses) else self.readings
 
     def merge(self, fitted: LinkGaussians, partial: LinkGaussians) -> LinkGaussians:
         """Put the Gaussians of the two kinds of link in the order of the links."""

@@ -12,13 +12,14 @@ from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import acceptance, outcome, settling, status
 from wsn_localization.core.network.central import Central
 from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.heights import other_heights
 from wsn_localization.core.network.placement import Placement
 from wsn_localization.core.network.problem import Graph, Problem, fit_graph
 from wsn_localization.core.network.rounds import Rounds, relaxation
 from wsn_localization.core.network.system import Optimum
 from wsn_localization.core.search.ambiguity import Ambiguity
 from wsn_localization.core.search.wavefront import solved_places
-from wsn_localization.core.variables.body import XY
+from wsn_localization.core.variables.body import XY, has_height, recast
 
 Progress = Callable[[int, float], None]
 
@@ -84,10 +85,10 @@ class Log:
 
 
 def _by_rounds(graph: Graph, placement: Placement | None, log: Log) -> Rounds:
-    poses = np.zeros((len(graph.rank), graph.variable.size))
+    poses = np.zeros((len(graph.rank), graph.flat.variable.size))
     if placement and not log.full:
         before = None
-        for _ in placement.rounds(relaxation(graph)):
+        for _ in placement.rounds(relaxation(graph.flat)):
             poses = placement.poses.copy()
             log.add((poses - (poses if before is None else before))[:, XY])
             before = poses if poses.any() else None
@@ -95,7 +96,7 @@ def _by_rounds(graph: Graph, placement: Placement | None, log: Log) -> Rounds:
                 break
         else:
             placement.search()
-    solver = Rounds(graph, placement.poses if placement else poses)
+    solver = Rounds(graph, graph.raised(placement.poses if placement else poses))
     log.iterate(solver)
     if not log.full:
         solver.find_surfaces()
@@ -108,11 +109,11 @@ def solve_graph(graph: Graph, placement: Placement | None, searching: bool = Fal
     central = Central(graph)
     if placement is None:
         return central.solve(np.zeros((len(graph.rank), graph.variable.size)))
-    for _ in placement.rounds(central.relax):
+    for _ in placement.rounds((central if graph.flat is graph else Central(graph.flat)).relax):
         pass
     if searching:
         placement.search()
-    return central.solve(placement.poses)
+    return central.solve(graph.raised(placement.poses))
 
 
 def estimate(problem: Problem, log: Log | None = None, searching: bool = True) -> Run:
@@ -128,10 +129,14 @@ def estimate(problem: Problem, log: Log | None = None, searching: bool = True) -
         optimum, active, settled = solver.optimum(), solver.active, bool(solver.settled)
 
     pose, gaussians = optimum.pose, optimum.terms.gaussians
-    rivals = Ambiguity.none(len(pose))
+    rivals, covariance = Ambiguity.none(len(pose)), optimum.covariance
+    if has_height(pose):
+        covariance = covariance + other_heights(
+            graph.edges, pose, covariance, graph.priors.height_var
+        )
     if placement:
         information = graph.priors.of_poses(optimum.information)
-        solved = solved_places(pose, optimum.covariance, information)
+        solved = solved_places(recast(pose, placement.body), optimum.covariance, information)
         solved.position_var[~active] = np.inf
         rivals = placement.ambiguity(solved, information)
     assert gaussians is not None
@@ -139,9 +144,7 @@ def estimate(problem: Problem, log: Log | None = None, searching: bool = True) -
     accepted = acceptance.accepted_paths(problem.links.paths.link, graph.uses, judged, gaussians)
     acceptance.accept_partial(accepted, graph.edges, pose)
     reach = status.longest_links(graph.edges, pose)
-    found = status.marginals(
-        pose, optimum.covariance, problem.priors, graph.has_angles, reach, rivals
-    )
+    found = status.marginals(pose, covariance, problem.priors, graph.has_angles, reach, rivals)
     bounces = None
     if maps := optimum.maps:
         pose, cov = found.pose[maps.nodes], found.covariance[maps.nodes]

@@ -18,12 +18,14 @@ from wsn_localization.core.network.cross_validation import CheckStage, leave_one
 from wsn_localization.core.network.mixtures import MIXTURE, LinkGaussians
 from wsn_localization.core.solvers.dense import NormalEquations
 from wsn_localization.core.variables.body import (
+    HEIGHT,
     XY,
     X,
     Y,
     apart,
     conditioned,
     distance,
+    has_height,
     planar_trace,
     variable_of,
 )
@@ -103,8 +105,8 @@ def cross_validated_partial(
     """Judge each equation by what the other links say of it, as expectation propagation does.
 
     One that they confirm keeps its noise, and one that they contradict is dropped. One that they
-    cannot check is as wide as its outliers make it. `offset_cov` (links, 2, 2) is the covariance
-    of the offset between the ends, which tells how much of a ring's curve counts.
+    cannot check is as wide as its outliers make it. `offset_cov` (links, size, size) is
+    that of the offset between the ends, which tells how much of a ring's curve counts.
     """
     seen, link = check.seen, readings.link
     rows, length = _linearize(readings, seen)
@@ -113,7 +115,9 @@ def cross_validated_partial(
     jacobian = np.moveaxis(rows.jacobian[..., 0], 0, -1)  # (equations, readings, size)
     miss = rows.error + (jacobian * apart(others, seen)[link]).sum(axis=-1, keepdims=True)
     cavity = np.abs(quadratic(others_cov[link], jacobian))[..., None] + 1e-9 * rows.var
-    sideways = quadratic(offset_cov, np.c_[-seen[:, Y], seen[:, X]]) / length**4
+    sideways = quadratic(offset_cov[:, XY, XY], np.c_[-seen[:, Y], seen[:, X]]) / length**4
+    if has_height(seen):
+        sideways += offset_cov[:, HEIGHT, HEIGHT] * distance(seen) ** 2 / length**4
     right = rows.var.copy()
     right[RANGE] += 0.75 * (length * np.minimum(sideways, 0.25))[link, None] ** 2
 

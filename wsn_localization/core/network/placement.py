@@ -28,13 +28,13 @@ class Placement:
 
     def __init__(self, graph: Graph) -> None:
         """Set up. `poses` means nothing until `rounds` has ended."""
-        self._graph = graph
+        self._graph = graph = graph.flat
         self._around = Neighborhood(
             graph.edges.ends, graph.edges.models, graph.routes.listens, graph.rank, graph.priors
         )
         self.poses: Floats = np.zeros((len(graph.rank), graph.variable.size))
         self.searched: multistart.Searched | None = None
-        self._body = variable_of(anchor_places(graph.priors).pose)
+        self.body = variable_of(anchor_places(graph.priors).pose)
 
     def _spread(self, places: Places, solved: Places | None) -> Iterator[None]:
         """Run the wavefront in place, one level at a time."""
@@ -75,7 +75,7 @@ class Placement:
         """Look for better `poses` from other starts, and for their rivals."""
         self.searched = found = multistart.search(self._graph, self.poses)
         if found and found.pose is not self.poses:
-            poses, later = recast(found.pose, self._body), self._graph.routes.mobile_hops > 0
+            poses, later = recast(found.pose, self.body), self._graph.routes.mobile_hops > 0
             poses[later] = refinement.search_again(self._around, np.flatnonzero(later), poses, 0.0)
             self.poses = poses[:, : self.poses.shape[1]]
 

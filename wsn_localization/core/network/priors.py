@@ -14,9 +14,11 @@ from wsn_localization.core.network import stages
 from wsn_localization.core.search.wavefront import heeded
 from wsn_localization.core.variables.body import (
     HEADING,
+    HEIGHT,
     POSE,
     XY,
     has_heading,
+    has_height,
     recast,
     variable_of,
 )
@@ -54,9 +56,8 @@ def _variances(priors: Priors, variable: Variable) -> Floats:
     """Return the prior variances (nodes, size); infinite where there is no prior."""
     position = np.where(priors.anchors, priors.anchor_var, priors.start_var)
     heading = np.where(priors.loose_anchors, _LOOSE_ANCHOR_VAR, priors.heading_var)
-    return np.stack(
-        [position, position, heading, np.where(priors.tdoa, np.inf, 0)][: variable.size], axis=1
-    )
+    axes = [position, position, heading, np.where(priors.tdoa, np.inf, 0), priors.height_var]
+    return np.stack(axes[: variable.size], axis=1)
 
 
 def _terms(var: Floats, target: Floats) -> NodeTerms:
@@ -109,7 +110,11 @@ def terms_by_stage(
     if first <= stages.FINAL:
         terms = _node_terms(stages.FINAL, priors, own(), placed, floating)
         for stage in range(max(first, stages.START), stages.FINAL + 1):
-            yield stage, terms.first(stages.WIDTHS[stage])
+            nodes = terms.first(stages.WIDTHS[stage])
+            if stage == stages.START and has_height(placed):  # it only makes the heights known
+                nodes = NodeTerms(nodes.fixed.copy(), nodes.weight, nodes.target.copy())
+                nodes.fixed[:, HEIGHT], nodes.target[:, HEIGHT, 0] = True, placed[:, HEIGHT]
+            yield stage, nodes
 
 
 def local_solution(own: Floats, rhs: Floats, nodes: NodeTerms) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -25,8 +26,9 @@ from wsn_localization.core.model import (
     Paths,
 )
 from wsn_localization.core.network.edges import Edges
+from wsn_localization.core.network.heights import with_first_heights
 from wsn_localization.core.probes import draws, link_name
-from wsn_localization.core.variables.body import covering
+from wsn_localization.core.variables.body import HEIGHT, RAISED_POSE, covering
 from wsn_localization.core.variables.variable import Variable
 
 
@@ -70,6 +72,19 @@ class Graph:
     links: Links  # all of the problem's
     walls: bool
 
+    @cached_property
+    def flat(self) -> Graph:
+        """Return the graph without heights, in which the nodes are placed."""
+        if (variable := covering(self.priors.free[:, :HEIGHT])) is self.variable:
+            return self
+        return replace(self, edges=self.edges.recast(variable), variable=variable)
+
+    def raised(self, placed: Floats) -> Floats:
+        """Return the poses that the stages start from, given those of the `flat` graph."""
+        if self.flat is self:
+            return placed
+        return with_first_heights(self.edges, placed, self.priors.height_var, len(placed))
+
     @property
     def needs_placement(self) -> bool:
         """Say whether the links leave the solver without a start of their own."""
@@ -82,7 +97,7 @@ def prepare(paths: Paths, network: Network, walls: bool = False) -> Problem:
     A check or a calibration, which takes every bounce for a segment, does without `walls`.
     """
     if not any(config.is_source for config in network.nodes.values()):
-        raise InputError("no anchor: at least one node needs a position")
+        raise InputError("no anchor: at least one node needs a position, which `wsn survey` finds")
     ids = tuple(dict.fromkeys((*network.nodes, *paths.ids)))
     place = {name: index for index, name in enumerate(ids)}
     index = np.array([place[name] for name in paths.ids], np.int64)
@@ -137,9 +152,11 @@ def fit_graph(problem: Problem) -> Graph:
     ends = np.stack([links.first, links.second], axis=1)
     has_angles = np.bincount(ends[measured_angles(links)], minlength=count) > 0
     priors = problem.priors.facing(has_angles)
-    variable = covering(priors.free)
+    variable = covering(priors.free[:, :HEIGHT])
     turn_var = priors.heading_var[ends].sum(axis=1)
     models, uses = model_links(links, turn_var, variable, problem.path_loss)
+    if models.readings.any_sloped:
+        variable, models = RAISED_POSE, replace(models, fits=models.fits.recast(RAISED_POSE))
     index = np.flatnonzero(models.usable)
     routes = find_routes(problem.configs, links.first[index], links.second[index])
     heard = routes.listens.any(axis=0)

@@ -19,7 +19,14 @@ from wsn_localization.core.network.terms import LinkTerms, by_kind, linearized
 from wsn_localization.core.search.modes import find_modes
 from wsn_localization.core.search.neighborhood import Neighborhood, Places
 from wsn_localization.core.search.wavefront import heeded
-from wsn_localization.core.variables.body import HEADING, XY, has_heading, recast, variable_of
+from wsn_localization.core.variables.body import (
+    HEADING,
+    HEIGHT,
+    XY,
+    has_heading,
+    recast,
+    variable_of,
+)
 
 # A step of the whole network, or the slack (a share of the links' length) of a fresh search.
 SCHEDULE: tuple[TrustRegion | float, ...] = (
@@ -57,7 +64,7 @@ def step_priors(priors: Priors, poses: Floats) -> NodeTerms:
 def search_again(around: Neighborhood, nodes: Indices, poses: Floats, slack: float) -> Floats:
     """Return the best poses of `nodes`, given their neighbors' `poses` (all nodes, 3)."""
     result, priors, count = poses[nodes], around.priors, len(poses)
-    free = ~priors.anchors[nodes] | priors.free[nodes, XY.stop :].any(axis=1)
+    free = ~priors.anchors[nodes] | priors.free[nodes, XY.stop : HEIGHT].any(axis=1)
     wanted = np.flatnonzero(free & (around.has_partial_link(nodes) | priors.loose_anchors[nodes]))
     places = Places.at(poses, np.zeros(count), np.full(count, slack**2), np.zeros(count))
     queries, asked = around.queries(nodes[wanted], np.ones(len(wanted)), places, result[wanted])

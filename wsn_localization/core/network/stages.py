@@ -23,7 +23,7 @@ from wsn_localization.core.probes import PROBES
 from wsn_localization.core.variables.body import HEADING, ORIENTATION, X, Y, has_heading
 from wsn_localization.core.variables.variable import Variable
 
-LAYOUT = 4  # goes into every belief; changes whenever this file or the weights do
+LAYOUT = 5  # goes into every belief; changes whenever this file or the weights do
 START = 3  # the first pose stage; the heading stages come before it
 CHECK = START + 4  # its probes tell how far the other links confirm each one
 FINAL = CHECK + 1

@@ -15,10 +15,12 @@ from wsn_localization.core.search.rivals import CONTEST, in_words
 from wsn_localization.core.variables.body import (
     ANY_ANGLE_VAR,
     HEADING,
+    HEIGHT,
     XY,
     X,
     distance,
     has_heading,
+    has_height,
     planar_trace,
     recast,
     recast_matrix,
@@ -68,6 +70,7 @@ class Marginals:
     covariance: Floats
     reasons: dict[int, str]  # for each node that is unlocalized
     solved: Floats  # the poses that fit best, with no shift toward a rival and known flaws undone
+    heights: Floats  # (nodes, 2): the correction to the nominal one, and its variance
 
 
 def longest_links(edges: Edges, poses: Floats) -> Floats:
@@ -150,4 +153,9 @@ def marginals(
     lost = np.flatnonzero(np.any(list(causes.values()), axis=0) & ~priors.anchors).tolist()
     reasons = {i: next(text for text, applies in causes.items() if applies[i]) for i in lost}
     reasons |= {i: TWO_PLACES.format(in_words(places[i])) for i in lost if reasons[i] == TWO_PLACES}
-    return Marginals(pose=full, covariance=full_cov, reasons=reasons, solved=solved)
+    heights = np.c_[np.zeros(len(pose)), priors.height_var]
+    if has_height(pose):
+        heights = np.c_[pose[:, HEIGHT], cov[:, HEIGHT, HEIGHT]]
+    return Marginals(
+        pose=full, covariance=full_cov, reasons=reasons, solved=solved, heights=heights
+    )

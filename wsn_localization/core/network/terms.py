@@ -27,8 +27,9 @@ from wsn_localization.core.network.robust import (
 from wsn_localization.core.probes import scatter
 from wsn_localization.core.variables.body import (
     HEADING,
-    XY,
+    HEIGHT,
     has_heading,
+    has_height,
     recast,
 )
 from wsn_localization.core.variables.frames import rotation
@@ -169,22 +170,25 @@ def _checked(edges: Edges, state: Floats, before: LinkTerms) -> LinkGaussians:
     return by_kind(
         edges,
         lambda index: cross_validated_gaussians(edges.fits, check(index)),
-        lambda index: cross_validated_partial(edges.readings, check(index), covs[2][index, XY, XY]),
+        lambda index: cross_validated_partial(
+            edges.readings_for(poses), check(index), covs[2][index]
+        ),
     )
 
 
 def _gaussians(stage: int, edges: Edges, state: Floats, placed: Floats) -> LinkGaussians:
     seen = edges.relative(stages.pose(state, stage - 1) if stage > stages.START else placed)
     step = PARTIAL.region(min(stage, stages.CHECK) - stages.START)
+    readings = edges.readings_for(seen)
+    if stage == stages.START and has_height(seen):  # only its own node knows a height so far
+        readings, seen[:, HEIGHT] = edges.readings, 0
 
     def fitted(index: Indices) -> LinkGaussians:
         if stage == stages.START:
             return placed_gaussians(edges.fits, _turn(edges, state, stage - 1), seen[index])
         return robust_gaussians(edges.fits, seen if len(index) == len(seen) else seen[index])
 
-    return by_kind(
-        edges, fitted, lambda index: partial_gaussians(edges.readings, seen[index], step)
-    )
+    return by_kind(edges, fitted, lambda index: partial_gaussians(readings, seen[index], step))
 
 
 def link_terms(

@@ -74,15 +74,14 @@ def anchor_places(priors: Priors) -> Places:
 
 
 def solved_places(pose: Floats, cov: Floats, information: Floats) -> Places:
-    """Return the solver's poses (nodes, size), each as sure as its own links make it.
+    """Return the solver's poses, with headings and no heights, as sure as their links make them.
 
     What the neighbors share of their errors, which `cov` includes, moves no rival.
     """
-    variable = variable_of(pose) if has_heading(pose) else POSE
-    full = variable.plus(recast(pose, variable), ZERO)
+    full = variable_of(pose).plus(pose, ZERO)
     information = information + 1e-12 * np.eye(information.shape[1])  # a node may listen to no link
     heading_var: Floats = np.zeros(len(pose))
-    if has_heading(pose):
+    if has_heading(cov):
         var = cov[:, HEADING, HEADING]
         own_var = np.minimum(var, 1 / information[:, HEADING, HEADING])
         heading_var = np.where(var > OPEN_HEADING_VAR, np.inf, own_var)

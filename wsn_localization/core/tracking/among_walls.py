@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.factors.motion import COASTING
-from wsn_localization.core.factors.reading import Readings
+from wsn_localization.core.factors.reading import ELEVATION, Readings
 from wsn_localization.core.model import Floats, take
 from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.tracking import reflections
@@ -71,7 +71,10 @@ def _updated(state: State, heard: Heard, matches: Matches, stated: Floats) -> St
     keys = [(observation.link, *route) for route in numbers.tolist()]
     last = [around.errors.get(key, (-math.inf, np.zeros(3))) for key in keys]
     fading = state.fading - np.array([faded for faded, _ in last])[:, None]
-    var = stated * ERRORS.shares(np.array(state.scatter) * (not observation.repeated), fading)[0]
+    var = (
+        stated
+        * ERRORS.shares(np.array(state.scatter[:ELEVATION]) * (not observation.repeated), fading)[0]
+    )
     slots = [state.biases[key].place for key in neighbor_keys(heard)]
     bank, error, left = reflections.updated(state.bank, known, matches, var, neighbor, slots)
 
@@ -80,9 +83,12 @@ def _updated(state: State, heard: Heard, matches: Matches, stated: Floats) -> St
         (faded, old), new = last[index], error[index] / np.sqrt(stated[index])
         errors.pop(keys[index], None)
         errors[keys[index]] = state.fading, new
-        scatter = tuple(
-            learned_scatter(share, Bias(0, faded, old[e]), state.fading, new[e], left[index, e])
-            for e, share in enumerate(scatter)
+        scatter = (
+            tuple(
+                learned_scatter(share, Bias(0, faded, old[e]), state.fading, new[e], left[index, e])
+                for e, share in enumerate(scatter[:ELEVATION])
+            )
+            + scatter[ELEVATION:]
         )
     known, latest = (
         known.after(take(matches, best), state.time),

@@ -1,7 +1,7 @@
 """A bank of Kalman filters, one for each hypothesis. No function changes the bank that it gets.
 
-A state is the `MOVING_POSE` of the point amid the antennas, and then the biases of the links, each
-in its own standard deviations. Among those are the corrections of known surfaces.
+A state is the `MOVING_POSE` of the point amid the antennas, its `VERTICAL`, and then the biases of
+the links, each in its own standard deviations. Among those are the corrections of known surfaces.
 """
 
 from __future__ import annotations
@@ -12,17 +12,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wsn_localization.core.algebra import inverse, normalized, outer, quadratic, transposed
-from wsn_localization.core.factors import drift, motion
+from wsn_localization.core.factors import climb, drift, motion
 from wsn_localization.core.factors.motion import COASTING, Increment
 from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.tracking.reckoning import INSTANT
 from wsn_localization.core.tracking.settings import RIVALS, SLIP
 from wsn_localization.core.variables.body import (
+    CLOCK,
     HEADING,
     MOVING_POSE,
     POSE,
     POSITION,
+    RAISED_POSE,
+    VERTICAL,
     VXY,
     XY,
     XYH,
@@ -33,7 +36,8 @@ from wsn_localization.core.variables.body import (
 )
 from wsn_localization.core.variables.frames import mounted
 
-BIASES = MOVING_POSE.size  # where they begin in a state
+UPWARD = (MOVING_POSE + VERTICAL).span(VERTICAL)  # all zero, unless the height is estimated
+Z, BIASES = UPWARD.start, UPWARD.stop  # where the height is in a state, and where those begin
 # A hypothesis may doubt the wheels, the heading that was given, and the place of the start.
 WHEELS, GIVEN_HEADING, GIVEN_PLACE = 1, 2, 4
 
@@ -55,7 +59,22 @@ class Bank(NamedTuple):
         common, doubts = np.zeros((count, POSE.size, POSE.size)), np.zeros(count, int)
         bank = cls(pose, covariance, common, log_weight, np.zeros(count), doubts).resized(BIASES)
         bank.covariance[:, VXY, VXY] *= COASTING.speed_sd**2
+        bank.covariance[:, UPWARD, UPWARD] = 0
         return bank
+
+    def at_any_height(self, height_var: float) -> Bank:
+        """Let such hypotheses be anywhere in a span of this variance."""
+        if not height_var:
+            return self
+        covariance = self.covariance.copy()
+        covariance[:, UPWARD, UPWARD] = np.diag(climb.settled_var(height_var))
+        return self._replace(covariance=covariance)
+
+    @property
+    def raised(self) -> tuple[Floats, Floats]:
+        """Return the means and covariances of the `RAISED_POSE`s, whose clocks are zero."""
+        axes, kept = np.r_[XYH, Z, Z], np.arange(RAISED_POSE.size) != CLOCK
+        return self.mean[:, axes] * kept, self.covariance[:, axes][..., axes] * outer(kept)
 
     @property
     def slipping(self) -> Mask:
@@ -115,19 +134,30 @@ def _bend(length: Any, heading_var: Any) -> Any:
     return (length * heading_var / 2) ** 2
 
 
-def moved(bank: Bank, step: Increment, span: float, fading: Floats | float, arm: complex) -> Bank:
+def moved(
+    bank: Bank,
+    step: Increment,
+    span: float,
+    fading: Floats | float,
+    arm: complex,
+    height_var: float,
+) -> Bank:
     """Predict the states after a `step` of `span` seconds. `fading` may differ among the biases."""
     (count, size), coasts = bank.mean.shape, (step.blind > span / 2) | (span <= INSTANT)
     bend = _bend(abs(step.shift), min(bank.covariance.item(0, HEADING, HEADING), 1))
     step = Increment(*step[:2], step.shift_var + bend, *step[3:])
-    mean, jacobian, mixing, var = motion.predict(bank.mean[:, :BIASES], step, coasts, arm)
+    mean, jacobian, mixing, var = motion.predict(bank.mean[:, :Z], step, coasts, arm)
     noise = mixing * var[:, None] @ transposed(mixing)
-    if size > BIASES:
+    if size > Z:
         (kept, added), body = drift.predict(fading), (mean, jacobian, noise)
         mean, diagonals = bank.mean * kept, np.zeros((2, count, size * size))
         diagonals[0, :, :: size + 1], diagonals[1, :, :: size + 1] = kept, added
         jacobian, noise = diagonals.reshape(2, count, size, size)
-        mean[:, :BIASES], jacobian[:, :BIASES, :BIASES], noise[:, :BIASES, :BIASES] = body
+        mean[:, :Z], jacobian[:, :Z, :Z], noise[:, :Z, :Z] = body
+        noise[:, UPWARD, UPWARD] = 0
+        if height_var:
+            onward, noise[:, UPWARD, UPWARD] = climb.predict(span, height_var)
+            mean[:, UPWARD], jacobian[:, UPWARD, UPWARD] = bank.mean[:, UPWARD] @ onward.T, onward
     covariance = jacobian @ bank.covariance @ transposed(jacobian) + noise
     return Bank(mean, covariance, jacobian @ bank.common, *bank[3:])
 
@@ -149,7 +179,10 @@ def pruned(bank: Bank) -> Bank:
     offset = apart(pose, pose[:, None])
     # One that is all but ruled out adds nothing where a better one's tail outweighs it.
     behind = log_weight[order, None] - log_weight[order] + RIVALS.log_carried
-    alike = ((offset @ information) * offset).sum(axis=-1) < RIVALS.alike + 2 * behind.clip(0)
+    squared = ((offset @ information) * offset).sum(axis=-1)
+    if (height_var := bank.covariance[order, Z, Z, None]).any():
+        squared += (bank.mean[order, Z] - bank.mean[order, Z, None]) ** 2 / height_var
+    alike = squared < RIVALS.alike + 2 * behind.clip(0)
     # One that slips, or has no heading, may be at the same pose and yet say something else.
     kind = bank.slipping + 2 * (bank.covariance[:, HEADING, HEADING] > RIVALS.heading_limit**2)
     alike &= kind[order] == kind[order, None]

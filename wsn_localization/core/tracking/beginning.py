@@ -51,6 +51,7 @@ def at_origin(reckoning: Reckoning) -> State:
     pose = np.c_[np.tile(origin.place or (0.0, 0.0), (len(headings), 1)), headings]
     covariance = np.diag(POSE.filled(origin.var if origin.place else _ANYWHERE, var))
     bank = Bank.of_poses(pose, np.tile(covariance, (len(pose), 1, 1)), np.zeros(len(pose)))
+    bank = bank.at_any_height(reckoning.config.height_var)
     bank = bank._replace(born=bank.born + origin.time).mounted(reckoning.centre)
     faced = given is not None and origin.firm
     state = State(time=origin.time, bank=bank, decided=origin.place is not None, faced=faced)

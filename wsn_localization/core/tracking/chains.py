@@ -10,11 +10,13 @@ from itertools import pairwise
 import numpy as np
 
 from wsn_localization.core.algebra import outer
-from wsn_localization.core.factors import motion, prior
+from wsn_localization.core.factors import climb, motion, prior
+from wsn_localization.core.factors.factor import ZERO
 from wsn_localization.core.factors.motion import COASTING, ODOMETRY, Increment
 from wsn_localization.core.model import Floats, Indices, Mask
 from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.solvers.sparse import Rows
+from wsn_localization.core.tracking.bank import UPWARD, Z
 from wsn_localization.core.tracking.biases import Biases
 from wsn_localization.core.tracking.hindsight import Hypotheses
 from wsn_localization.core.tracking.log import Mover
@@ -23,13 +25,16 @@ from wsn_localization.core.tracking.settings import RECKONING, SLIP, SMOOTHER
 from wsn_localization.core.tracking.slip import own_velocity
 from wsn_localization.core.tracking.start import Filtered, carried, interpolated, nearest
 from wsn_localization.core.variables.body import (
+    ALTITUDE,
     ANY_ANGLE_VAR,
     HEADING,
+    HEIGHT,
     MOVING_POSE,
     ODO,
     ODOMETRY_ERROR,
     ORIENTATION,
     POSITION,
+    VERTICAL,
     VXY,
     XY,
     XYH,
@@ -88,6 +93,11 @@ class Chain:
         return cls(reckoning, times, found)
 
     @property
+    def height_var(self) -> float:
+        """Return that of the node's span."""
+        return self.reckoning.config.height_var
+
+    @property
     def reckoned(self) -> Floats:
         """Return the poses (times, 3) that the steps alone lead to."""
         heading = np.r_[0, np.cumsum(self.steps.turn)]
@@ -118,9 +128,13 @@ class Chain:
     def rows(self, pose: Floats, columns: Indices, broken: Mask) -> list[Rows]:
         """Return the motion's equations. In a `broken` step, the node may have been carried off.
 
-        `columns` (times, size) are the unknowns: the change of a pose, and the velocity and
-        the odometry's errors themselves.
+        `columns` (times, size) are the unknowns, as in a bank: the change of a pose or a height,
+        and the velocities and the odometry's errors themselves.
         """
+        vertical = (
+            self._vertical_rows(pose[:, HEIGHT], columns[:, UPWARD]) if self.height_var else []
+        )
+        pose, columns = pose[:, XYH], columns[:, :Z]
         body = recast(pose, MOVING_POSE)
         moves = motion.linearize(body[:-1], body[1:], self.steps, self.reckoning.centre)
         cauchy = 1 + broken * (moves.error**2 / moves.var).sum(axis=0)
@@ -128,8 +142,23 @@ class Chain:
             Rows.of(moves, np.c_[columns[:-1], columns[1:]], 1 / cauchy),
             Rows.of(prior.linearize(MOVING_POSE, body[0], body[0], _FIRST_VAR), columns[0]),
             *self._given_rows(pose, columns[:, XYH]),
+            *vertical,
         ]
         return rows + [self.errors.rows(columns[0, ODO.start])] * bool(self.reckoning.times)
+
+    def _vertical_rows(self, height: Floats, columns: Indices) -> list[Rows]:
+        """Return the equations of the climb, and those that hold the heights in their span."""
+        var, body = self.height_var, np.c_[height, np.zeros(len(height))]
+        steps = climb.linearize(body[:-1], body[1:], np.diff(self.times), var)
+        inside = np.clip(height, -((3 * var) ** 0.5), (3 * var) ** 0.5)
+        bounds = prior.linearize(
+            ALTITUDE, body[:, :1], inside[:, None], np.array(SMOOTHER.bound**2)
+        )
+        return [
+            Rows.of(steps, np.c_[columns[:-1], columns[1:]]),
+            Rows.of(prior.linearize(VERTICAL, body[0], ZERO, climb.settled_var(var)), columns[0]),
+            Rows.of(bounds, columns[:, None, :1], (inside != height)[:, None]),
+        ]
 
     def _given_rows(self, pose: Floats, columns: Indices) -> Iterator[Rows]:
         """Yield what is known beforehand of the base, unless the guess at it contradicts that."""

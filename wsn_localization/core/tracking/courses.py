@@ -7,21 +7,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wsn_localization.core.algebra import transposed
+from wsn_localization.core.algebra import outer, transposed
 from wsn_localization.core.factors.prior import squared_offset
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.search.contest import Answers
 from wsn_localization.core.solvers.orderings import sweep
 from wsn_localization.core.solvers.sparse import LeastSquares, Rows
+from wsn_localization.core.tracking.bank import BIASES, UPWARD, Z
 from wsn_localization.core.tracking.chains import Chain
 from wsn_localization.core.tracking.link_rows import LinkRows
 from wsn_localization.core.tracking.settings import SMOOTHER
 from wsn_localization.core.tracking.surfaces import Known
 from wsn_localization.core.variables.body import (
-    MOVING_POSE,
+    HEIGHT,
     ODO,
     POSE,
     VELOCITY,
+    VERTICAL,
     VXY,
     XY,
     XYH,
@@ -50,10 +52,15 @@ class Courses:
         self.splits = np.cumsum([len(chain.times) for chain in chains])[:-1]
         coasts, poses = np.concatenate([chain.has_velocity for chain in chains]), len(times)
         self.coasts = coasts  # the poses beside a step that odometry does not cover
-        self._columns = columns = np.full((poses, MOVING_POSE.size), -1)
+        self._columns = columns = np.full((poses, BIASES), -1)
         columns[:, XYH] = np.arange(poses * POSE.size).reshape(poses, -1)
         speeds = np.arange(VELOCITY.size * coasts.sum()).reshape(-1, VELOCITY.size)
         columns[coasts, VXY] = poses * POSE.size + speeds
+        lifts = np.concatenate([np.full(len(c.times), c.height_var > 0) for c in chains])
+        upward = np.arange(VERTICAL.size * lifts.sum()).reshape(-1, VERTICAL.size)
+        columns[lifts, UPWARD] = columns.max() + 1 + upward
+        # The unknowns of the axes of a pose, which has a height if the links call for one.
+        self._body = np.c_[columns[:, XYH], np.full(poses, -1), columns[:, Z]][:, : links.body.size]
         self._first_error = columns.max() + 1
         for chain, own in zip(chains, np.split(columns, self.splits), strict=True):
             if chain.reckoning.times:
@@ -70,7 +77,7 @@ class Courses:
 
     def _rows(self, pose: Floats, slack: float) -> tuple[list[Rows], Floats]:
         columns = self._columns
-        rows, common = self._links.rows(pose, self._times, columns[:, XYH], self._first_bias, slack)
+        rows, common = self._links.rows(pose, self._times, self._body, self._first_bias, slack)
         parts = np.split(pose, self.splits), np.split(columns, self.splits), self._broken
         for chain, *own in zip(self._chains, *parts, strict=True):
             rows += chain.rows(*own)
@@ -92,27 +99,31 @@ class Courses:
         weighed: bool = False,
     ) -> Smoothed:
         """Take robust Gauss-Newton steps from poses that may be `slack` off."""
-        pose, columns, reflections = pose.copy(), self._columns[:, XYH], self._links.reflections
+        pose, columns, reflections = pose.copy(), self._body, self._links.reflections
         for done in range(SMOOTHER.steps):
             problem = rows = None  # or two factorizations would be in memory at once
             rows, common = self._rows(pose, slack * (done == 0))
             problem = LeastSquares(rows, np.full(len(self._variable), _OPEN_VAR))
             whole = problem.step()
-            pose += (step := whole[columns])
+            pose += (step := whole[columns] * (columns >= 0))
             reflections.move(whole)
             if progress:
                 progress(0.5 + done / SMOOTHER.steps / 2)
-            if done and np.mean(distance(step) ** 2) < SMOOTHER.settled**2:
+            if (
+                done
+                and np.mean(distance(step) ** 2 + step[:, HEIGHT:].sum(1) ** 2)
+                < SMOOTHER.settled**2
+            ):
                 break
         assert problem is not None
         error = np.zeros((len(problem.error), POSE.size))
         error[: len(common)] = common
         shared = problem.step(error)[columns]
-        covariance = problem.marginals(columns, lambda *_: sweep(self._last_used, self._variable))
+        wanted = np.where(columns < 0, columns[:, :1], columns)
+        covariance = problem.marginals(wanted, lambda *_: sweep(self._last_used, self._variable))
+        covariance = (covariance + shared @ transposed(shared)) * outer(columns >= 0)
         evidence = self._evidence(pose, problem, whole) if weighed else None
-        return Smoothed(
-            pose, covariance + shared @ transposed(shared), reflections.surfaces, evidence
-        )
+        return Smoothed(pose, covariance, reflections.surfaces, evidence)
 
     def answer(self, pose: Floats) -> Smoothed:
         """Return all that is known of a peak that has been `climbed` to."""

@@ -23,7 +23,6 @@ from wsn_localization.core.tracking.state import (
     with_room,
 )
 from wsn_localization.core.tracking.update import ClockSlot, ErrorSlots, updated
-from wsn_localization.core.variables.body import XY
 
 _CLOCK = "clock"  # the key of a TDoA node's, which has a place among the biases
 _UNKNOWN_CLOCK_VAR = 1e8  # m^2
@@ -39,6 +38,7 @@ def _applied(state: State, heard: Heard, sets_clock: bool) -> State:
         state, readings, reflected = by_surfaces(state, heard, novelty)
         if not (reflected or len(readings.link)):
             return state
+    readings = readings.in_space if readings.any_sloped else readings
     bank, known, of_neighbor = state.bank, dict(state.biases), neighbor_keys(heard)
     assert bank is not None
     independent = not (neighbor.config.mobile or observation.repeated)
@@ -59,7 +59,7 @@ def _applied(state: State, heard: Heard, sets_clock: bool) -> State:
                 of_neighbor=[known[key].place for key in of_neighbor],
             )
         clock = ClockSlot(known[_CLOCK].place, sets_clock) if timing else None
-        shares = [0.0] * 3 if observation.repeated else scatter
+        shares = [0.0] * len(scatter) if observation.repeated else scatter
         bank, fitted, errors = updated(bank, path, neighbor, biases, shares, novelty, clock)
         fit = max(fit, fitted)
         for equation, (error, left) in errors.items() if independent else ():
@@ -91,7 +91,7 @@ def _with_new_clock(state: State, timed: list[Heard]) -> tuple[State, Heard]:
     bank = with_room(state.bank, known, [_CLOCK]).renewed([slot := known[_CLOCK].place])
     bank.covariance[:, slot, slot] = _UNKNOWN_CLOCK_VAR
     first = stacked([take(heard.readings, slice(1)) for heard in timed])
-    seen = bank.mean[None, :, XY] - np.array([heard.neighbor.mean[XY] for heard in timed])[:, None]
+    seen = bank.raised[0] - np.array([heard.neighbor.raised[0] for heard in timed])[:, None]
     error = ranging.linearize(first.value[:, RANGE, None], ZERO, seen, first.rise[:, None]).error
     median = int(np.argsort(error[:, 0])[len(timed) // 2])
     bank.mean[:, slot] = error[median]

@@ -10,16 +10,17 @@ import numpy as np
 
 from wsn_localization.core.model import Floats
 from wsn_localization.core.network.status import TOO_UNCERTAIN
-from wsn_localization.core.results import LOCALIZED, UNLOCALIZED
+from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Height
 from wsn_localization.core.search.rivals import in_words
-from wsn_localization.core.tracking.bank import BIASES, WHEELS, Bank, summarize, two_places
+from wsn_localization.core.tracking.bank import BIASES, WHEELS, Bank, Z, summarize, two_places
 from wsn_localization.core.tracking.beginning import at_origin
 from wsn_localization.core.tracking.filter import Filter
+from wsn_localization.core.tracking.level import with_image
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RECKONING, RIVALS, SLIP
 from wsn_localization.core.tracking.state import State
-from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, VXY
+from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, VXY, XY
 from wsn_localization.core.variables.frames import mounted_belief
 
 NO_NEIGHBOR = "it has no usable measurement of a localized neighbor"
@@ -47,6 +48,7 @@ class TrackEstimate:
     misfit: float = 0.0  # the share of the last few measurements that were rejected
     slipping: bool = False  # its odometry is distrusted
     born: float = math.nan  # the time of the search that found it
+    height: Height | None = None  # if it is estimated
 
     @property
     def status(self) -> str:
@@ -98,7 +100,9 @@ def estimate(model: Filter, state: State, time: float) -> TrackEstimate:
         return _unlocalized(state, time, undecided(two_places(state.bank)))
     mean, covariance, common, *rest = state.bank
     bank: Bank | None
-    bank = Bank(mean[:, :BIASES], covariance[:, :BIASES, :BIASES], common[:, :BIASES], *rest)
+    config, height = reckoning.config, None
+    size = BIASES if config.height_range else Z
+    bank = Bank(mean[:, :size], covariance[:, :size, :size], common[:, :size], *rest)
     if len(mean) > 1:  # a slip that is all but ruled out would only cost time
         likely = bank.log_weight > bank.log_weight.max() + 2 * SLIP.log_odds
         bank = bank.pick(np.flatnonzero(likely | ~bank.slipping))
@@ -118,14 +122,17 @@ def estimate(model: Filter, state: State, time: float) -> TrackEstimate:
     if not known:
         covariance[HEADING] = covariance[:, HEADING] = 0
         covariance[HEADING, HEADING] = ANY_ANGLE_VAR
+    if config.height_range:
+        height, covariance[XY, XY] = with_image(bank, state, config, covariance[XY, XY])
     velocity = _velocity(reckoning, bank, heading, time)
     return TrackEstimate(
         time,
         *mounted_belief(pose, covariance, -reckoning.centre),
-        belief=NeighborBelief(pose, covariance, reckoning.config, time, velocity),
+        belief=NeighborBelief(pose, covariance, config, time, velocity, height),
         heading_known=known,
         coasting=coasting,
         misfit=state.misfit,
         slipping=bool(bank.doubts[0] & WHEELS),
         born=bank.born[0],
+        height=height,
     )

@@ -27,6 +27,7 @@ from wsn_localization.core.tracking.beginning import (
 )
 from wsn_localization.core.tracking.crossing import with_crossing
 from wsn_localization.core.tracking.epoch import applied
+from wsn_localization.core.tracking.level import within_span
 from wsn_localization.core.tracking.observations import (
     Heard,
     tells_alone,
@@ -58,6 +59,10 @@ class Filter:
         return arms(self.reckoning.config)
 
     @cached_property
+    def _height_var(self) -> float:
+        return self.reckoning.config.height_var
+
+    @cached_property
     def _searcher(self) -> Searcher:
         return Searcher(self.network, self.reckoning, self.limits.patience)
 
@@ -80,7 +85,9 @@ class Filter:
             if step.blind:
                 fading += step.blind * math.hypot(*bank.mean[0, VXY]) / ERRORS.bias_length
             bank, step = as_believed(bank, step, until - now)
-            bank = moved(bank, step, until - now, fading * rates, reckoning.centre)
+            bank = moved(
+                bank, step, until - now, fading * rates, reckoning.centre, self._height_var
+            )
             now, faded = until, faded + fading
         state = state._replace(time=time, bank=bank, fading=faded)
         return with_imu(state, reckoning) if reckoning.imu_times else state
@@ -140,6 +147,8 @@ class Filter:
         after = after._replace(bank=pruned(after.bank))
         if not self.reckoning.times:
             after = with_crossing(after, epoch)
+        if self._height_var:
+            after = within_span(after, epoch, self.reckoning.config)
         assert after.bank is not None
         count, limit = len(after.bank.born), RIVALS.overruled if after.decided else RIVALS.undecided
         rivals = normalized(after.bank.log_weight) @ elsewhere(after.bank) if count > 1 else 0

@@ -12,11 +12,11 @@ from wsn_localization.core.factors import motion
 from wsn_localization.core.factors.motion import COASTING
 from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.search.rivals import CONTEST, Rivals
-from wsn_localization.core.tracking.bank import Bank
+from wsn_localization.core.tracking.bank import BIASES, Bank
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RIVALS
 from wsn_localization.core.tracking.slip import own_velocity
-from wsn_localization.core.variables.body import HEADING, POSITION, VXY, XY
+from wsn_localization.core.variables.body import HEADING, POSITION, XY
 from wsn_localization.core.variables.frames import as_complex
 
 _UNRELATED = -40.0  # the log density of a step from anywhere, as to what a new search has found
@@ -26,7 +26,7 @@ class Hypotheses(NamedTuple):
     """Those of a bank at one time, without the biases. The first is the one to follow."""
 
     time: float
-    body: Floats  # (hypotheses, 5)
+    body: Floats  # (hypotheses, BIASES)
     covariance: Floats  # of the pose
     share: Floats
     born: Floats
@@ -35,7 +35,7 @@ class Hypotheses(NamedTuple):
     @classmethod
     def of(cls, time: float, bank: Bank) -> Hypotheses:
         """Keep what hindsight needs."""
-        body = bank.mean[:, : VXY.stop].copy()
+        body = bank.mean[:, :BIASES].copy()
         return cls(
             time, body, bank.pose_covariance, normalized(bank.log_weight), bank.born, bank.slipping
         )

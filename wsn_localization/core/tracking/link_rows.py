@@ -12,13 +12,13 @@ from wsn_localization.core.algebra import outer
 from wsn_localization.core.antennas import arms
 from wsn_localization.core.factors.path import (
     PathEquations,
-    curvature_var,
     judge,
     linearize_in_map,
     with_clocks,
 )
+from wsn_localization.core.factors.ranging import curvature_var, ring_spread
 from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE, joined
-from wsn_localization.core.model import MEASURED, RANGE, Floats, Indices, take
+from wsn_localization.core.model import RANGE, Floats, Indices, take
 from wsn_localization.core.solvers.sparse import Rows
 from wsn_localization.core.tracking.biases import Biases, fading_between, numbered, scatter_shares
 from wsn_localization.core.tracking.chains import Chain, on_grid
@@ -27,7 +27,17 @@ from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.reflection_rows import ReflectionRows, Ties
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS, SMOOTHER
 from wsn_localization.core.tracking.surfaces import Known
-from wsn_localization.core.variables.body import POSE, XY, XYH, distance, has_clock
+from wsn_localization.core.variables.body import (
+    CLOCK,
+    HEIGHT,
+    POSE,
+    RAISED_POSE,
+    XY,
+    XYH,
+    distance,
+    has_clock,
+    recast,
+)
 from wsn_localization.core.variables.frames import mounted
 from wsn_localization.core.variables.surface import WALL
 
@@ -89,11 +99,15 @@ class LinkRows:
             kept = (other[link] > node) & (facing[other[link]] | ~readings.bounce)
             parts.append(take(replace(readings, link=link + links, value=value, var=var), kept))
             links += len(other)
-        self._readings = joined(*parts)
+        flat = self._readings = joined(*parts)
+        spatial = flat.any_sloped or any(chain.height_var for chain in chains)
+        self.body, self._readings = (RAISED_POSE, flat.in_space) if spatial else (POSE, flat)
         table = np.concatenate(columns)[self._readings.link].T
         self._first, self._second, node, other, self._epoch, *radios = table
         self._arms = np.concatenate(levers)[self._readings.link].T
-        self._fixed = np.array([n.mean for n in fixed.values()]).reshape(-1, POSE.size)
+        raised = [n.raised for n in fixed.values()]
+        self._fixed = recast(np.reshape([r[0] for r in raised], (-1, RAISED_POSE.size)), self.body)
+        self._height_var = np.r_[np.zeros(len(movers)), [r[1] for r in raised]][other]
         roots = np.array(
             [np.zeros((POSE.size, POSE.size))] * len(movers) + [n.root for n in fixed.values()]
         )
@@ -105,7 +119,8 @@ class LinkRows:
         self._equation, self._reading = np.nonzero(self._readings.informative.T)
         inexact = np.flatnonzero(self._root.any(axis=(1, 2)))
         reading = np.r_[self._reading, np.repeat(inexact, POSE.size)]
-        kind = POSE.size + len(MEASURED) * self._readings.group[self._reading] + self._equation
+        equations = self._readings.value.shape[1]
+        kind = POSE.size + equations * self._readings.group[self._reading] + self._equation
         series = numbered(link[reading], np.r_[kind, np.tile(np.arange(POSE.size), len(inexact))])
         self._biases = Biases(series, faded[reading], SMOOTHER.stretch)
         self._bias, of_neighbors = np.split(self._biases.unknown, [len(kind)])
@@ -113,7 +128,7 @@ class LinkRows:
         self._neighbor[inexact] = of_neighbors.reshape(-1, POSE.size)
         self._series, self._faded = series[: len(kind)], faded[self._reading]
         self._fading = fading_between(self._series, self._faded)
-        self._kind = len(MEASURED) * node[self._reading] + self._equation
+        self._kind = equations * node[self._reading] + self._equation
         self._scatter, self._scatter_held, self._link = np.zeros(0), False, link
         self._times = np.concatenate([chain.times for chain in chains])
         # After the biases come the clocks, one for each epoch with a pseudorange, and the surfaces.
@@ -132,7 +147,7 @@ class LinkRows:
             self._root,
             self._arms[1],
         )
-        self.reflections = ReflectionRows(self._readings, ties, surfaces)
+        self.reflections = ReflectionRows(flat, ties, surfaces)
 
     def _latest(self, values: Floats) -> Floats:
         """Return for each unknown the greatest of the `values` of the readings that it is in."""
@@ -170,7 +185,10 @@ class LinkRows:
         at, neighbor = self.fixed_ends
         offset, bend = pose[at, XY] - neighbor[:, XY], np.zeros_like(covariance[:, XY, XY])
         if len(at):
-            var = curvature_var(take(self._readings, slice(1)), offset, covariance[at])[RANGE, 0]
+            squared, _, across = ring_spread(
+                offset.T, covariance[at, XY, XY].T, self._readings.var[0, RANGE]
+            )
+            var = curvature_var(squared, across)
             share = var / (np.bincount(at)[at] * (distance(offset) ** 2 + var + 1e-18))
             np.add.at(bend, at, share[:, None, None] * outer(offset))
         return bend
@@ -188,14 +206,19 @@ class LinkRows:
         found, theirs, ours = linearize_in_map(readings, *ends)
         if self._arms.any():
             theirs[..., XYH], ours[..., XYH] = (
-                theirs[..., XYH] @ levers[0, :, 0],
-                ours[..., XYH] @ levers[1, :, 0],
+                theirs[..., XYH] @ levers[0, :, 0, XYH, XYH],
+                ours[..., XYH] @ levers[1, :, 0, XYH, XYH],
             )
+        if readings.spatial:
+            ours[..., CLOCK] *= readings.pseudo[:, None]
+            found.var[...] += self._height_var[:, None] * theirs[..., HEIGHT] ** 2
         rooted = theirs[..., XYH] @ self._root
         var = found.var + (rooted**2).sum(axis=-1)
-        var = var + slack**2 * (ours[..., XYH] ** 2).sum(axis=-1)
+        var = var + slack**2 * (np.delete(ours, np.s_[CLOCK : CLOCK + 1], -1) ** 2).sum(axis=-1)
         weight, log_density = judge(readings, found, var)
-        return _Judged(found, theirs[..., XYH], ours, rooted, var, weight, log_density[:, 0])
+        return _Judged(
+            found, theirs[..., : self.body.size], ours, rooted, var, weight, log_density[:, 0]
+        )
 
     def loss(self, pose: Floats, other: Floats, slack: float) -> tuple[Indices, Floats]:
         """Return each path's pose, and by how much worse its log density is at `other` poses."""
@@ -226,9 +249,9 @@ class LinkRows:
         reflected, shared = list[Rows](), np.zeros((0, POSE.size))
         if self.unknowns > self._first_surface:
             of_neighbor = np.where(self._neighbor < 0, -1, self._neighbor + column)
-            bodies = np.c_[unknowns[self._second], of_neighbor]
+            bodies = np.c_[unknowns[self._second, XYH], of_neighbor]
             reflected, shared, left = self.reflections.rows(
-                poses, times, bodies, column + self._first_surface, slack
+                poses[:, XYH], times, bodies, column + self._first_surface, slack
             )
             weight *= left[:, None]
 
@@ -246,10 +269,19 @@ class LinkRows:
         bias = np.sqrt(lasting / fresh) * (weight > 0)
         unknowns = np.r_[unknowns, np.full(self._fixed.shape, -1)]
         first, second = unknowns[self._first[reading]], unknowns[self._second[reading]]
-        own = np.c_[self._clock, self._neighbor][reading, int(not has_clock(ours)) :]
+        own = np.c_[self._clock, self._neighbor][reading]
         own = np.where(own < 0, -1, own + column)
+        if has_clock(ours):  # in the place of the pose's own, or after it
+            second = np.c_[second[:, XYH], own[:, 0], second[:, HEIGHT:]]
         jacobian = np.c_[theirs[at], ours[at], ERRORS.own_share**0.5 * rooted[at]] * scale
-        columns = np.c_[first, second, own, self._bias + column]
+        columns = np.c_[first, second, own[:, 1:], self._bias + column]
         measured = Rows(residual * scale[:, 0], columns, np.c_[jacobian, bias])
         common = np.r_[ERRORS.common_share**0.5 * rooted[at] * scale, shared]
-        return [measured, *reflected, self._biases.rows(column)], common
+        rows = [measured, *reflected, self._biases.rows(column)]
+        if self._readings.spatial:
+            # Near a neighbor's level, a range that is too short pins the height by its curvature.
+            short = np.maximum(residual, 0) * (self._equation == RANGE) * scale[:, 0] ** 2
+            length = np.nan_to_num(self._readings.length[reading]) + np.abs(residual) + 1e-3
+            pinned = np.sqrt(short / length)[:, None]
+            rows.append(Rows(np.zeros(len(short)), second[:, HEIGHT:], pinned))
+        return rows, common

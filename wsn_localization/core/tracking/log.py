@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,14 @@ from wsn_localization.core.model import (
     as_table,
     take,
 )
-from wsn_localization.core.results import LOCALIZED, UNLOCALIZED, Estimates, Tracks
+from wsn_localization.core.results import (
+    LOCALIZED,
+    NO_HEIGHT,
+    UNLOCALIZED,
+    Estimates,
+    Height,
+    Tracks,
+)
 from wsn_localization.core.tracking.doubts import Doubts
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Gatherer, Observation, read
@@ -150,7 +158,7 @@ def movers(
 
 def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, NeighborBelief]:
     """Return what the fixed radios that are localized would broadcast."""
-    beliefs = {}
+    beliefs, heights = {}, estimates.heights
     for row, name in enumerate(estimates.ids):
         config = network.config(name)
         if estimates.status[row] != UNLOCALIZED and (config.anchor or not config.mobile):
@@ -161,24 +169,43 @@ def fixed_beliefs(estimates: Estimates, network: Network) -> dict[str, NeighborB
             )
             mean = np.r_[estimates.position[row], np.nan_to_num(estimates.heading[row])]
             beliefs[name] = NeighborBelief(
-                mean=mean, covariance=covariance, config=replace(config, mobile=False)
+                mean=mean,
+                covariance=covariance,
+                config=replace(config, mobile=False),
+                height=Height(*heights[row]) if config.height_range else None,
             )
     return beliefs
 
 
-def tracks_of(parts: Iterable[tuple[str, Floats, Floats, Floats]]) -> Tracks:
-    """Join each node's id, times, poses (times, 3) and covariances; NaN where it is unlocalized."""
-    parts = [
-        ("", np.zeros(0), np.zeros((0, POSE.size)), np.zeros((0, POSE.size, POSE.size))),
-        *parts,
-    ]
-    time, pose, covariance = (np.concatenate([part[i] for part in parts]) for i in (1, 2, 3))
+class Poses(NamedTuple):
+    """One node's track; NaN where it is unlocalized."""
+
+    name: str
+    config: NodeConfig
+    time: Floats
+    pose: Floats  # (times, 3)
+    covariance: Floats
+    heights: Floats  # as in `Estimates`
+
+    @classmethod
+    def none(cls, name: str, config: NodeConfig, time: Floats) -> Poses:
+        """Return one that is unlocalized throughout."""
+        shapes = (POSE.size,), (POSE.size, POSE.size), (len(NO_HEIGHT),)
+        return cls(name, config, time, *(np.full((len(time), *shape), np.nan) for shape in shapes))
+
+
+def tracks_of(parts: Sequence[Poses]) -> Tracks:
+    """Join the nodes' tracks."""
+    _, _, *columns = zip(Poses.none("", NodeConfig(), np.zeros(0)), *parts, strict=True)
+    time, pose, covariance, heights = map(np.concatenate, columns)
     estimates = Estimates(
-        ids=tuple(part[0] for part in parts for _ in part[1]),
+        ids=tuple(part.name for part in parts for _ in part.time),
         status=tuple(UNLOCALIZED if lost else LOCALIZED for lost in np.isnan(pose[:, X]).tolist()),
         position=pose[:, XY],
         heading=pose[:, HEADING],
         covariance=covariance[:, XY, XY],
         heading_var=covariance[:, HEADING, HEADING],
     )
+    if any(part.config.height_range for part in parts):
+        estimates = estimates.with_heights(heights, [p.config for p in parts for _ in p.time])
     return Tracks(time=time, estimates=estimates)

@@ -10,7 +10,7 @@ from wsn_localization.core.search.rivals import CONTEST, differing
 from wsn_localization.core.tracking.courses import Courses, Smoothed
 from wsn_localization.core.tracking.link_rows import LinkRows
 from wsn_localization.core.tracking.settings import SMOOTHER
-from wsn_localization.core.variables.body import HEADING, XY, distance
+from wsn_localization.core.variables.body import CLOCK, HEADING, XY, distance
 from wsn_localization.core.variables.frames import as_complex
 
 
@@ -31,7 +31,7 @@ def _images(pose: Floats, heard_at: Indices, neighbor: Floats) -> Floats:
     along = np.exp(0.5j * twice)
     beside = (as_complex(pose) - centre - mean) / along
     image = beside.conj() * along + centre + mean
-    return np.c_[image.real, image.imag, twice - pose[:, HEADING], beside.imag]
+    return np.c_[image.real, image.imag, twice - pose[:, HEADING], pose[:, CLOCK:], beside.imag]
 
 
 def mirrored(found: Smoothed, courses: Courses, links: LinkRows) -> Floats:

@@ -7,11 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from wsn_localization.core.antennas import arms, radio
+from wsn_localization.core.antennas import arms, lift, radio
 from wsn_localization.core.factors.motion import COASTING
 from wsn_localization.core.model import Floats, Mask, NodeConfig
+from wsn_localization.core.results import Height
 from wsn_localization.core.tracking.settings import RIVALS
-from wsn_localization.core.variables.body import HEADING, POSE
+from wsn_localization.core.variables.body import HEADING, HEIGHT, POSE, RAISED_POSE, recast
 from wsn_localization.core.variables.frames import as_complex, mounted_belief
 
 
@@ -24,6 +25,16 @@ class NeighborBelief:
     config: NodeConfig = field(default_factory=NodeConfig)  # its radio, and whether it is mobile
     time: float = 0.0  # that a mobile one's belief is true for
     velocity: Floats = field(default_factory=lambda: np.zeros(POSE.size))  # of `mean`
+    height: Height | None = None  # if it is estimated
+
+    @cached_property
+    def raised(self) -> tuple[Floats, float]:
+        """Return the mean as a `RAISED_POSE`, and the variance of its height."""
+        pose = recast(self.mean, RAISED_POSE)
+        if not (self.height and self.config.height_range):
+            return pose, self.config.height_var
+        pose[HEIGHT] = self.height.mean - self.config.nominal_height
+        return pose, self.height.var
 
     @property
     def heading_known(self) -> bool:
@@ -60,7 +71,10 @@ class NeighborBelief:
         mean, covariance = mounted_belief(self.mean, self.covariance, arm)
         swing, velocity = 1j * as_complex(mean - self.mean), self.velocity
         velocity = velocity + velocity[HEADING] * np.array([swing.real, swing.imag, 0])
-        return NeighborBelief(mean, covariance, radio(self.config, name), self.time, velocity)
+        height = self.height and self.height.raised(lift(self.config, name))
+        return NeighborBelief(
+            mean, covariance, radio(self.config, name), self.time, velocity, height
+        )
 
     def at(self, time: float) -> NeighborBelief:
         """Carry a mobile neighbor's belief on to a moment later."""

@@ -9,12 +9,11 @@ import numpy as np
 from wsn_localization.core.antennas import mounts
 from wsn_localization.core.model import Network
 from wsn_localization.core.tracking.doubts import Doubts
-from wsn_localization.core.tracking.log import Mover, Tracked, antennas_of, tracks_of
+from wsn_localization.core.tracking.log import Mover, Poses, Tracked, antennas_of, tracks_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.routes import Atlas, every_surface
 from wsn_localization.core.tracking.settings import Limits
 from wsn_localization.core.tracking.tracker import Tracker
-from wsn_localization.core.variables.body import POSE
 
 _HEADING, _ODOMETRY, _OBSERVATION, _POSE = range(4)  # the order of events that share a time
 
@@ -47,7 +46,7 @@ def track_online(
 
     `fixed` gives the fixed nodes' beliefs at a time. `progress` is told the share done.
     """
-    trackers, listeners, names = [], [], [mover.name for mover in movers]
+    trackers, listeners = [], []
     neighbors = [{observation.neighbor for observation in mover.observations} for mover in movers]
     mobile, doubts = antennas_of(movers), {m.name: Doubts(m.name, m.reckoning) for m in movers}
     for mover in movers:
@@ -61,11 +60,7 @@ def track_online(
         trackers.append(tracker)
         own = mounts(mover.name, mover.config)
         listeners.append([(n, a) for n, heard in enumerate(neighbors) for a in own if a in heard])
-    times = [mover.times for mover in movers]
-    poses, covariances = (
-        [np.empty((len(t), *shape)) for t in times]
-        for shape in ((POSE.size,), (POSE.size, POSE.size))
-    )
+    tracks = [Poses.none(mover.name, mover.config, mover.times) for mover in movers]
     events, gaps, atlases = _events(movers), {}, [Atlas() for _ in movers]
     for done, (time, kind, *place) in enumerate(events):
         node, row = map(int, place)
@@ -81,7 +76,12 @@ def track_online(
             tracker.add_observation(observation, mover.readings_of(row), time)
         else:
             estimate = tracker.estimate(time)
-            poses[node][row], covariances[node][row] = estimate.pose, estimate.covariance
+            tracks[node].pose[row], tracks[node].covariance[row] = (
+                estimate.pose,
+                estimate.covariance,
+            )
+            if estimate.height:
+                tracks[node].heights[row] = estimate.height
             if estimate.reason:
                 gaps[mover.name] = estimate.reason
             atlases[node].see(state := tracker.state(time))
@@ -91,5 +91,4 @@ def track_online(
                 trackers[listener].hear(antenna, belief)
         if progress and done % 1000 == 0:
             progress(done / len(events))
-    tracks = tracks_of(zip(names, times, poses, covariances, strict=True))
-    return Tracked(tracks, gaps, every_surface(atlases), doubts)
+    return Tracked(tracks_of(tracks), gaps, every_surface(atlases), doubts)

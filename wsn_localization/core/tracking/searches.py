@@ -62,6 +62,7 @@ class Searcher:
             given = reckoning.stated_heading or given
         steers = bool(reckoning.times) or len(reckoning.config.antennas) > 1
         bank = seeds.search(readings, links, neighbor, given, steers)
+        bank = bank and bank.at_any_height(reckoning.config.height_var)
         if bank is None or not first:
             return bank
         if (start := reckoning.given_start(state.time, state.time)) is None:

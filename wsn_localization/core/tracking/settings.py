@@ -114,6 +114,10 @@ class RivalModel:
     log_leapt: float = -4.0  # and the same for a node with no odometry
     log_mistaken: float = -1.0  # that a search went wrong; they fall by one each second
     in_line: float = 0.05  # the neighbors' width over their length, below which they are
+    level: float = 0.5  # their spread off a plane over a range's noise, below which they are in it
+    roomier: float = (
+        0.5  # deviations of a span by which that must miss its middle, to choose a side
+    )
     starting: float = 0.5  # s for which the measurements come first, before a `start` decides
     pushed: tuple[float, float, float] = (1.0, 1.0, 0.5)  # m, m and rad by which a node may be
     heading_limit: float = 0.8  # rad; a heading with a larger deviation is not known
@@ -131,6 +135,7 @@ class SmootherModel:
     start_sd: float = 0.3  # m and rad; about how far off that is, which the first step allows for
     off: tuple[float, float] = (0.1, 0.05)  # likewise after that, when paths are given their routes
     settled: float = 0.005  # m; the RMS move of the last step, far below any radio's noise
+    bound: float = 0.3  # m; the deviation with which each height is held in its span
     grid: float = 0.005  # s within which observations share a pose; a walker moves 5 mm in it
     stretch: float = 0.4  # the fading over which a bias is one unknown, to keep them few
     leg: float = 3.0  # s of driving over which an error of odometry is; longer ones factor slowly

@@ -11,7 +11,7 @@ from wsn_localization.core.algebra import wrap
 from wsn_localization.core.limits import MAX_RANGE
 from wsn_localization.core.model import Floats, Mask, Network, take
 from wsn_localization.core.network.status import TOO_UNCERTAIN
-from wsn_localization.core.results import Estimates
+from wsn_localization.core.results import NO_HEIGHT, Estimates
 from wsn_localization.core.search.contest import Contest
 from wsn_localization.core.search.rivals import CONTEST, Rivals
 from wsn_localization.core.tracking.chains import Chain
@@ -19,7 +19,7 @@ from wsn_localization.core.tracking.courses import Courses, Smoothed
 from wsn_localization.core.tracking.estimate import undecided
 from wsn_localization.core.tracking.hindsight import rivals_left
 from wsn_localization.core.tracking.link_rows import LinkRows
-from wsn_localization.core.tracking.log import Mover, Tracked, tracks_of
+from wsn_localization.core.tracking.log import Mover, Poses, Tracked, tracks_of
 from wsn_localization.core.tracking.mirrored import mirrored
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.online import track_online
@@ -35,11 +35,15 @@ from wsn_localization.core.tracking.start import (
 from wsn_localization.core.variables.body import (
     ANY_ANGLE_VAR,
     HEADING,
+    HEIGHT,
     POSE,
     XY,
+    XYH,
+    XYZ,
     X,
     distance,
     planar_trace,
+    recast,
     recast_matrix,
 )
 from wsn_localization.core.variables.frames import mounted_belief
@@ -77,20 +81,23 @@ class _Track(NamedTuple):
     rivals: Rivals  # for whichever pose is reported
     open: Mask
     other: Floats  # as `Rivals.open` gives these
+    heights: Floats  # as in `Estimates`
 
     @classmethod
     def none(cls, count: int) -> _Track:
         pose, rivals = np.zeros((count, POSE.size)), np.full((count, 1), -np.inf)
         covariance = np.tile(MAX_RANGE**2 * np.eye(POSE.size), (count, 1, 1))
         lost = np.ones(count, bool)
-        return cls(pose, covariance, lost, Rivals(pose[:, None, XY], rivals), ~lost, pose[:, XY])
+        nowhere, heights = Rivals(pose[:, None, XY], rivals), np.tile(NO_HEIGHT, (count, 1))
+        return cls(pose, covariance, lost, nowhere, ~lost, pose[:, XY], heights)
 
     def reason(self, row: int) -> str:
         """Say why a pose is open, if it is."""
         return undecided(np.stack([self.pose[row, XY], self.other[row]])) * bool(self.open[row])
 
-    def reported(self, online: Estimates | None) -> tuple[Floats, Floats]:
-        """Return the poses and covariances; where it is lost those of an `online` track, or NaN."""
+    def reported(self, online: Estimates | None) -> tuple[Floats, Floats, Floats]:
+        """Return the arrays of `Poses`; where it is lost those of an `online` track, or NaN."""
+        heights = self.heights.copy()
         pose, covariance, lost = self.pose.copy(), self.covariance.copy(), self.lost.copy()
         if online:
             known = lost & np.isfinite(online.heading)
@@ -98,18 +105,25 @@ class _Track(NamedTuple):
             same = distance(online.position - pose[:, XY]) < CONTEST.near
             sharper = planar_trace(covariance) < planar_trace(online.covariance)
             at = np.flatnonzero(known & ~(same & sharper))
-            pose[at] = np.c_[online.position, online.heading][at]
+            pose[at], heights[at] = np.c_[online.position, online.heading][at], online.heights[at]
             covariance[at] = recast_matrix(online.covariance[at])
             covariance[at, HEADING, HEADING] = online.heading_var[at]
         covariance[:, XY, XY] = self.rivals.covering(pose[:, XY], covariance[:, XY, XY])
         pose[lost] = covariance[lost] = np.nan
-        return pose, covariance
+        return pose, covariance, heights
 
 
 def _track(
     times: Floats, chain: Chain, guess: Start, found: Smoothed, rivals: Rivals, limits: Limits
 ) -> _Track:
-    pose, covariance = chain.between(times, found.pose, found.covariance)
+    pose, covariance = chain.between(times, found.pose[:, XYH], found.covariance[:, XYH, XYH])
+    heights = np.tile(NO_HEIGHT, (len(times), 1))
+    if chain.height_var:
+        body = np.c_[found.pose[:, XYZ], found.covariance[:, HEIGHT, HEIGHT]]
+        body, config = interpolated(times, chain.times, body), chain.reckoning.config
+        levels = take(guess.levels, nearest(np.array([b.time for b in guess.banks]), times))
+        heights, spread = levels.covered(body[:, :-1], body[:, -1], config)
+        covariance[:, XY, XY] += spread
     pose[:, HEADING] = wrap(pose[:, HEADING])
     if chain.reckoning.imu_times:
         covariance[:, HEADING, HEADING] += [
@@ -130,7 +144,7 @@ def _track(
     )
     shift = pose[:, XY] - position
     rivals = Rivals(rivals.position + shift[:, None], rivals.log_odds)
-    return _Track(pose, covariance, is_open | wide, rivals, is_open, other + shift)
+    return _Track(pose, covariance, is_open | wide, rivals, is_open, other + shift, heights)
 
 
 def smooth(
@@ -153,7 +167,8 @@ def smooth(
         fading = np.concatenate([guess.fading for guess in starts])
         links = LinkRows(placed, chains, fading, fixed, surfaces)
         courses = Courses(chains, [guess.broken for guess in starts], links)
-        best, rivals = _best(courses, links, np.concatenate([g.pose for g in starts]), progress)
+        guesses = np.concatenate([np.c_[g.pose, 0 * g.height, g.height] for g in starts])
+        best, rivals = _best(courses, links, recast(guesses, links.body), progress)
         best.covariance[:, XY, XY] += links.bend(best.pose, best.covariance)
         surfaces, rows = best.surfaces, np.split(np.arange(len(best.pose)), courses.splits)
         for (mover, chain, guess), own in zip(found, rows, strict=True):
@@ -167,8 +182,8 @@ def smooth(
     parts, gaps, first = [], {}, 0
     for mover, fixes, track in zip(movers, all_fixes, tracks.values(), strict=True):
         own, first = slice(first, first + len(track.pose)), first + len(track.pose)
-        pose, covariance = track.reported(online and take(online, own))
-        parts.append((mover.name, mover.times, pose, covariance))
+        pose, *others = track.reported(online and take(online, own))
+        parts.append(Poses(mover.name, mover.config, mover.times, pose, *others))
         for row in np.flatnonzero(np.isnan(pose[:, X]))[-1:].tolist():
             before = [fix for fix in fixes if fix.estimate.time <= mover.times[row]]
             gaps[mover.name] = track.reason(row) or reason_of(before) or TOO_UNCERTAIN

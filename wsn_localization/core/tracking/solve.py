@@ -12,7 +12,7 @@ from wsn_localization.core.antennas import as_radios, by_antenna
 from wsn_localization.core.calibration.units import UNIT, WRONG_UNIT, wrong_unit
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.history.measurements import CURRENT, with_logged_headings
-from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths, take
+from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths, take, unscaled
 from wsn_localization.core.network.bodies import of_bodies
 from wsn_localization.core.network.status import EXPIRED, NO_LINKS, NO_ROUTE
 from wsn_localization.core.results import Solution, Tracks
@@ -68,7 +68,7 @@ class _FixedSoFar:
         return self._beliefs
 
 
-def with_last_poses(solution: Solution, tracked: Tracked) -> Solution:
+def with_last_poses(solution: Solution, tracked: Tracked, network: Network) -> Solution:
     """Give each tracked node the last pose of its track."""
     estimates, track = solution.estimates, tracked.tracks.estimates
     last = {name: row for row, name in enumerate(track.ids)}
@@ -80,7 +80,9 @@ def with_last_poses(solution: Solution, tracked: Tracked) -> Solution:
     states = zip(estimates.ids, estimates.status, strict=True)
     status = tuple(track.status[last[name]] if name in last else old for name, old in states)
     reasons = {name: why for name, why in solution.reasons.items() if name not in last}
-    estimates = replace(estimates, status=status, **columns)
+    heights, configs = estimates.heights, [network.config(name) for name in estimates.ids]
+    heights[rows] = track.heights[theirs]
+    estimates = replace(estimates, status=status, **columns).with_heights(heights, configs)
     return replace(solution, estimates=estimates, reasons=reasons | tracked.reasons)
 
 
@@ -124,6 +126,7 @@ def track(
 
     `solver` gets the links among fixed antennas only. `progress` is told the share that is tracked.
     """
+    paths, network = unscaled(paths, network)
     mobile = mobile_ids(paths, network)
     still = without_nodes(paths, by_antenna(dict.fromkeys(mobile), network))
     fixed_imus = {name: log for name, log in imus.items() if name not in mobile}
@@ -148,7 +151,7 @@ def track(
             ) from None
     tracks, plan = reviewed(tracked.tracks, found, fixed, tracked.surfaces, solution.plan)
     solution = _with_true_reasons(replace(solution, plan=plan), tracks)
-    solution = with_last_poses(of_bodies(solution, network), tracked)
+    solution = with_last_poses(of_bodies(solution, network), tracked, network)
     lacking = frozen_links(tracks) or _of_gaps(tracked)  # a frozen link is the cause of its gap
     said = [*(warning.message for warning in caught), *map(InputWarning, lacking)]
     for mover in found:

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wsn_localization.core.factors.path import judge, linearize_in_map, with_clocks
-from wsn_localization.core.model import Floats, Indices, Mask, Network, take
+from wsn_localization.core.model import Floats, Indices, Mask, Network, stacked, take
+from wsn_localization.core.tracking.bank import Z
 from wsn_localization.core.tracking.doubts import Doubts
 from wsn_localization.core.tracking.estimate import NO_NEIGHBOR, TrackEstimate, estimate
 from wsn_localization.core.tracking.filter import Filter
@@ -17,6 +18,7 @@ from wsn_localization.core.tracking.hindsight import Hypotheses, with_hindsight
 from wsn_localization.core.tracking.log import Mover, antennas_of
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Heard
+from wsn_localization.core.tracking.plane import Level
 from wsn_localization.core.tracking.routes import Atlas, every_surface
 from wsn_localization.core.tracking.settings import RIVALS, SMOOTHER, Limits
 from wsn_localization.core.tracking.state import State
@@ -31,11 +33,13 @@ class Filtered(NamedTuple):
     estimate: TrackEstimate
     bank: Hypotheses | None
     fading: float
+    level: Level
 
 
 class _Guess(NamedTuple):
     time: float
     pose: Floats
+    height: float
     born: float  # of its hypothesis
     misfit: float
 
@@ -44,10 +48,12 @@ class Start(NamedTuple):
     """A node's first guess at some times."""
 
     pose: Floats  # (times, 3)
+    height: Floats  # its correction
     broken: Mask  # (times - 1,): the steps in which it may have been carried off
     fading: Floats  # so far; see `Increment`
     heading_known: bool  # ever
     banks: list[Hypotheses]  # the filter's, with hindsight
+    levels: Level  # at their times
 
 
 def nearest(known: Floats, times: Floats) -> Indices:
@@ -102,7 +108,7 @@ def filtered(
             atlases[node].see(state)
             doubts[mover.name].see(state)
             bank = state.bank and Hypotheses.of(time, state.bank)
-            fixes[node].append(Filtered(found, bank, state.fading))
+            fixes[node].append(Filtered(found, bank, state.fading, state.level))
             sure = not found.reason and state.accepted_at == time and state.misfit < RIVALS.misfit
             steered = mover.odometry and not (state.bank and state.bank.slipping.any())
             moving = SMOOTHER.driving if steered else SMOOTHER.drifting
@@ -181,7 +187,7 @@ def start(
     # Odometry carries a pose that has a heading to any other time. Without it, each needs its own.
     steered = bool(facing and mover.odometry)
     guesses = [
-        _Guess(bank.time, bank.body[0, XYH], bank.born[0], estimate.misfit)
+        _Guess(bank.time, bank.body[0, XYH], bank.body[0, Z], bank.born[0], estimate.misfit)
         for bank, estimate in zip(banks, estimates, strict=True)
         if (estimate.heading_known or not steered or bank.slipping.any())
         and not (estimate.reason and bank.time - bank.born[0] < RIVALS.renewal)
@@ -205,8 +211,10 @@ def start(
     all_times = np.array([fix.estimate.time for fix in fixes])
     return Start(
         pose=forward + share[:, None] * apart(backward, forward),
+        height=np.interp(times, known, [guess.height for guess in good]),
         broken=broken,
         fading=np.interp(times, all_times, [fix.fading for fix in fixes]),
         heading_known=facing,
         banks=banks,
+        levels=stacked([fix.level for fix in fixes if fix.bank]),
     )

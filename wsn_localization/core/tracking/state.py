@@ -6,9 +6,10 @@ import math
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
-from wsn_localization.core.model import Mask, take
+from wsn_localization.core.model import Floats, Mask, take
 from wsn_localization.core.tracking.bank import Bank
 from wsn_localization.core.tracking.observations import Heard
+from wsn_localization.core.tracking.plane import NO_LEVEL, Level
 from wsn_localization.core.tracking.settings import ERRORS
 from wsn_localization.core.tracking.surfaces import (
     Known,
@@ -40,11 +41,13 @@ class State(NamedTuple):
     bank: Bank | None = None
     decided: bool = False  # between rival places
     biases: Mapping[Hashable, Bias] = {}  # the last used last
-    scatter: tuple[float, ...] = (0.5, 0.5, 0.5)  # see `updated`
+    scatter: tuple[float, ...] = (0.5, 0.5, 0.5, 0.5)  # see `updated`
     fading: float = 0.0  # so far; see `Increment`
     misfit: float = 0.0  # the share of the last few measurements that the best hypothesis rejects
     heard: Mapping[Hashable, float] = {}  # when each link last counted as evidence
     neighbors: Mapping[str, tuple[float, complex]] = {}  # when and where the last few were heard
+    raised: Mapping[Hashable, tuple[float, Floats]] = {}  # the same by link, for `Level.of`
+    level: Level = NO_LEVEL  # of those
     accepted_at: float = -math.inf
     rejected: bool = False  # the best hypothesis has rejected an observation of the last epoch
     searched_at: float = -math.inf

@@ -13,11 +13,13 @@ from wsn_localization.core.factors import ranging
 from wsn_localization.core.factors.path import curvature_var, linearize_in_map, mixture, shares
 from wsn_localization.core.factors.reading import Readings
 from wsn_localization.core.model import RANGE, Floats, Indices
-from wsn_localization.core.tracking.bank import Bank
+from wsn_localization.core.tracking.bank import Bank, Z
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.settings import ERRORS, RIVALS
 from wsn_localization.core.variables.body import (
+    CLOCK,
     CLOCKED_POSE,
+    HEIGHT,
     XY,
     XYH,
     recast,
@@ -155,18 +157,28 @@ def updated(
 
     With no `biases`, the neighbor's error and the link's may be in the bank already. `novelty`
     (0 to 1) is how much the path counts as evidence between hypotheses. `scatter` is its share
-    of the stated variance of the range and of the two angles.
+    of the stated variance of each equation.
     """
     if len(bank.born) == 1 and readings.is_plain_range:
         return _by_range(bank, readings, neighbor, biases, scatter[RANGE])
     body: slice | Indices = XYH
-    other = neighbor.mean
-    if clock:
-        body, other = np.r_[XYH, clock.place], recast(neighbor.mean, CLOCKED_POSE)
-    rows, theirs, ours = linearize_in_map(readings, other[None, None], bank.mean[None, :, body])
+    other, own, spread = neighbor.mean, bank.mean[:, XYH], bank.covariance
+    if readings.spatial:
+        # With no clock, any other place does for one, as long as its Jacobian is zero.
+        body = np.r_[XYH, clock.place if clock else Z + 1, Z]
+        (other, height_var), (own, spread) = neighbor.raised, bank.raised
+        if clock:
+            own[:, CLOCK] = bank.mean[:, clock.place]
+    elif clock:
+        body, other = np.r_[XYH, clock.place], recast(other, CLOCKED_POSE)
+        own = bank.mean[:, body]
+    rows, theirs, ours = linearize_in_map(readings, other[None, None], own[None])
+    if readings.spatial:
+        ours[..., CLOCK] *= clock is not None
+        rows.var[...] += height_var * theirs[..., HEIGHT] ** 2
     theirs = theirs[..., XYH] @ neighbor.root
     their_var = (theirs * theirs).sum(axis=-1)
-    curvature = curvature_var(readings, bank.mean[:, XY] - neighbor.mean[XY], bank.covariance)
+    curvature = curvature_var(readings, own - other, spread)
     own_var = ((ours[..., None, :] @ bank.covariance[:, body][..., body])[..., 0, :] * ours).sum(
         axis=-1
     )

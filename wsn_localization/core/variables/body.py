@@ -18,21 +18,25 @@ from wsn_localization.core.variables.variable import Variable
 POSITION = Variable.of(x="m", y="m")
 ORIENTATION = Variable.of(heading="rad")  # is added to the angles that the body measures
 CLOCK_OFFSET = Variable.of(clock="m")  # is added to the ranges that it has a part in
+ALTITUDE = Variable.of(height="m")  # is added to its nominal height
+VERTICAL = ALTITUDE + Variable.of(climb="m/s")
 VELOCITY = Variable.of(vx="m/s", vy="m/s")
 # What odometry's distances, turns and rate of turn lack, each in its own standard deviations.
 ODOMETRY_ERROR = Variable.of(scale="sd", turn_scale="sd", gyro_bias="sd")
 
 POSE = POSITION + ORIENTATION
 CLOCKED_POSE = POSE + CLOCK_OFFSET
+RAISED_POSE = CLOCKED_POSE + ALTITUDE
 MOVING_POSE = POSE + VELOCITY + ODOMETRY_ERROR
 
-X, Y, HEADING, CLOCK = map(CLOCKED_POSE.index, ("x", "y", "heading", "clock"))
+X, Y, HEADING, CLOCK, HEIGHT = map(RAISED_POSE.index, ("x", "y", "heading", "clock", "height"))
+XYZ = [X, Y, HEIGHT]
 XY, XYH, VXY, ODO = map(MOVING_POSE.span, (POSITION, POSE, VELOCITY, ODOMETRY_ERROR))
 
 ANY_ANGLE_VAR = math.pi**2 / 3  # of a heading of which nothing is known
 
 # A still body has no more axes than its links call for.
-_STILL = {variable.size: variable for variable in (POSITION, POSE, CLOCKED_POSE)}
+_STILL = {variable.size: variable for variable in (POSITION, POSE, CLOCKED_POSE, RAISED_POSE)}
 _HEADED, _CLOCKED = (
     {size for size, variable in _STILL.items() if part in variable}
     for part in (ORIENTATION, CLOCK_OFFSET)
@@ -57,6 +61,11 @@ def has_heading(values: Floats, axis: int = -1) -> bool:
 def has_clock(values: Floats, axis: int = -1) -> bool:
     """Say whether it has a clock."""
     return values.shape[axis] in _CLOCKED
+
+
+def has_height(values: Floats, axis: int = -1) -> bool:
+    """Say whether it has a height."""
+    return bool(values.shape[axis] > HEIGHT)
 
 
 def apart(values: Floats, others: Floats) -> Floats:

@@ -15,9 +15,10 @@ _KEPT = "mobile", "antennas", "start", "start_sd", "imu_zero"
 _HEADING = "heading", "heading_sd", "heading_stated"
 
 
-def announcement(name: str, config: NodeConfig) -> str:
+def announcement(name: str, config: NodeConfig, range_scale: float = 1.0) -> str:
     """Return the text of a network file with this one node."""
-    return format_settings({}, {name: stated_settings(config)})
+    top = {"range_scale": repr(range_scale)} if range_scale != 1 else {}
+    return format_settings(top, {name: stated_settings(config)})
 
 
 def _revised(listed: NodeConfig, told: NodeConfig) -> NodeConfig:
@@ -26,6 +27,7 @@ def _revised(listed: NodeConfig, told: NodeConfig) -> NodeConfig:
         math.isclose(listed.heading_sd, told.heading_sd) and listed.has_heading == told.has_heading
     )
     names = _KEPT + _HEADING * (turned or not alike)
+    names += ("height", "height_range") * bool(told.height_range or listed.height_range)
     return replace(listed, **{name: getattr(told, name) for name in names})
 
 
@@ -35,7 +37,10 @@ def with_announcement(network: Network, text: str) -> Network:
     def read(content: str) -> Network:
         return network_from(parse_yaml(Text("settings", content, guessed=False)), "settings")
 
-    told = read(text).nodes.items()
-    nodes = network.nodes | {name: _revised(network.config(name), c) for name, c in told}
+    told = read(text)
+    nodes = network.nodes | {
+        name: _revised(network.config(name), c) for name, c in told.nodes.items()
+    }
     read(format_settings({}, {name: stated_settings(c) for name, c in nodes.items()}))
-    return replace(network, nodes=nodes)
+    scale = network.range_scale if told.range_scale == 1 else told.range_scale
+    return replace(network, nodes=nodes, range_scale=scale)

@@ -27,27 +27,27 @@ from wsn_localization.files.yaml_tree import Item, parse_yaml
 
 __all__ = ["check_nodes", "network_from", "read_network", "write_network"]
 
-_TOP_KEYS = ("noise", "link_timeout_s", "path_loss", "walls", "nodes")
+_TOP_KEYS = ("noise", "link_timeout_s", "path_loss", "walls", "range_scale", "nodes")
 _NOISE_KEYS = ("range_m", "angle_deg")
 _ODOMETRY_KEYS = ("position_m", "heading_deg")
 _PATH_LOSS_BOUNDS = {"at_1m_db": (-1000, 1000), "exponent": (0.1, 10), "sd_db": (0, 100)}
 _NODE_KEYS = (
     *("anchor", "heading_deg", "heading_sd_deg", "mobile", "anchor_sd_m", "height_m"),
     *("linear_array", "clockwise", "noise", "range_offset_m", "range_offset_sd_m", "clock"),
-    *("odometry_noise", "start", "start_sd_m", "imu_zero", "antennas"),
+    *("odometry_noise", "start", "start_sd_m", "imu_zero", "antennas", "height_range_m"),
 )
 _MAX_TIMEOUT = 1e9  # s
 _PLAIN = NodeConfig()
 
 
-def read_network(path: Path | str) -> Network:
-    """Read a network file, which must have an anchor."""
+def read_network(path: Path | str, anchored: bool = True) -> Network:
+    """Read a network file, which must have an anchor if it is to be `anchored`."""
     text = read_text(path, MAX_YAML_BYTES)
     network = network_from(parse_yaml(text), text.source)
-    if all(node.anchor is None for node in network.nodes.values()):
+    if anchored and all(node.anchor is None for node in network.nodes.values()):
         raise InputError(
             f"{path}: no anchor; give one node its position, as in "
-            "'nodes: {s0: {anchor: [0, 0]}}'"
+            "'nodes: {s0: {anchor: [0, 0]}}', or let `wsn survey` find the positions from a log"
         )
     text.warn_if_ids_guessed(network.nodes)
     return network
@@ -68,6 +68,9 @@ def network_from(document: Item, source: str) -> Network:
         link_timeout=top.number("link_timeout_s", 0, _MAX_TIMEOUT),
         path_loss=_path_loss(top) if "path_loss" in top else None,
         walls=top.flag("walls", default=True),
+        range_scale=top.number("range_scale", *limits.RANGE_SCALES)
+        if "range_scale" in top
+        else 1.0,
     )
 
 
@@ -111,7 +114,7 @@ def _node(listed: Section, node_id: str, noise: Noise) -> NodeConfig:
     if listed.items[node_id].value == {}:  # as in a large network, whose reading this halves
         return _PLAIN
     given = listed.section(node_id, _NODE_KEYS, name)
-    anchor, mobile = given.position("anchor"), given.flag("mobile")
+    anchor, mobile = given.position("anchor", raised=True), given.flag("mobile")
     if mobile and anchor is not None:
         raise given.error(f"{name} cannot be both an anchor and mobile")
     if "anchor_sd_m" in given and anchor is None:
@@ -128,7 +131,8 @@ def _node(listed: Section, node_id: str, noise: Noise) -> NodeConfig:
         heading=heading,
         heading_sd=heading_sd,
         mobile=mobile,
-        height=given.number("height_m", -far, far) if "height_m" in given else None,
+        height=_height(given, name),
+        height_range=given.span("height_range_m", far),
         linear_array=given.flag("linear_array"),
         clockwise=given.flag("clockwise"),
         noise=_noise(given, noise) if "noise" in given else None,
@@ -148,6 +152,14 @@ def _node(listed: Section, node_id: str, noise: Noise) -> NodeConfig:
         imu_zero=given.choice("imu_zero", IMU_ZEROS),
         antennas=read_antennas(given.section("antennas", None)),
     )
+
+
+def _height(given: Section, name: str) -> float | None:
+    far, keys = limits.MAX_RANGE, [key for key in ("height_m", "height_range_m") if key in given]
+    third = given.third("anchor", far)
+    if len(ways := ["a third number in anchor"] * (third is not None) + keys) > 1:
+        raise given.error(f"{name} has both {ways[0]} and {ways[1]}; keep one", keys[-1])
+    return given.number("height_m", -far, far) if "height_m" in given else third
 
 
 def _heading(given: Section, name: str) -> tuple[float, float]:

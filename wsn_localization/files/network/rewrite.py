@@ -41,6 +41,8 @@ def rewrite_network(source: Path | str, target: Path | str, network: Network) ->
             own = {f: getattr(before.noise, f) for k, f in follows.items() if k in typed["noise"]}
             before = replace(before, noise=replace(network.noise, **own))
         nodes[node_id] = _revised(typed, node_settings(before), node_settings(node))
+        if node.anchor != before.anchor and node.height is not None:  # a third number has gone
+            nodes[node_id].setdefault("height_m", node_settings(node)["height_m"])
     top = _revised(stated, top_settings(old), top_settings(network))
     write_atomic(target, _opening_comment(text.content) + format_settings(top, nodes))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.limits import MAX_COORDINATE
+from wsn_localization.core.limits import LEAST_SPAN, MAX_COORDINATE
 from wsn_localization.files.spelling import nearest
 from wsn_localization.files.text import shown
 from wsn_localization.files.yaml_tree import Item
@@ -67,17 +67,37 @@ class Section:
         """Return a number within bounds, by default 0. `other` says what else may stand there."""
         return self._number(key, self.items[key], low, high, other) if key in self else 0.0
 
-    def position(self, key: str) -> tuple[float, float] | None:
-        """Return x and y, or None if the key is absent."""
+    def position(self, key: str, raised: bool = False) -> tuple[float, float] | None:
+        """Return x and y, or None if the key is absent. A third number may make it `raised`."""
         if key not in self:
             return None
         parts = self.items[key].value
         count = len(parts) if isinstance(parts, list) else 0
-        if not isinstance(parts, list) or count != 2:
+        if not isinstance(parts, list) or not 2 <= count <= 2 + raised:
             hint = {3: "; its height goes under height_m", 4: _COMMA_HINT}.get(count, "")
             raise self.error(f"{key}{self._owner} must be two numbers, [x, y] in metres{hint}", key)
-        x, y = (self._number(key, part, -MAX_COORDINATE, MAX_COORDINATE) for part in parts)
+        x, y = (self._number(key, part, -MAX_COORDINATE, MAX_COORDINATE) for part in parts[:2])
         return x, y
+
+    def third(self, key: str, most: float) -> float | None:
+        """Return the third number of a `position`, if it has one."""
+        parts = self.items[key].value if key in self else ""
+        if isinstance(parts, list) and len(parts) == 3:
+            return self._number(key, parts[2], -most, most)
+        return None
+
+    def span(self, key: str, most: float) -> tuple[float, float] | None:
+        """Return a lower number and a higher one, or None if the key is absent."""
+        if key not in self:
+            return None
+        parts, what = self.items[key].value, f"{key}{self._owner} must be [low, high] in metres"
+        if not isinstance(parts, list) or len(parts) != 2:
+            raise self.error(what + _COMMA_HINT * (isinstance(parts, list) and len(parts) > 2), key)
+        low, high = (self._number(key, part, -most, most) for part in parts)
+        if not high - low >= LEAST_SPAN:
+            hint = f"at least {LEAST_SPAN:g} m above low; a height that is known is height_m"
+            raise self.error(f"{what}, with high {hint}", key)
+        return low, high
 
     def place(self, key: str, most: float) -> tuple[float, ...]:
         """Return x, y and perhaps z, of at most this size."""

@@ -23,6 +23,8 @@ def write_network(path: Path | str, network: Network) -> None:
         del top["link_timeout_s"]
     if network.walls:
         del top["walls"]
+    if network.range_scale == 1:
+        del top["range_scale"]
     nodes = {node_id: stated_settings(node) for node_id, node in network.nodes.items()}
     write_atomic(path, format_settings(top, nodes))
 
@@ -50,6 +52,7 @@ def top_settings(network: Network) -> Settings:
     if network.path_loss is not None:
         settings["path_loss"] = {key: _number(v) for key, v in vars(network.path_loss).items()}
     settings["walls"] = "true" if network.walls else "false"
+    settings["range_scale"] = _number(network.range_scale)
     return settings
 
 
@@ -71,7 +74,9 @@ def node_settings(node: NodeConfig) -> Settings:
         settings["heading_sd_deg"] = _degrees(node.heading_sd)
     for key in ("mobile", "linear_array", "clockwise"):
         settings[key] = "true" if getattr(node, key) else "false"
-    if node.height is not None:
+    if node.height_range is not None:
+        settings["height_range_m"] = f"[{', '.join(map(_number, node.height_range))}]"
+    elif node.height is not None:
         settings["height_m"] = _number(node.height)
     if node.noise is not None:
         settings["noise"] = _noise(node.noise)

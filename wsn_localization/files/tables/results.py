@@ -20,15 +20,16 @@ _PLACE = (
     Field("x", {"x_m": 1.0, "x_cm": 1e-2, "x_mm": 1e-3}, required=True),
     Field("y", {"y_m": 1.0, "y_cm": 1e-2, "y_mm": 1e-3}, required=True),
 )
-_ESTIMATES_HEADER = "node,status,x_m,y_m,heading_rad,cov_xx,cov_xy,cov_yy,heading_var\n"
+_HEIGHT = Field("z", {"z_m": 1.0, "z_cm": 1e-2, "z_mm": 1e-3})
+_ESTIMATES_HEADER = "node,status,x_m,y_m,heading_rad,cov_xx,cov_xy,cov_yy,heading_var"
 # Fifteen digits hold a UTM northing to 10 nm; twelve keep a thin ellipse positive definite.
 _ESTIMATE_NUMBERS = "%.15g,%.15g,%.15g,%.12g,%.12g,%.12g,%.12g"
 _POSE_DECIMALS = 9
 
 
-def read_poses(path: Path | str, heading: Field) -> Table:
+def read_poses(path: Path | str, *others: Field) -> Table:
     """Read a table of nodes' poses and times, and mark the rows that are out of range."""
-    table = read_table(path, (*_PLACE, heading, TIME))
+    table = read_table(path, (*_PLACE, *others, TIME))
     values, bad = table.values, table.bad
     for name in ("x", "y"):
         bad.mark(
@@ -40,7 +41,7 @@ def read_poses(path: Path | str, heading: Field) -> Table:
 
 def read_truth(path: Path | str) -> Truth:
     """Read true poses. Each node's rows come in order of time; bad rows get one warning."""
-    table = read_poses(path, angle_field("heading"))
+    table = read_poses(path, angle_field("heading"), _HEIGHT)
     values, bad = table.values, table.bad
     check_angle_unit(table, "heading")
     bad.report(strict=False)
@@ -64,6 +65,7 @@ def read_truth(path: Path | str) -> Truth:
         position=np.column_stack([values["x"][rows], values["y"][rows]]),
         heading=values.get("heading", absent)[rows],
         time=time[rows],
+        height=values["z"][rows] if "z" in values else None,
     )
 
 
@@ -74,6 +76,8 @@ def write_truth(path: Path | str, truth: Truth) -> None:
         "x_m": truth.position[:, 0],
         "y_m": truth.position[:, 1],
     }
+    if truth.height is not None:
+        columns["z_m"] = truth.height
     if not np.isnan(truth.heading).all():
         columns["heading_rad"] = truth.heading
     if truth.time.any():
@@ -87,11 +91,19 @@ def format_estimates(estimates: Estimates) -> str:
     covariance = estimates.covariance.reshape(-1, 4)[:, [0, 1, 3]]
     # Adding zero turns -0 into 0.
     numbers = np.column_stack([pose, covariance, estimates.heading_var]) + 0.0
+    header, form = _ESTIMATES_HEADER, _ESTIMATE_NUMBERS
+    if estimates.height is not None:
+        heights = np.c_[estimates.height.round(_POSE_DECIMALS), estimates.heights[:, 1]] + 0.0
+        numbers, header, form = (
+            np.c_[numbers, heights],
+            f"{header},z_m,z_var",
+            f"{form},%.15g,%.12g",
+        )
     numbers[~np.isfinite(numbers)] = np.nan
     numbers[np.array([status == UNLOCALIZED for status in estimates.status], bool)] = np.nan
-    lines, ids = [_ESTIMATES_HEADER], {name: id_to_cell(name) for name in set(estimates.ids)}
+    lines, ids = [f"{header}\n"], {name: id_to_cell(name) for name in set(estimates.ids)}
     for node_id, status, row in zip(estimates.ids, estimates.status, numbers.tolist(), strict=True):
-        cells = (_ESTIMATE_NUMBERS % tuple(row)).replace("nan", "")
+        cells = (form % tuple(row)).replace("nan", "")
         lines.append(f"{ids[node_id]},{status},{cells}\n")
     return "".join(lines)
 

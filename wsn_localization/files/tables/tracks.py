@@ -12,7 +12,7 @@ from wsn_localization.core.results import UNLOCALIZED, Tracks
 from wsn_localization.files.output import write_atomic
 from wsn_localization.files.tables.results import format_estimates
 
-_TUM_LINE = "%r %.15g %.15g 0 0 0 %.12g %.12g\n"  # the time, x y z, and a quaternion's x y z w
+_TUM_LINE = "%r %.15g %.15g %.15g 0 0 %.12g %.12g\n"  # the time, x y z, and a quaternion's x y z w
 
 
 def track_files(path: Path | str, ids: Iterable[str]) -> list[Path]:
@@ -33,7 +33,8 @@ def write_tracks(path: Path | str, tracks: Tracks) -> list[Path]:
         write_atomic(path, "".join(f"{t},{line}\n" for t, line in zip(times, lines, strict=True)))
         return files
     half = estimates.heading / 2
-    numbers = np.column_stack([tracks.time, estimates.position, np.sin(half), np.cos(half)])
+    place = np.c_[estimates.position, np.nan_to_num(estimates.heights[:, 0])]
+    numbers = np.column_stack([tracks.time, place, np.sin(half), np.cos(half)])
     by_node: dict[str, list[str]] = {node_id: [] for node_id in estimates.ids}
     for node_id, status, row in zip(estimates.ids, estimates.status, numbers.tolist(), strict=True):
         if status != UNLOCALIZED:

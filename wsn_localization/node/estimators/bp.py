@@ -20,9 +20,12 @@ from wsn_localization.core.search.modes import OPEN_HEADING_VAR
 from wsn_localization.core.search.wavefront import solved_places
 from wsn_localization.core.variables.body import (
     HEADING,
+    HEIGHT,
+    RAISED_POSE,
     XY,
     distance,
     has_heading,
+    has_height,
     planar_trace,
     recast,
     recast_matrix,
@@ -32,6 +35,7 @@ from wsn_localization.node.estimators import link_fits
 from wsn_localization.node.estimators.cascade import Cascade
 from wsn_localization.node.estimators.estimator import Fitted, Payload
 from wsn_localization.node.estimators.health import Health
+from wsn_localization.node.estimators.heights import Heights
 from wsn_localization.node.estimators.mapper import Mapper
 from wsn_localization.node.estimators.placer import Placer
 from wsn_localization.node.estimators.star import Star
@@ -90,7 +94,7 @@ class BpEstimator:
 
     def clear(self) -> None:
         """Drop the state, and keep the fits."""
-        self._cascade, self._remapped = Cascade(), False
+        self._cascade, self._heights, self._remapped = Cascade(), Heights(), False
         self._mapper.clear()
         self._placer: Placer | None = None
         self._folded = False
@@ -168,12 +172,16 @@ class BpEstimator:
         return self._placer if self._star.edges else None
 
     def _weigh(self, starting: bool) -> None:
-        unplaced = np.zeros(self._cascade.state.shape[:2])
-        self._cascade.weigh(self._placing.poses if self._placing else unplaced, starting)
+        placed = self._placing.poses if self._placing else np.zeros(self._cascade.state.shape[:2])
+        if has_height(self._cascade.state, -2):
+            placed = self._heights.raised(self._star, placed)
+        self._cascade.weigh(placed, starting)
 
     def _confirm(self, placer: Placer) -> bool:
         information = self._star.priors.of_poses(self._cascade.information[:, stages.FINAL])
-        return placer.confirm(solved_places(*self._cascade.marginal(), information), information)
+        pose, cov = self._cascade.marginal()
+        solved = solved_places(recast(pose, self._star.flat), cov, information)
+        return placer.confirm(solved, information)
 
     def _leaned_on(self, beliefs: Sequence[Belief]) -> Sequence[Belief]:
         """Keep an anchor from following a moving node, which follows it and is not in step."""
@@ -226,8 +234,9 @@ class BpEstimator:
             cascade.examine()
             return True
         self._folded = self._strained(beliefs)
+        height = recast(cascade.marginal()[0], RAISED_POSE)[0, HEIGHT]
         return self._health.update(
-            self._star.fits, beliefs, *cascade.marginals(), bool(mapper.links)
+            self._star.fits, beliefs, *cascade.marginals(), bool(mapper.links), height
         )
 
     def advance(self, age: int, hops: int, behind: Mapping[str, int]) -> None:
@@ -243,6 +252,10 @@ class BpEstimator:
         """Return what to broadcast."""
         cascade, placer, star = self._cascade, self._placing, self._star
         (pose, cov), reason, anchor = cascade.marginal(), "", self._settings.config.is_source
+        height = None
+        if self._stated.height_var[0]:
+            cov = cov + self._heights.added(star, *cascade.bodies())
+            height = float(pose[0, HEIGHT]), float(cov[0, HEIGHT, HEIGHT])
         positions = cascade.state[:, XY, stages.MEANS[stages.FINAL]]
         facing = not has_heading(pose) or cov[0, HEADING, HEADING] < OPEN_HEADING_VAR
         if placer or anchor or not (facing and star.has_angles[0]):
@@ -282,6 +295,7 @@ class BpEstimator:
             doubles=fine,
             singles=coarse,
             reason=reason,
+            height=height,
         )
 
     def alerts(self) -> list[Alert]:

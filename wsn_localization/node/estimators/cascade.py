@@ -195,11 +195,16 @@ class Cascade:
         noise = stages.probes_of(self.state[:1]) - self.state[:1, :, _DISPLACED_PROBES]
         return self._pose(), probes.covariance(noise)
 
-    def marginals(self) -> tuple[Floats, Floats]:
-        """Return the same for every row, as poses."""
+    def bodies(self) -> tuple[Floats, Floats]:
+        """Return the same for every row."""
         state = self.state.copy()
         state[..., _LAST] -= state[..., DISPLACEMENT]
-        return recast(stages.pose(state)), recast_matrix(probes.covariance(stages.probes_of(state)))
+        return stages.pose(state), probes.covariance(stages.probes_of(state))
+
+    def marginals(self) -> tuple[Floats, Floats]:
+        """Return those as poses."""
+        bodies, covariance = self.bodies()
+        return recast(bodies), recast_matrix(covariance)
 
     def examine(self) -> float:
         """Find where the neighbors put the node. Returns a norm at which 1 wakes it."""

@@ -32,6 +32,7 @@ class Payload:
     doubles: Floats  # the working state: `stages` of the message
     singles: Floats  # and its `probes`
     reason: str = ""  # why the estimate is of no use, if it is not
+    height: tuple[float, float] | None = None  # a correction to the nominal one, and its variance
 
 
 class Estimator(Protocol):

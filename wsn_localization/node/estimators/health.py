@@ -11,7 +11,7 @@ from wsn_localization.core.algebra import wrap
 from wsn_localization.core.calibration.check import Widening
 from wsn_localization.core.calibration.own import OWN, OwnCheck, check_own
 from wsn_localization.core.model import Floats, NodeConfig
-from wsn_localization.core.results import ANCHOR, UNLOCALIZED
+from wsn_localization.core.results import ANCHOR, UNLOCALIZED, narrowed
 from wsn_localization.core.variables.body import HEADING, XY
 from wsn_localization.node.alerts import Alert
 from wsn_localization.node.estimators.link_fits import LinkFit
@@ -54,6 +54,7 @@ class Health:
         poses: Floats,
         cov: Floats,
         mapped: bool,
+        height: float,
     ) -> bool:
         """Check the links if anything has moved, and say whether the result has changed.
 
@@ -73,14 +74,16 @@ class Health:
         configs = [replace(self._config, heading=heading)]
         for i in used:
             place = tuple(beliefs[i].mean[XY]) if beliefs[i].status == ANCHOR else None
-            configs.append(replace(fits[i].ends[1], anchor=place))
+            configs.append(replace(narrowed(fits[i].ends[1], beliefs[i].height), anchor=place))
         ids = (self._settings.name, *(beliefs[i].node for i in used))
         paths = join_measurements(ids, [m for i in used for m in fits[i].measurements])
         rows = np.r_[0, np.array(used, int) + 1]
         in_map = poses[rows]
         in_map[:, HEADING] += [config.heading for config in configs]
         before = self.check
-        self.check = check_own(paths, configs, self._settings.noise, in_map, cov[rows], mapped)
+        self.check = check_own(
+            paths, configs, self._settings.noise, in_map, cov[rows], mapped, height
+        )
         sd = OWN.distrust * abs(self.check.turn)
         if not self.deserved_heading_sd / 2 < sd < 2 * self.deserved_heading_sd:
             self.deserved_heading_sd = sd

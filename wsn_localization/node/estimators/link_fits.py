@@ -14,7 +14,7 @@ from wsn_localization.core.links.radios import Radios
 from wsn_localization.core.model import TDOA, Indices, NodeConfig, take
 from wsn_localization.core.network.robust import start_rates
 from wsn_localization.core.search.moves import MOVES
-from wsn_localization.core.variables.body import CLOCKED_POSE, POSE, apart
+from wsn_localization.core.variables.body import POSE, RAISED_POSE, apart
 from wsn_localization.node.neighbors.link import Link
 from wsn_localization.node.protocol.messages import Measurement, join_measurements
 from wsn_localization.node.protocol.wire import radio_of
@@ -88,7 +88,7 @@ def fit(settings: Settings, links: dict[str, Link]) -> dict[str, LinkFit]:
     models, uses = model_links(merged, turn_var, POSE, settings.path_loss)
     rates, paths = start_rates(models), merged.paths
     draws = probes.draws(
-        (probes.link_name(*sorted((settings.name, n))) for n in names), CLOCKED_POSE.size
+        (probes.link_name(*sorted((settings.name, n))) for n in names), RAISED_POSE.size
     )
     return {
         name: LinkFit(

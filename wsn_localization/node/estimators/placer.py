@@ -52,15 +52,17 @@ class Placer:
     def connect(self, star: Star) -> None:
         """Take the links in use, of which there is at least one."""
         assert star.edges is not None
-        if star.variable is not self._variable:
+        if star.flat is not self._variable:
             self._ball.halt()
-        self._variable, self._edges, self._end = star.variable, star.edges, star.end
+        self._variable, self._edges, self._end = star.flat, star.edges.recast(star.flat), star.end
         self._columns = np.array(
             [np.arange(layout.LENGTH)[self._step(i)] for i in _NETWORK_STEPS]
         ).T
         self._priors, listens = star.all_priors(), np.stack([star.end == 0, star.end == 1])
         rank = np.r_[0, np.argsort(np.argsort(star.names)) + 1].astype(int)
-        self._around = Neighborhood(star.edges.ends, star.edges.models, listens, rank, self._priors)
+        self._around = Neighborhood(
+            self._edges.ends, self._edges.models, listens, rank, self._priors
+        )
         self._inputs.clear()
 
     def hear(self, rows: Sequence[Floats]) -> None:

@@ -110,6 +110,7 @@ class Rover:
             config=replace(wire.radio_of(belief), mobile=belief.mobile_hops > 0),
             time=time,
             velocity=motion.velocity if motion else np.zeros(POSE.size),
+            height=belief.height,
         )
         self.tracker.hear(belief.node, neighbor)
 
@@ -217,6 +218,7 @@ class Rover:
             status=self.estimate.status,
             mean=own.mean if own else np.zeros(POSE.size),
             covariance=own.covariance if own else np.zeros((POSE.size, POSE.size)),
+            height=own.height if own else None,
             hops=snapshot.hops or min(min(hops, default=0), 2**16 - 1),
             mobile_hops=snapshot.mobile_hops or 1,
         )

@@ -14,7 +14,7 @@ from wsn_localization.core.network import acceptance
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.network.mixtures import LinkGaussians
 from wsn_localization.core.network.partial import fitting_readings
-from wsn_localization.core.variables.body import HEADING, covering
+from wsn_localization.core.variables.body import HEADING, HEIGHT, covering
 from wsn_localization.node.estimators.link_fits import LinkFit
 from wsn_localization.node.protocol import wire
 from wsn_localization.node.protocol.messages import Belief
@@ -49,7 +49,9 @@ class Star:
         self.priors = self.priors.starting(self.needs_placement)
         # A link may have been fitted when a heading was less certain than it is now.
         free[0, HEADING] |= self.needs_placement or bool(models and models.fits.turn_var.any())
+        free[0, HEIGHT] |= bool(models and models.readings.any_sloped)
         self.variable, self.edges = covering(free), None
+        self.flat = covering(free[:, :HEIGHT])  # in which it is placed
         if models:
             rows, size = np.arange(1, len(fits) + 1), self.variable.size
             self.edges = Edges(
@@ -79,7 +81,7 @@ class Star:
                 self.fits[link].used[gaussians.best[link]] * acceptance.inliers(gaussians)[link]
             )
         if len(partial):
-            readings, seen = self.edges.readings, self.edges.relative(poses)[partial]
+            readings, seen = self.edges.readings_for(poses), self.edges.relative(poses)[partial]
             used[partial] = np.bincount(readings.link, fitting_readings(readings, seen))
         used[list(viewed)] = list(viewed.values())
         return sum(int(max(fit.paths - n, 0)) for fit, n in zip(self.fits, used, strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from wsn_localization.core.algebra import wrap
 from wsn_localization.core.model import VALUES, Floats, NodeConfig
 from wsn_localization.core.network import status
-from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED
+from wsn_localization.core.results import ANCHOR, LOCALIZED, UNLOCALIZED, Height
 from wsn_localization.core.variables.body import HEADING, POSE, XY
 from wsn_localization.node.estimators.estimator import Payload
 from wsn_localization.node.neighbors.link_table import Route
@@ -36,6 +36,7 @@ class Estimate:
     covariance: Floats  # (3, 3)
     moving: bool
     measured: Date | None  # of the newest measurement that it rests on, if any
+    height: Height | None = None  # if it is estimated
 
 
 class Composer:
@@ -57,6 +58,9 @@ class Composer:
         if not self._stepper.pacer.started or self._payload.reason:
             return UNLOCALIZED, _NOTHING.pose, _NOTHING.covariance
         return LOCALIZED, mean, covariance
+
+    def _height(self, config: NodeConfig) -> tuple[float, float]:
+        return self._payload.height or (0.0, config.height_var)
 
     def belief(self, config: NodeConfig, sequence: int, now: float, stepped: bool) -> Belief:
         """Return the present belief. `stepped` says whether the state has changed."""
@@ -92,6 +96,7 @@ class Composer:
             layout=self._payload.layout,
             doubles=self._payload.doubles,
             singles=self._payload.singles,
+            height=None if label == UNLOCALIZED else Height.of(config, *self._height(config)),
         )
 
     def estimate(self, belief: Belief, config: NodeConfig) -> Estimate:
@@ -101,7 +106,7 @@ class Composer:
         moving = config.mobile and config.anchor is None
         if moving and link:  # its IMU may have turned since
             mean[HEADING] = wrap(mean[HEADING] - config.heading + link.heading[0])
-        return Estimate(mean=mean, covariance=belief.covariance, moving=moving, measured=measured)
+        return Estimate(mean, belief.covariance, moving, measured, belief.height)
 
     def reason(self) -> str:
         """Say why the node is unlocalized."""

@@ -7,6 +7,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from wsn_localization.core.model import Floats
+from wsn_localization.core.results import Height
 from wsn_localization.core.tracking.bank import longer_sd
 from wsn_localization.core.tracking.estimate import TrackEstimate
 from wsn_localization.core.tracking.origin import GivenHeading, Origin
@@ -30,6 +31,7 @@ class Fix:
     stamp: float
     pose: Floats
     covariance: Floats | None = None  # (3, 3) of the base; None for the odometry's frame
+    height: Height | None = None  # of the base, in either case
 
 
 class Fixes:
@@ -44,6 +46,7 @@ class Fixes:
         self.newest: TrackEstimate | None = None
         self._last: tuple[Input, TrackEstimate] | None = None  # with a heading, at odometry
         self._frame: Floats | None = None  # the last map -> odom
+        self._height: Height | None = None
         self.wake_at = math.inf
         self._period = 1 / pose_rate
         self._gathering = min(GATHERING, 0.8 * self._period)
@@ -59,7 +62,7 @@ class Fixes:
         blocked = stamp <= self._stamp and now.clock - self._stamped_at <= REORDERING
         if not (estimate.reason or blocked):
             self._stamp, self._stamped_at = stamp, now.clock
-            self.ready.append(Fix(stamp=stamp, pose=estimate.pose, covariance=estimate.covariance))
+            self.ready.append(Fix(stamp, estimate.pose, estimate.covariance, estimate.height))
 
     def driven(self, tracker: Tracker, odometry: Input, now: Now) -> None:
         """Answer the odometry that the tracker has just accepted."""
@@ -67,12 +70,15 @@ class Fixes:
         self._measured.clear()
         if due or not tracker.keeps_frame(odometry.time):
             estimate = tracker.estimate(odometry.time)
-            self._frame = tracker.map_to_odom(estimate)
+            self._frame, self._height = (
+                tracker.map_to_odom(estimate),
+                estimate.height or self._height,
+            )
             self._last = (odometry, estimate) if estimate.heading_known else None
             if due:
                 self._pose(estimate, odometry, now)
         if self._frame is not None:
-            self.ready.append(Fix(stamp=odometry.stamp, pose=self._frame))
+            self.ready.append(Fix(stamp=odometry.stamp, pose=self._frame, height=self._height))
 
     def relocated(self) -> None:
         """Take note that the user has given another pose."""

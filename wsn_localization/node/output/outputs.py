@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 from wsn_localization.core.model import Floats
+from wsn_localization.core.results import Height
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING
 from wsn_localization.node.alerts import Alerts
 from wsn_localization.node.estimators.rover import Rover
@@ -34,6 +35,7 @@ class Pose:
     stamp: float
     mean: Floats  # (3,): x, y and heading
     covariance: Floats  # (3, 3)
+    height: Height | None = None  # if it is estimated
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Transform:
 
     stamp: float
     pose: Floats  # (3,)
+    height: Height | None = None  # of the base, whichever frame it is
 
 
 class Outputs:
@@ -117,7 +120,7 @@ class Outputs:
             )
         else:
             self._pose_stamp = max(now.clock, self._pose_stamp + _TICK)
-        return Pose(stamp=self._pose_stamp, mean=due.mean, covariance=due.covariance)
+        return Pose(self._pose_stamp, due.mean, due.covariance, due.height)
 
     def _frame(self, pose: Pose | None, now: Now) -> Transform | None:
         """Return the transform to the node, which for a fixed node must never run out."""
@@ -126,7 +129,7 @@ class Outputs:
             return None
         tolerance = settings.transform_tolerance
         if estimate.moving:
-            return Transform(stamp=pose.stamp, pose=pose.mean) if pose else None
+            return Transform(pose.stamp, pose.mean, pose.height) if pose else None
         period = max(_REFRESH * tolerance, 1 / settings.pose_rate) if tolerance else math.inf
         # Simulated time may run faster than the steady clock, or stand still.
         due = pose is not None or now.clock - self._framed_at >= period
@@ -139,7 +142,7 @@ class Outputs:
         self.wake_at = min(self.wake_at, now.steady + left)
         if not due:
             return None
-        return Transform(stamp=self._frame_stamp + tolerance, pose=estimate.mean)
+        return Transform(self._frame_stamp + tolerance, estimate.mean, estimate.height)
 
     def poll(self, estimate: Estimate | None, now: Now) -> tuple[Pose | None, Transform | None]:
         """Take the body's estimate, and return the pose and the fixed transform that are due."""
@@ -164,6 +167,7 @@ class Outputs:
         return Transform(
             stamp=stamp + self._settings.transform_tolerance,
             pose=self._odometry.in_map(estimate.mean, measured),
+            height=estimate.height,
         )
 
 
@@ -175,10 +179,10 @@ def tracked_outputs(
     while rover.fixes.ready:
         fix = rover.fixes.ready.popleft()
         if fix.covariance is not None:
-            poses.append(Pose(stamp=fix.stamp, mean=fix.pose, covariance=fix.covariance))
+            poses.append(Pose(fix.stamp, fix.pose, fix.covariance, fix.height))
         if settings.tf == ("odom" if fix.covariance is None else "fixed"):
             stamp = fix.stamp + settings.transform_tolerance * (settings.tf == "odom")
-            transforms.append(Transform(stamp=stamp, pose=fix.pose))
+            transforms.append(Transform(stamp, fix.pose, fix.height))
     for alert in rover.alerts():
         alerts.add(alert)
     return poses, transforms

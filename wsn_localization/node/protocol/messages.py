@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from wsn_localization.core.model import (
     as_table,
 )
 from wsn_localization.core.names import id_problem
+from wsn_localization.core.results import Height
 
 _ANGLE = 4 * math.pi
 _BOUNDS = {
@@ -60,6 +61,14 @@ class Measurement:
     neighbor: str
     stamp: float  # 0: now
     paths: Floats  # (paths, PATH_COLUMNS); range, aoa and aod are NaN if not measured
+
+    def unscaled(self, range_scale: float) -> Measurement:
+        """Return it as it is if its ranges are so many times too long."""
+        if range_scale == 1:
+            return self
+        return replace(
+            self, paths=self.paths / np.where(np.arange(len(PATH_COLUMNS)) == RANGE, range_scale, 1)
+        )
 
 
 @dataclass(frozen=True)
@@ -101,6 +110,7 @@ class Belief:
     layout: int
     doubles: Floats  # the working state: `stages` of the message
     singles: Floats  # and its `probes`
+    height: Height | None = None  # if it is estimated; see `wire.with_height`
 
 
 def split_measurements(paths: Paths) -> list[Measurement]:
@@ -176,13 +186,17 @@ def check_belief(belief: Belief, exact: bool) -> None:
 
     An `exact` position, which is an anchor's or no position at all, may have none.
     """
-    numbers = belief.mean.tolist() + belief.doubles.tolist()
+    numbers = belief.mean.tolist() + belief.doubles.tolist() + list(belief.height or ())
     xx, xy, _, yx, yy, _, _, _, heading_var = entries = belief.covariance.ravel().tolist()
     bounded = max(map(abs, numbers)) <= _LARGEST_STATE and sum(map(abs, entries)) < 1e30
     if not bounded or math.isnan(sum(numbers)):
         raise Refused("invalid", f"a belief of {belief.node!r} with NaN or a number out of range")
     definite = (xx > 0 and xx * yy > xy * yx) or (exact and xx == xy == yy == 0)
-    if not (definite and heading_var >= 0 and abs(xy - yx) <= 1e-6 * (xx + yy)):
+    if not (
+        definite
+        and min(heading_var, belief.height.var if belief.height else 0) >= 0
+        and abs(xy - yx) <= 1e-6 * (xx + yy)
+    ):
         raise Refused(
             "invalid", f"a belief of {belief.node!r} whose covariance is not positive definite"
         )

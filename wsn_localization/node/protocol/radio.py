@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from wsn_localization.core.limits import MAX_RANGE, MIN_SD
@@ -12,7 +14,7 @@ from wsn_localization.core.model import (
     Noise,
 )
 
-RADIO_NUMBERS = 6
+RADIO_NUMBERS = 7
 
 
 def pack_radio(config: NodeConfig, noise: Noise) -> Floats:
@@ -21,22 +23,24 @@ def pack_radio(config: NodeConfig, noise: Noise) -> Floats:
     flags = (
         config.clockwise,
         config.linear_array,
-        config.height is not None,
+        math.isfinite(config.nominal_height),
         CLOCKS.index(config.clock),
     )
     bits = sum(flag << i for i, flag in enumerate(flags))
-    numbers = config.height or 0, config.range_offset, config.range_offset_sd
+    height = np.nan_to_num(config.nominal_height), math.sqrt(3 * config.height_var)
+    numbers = *height, config.range_offset, config.range_offset_sd
     return np.array([bits, noise.range_sd, noise.angle_sd, *numbers], np.float32)
 
 
 def unpack_radio(numbers: Floats) -> NodeConfig:
     """Undo `pack_radio`."""
-    bits, range_sd, angle_sd, height, offset, offset_sd = numbers[:RADIO_NUMBERS].tolist()
+    bits, range_sd, angle_sd, height, half, offset, offset_sd = numbers[:RADIO_NUMBERS].tolist()
     return NodeConfig(
         clockwise=bool(int(bits) & 1),
         linear_array=bool(int(bits) & 2),
         clock=CLOCKS[(int(bits) >> 3) % len(CLOCKS)],
-        height=height if int(bits) & 4 else None,
+        height=height if int(bits) & 4 and not half > 0 else None,
+        height_range=(height - half, height + half) if half > 0 else None,
         noise=Noise(*(min(max(sd, MIN_SD), MAX_RANGE) for sd in (range_sd, angle_sd))),
         range_offset=offset,
         range_offset_sd=abs(offset_sd),

@@ -26,10 +26,9 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.network import stages
 from wsn_localization.core.probes import PROBES
-from wsn_localization.core.results import UNLOCALIZED
+from wsn_localization.core.results import UNLOCALIZED, Height
 from wsn_localization.core.search.neighborhood import Places
 from wsn_localization.core.variables.body import (
-    CLOCK,
     HEADING,
     ORIENTATION,
     POSE,
@@ -50,14 +49,16 @@ from wsn_localization.node.protocol.radio import RADIO_NUMBERS, unpack_radio
 _VERSION = 0x3F
 WITH_CLOCK, TRACKED, WITH_HEADING, PLACEMENT, EXACT_PROBES, FLOATING = (0x40 << b for b in range(6))
 WITH_MAP, LACKS_MAP = 0x1000, 0x2000  # the sender has one of its own; it asks for a neighbor's
-AXES = WITH_HEADING | WITH_CLOCK  # the flags that say which axes the sender estimates
+WITH_HEIGHT, HEIGHT_FOLLOWS = 0x4000, 0x8000
+AXES = WITH_HEADING | WITH_CLOCK | WITH_HEIGHT  # the flags that say which axes the sender estimates
 _FLAGS = AXES | PLACEMENT | EXACT_PROBES | FLOATING | WITH_MAP  # those that change the layout
-_HOPS_SHIFT, _NO_HOPS = 14, 2**18 - 1
+_HOPS_SHIFT, _NO_HOPS = 16, 2**16 - 1
 # A node's state has a row for each axis of its variable. Its columns are those of the stages, its
 # lag, and a floating anchor's displacement in the last stage.
 LAG = stages.COLUMNS
 DISPLACEMENT = slice(LAG + 1, LAG + 2 + PROBES)
 WIDTH = DISPLACEMENT.stop
+_AXIS_FLAGS = WITH_HEADING, WITH_CLOCK, WITH_HEIGHT
 _NONE = np.zeros(0)
 _MOTION = POSE.size + 2  # numbers: the velocity, between the time and the request
 _LARGEST = 100 * MAX_COORDINATE
@@ -75,12 +76,24 @@ def blank_states(count: int, variable: Variable) -> Floats:
 
 def flags_of(free: Mask) -> int:
     """Return the flags of a node that estimates these axes."""
-    return WITH_HEADING * bool(free[HEADING]) | WITH_CLOCK * bool(free[CLOCK])
+    return sum(flag for flag, is_free in zip(_AXIS_FLAGS, free[HEADING:], strict=True) if is_free)
 
 
 def free_axes(layout: int) -> list[bool]:
     """Undo `flags_of`."""
-    return [True] * POSITION.size + [bool(layout & WITH_HEADING), bool(layout & WITH_CLOCK)]
+    return [True] * POSITION.size + [bool(layout & flag) for flag in _AXIS_FLAGS]
+
+
+def with_height(layout: int, doubles: Floats, height: Height | None) -> tuple[int, Floats]:
+    """Return the two fields as they are sent. The message has no other place for a height."""
+    return (layout | HEIGHT_FOLLOWS, np.r_[doubles, height]) if height else (layout, doubles)
+
+
+def without_height(layout: int, doubles: Floats) -> tuple[int, Floats, Height | None]:
+    """Undo `with_height`."""
+    if layout & _VERSION != stages.LAYOUT or not layout & HEIGHT_FOLLOWS or len(doubles) < 2:
+        return layout, doubles, None
+    return layout & ~HEIGHT_FOLLOWS, doubles[:-2], Height(*doubles[-2:].tolist())
 
 
 @dataclass(frozen=True)
