@@ -19,6 +19,7 @@ LAYERS = [
     "network",
     "paper",
     "calibration",
+    "surveying",
     "tracking",
 ]
 

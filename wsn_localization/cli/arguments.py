@@ -70,6 +70,14 @@ def _results(parser: ArgumentParser, methods: tuple[str, ...], plot: Path | None
     add("--map", type=Path, metavar="FILE.yaml", help="an occupancy map for Nav2's map_server")
 
 
+def _revision(parser: ArgumentParser) -> None:
+    parser.add_argument("paths", type=Path, metavar="PATHS", help="a table or a bag")
+    parser.add_argument("--out", type=Path, metavar="FILE", required=True, help="the new file")
+    _network(parser)
+    _odometry(parser)
+    _strict(parser)
+
+
 def _live(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--record", type=Path, metavar="BAG", help="record to a new bag")
@@ -150,11 +158,12 @@ def build_parser() -> ArgumentParser:
     solve.add_argument("--alpha", type=_within(float, 0), help="the prior variance of paper, m^2")
     solve.add_argument("--online", action="store_true", help="no pose of a track uses later data")
 
-    calibrate = command("calibrate", "write a network file with what a log shows of the radios")
-    calibrate.add_argument("paths", type=Path, metavar="PATHS", help="a table or a bag")
-    calibrate.add_argument("--out", type=Path, metavar="FILE", required=True, help="the new file")
-    _network(calibrate)
-    _strict(calibrate)
+    _revision(command("calibrate", "write a network file with what a log shows of the radios"))
+
+    survey = command("survey", "find the fixed radios' positions from a log, with none known")
+    _revision(survey)
+    text = "put A at the origin, B on the x axis and C to its left"
+    survey.add_argument("--frame", nargs=3, metavar=("A", "B", "C"), help=text)
 
     run = command("run", "start one ROS node for each sensor")
     run.add_argument("paths", nargs="?", type=Path, metavar="PATHS", help="default: live topics")

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from functools import partial
 
 from wsn_localization.cli.console import print_table, warn
+from wsn_localization.cli.revisions import read_log
 from wsn_localization.core.calibration.calibrate import Quality, calibrate
 from wsn_localization.core.model import Network
-from wsn_localization.files.companions import find_network, find_odometry
-from wsn_localization.files.inputs import read_inputs
+from wsn_localization.core.tracking.guide import guide
 from wsn_localization.files.network.rewrite import rewrite_network
 from wsn_localization.files.network.writer import Settings, node_settings, top_settings
-from wsn_localization.files.output import check_outputs
 
 _MOST_ROWS = 200
 
@@ -45,13 +45,9 @@ def _print_fit(both: tuple[Quality, Quality]) -> None:
 
 def execute(arguments: Namespace, warned: list[str]) -> int:
     """Write a network file with what a log shows of the radios."""
-    source = arguments.paths
-    protected = source, arguments.network or find_network(source), find_odometry(source)
-    check_outputs([arguments.out], protected)
-    inputs = read_inputs(
-        source, arguments.network, strict=arguments.strict, odometry=False, infer_clocks=True
-    )
-    result = calibrate(inputs.paths, inputs.network, inputs.headings)
+    inputs = read_log(arguments)
+    guides = partial(guide, inputs.paths, inputs.odometry, inputs.headings)
+    result = calibrate(inputs.paths, inputs.network, inputs.headings, guides)
     rewrite_network(inputs.network_file, arguments.out, result.network)
 
     for flaw in result.found:

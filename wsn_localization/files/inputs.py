@@ -65,6 +65,7 @@ def read_inputs(
     strict: bool = False,
     odometry: Path | str | bool | None = None,
     infer_clocks: bool = False,
+    anchored: bool = True,
 ) -> Inputs:
     """Read a table or a bag. The network file is by default in the bag, or beside either.
 
@@ -73,12 +74,14 @@ def read_inputs(
 
     A node with differences of arrival gets `clock: tdoa` if `infer_clocks`. Otherwise the network
     file must say so, as it must for ROS nodes, which read that file for themselves.
+
+    Unless the network is to be `anchored`, it needs no anchor, and no file but one that is named.
     """
     network_file = Path(network) if network else find_network(source)
     # Where both files are missing, the one that the user named is reported.
-    settings = read_network(network_file) if os.path.exists(network_file) else None
+    settings = read_network(network_file, anchored) if os.path.exists(network_file) else None
     paths, headings, logs, tdoa_nodes = read_measured(source, settings, odometry, strict)
-    settings = settings or read_network(network_file)
+    settings = settings or (read_network(network_file) if anchored or network else Network({}))
     check_nodes(settings, paths.ids, str(network_file))
     if infer_clocks:
         settings = with_tdoa_clocks(settings, tdoa_nodes, network_file)

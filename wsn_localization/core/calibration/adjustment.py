@@ -12,6 +12,7 @@ from wsn_localization.core.algebra import wrap
 from wsn_localization.core.calibration.equations import Linearized, linearize_survey
 from wsn_localization.core.calibration.flaws import Suspicion
 from wsn_localization.core.calibration.survey import Survey
+from wsn_localization.core.calibration.trails import climb_rows, sharpness, within_spans
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.core.solvers.orderings import dissection
 from wsn_localization.core.solvers.sparse import LeastSquares
@@ -24,7 +25,12 @@ from wsn_localization.core.variables.body import (
     distance,
     has_height,
 )
-from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY, SQUARED_RISE, STRETCH
+from wsn_localization.core.variables.radio import (
+    COMMON_DELAY,
+    DELAY,
+    SQUARED_RISE,
+    STRETCH,
+)
 
 
 @dataclass(frozen=True)
@@ -162,12 +168,22 @@ def _step(model: Model, least_scale: Floats | float) -> tuple[Adjustment, Model,
     turns = survey.columns[:, HEADING]
     state[turns] = wrap(state[turns])
     rows = linearize_survey(survey, state, model.scale)
-    normal = LeastSquares([rows.equations], model.bounded_var)
+    off, var = np.where(np.isinf(model.prior_var), 0, state - survey.prior[0]), model.bounded_var
+    off, var = within_spans(survey, off, var, rows.pinning)
+    climbs = climb_rows(survey, state)
+    normal = LeastSquares([rows.equations, climbs], var)
     free, design = normal.free, normal.design
-    sd = np.sqrt(model.bounded_var[free])
-    strain = np.where(np.isinf(model.prior_var), 0, state - survey.prior[0])[free] / sd
-    evidence = rows.log_likelihood - (strain @ strain + normal.log_determinant) / 2
+    strain = off[free] / (sd := np.sqrt(var[free]))
+    evidence = (
+        rows.log_likelihood
+        - (strain @ strain + climbs.error @ climbs.error + normal.log_determinant) / 2
+    )
     evidence -= np.log(sd).sum() + trust * (np.log(model.scale) + 0.5 / model.scale**2).sum()
+    # Long ranges shrink the map, and with it the room that each open position has a priori.
+    placed = np.isinf(model.prior_var[survey.columns[~survey.moving, XY]]).sum()
+    evidence += np.log1p(state[STRETCH]) * placed + sharpness(
+        survey, rows, climbs, model.scale, var
+    )
 
     # The fit takes up a share of each probe, which is the share that it takes of the real noise.
     count = len(normal.error)
@@ -176,10 +192,10 @@ def _step(model: Model, least_scale: Floats | float) -> tuple[Adjustment, Model,
     sides += np.c_[strain, probes[count:]] / sd[:, None]
     solved = normal.solve(sides)
     fitted = design @ solved
-    used = (fitted[:, 1:] * probes[:count]).mean(axis=1)
+    used = (fitted[:, 1:] * probes[:count]).mean(axis=1)[: len(rows.inlier)]
     redundancy = np.maximum((rows.inlier - used) @ rows.source, 0)
     residual = normal.error - fitted[:, 0]
-    squares = (rows.inlier * residual**2) @ rows.source
+    squares = (rows.inlier * residual[: len(used)] ** 2) @ rows.source
     stated = trust * np.minimum(model.scale, 1) ** 2  # or it would hold a lower noise far too high
     scale = np.sqrt((squares * model.scale**2 + stated) / (redundancy + trust))
 
@@ -188,14 +204,11 @@ def _step(model: Model, least_scale: Floats | float) -> tuple[Adjustment, Model,
     freedom[free] = 1 - (solved[:, 1:] * probes[count:]).mean(axis=1) / sd
     longest = np.full(len(state), ADJUSTMENT.longest_step[0] * model.link_length)
     longest[turns], longest[SQUARED_RISE] = ADJUSTMENT.longest_step[1], np.inf
-    longest[STRETCH], heights = ADJUSTMENT.longest_stretch, survey.columns[:, HEIGHT]
-    half = np.sqrt(3 * model.prior_var[heights])  # of the spans
-    longest[heights] = half / 2
+    heights = survey.columns[:, HEIGHT]
+    longest[STRETCH], longest[heights] = ADJUSTMENT.longest_stretch, model.prior_var[heights] ** 0.5
     after = state + np.clip(move, -longest, longest)
-    after[SQUARED_RISE], after[heights] = (
-        max(after[SQUARED_RISE], 0),
-        after[heights].clip(-half, half),
-    )
+    after[SQUARED_RISE] = max(after[SQUARED_RISE], 0)
+
     spreads = list(model.spreads)
     for index, suspicion in enumerate(model.suspicions):
         if suspicion.flaw.learned:

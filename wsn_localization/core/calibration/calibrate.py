@@ -10,10 +10,22 @@ import numpy as np
 
 from wsn_localization.core.antennas import as_radios, by_antenna, owners
 from wsn_localization.core.calibration import flaws
-from wsn_localization.core.calibration.adjustment import Adjustment, Model, adjust, weigh
-from wsn_localization.core.calibration.epochs import Still, as_still
+from wsn_localization.core.calibration.adjustment import Model, weigh
+from wsn_localization.core.calibration.epochs import (
+    Guide,
+    Guides,
+    Still,
+    needs_guide,
+    still_radios,
+)
 from wsn_localization.core.calibration.examination import as_stated, examine
 from wsn_localization.core.calibration.limits import unrevealed
+from wsn_localization.core.calibration.revision import (
+    on_singles,
+    with_noise,
+    with_places,
+    with_radios,
+)
 from wsn_localization.core.calibration.selection import Diagnosis
 from wsn_localization.core.calibration.symptoms import Symptoms
 from wsn_localization.core.calibration.units import wrong_unit
@@ -27,30 +39,13 @@ from wsn_localization.core.calibration.wording import (
     warning,
 )
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import Floats, HeadingLog, Network, Noise, Paths, take
+from wsn_localization.core.model import Floats, HeadingLog, Network, Paths, unscaled
 from wsn_localization.core.variables.body import HEADING
-from wsn_localization.core.variables.radio import COMMON_DELAY, DELAY
 
 _NOTHING = (
     "anything: that needs synchronized links toward an anchor, between fixed nodes or from a "
-    "mobile node that measures three things at once"
+    "mobile node that measures three things within two seconds"
 )
-
-
-@dataclass(frozen=True)
-class RevisionModel:
-    """What `calibrate` writes.
-
-    Lowering the noise takes more than raising it, because the poses absorb part of a real link's
-    bias, which the residuals then lack.
-    """
-
-    least_scale: float = 0.02  # of the stated noise; exact data would else ask for none
-    # The factors of the noise that are worth writing, and the standard deviations that show them.
-    noise_change: tuple[float, float, float] = (0.5, 1.2, 3.0)
-
-
-REVISION = RevisionModel()
 
 
 @dataclass(frozen=True)
@@ -72,68 +67,9 @@ class Calibration:
     unrevealed: list[str]
 
 
-def _single(model: Model, single: Still) -> Adjustment:
-    """Fit a model to `single` measurements in place of means, since the noise is that of one."""
-    survey, paths = model.survey, single.paths
-    place = {name: node for node, name in enumerate(survey.paths.ids)}
-    index = np.array([place.get(n, place.get(single.owners.get(n, n), -1)) for n in paths.ids])
-    paths = replace(
-        paths, ids=survey.paths.ids, node=index[paths.node], neighbor=index[paths.neighbor]
-    )
-    survey = replace(survey, paths=take(paths, np.minimum(paths.node, paths.neighbor) >= 0))
-    return adjust(replace(model, survey=survey), least_scale=REVISION.least_scale)
-
-
-def _noise_scale(fit: Adjustment, mobile: bool) -> Floats:
-    """Return the factors (2,) of the noise to write, which are 1 where in doubt.
-
-    A track's errors last from one moment to the next, which no single moment shows. So the noise
-    of a network with `mobile` nodes is never lowered.
-    """
-    scale, (lower, higher, sds) = fit.model.scale, REVISION.noise_change
-    differs = (scale > higher) | ((scale < lower) & (fit.redundancy > WARNING.few) & (not mobile))
-    return np.where(differs & (np.abs(fit.excess) > sds), scale, 1.0)
-
-
-def _degrees(angle: float, digits: int = 2) -> float:
-    return math.radians(round(math.degrees(angle), digits))
-
-
-def _scaled(noise: Noise, scale: Floats) -> Noise:
-    length, angle = (
-        float(f"{v:.2g}") for v in scale * [noise.range_sd, math.degrees(noise.angle_sd)]
-    )
-    return Noise(
-        range_sd=noise.range_sd if scale[0] == 1 else length,
-        angle_sd=noise.angle_sd if scale[1] == 1 else math.radians(angle),
-    )
-
-
-def _revised(network: Network, fit: Adjustment, imus: Mapping[str, HeadingLog]) -> Network:
-    """Write what the suspicions freed, and leave all else as it is."""
-    model, survey, nodes = fit.model, fit.model.survey, dict(network.nodes)
-    freed = model.prior_var > survey.prior[1]
-    var, delay_var = fit.variances, fit.delay_variances
-    for node in np.unique(survey.radio):
-        name, found = survey.paths.ids[node], survey.configs[node]
-        old = network.config(name)
-        new = replace(old, clockwise=found.clockwise, linear_array=found.linear_array)
-        turn, delay = survey.columns[node, [HEADING, DELAY]]
-        if survey.measured[node, 0] and (freed[delay] or freed[COMMON_DELAY]):
-            offset = old.range_offset + model.state[delay] + model.state[COMMON_DELAY]
-            sd = math.sqrt(max(delay_var[node], 1e-6))
-            new = replace(new, range_offset=round(float(offset), 3), range_offset_sd=round(sd, 3))
-        if freed[turn] and name not in imus:
-            heading = _degrees(math.remainder(old.heading + model.state[turn], math.tau))
-            new = replace(new, heading=heading, heading_sd=_degrees(math.sqrt(var[turn])))
-        if new != old:
-            nodes[name] = new
-    return replace(network, nodes=nodes)
-
-
 def _quality(model: Model, single: Still) -> Quality:
     """Judge the settings of a model that suspects nothing."""
-    fit = _single(model, single)
+    fit = on_singles(model, single)
     share = Symptoms(weigh(replace(fit.model, scale=np.ones(2)))).share
     return Quality(share, fit.model.scale * fit.model.survey.typical)
 
@@ -166,54 +102,49 @@ def _left(diagnosis: Diagnosis, imus: Mapping[str, HeadingLog], own_noise: Float
     return left
 
 
-def _still(
-    paths: Paths, network: Network, imus: Mapping[str, HeadingLog], average: bool = True
-) -> Still:
-    """Give each antenna poses of its own, and those of one node one radio."""
-    still = as_still(paths, as_radios(network), by_antenna(imus, network), average=average)
-    owner = owners(network)
-    return replace(still, owners=owner | {p: owner.get(n, n) for p, n in still.owners.items()})
-
-
-def _calibrated(paths: Paths, network: Network, imus: Mapping[str, HeadingLog]) -> Calibration:
-    examined = examine(_still(paths, network, imus))
+def _calibrated(
+    paths: Paths, network: Network, imus: Mapping[str, HeadingLog], guide: Guide | None
+) -> Calibration:
+    examined = examine(still_radios(paths, network, imus, guide))
     misfit = bool(examined and warning(*examined[::-1]))
-    if unit := wrong_unit(paths, as_radios(network), by_antenna(imus, network), misfit):
+    if unit := wrong_unit(*unscaled(paths, as_radios(network)), by_antenna(imus, network), misfit):
         raise InputError(f"cannot calibrate, as {unit}")
     if not examined:
         return Calibration(network=network, fit=None, found=[], left=[], unrevealed=[_NOTHING])
     _refuse(*examined)
-    (stated, diagnosis), single = examined, _still(paths, network, imus, average=False)
-    scale = _noise_scale(_single(diagnosis.fit.model, single), bool(single.owners))
-
-    # A row's own deviation overrules the network's.
-    own = np.array([np.mean(sd > 0) > 0.5 for sd in (paths.range_sd, paths.aoa_sd)])
-    written, revised = np.where(own, 1.0, scale), _revised(network, diagnosis.fit, imus)
-    nodes = {
-        name: replace(config, noise=_scaled(config.noise, written)) if config.noise else config
-        for name, config in revised.nodes.items()
-    }
-    revised = replace(revised, nodes=nodes, noise=_scaled(network.noise, written))
+    (stated, diagnosis), single = examined, still_radios(paths, network, imus, guide, average=False)
+    revised = with_places(with_radios(network, diagnosis.fit, imus), diagnosis.fit)
+    revised, own_noise = with_noise(revised, diagnosis.fit.model, single)
     # The fit afterwards is that of what is written, without what the user has yet to correct.
-    after = as_stated(_still(paths, revised, imus)) if revised != network else None
+    after = as_stated(still_radios(paths, revised, imus, guide)) if revised != network else None
     found = [f for f in explaining(diagnosis) if correctable(f[0].suspicion.flaw)]
     before, owner = _quality(stated, single), owners(network)
+    if revised.range_scale != network.range_scale:
+        single = still_radios(paths, revised, imus, guide, average=False)
     ids = dict.fromkeys((*network.nodes, *(owner.get(name, name) for name in paths.ids)))
     return Calibration(
         network=revised,
         fit=(before, _quality(after, single) if after else before),
         found=causes(diagnosis, found),
-        left=_left(diagnosis, imus, np.where(own, scale, 1.0)),
+        left=_left(diagnosis, imus, own_noise),
         unrevealed=unrevealed(diagnosis.fit, tuple(ids)),
     )
 
 
 @np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
 def calibrate(
-    paths: Paths, network: Network, imus: Mapping[str, HeadingLog] | None = None
+    paths: Paths,
+    network: Network,
+    imus: Mapping[str, HeadingLog] | None = None,
+    guides: Guides | None = None,
 ) -> Calibration:
     """Revise a network by a log of its radios. `imus` are headings that replace the network's."""
     try:
-        return _calibrated(paths, network, imus or {})
+        found = _calibrated(paths, network, imus or {}, guides and guides(network))
+        # A flaw that spoils the tracks has spoiled the guide too.
+        spoiled = found.found and found.fit and found.fit[0].fitting < WARNING.most
+        if guides and spoiled and needs_guide(paths, network):
+            return _calibrated(paths, network, imus or {}, guides(found.network))
     except np.linalg.LinAlgError:
         raise InputError("cannot calibrate: check the ranges, their units and the noise") from None
+    return found

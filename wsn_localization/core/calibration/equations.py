@@ -13,7 +13,7 @@ from wsn_localization.core.factors.ranging import RANGING, in_the_plane, usual_e
 from wsn_localization.core.factors.reading import ANGLES, ANY_ANGLE, LINE, Readings
 from wsn_localization.core.model import RANGE, Floats
 from wsn_localization.core.solvers.sparse import Rows
-from wsn_localization.core.variables.body import CLOCK
+from wsn_localization.core.variables.body import CLOCK, HEIGHT
 from wsn_localization.core.variables.radio import (
     COMMON_DELAY,
     DELAY,
@@ -34,6 +34,7 @@ class Linearized:
     equations: Rows  # in the two ends' unknowns, and the shared ones
     source: Floats  # (equations, 2): the shares of its variance from ranges and from angles
     inlier: Floats  # the chance that its reading is the right one, and it is no outlier
+    pinning: Floats  # (nodes,): what the curvature of its ranges adds to a height's information
     share: Floats  # (readings,): the chance that a reading is the right one of its group
     fitting: Floats  # (readings, equations): that it is, and that its range or an end's angle fits
 
@@ -62,7 +63,7 @@ def _densities(
 
 
 def _sources(readings: Readings, rows: PathEquations) -> Floats:
-    """Return the shares (equations, readings, 2) of the equations' variances from ranges and angles."""
+    """Return the shares (equations, readings, 2) of the variances from ranges and angles."""
     bounce, source = readings.bounce, np.zeros((*readings.value.T.shape, 2))
     source[RANGE, ~bounce, 0] = source[ANY_ANGLE, ~bounce, 1] = 1
     if s := rows.segments:
@@ -109,7 +110,9 @@ def linearize_survey(survey: Survey, state: Floats, scale: Floats) -> Linearized
     by_stretch = shorter * np.nan_to_num(raw[reading]) / factor**2
     by_stretch += rows.error[counted, 0] * source[:, 0] / factor
     shared = np.broadcast_to(len(state) + np.arange(-SHARED.size, 0), (len(reading), SHARED.size))
-    root = np.sqrt(weight[counted])
+    root, miss = np.sqrt(weight[counted]), rows.error[RANGE, :, 0] * readings.sloped
+    level = 1 - rows.jacobian[HEIGHT, RANGE, :, 0] ** 2
+    curved = weight[RANGE] * miss * level / np.fmax(slant + miss, 0.1)
     return Linearized(
         log_likelihood=float(groups.sum()),
         equations=Rows(
@@ -119,6 +122,7 @@ def linearize_survey(survey: Survey, state: Floats, scale: Floats) -> Linearized
         ),
         source=source,
         inlier=inlier[counted],
+        pinning=np.bincount(seen.ends.ravel(), np.repeat(curved, 2), len(survey.configs)).clip(0),
         share=share[:, 0],
         fitting=(np.where(readings.bounce, inlier[LINE], inlier) * present).T,
     )

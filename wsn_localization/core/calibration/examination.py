@@ -22,15 +22,15 @@ from wsn_localization.core.variables.radio import COMMON_DELAY
 _SUBTLE = flaws.ALL_DELAYED, flaws.EACH_DELAYED, flaws.ASKEW  # which a patch may be too small for
 
 
-def _owned(model: Model, owners: dict[str, str]) -> Model:
+def owned(model: Model, still: Still) -> Model:
     """Give the poses of a mobile node one radio, which is the first of them."""
     survey, first = model.survey, dict[str, int]()
-    names = [owners.get(name, name) for name in survey.paths.ids]
+    names = [still.owners.get(name, name) for name in survey.paths.ids]
     radio = np.array([first.setdefault(name, node) for node, name in enumerate(names)])
     ids = tuple(n if first[n] == i else survey.paths.ids[i] for i, n in enumerate(names))
-    return Model.at(
-        replace(survey, radio=radio, paths=replace(survey.paths, ids=ids)), model.bodies
-    )
+    times = np.array([still.times.get(name, np.nan) for name in survey.paths.ids])
+    survey = replace(survey, radio=radio, paths=replace(survey.paths, ids=ids), times=times)
+    return Model.at(survey, model.bodies)
 
 
 def _extended(stated: Model, diagnoses: list[tuple[Diagnosis, Indices]]) -> Diagnosis:
@@ -65,7 +65,7 @@ def _solved(still: Still) -> tuple[Problem, Run, tuple[Model, Indices] | None]:
     problem = prepare(still.paths, still.network)
     run = estimate(problem)
     whole = patches.cut(problem, run, run.active)
-    return problem, run, whole and (_owned(whole[0], still.owners), whole[1])
+    return problem, run, whole and (owned(whole[0], still), whole[1])
 
 
 def as_stated(still: Still) -> Model | None:
@@ -80,11 +80,11 @@ def examine(still: Still) -> tuple[Model, Diagnosis] | None:
     if whole is None:
         return None
     stated = whole[0]
-    if len(problem.ids) <= patches.PATCH.whole:
+    if len(problem.ids) - len(still.times) <= patches.PATCH.whole:
         return stated, diagnose(stated, solved_again, SELECTION.most_flaws)
     diagnoses = []
     for model, nodes in patches.parts(problem, run, node_residuals(problem, run)):
-        diagnosis = diagnose(_owned(model, still.owners), solved_again, SELECTION.most_flaws)
+        diagnosis = diagnose(owned(model, still), solved_again, SELECTION.most_flaws)
         diagnoses.append((diagnosis, whole[1].searchsorted(nodes)))
         if any(len(found.nodes) != 1 for found in diagnosis.fit.model.suspicions):
             break  # the next patch's rim is in the wrong place

@@ -24,6 +24,7 @@ class SelectionModel:
 
     convincing: float = 5.0  # odds of about 150 to 1, so that sound networks seldom warn
     likely: float = 2.0  # enough to widen ellipses, but not to warn
+    offset: float = 3.0  # deviations at which a track shows a common delay, as most radios have one
     rival: float = 2.5  # another cause that is this close is named too
     repaired: float = 0.3  # the log of a change of the noise at which the lists are paired again
     first_steps: int = 3  # that the solver's own poses need
@@ -170,6 +171,20 @@ def _pruned(fit: Adjustment, findings: list[list[Finding]]) -> Adjustment:
     return fit
 
 
+def _common_delay(fit: Adjustment) -> list[Finding]:
+    """Return a common delay that a track shows, however little it adds to the evidence.
+
+    Where heights can take it up, it spoils the places and leaves next to no residual.
+    """
+    if not fit.model.survey.moving.any() or fit.model.prior_var[COMMON_DELAY]:
+        return []
+    found = adjust(fit.model.assuming(suspicion := Suspicion(flaws.ALL_DELAYED)), wide=True)
+    both, sd = 2 * abs(found.model.state[COMMON_DELAY]), 2 * found.variances[COMMON_DELAY] ** 0.5
+    # With free heights the estimate itself is biased, by up to about the noise of a range.
+    shown = both > max(SELECTION.offset * sd, fit.model.survey.typical[0])
+    return [Finding(suspicion, found, found.evidence - fit.evidence)] * bool(shown)
+
+
 def diagnose(model: Model, restart: Restart, most: int) -> Diagnosis:
     """Explain the residuals by at most so many flaws."""
     fit = adjust(model, steps=SELECTION.first_steps)
@@ -188,4 +203,6 @@ def diagnose(model: Model, restart: Restart, most: int) -> Diagnosis:
         findings.append(_leading(ranked))
         fit = ranked[0].fit
     fit = _pruned(fit, findings)
+    if not findings and (shown := _common_delay(fit)):
+        findings, fit, likely = [shown], shown[0].fit, None
     return Diagnosis(fit=fit, findings=findings, likely=likely or fit, misplaced=misplaced)

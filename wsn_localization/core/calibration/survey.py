@@ -52,12 +52,21 @@ class Survey:
     radio: Indices  # of each node: itself, but for the further poses of a mobile one
     anchors: Mask  # the true ones, among the nodes that have a position
     gate: Floats  # (2,): the two ends' lists are paired as if the noise were so many times wider
+    times: Floats  # of the nodes that are poses of a mobile one, in order; NaN for the others
 
     @classmethod
     def of(cls, paths: Paths, configs: list[NodeConfig], noise: Noise) -> Survey:
         """Take nodes that each have their own radio."""
         anchors = np.array([config.is_source for config in configs])
-        return cls(paths, tuple(configs), noise, np.arange(len(configs)), anchors, np.ones(2))
+        return cls(
+            paths,
+            tuple(configs),
+            noise,
+            np.arange(len(configs)),
+            anchors,
+            np.ones(2),
+            np.full(len(configs), np.nan),
+        )
 
     def assuming(self, suspicion: Suspicion) -> Survey:
         """Undo a flaw of the table or of a flag. Other flaws change nothing here."""
@@ -113,6 +122,11 @@ class Survey:
             span=float(np.ptp(np.percentile(ranges, [5, 95]))) if len(ranges) else 0.0,
             rank=np.repeat(rank, np.diff(np.r_[starts, len(ends)])),
         )
+
+    @property
+    def moving(self) -> Mask:
+        """Mark the poses of mobile nodes."""
+        return np.isfinite(self.times)
 
     @property
     def stand_ins(self) -> Mask:

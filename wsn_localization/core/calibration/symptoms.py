@@ -14,6 +14,7 @@ from wsn_localization.core.calibration.adjustment import Adjustment
 from wsn_localization.core.calibration.flaws import Flaw, Suspicion
 from wsn_localization.core.factors.reading import FIRST_ANGLE, SECOND_ANGLE
 from wsn_localization.core.model import RANGE, Floats, Indices, Mask
+from wsn_localization.core.variables.body import X
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,10 @@ class SymptomModel:
     hinge_lacking: float = 1.5  # likewise, for a node that the whole model turns with
     noisy: tuple[float, float] = (1.25, 3.0)  # a factor of the noise, and its standard deviations
     absurd: tuple[float, float] = (0.08, math.radians(15.0))  # noise: share of a link, and rad
+    rough: float = 0.5  # m of noise that real ranges have behind walls, however short
     model_error: float = 0.006  # log evidence for each degree of freedom
+    # Likewise for anchors along a track: a link's bias changes with the place, as if one had moved.
+    lasting: float = 0.1
     few_links: int = 2  # with no more, any path of such a node that misfits is a sign
     suspects: int = 2  # nodes that are tried for each flaw
     behind: float = math.radians(100.0)  # a linear array reports no wider angle
@@ -46,11 +50,12 @@ def surprise(suspicion: Suspicion, fit: Adjustment) -> float:
 
     One node is picked among many, and with many paths the model's own small errors add up.
     """
-    survey = fit.model.survey
+    survey, freedom = fit.model.survey, float(fit.redundancy.sum())
+    lasting = SYMPTOMS.lasting * freedom * survey.moving.mean() * (X in suspicion.flaw.axes)
     if len(suspicion.nodes) != 1:
-        return SYMPTOMS.model_error * float(fit.redundancy.sum())
+        return float(SYMPTOMS.model_error * freedom + lasting)
     rivals = survey.anchors if suspicion.flaw is flaws.MISPLACED else survey.measured.any(axis=1)
-    return math.log(rivals.sum())
+    return float(math.log(rivals.sum()) + lasting)
 
 
 class Symptoms:
@@ -79,6 +84,7 @@ class Symptoms:
         factor, sds = SYMPTOMS.noisy
         noisy = (fit.model.scale > factor) & (fit.excess > sds)
         limit = np.array(SYMPTOMS.absurd) * [fit.model.link_length, 1]
+        limit[0] = max(limit[0], SYMPTOMS.rough)
         self.absurd = bool((noisy & (fit.model.scale * self._survey.typical > limit)).any())
         frontal = len(self._eligible[flaws.FOLDED]) == len(self._eligible[flaws.CLOCKWISE]) > 2
         self.widespread = self.absurd or frontal or bool(max(overall) > SYMPTOMS.lacking)

@@ -37,7 +37,7 @@ def rows_of(name: str, tracks: Tracks) -> slice:
     return slice(start, start + count)
 
 
-def _poses_at(times: Floats, name: str, mount: complex, tracks: Tracks) -> Floats:
+def antenna_poses(times: Floats, name: str, mount: complex, tracks: Tracks) -> Floats:
     """Return the poses (times, 3) of a node's antenna; NaN where it has no place, or no heading."""
     found = tracks.estimates
     rows = rows_of(name, tracks)
@@ -148,7 +148,7 @@ def reviewed(
     def poses_at(times: Floats, antenna: str) -> Floats:
         if radio := fixed.get(antenna):
             return np.tile(radio.known, (len(times), 1))
-        return _poses_at(times, *mobile.get(antenna, (antenna, 0j)), tracks)
+        return antenna_poses(times, *mobile.get(antenna, (antenna, 0j)), tracks)
 
     found = [_links(mover, tracks, poses_at, known) for mover in movers]
     links: dict[frozenset[str], TrackLink] = {}

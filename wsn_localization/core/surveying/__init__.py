@@ -1,0 +1,1 @@
+"""Find the places of fixed radios from a log, with none known."""
