@@ -24,7 +24,7 @@ from wsn_localization.core.model import Floats, Network, Paths, unscaled
 from wsn_localization.core.network.bodies import of_bodies
 from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
 from wsn_localization.core.tracking.log import fixed_beliefs, mobile_ids, movers, without_nodes
-from wsn_localization.core.tracking.review import frozen_links, reviewed
+from wsn_localization.core.tracking.review import changing_height, frozen_links, reviewed
 from wsn_localization.core.tracking.surfaces import Known
 from wsn_localization.core.walls.plan import with_surfaces
 from wsn_localization.files.bags.writer import already_exists
@@ -156,7 +156,8 @@ def _reviewed(
     found = [mover for mover in found if mover.name in tracks.estimates.ids]
     fixed = fixed_beliefs(solution.estimates, as_radios(inputs.network))
     tracks, plan = reviewed(tracks, found, fixed, known, solution.plan)
-    for message in frozen_links(tracks):
+    heights = (changing_height(mover, fixed, tracks, inputs.network) for mover in found)
+    for message in filter(None, (*frozen_links(tracks), *heights)):
         warnings.warn(message, InputWarning, stacklevel=1)
     return tracks, replace(solution, plan=plan)
 

@@ -33,6 +33,7 @@ class RevisionModel:
     # The factors of the noise that are worth writing, and the standard deviations that show them.
     noise_change: tuple[float, float, float] = (0.5, 1.2, 3.0)
     lasting: float = 0.5  # share of a range's noise that is taken for each end's own, and lasts
+    places: int = 16  # along a track, between which as much again of a link's error changes
     better: float = 0.9  # share of its stated deviation, below which an anchor is moved
     span: float = 2.5  # deviations to either side of a height that stays open
 
@@ -108,6 +109,11 @@ def with_lasting_errors(fit: Adjustment) -> Adjustment:
     model = fit.model
     noise = np.nan_to_num(model.scale[0] * model.survey.typical[0], posinf=0)
     radios = tuple(np.flatnonzero(model.survey.measured[:, 0]).tolist())
+    model = replace(
+        model,
+        scale=model.scale
+        * math.hypot(1, REVISION.lasting * (model.survey.moving.sum() / REVISION.places) ** 0.5),
+    )
     return weigh(model.assuming(Suspicion(replace(DELAYED, sd=REVISION.lasting * noise), radios)))
 
 

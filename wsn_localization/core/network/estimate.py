@@ -132,7 +132,7 @@ def estimate(problem: Problem, log: Log | None = None, searching: bool = True) -
     rivals, covariance = Ambiguity.none(len(pose)), optimum.covariance
     if has_height(pose):
         covariance = covariance + other_heights(
-            graph.edges, pose, covariance, graph.priors.height_var
+            graph.edges, pose, covariance, graph.priors.height_var, len(pose)
         )
     if placement:
         information = graph.priors.of_poses(optimum.information)

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization.core.algebra import normalized, outer
-from wsn_localization.core.model import Floats, Indices, take
+from wsn_localization.core.factors.reading import ELEVATION
+from wsn_localization.core.model import RANGE, Floats, Indices, take
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.search.heights import Profile, Spokes, profile, trial_heights
 from wsn_localization.core.variables.body import HEIGHT, RAISED_POSE, XYZ, recast
@@ -40,21 +41,53 @@ def with_first_heights(edges: Edges, placed: Floats, height_var: Floats, own: in
     poses, var = recast(placed, RAISED_POSE), np.zeros((len(placed), RAISED_POSE.size))
     var[:, HEIGHT] = height_var
     if found := _profiles(edges, poses, var, height_var * (np.arange(len(poses)) < own)):
-        nodes, (body, log_density) = found
+        nodes, (body, log_density, _) = found
         off = body[..., HEIGHT] / np.sqrt(height_var[nodes, None])
         best = (log_density - off**2 / 2 - 1e-3 * off).argmax(axis=1)
         poses[nodes, HEIGHT] = body[np.arange(len(nodes)), best, HEIGHT]
     return poses
 
 
-def other_heights(edges: Edges, poses: Floats, covariance: Floats, height_var: Floats) -> Floats:
-    """Return what to add to the solver's covariances (nodes, size, size) for all that fit."""
+def _mirrored_together(edges: Edges, poses: Floats, var: Floats, height_var: Floats) -> Floats:
+    """Return the variance that each height gains, as it may be mirrored along with its neighbors'.
+
+    That takes the neighbors whose heights are stated to be at one level, and all spans to allow it.
+    """
+    readings, count = edges.readings.in_space, len(poses)
+    ends = edges.ends[:, edges.kinds[1]][:, readings.link][:, readings.sloped]
+    own, other, readings = ends.ravel(), ends[::-1].ravel(), take(readings, readings.sloped)
+    rise, noise = np.r_[readings.rise, -readings.rise], np.tile(readings.var[:, RANGE], 2)
+    stated, height = height_var[other] == 0, poses[:, HEIGHT]
+    number = np.bincount(own, stated, count)
+    level = np.bincount(own, stated * rise, count) / np.maximum(number, 1)
+    rough = np.bincount(own, stated * (rise - level[own]) ** 2 / noise, count) / np.maximum(
+        number, 1
+    )
+
+    def beyond(image: Floats, node: Indices) -> Floats:
+        return np.maximum(np.abs(image) - np.sqrt(3 * height_var[node]), 0) ** 2 / (
+            var[node] + 1e-12
+        )
+
+    theirs = beyond(2 * (level[own] - rise) - height[other], other) * ~stated
+    squared = rough + beyond(2 * level - height, np.arange(count)) + np.bincount(own, theirs, count)
+    tilted = np.bincount(own, np.tile(np.isfinite(readings.value[:, ELEVATION]), 2), count) > 0
+    odds = np.exp(-squared / 2) * (number > 0) * (np.bincount(own, ~stated, count) > 0) * ~tilted
+    return odds / (1 + odds) * (2 * (height - level)) ** 2 * (height_var > 0)
+
+
+def other_heights(
+    edges: Edges, poses: Floats, covariance: Floats, height_var: Floats, own: int
+) -> Floats:
+    """Return what other heights that fit add to the covariances of the first `own` poses."""
     added, var = np.zeros_like(covariance), np.einsum("nii->ni", covariance)
-    if found := _profiles(edges, poses, var, height_var):
-        nodes, (body, log_density) = found
+    if found := _profiles(edges, poses, var, height_var * (np.arange(len(poses)) < own)):
+        nodes, (body, log_density, _) = found
         offset = np.zeros_like(body)
         offset[..., XYZ] = (body - poses[nodes, None])[..., XYZ]
         spread = np.einsum("nt,ntij->nij", normalized(log_density), outer(offset))
         lacking = np.maximum(1 - var[nodes, HEIGHT] / (spread[:, HEIGHT, HEIGHT] + 1e-12), 0)
         added[nodes] = spread * lacking[:, None, None]
-    return added
+    together = _mirrored_together(edges, poses, var[:, HEIGHT], height_var)
+    added[:, HEIGHT, HEIGHT] = np.maximum(added[:, HEIGHT, HEIGHT], together)
+    return added[:own]

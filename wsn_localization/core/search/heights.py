@@ -52,6 +52,7 @@ class Profile(NamedTuple):
 
     body: Floats
     log_density: Floats
+    error: Floats  # (equations, readings, trials), in standard deviations
 
 
 def trial_heights(height_var: Floats) -> Floats:
@@ -70,6 +71,8 @@ def profile(spokes: Spokes, body: Floats, heights: Floats) -> Profile:
     damping[..., [HEADING, HEIGHT]] = 1e12
     damping[np.bincount(node, readings.pseudo) == 0, :, CLOCK] = 1e12
 
+    errors: list[Floats] = []
+
     def equations_at(trials: Floats, _: object, slack: float) -> NormalEquations:
         own, there = trials[node], other[:, None]
         ends = np.where(first, own, there), np.where(first, there, own)
@@ -78,6 +81,7 @@ def profile(spokes: Spokes, body: Floats, heights: Floats) -> Profile:
         var = rows.var + (theirs**2 * other_var[:, None]).sum(axis=-1)
         var += (slack * length) ** 2 * (ours[..., XY] ** 2).sum(axis=-1)
         weight, log_density = path.judge(readings, rows, var)
+        errors[:] = [rows.error / np.sqrt(var)]
         found = Linearization(rows.error, var, np.moveaxis(ours, -1, 0))
         normal = NormalEquations.of([(found, weight)], starts)
         normal.add_prior(damping)
@@ -89,4 +93,4 @@ def profile(spokes: Spokes, body: Floats, heights: Floats) -> Profile:
     start = np.repeat(body[:, None], heights.shape[1], axis=1)
     start[..., HEIGHT] = heights
     found = gauss_newton(RAISED_POSE, start, PROFILE.slack, equations_at)
-    return Profile(found.value, np.asarray(found.equations.log_density))
+    return Profile(found.value, np.asarray(found.equations.log_density), errors[0])

@@ -200,11 +200,11 @@ def _surveyed(
     if (symptoms := Symptoms(best := shape.fit)).absurd or symptoms.share < WARNING.hopeless:
         raise InputError(
             "cannot survey, as the paths fit no geometry; check the ranges' unit, failure values "
-            "among them, and that every radio that moves is mobile"
+            "among them, the headings of radios that measure angles, and that every radio that moves is mobile"
         )
     fit, owner, survey = with_lasting_errors(best), owners(network), best.model.survey
     ids = [_antenna(name, network, paths) for name in survey.paths.ids]
-    unplaced = left_open(fit)
+    unplaced = left_open(best)
     nodes = [node for node in np.flatnonzero(~survey.moving).tolist() if node not in unplaced]
     if len(nodes) < 2:
         raise InputError(

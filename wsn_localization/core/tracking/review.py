@@ -13,13 +13,14 @@ from wsn_localization.core.factors.bounce import reflection_points
 from wsn_localization.core.factors.reading import FIRST_ANGLE
 from wsn_localization.core.history.logged_repeats import capped
 from wsn_localization.core.history.repeats import Frozen
-from wsn_localization.core.model import RANGE, Floats, Indices, Mask, take
+from wsn_localization.core.model import RANGE, Floats, Indices, Mask, Network, take
 from wsn_localization.core.network.partial import fitting_readings
 from wsn_localization.core.results import FloorPlan, TrackLink, Tracks
 from wsn_localization.core.tracking.frozen import FrozenWatch
 from wsn_localization.core.tracking.log import Mover
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.routes import WholePaths
+from wsn_localization.core.tracking.stated_height import CHANGE, HeightWatch
 from wsn_localization.core.tracking.surfaces import Known, whole_paths
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, POSE, POSITION, XY, X
 from wsn_localization.core.variables.frames import as_complex, between
@@ -162,3 +163,24 @@ def reviewed(
 def frozen_links(tracks: Tracks) -> list[str]:
     """Return the warnings of tracks that are `reviewed`."""
     return capped([link.frozen for link in tracks.links if link.frozen])
+
+
+def changing_height(
+    mover: Mover, fixed: Mapping[str, NeighborBelief], tracks: Tracks, network: Network
+) -> str | None:
+    """Warn if a node's stated height evidently changes, in any stretch of its track."""
+    if mover.config.height is None:
+        return None
+    watch, times = (
+        HeightWatch(mover.config, network),
+        np.array([s.stamp for s in mover.observations]),
+    )
+    places = mounts(mover.name, mover.config)
+    poses = {a: antenna_poses(times, mover.name, at, tracks) for a, at in places.items()}
+    for row, each in enumerate(mover.observations):
+        neighbor, own = fixed.get(each.neighbor), poses[each.antenna][row]
+        if neighbor and watch.wants(each, neighbor) and np.isfinite(own[X]):
+            watch.see(each, neighbor, own)
+            if watch.added >= CHANGE.moments and (warning := watch.warning(mover.name)):
+                return warning
+    return watch.warning(mover.name) if watch.added else None

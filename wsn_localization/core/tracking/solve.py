@@ -27,7 +27,7 @@ from wsn_localization.core.tracking.log import (
 )
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.online import track_online
-from wsn_localization.core.tracking.review import frozen_links, reviewed, rows_of
+from wsn_localization.core.tracking.review import changing_height, frozen_links, reviewed, rows_of
 from wsn_localization.core.tracking.smoother import smooth
 
 Solver = Callable[[Paths, Network], Solution]
@@ -157,6 +157,7 @@ def track(
     for mover in found:
         doubts = tracked.warnings[mover.name]
         own = _of_start(mover, tracks) or doubts.overruled, *doubts.of_motion
+        own += (changing_height(mover, fixed, tracks, network),)
         said += map(InputWarning, filter(None, own))
     misfit = sum(link.accepted - UNIT.tracked * link.paths for link in tracks.links) < 0
     if unit := wrong_unit(paths, radios, by_antenna(imus, network), misfit):

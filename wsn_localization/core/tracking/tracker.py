@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,7 @@ from wsn_localization.core.tracking.origin import Origin
 from wsn_localization.core.tracking.reckoning import Reckoning
 from wsn_localization.core.tracking.settings import RECKONING, Limits
 from wsn_localization.core.tracking.state import State
+from wsn_localization.core.tracking.stated_height import CHANGE, HeightWatch
 from wsn_localization.core.tracking.timeline import Event, Timeline
 
 # Why input is dropped.
@@ -69,6 +71,7 @@ class Tracker:
         self.breakdowns = 0  # how often the arithmetic failed, and the node had to start afresh
         self.frozen: dict[str, Frozen] = {}  # by neighbor; for the caller to empty
         self._frozen_watches = {name: FrozenWatch() for name in antennas}
+        self._heights, self._changing = HeightWatch(config, network), ""
         self._newest: TrackEstimate | None = None
         self._tidied = -math.inf
         self._overruled = False  # which has been said
@@ -226,6 +229,12 @@ class Tracker:
             )
             if frozen := self._frozen_watches[antenna].see(observation, belief.known, pose, sd):
                 self.frozen[neighbor] = frozen
+        if belief and self._heights.wants(observation, belief):
+            own_belief = self._newest and self._newest.belief
+            if own_belief and abs(stamp - own_belief.time) < RECKONING.glance:
+                self._heights.see(
+                    observation, belief, own_belief.of_antenna(antenna).at(stamp).mean
+                )
         return self.add_observation(observation, None, now)
 
     def add_observation(
@@ -262,6 +271,13 @@ class Tracker:
         if not (found := self._newest) or not found.heading_known:
             return None
         return unconfirmed(name, self.state(found.time), self._reckoning)
+
+    def height_warning(self, name: str) -> str:
+        """Warn if the stated height has lately changed. That is judged anew now and then."""
+        if self._heights.added >= CHANGE.moments / 4:
+            with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+                self._changing = self._heights.warning(name) or ""
+        return self._changing
 
     def state(self, time: float) -> State:
         """Return the filter's state after the data up to `time`."""

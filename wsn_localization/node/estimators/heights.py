@@ -14,6 +14,10 @@ from wsn_localization.node.estimators.star import Star
 _STALE = 0.005  # m or rad; far below any radio's noise
 
 
+def _height_vars(star: Star) -> Floats:
+    return np.r_[star.priors.height_var, [fit.ends[1].height_var for fit in star.fits]]
+
+
 class Heights:
     """Row 0 is the node's, and the other rows are its neighbors'."""
 
@@ -31,7 +35,7 @@ class Heights:
         """Return the poses that the stages start from, given those of the placer."""
         poses, edges = recast(placed, RAISED_POSE), star.edges
         if edges and star.priors.height_var[0]:
-            var = np.r_[star.priors.height_var, [fit.ends[1].height_var for fit in star.fits]]
+            var = _height_vars(star)
             first = self._found(
                 "first", star, placed, lambda: with_first_heights(edges, placed, var, 1)
             )
@@ -42,8 +46,8 @@ class Heights:
         """Return what other heights add to the node's covariance (1, size, size)."""
         if not (edges := star.edges):
             return 0 * covariance[:1]
-        var = np.r_[star.priors.height_var, np.zeros(len(star.fits))]
+        var = _height_vars(star)
         inputs = np.c_[poses, np.sqrt(np.einsum("nii->ni", covariance))]
         return self._found(
-            "other", star, inputs, lambda: other_heights(edges, poses, covariance, var)
-        )[:1]
+            "other", star, inputs, lambda: other_heights(edges, poses, covariance, var, 1)
+        )
