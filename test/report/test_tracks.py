@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from made_up import made_up
+from wsn_localization import NodeConfig
 from wsn_localization.core.model import Truth
-from wsn_localization.core.tracking.log import tracks_of
+from wsn_localization.core.tracking.log import Poses, tracks_of
 from wsn_localization.report.layers import draw
 from wsn_localization.report.page import render_page
 from wsn_localization.report.plot import render_map
@@ -16,7 +17,10 @@ def along_x(name, off=0.0, count=41):
     time = np.arange(count, dtype=float)
     pose = np.c_[time, off + 0 * time, 0 * time]
     pose[20:25] = np.nan
-    return tracks_of([(name, time, pose, np.tile(0.01 * np.eye(3), (count, 1, 1)))])
+    track = Poses.none(name, NodeConfig(), time)
+    return tracks_of(
+        [track._replace(pose=pose, covariance=np.tile(0.01 * np.eye(3), (count, 1, 1)))]
+    )
 
 
 def truth_until(name, *times):

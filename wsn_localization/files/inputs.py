@@ -81,7 +81,10 @@ def read_inputs(
     # Where both files are missing, the one that the user named is reported.
     settings = read_network(network_file, anchored) if os.path.exists(network_file) else None
     paths, headings, logs, tdoa_nodes = read_measured(source, settings, odometry, strict)
-    settings = settings or (read_network(network_file) if anchored or network else Network({}))
+    if not settings and anchored and not network:
+        advice = "list an anchor there, or let `wsn survey` find the positions from this log"
+        raise InputError(f"{network_file}: no such file; {advice}")
+    settings = settings or (read_network(network_file) if network else Network({}))
     check_nodes(settings, paths.ids, str(network_file))
     if infer_clocks:
         settings = with_tdoa_clocks(settings, tdoa_nodes, network_file)

@@ -31,6 +31,7 @@ class Hall:
     noise: Noise = Noise(0.1, math.radians(4.0))  # noqa: RUF009
     measured: tuple[str, ...] = ("range",)  # and perhaps aoa and elevation, by the anchors
     blocked: float = 0.0  # share of the ranges
+    pace: float = 1.0  # of a carried tag; at 1 it strolls, at about 0.7 m/s
 
     @property
     def anchors(self) -> Floats:
@@ -88,9 +89,9 @@ class Hall:
         """
         rng, count = np.random.default_rng(seed), len(self.levels)
         time = np.arange(round(seconds * rate)) / rate
-        turns = rng.uniform((0.12, 0.2, 0.2), (0.2, 0.3, 0.7)) * time[:, None] + rng.uniform(
-            0, 7, 3
-        )
+        turns = rng.uniform((0.12, 0.2, 0.2), (0.2, 0.3, 0.7)) * self.pace * time[
+            :, None
+        ] + rng.uniform(0, 7, 3)
         place = (0.5 + np.sin(turns) * [0.4, 0.4, 0.48]) * [*self.size, np.ptp(self.span)]
         place[:, 2] += self.span[0]
         at, anchor = np.divmod(np.arange(len(time) * count), count)

@@ -10,7 +10,9 @@ from wsn_localization.core import factors
 from wsn_localization.core.factors import (
     bearing,
     bounce,
+    climb,
     drift,
+    elevation,
     motion,
     path,
     prior,
@@ -20,7 +22,14 @@ from wsn_localization.core.factors import (
 )
 from wsn_localization.core.factors.factor import Linearization
 from wsn_localization.core.factors.reading import Readings
-from wsn_localization.core.variables.body import CLOCKED_POSE, MOVING_POSE, POSE, POSITION
+from wsn_localization.core.variables.body import (
+    CLOCKED_POSE,
+    MOVING_POSE,
+    POSE,
+    POSITION,
+    RAISED_POSE,
+    VERTICAL,
+)
 from wsn_localization.core.variables.frames import between
 from wsn_localization.core.variables.surface import POST, WALL, Surfaces
 from wsn_localization.core.variables.variable import Variable
@@ -36,7 +45,7 @@ def draw(variable, scale=1.0):
 
 def reflected(seen):
     """Return noisy paths that bounce somewhere on their way to the bodies that are `seen`."""
-    x, y, turn, clock = np.pad(seen, ((0, 0), (0, 4 - seen.shape[1]))).T
+    x, y, turn, clock = np.pad(seen, ((0, 0), (0, 2)))[:, :4].T
     wall = 4 * RNG.normal(size=COUNT) + 4j * RNG.normal(size=COUNT)
     back = wall - (x + 1j * y)
     value = np.array([abs(wall) + abs(back) - clock, np.angle(wall), np.angle(back) - turn])
@@ -79,6 +88,10 @@ def in_the_map(variable):
     value[index % 3, index] = np.where(index % 4 == 1, np.nan, value[index % 3, index])
     readings = Readings.plain(index, index * 0.0, value.T, var.T)
     readings = replace(readings, bounce=index % 2 == 0, rise=index % 3 * 1.0)
+    if variable is RAISED_POSE:
+        slant = RNG.uniform(0.1, 1, (COUNT, 2, 2))
+        slant[readings.bounce | (index % 5 == 0)] = np.nan
+        readings = replace(readings, slant=slant).in_space
 
     def function(first, second):
         rows, *jacobians = path.linearize_in_map(readings, first[:, None], second[:, None])
@@ -149,9 +162,23 @@ def of_a_bias(before, after):
     return drift.linearize(before[:, 0], after[:, 0], np.linspace(0.1, 3, COUNT))
 
 
+def in_space(name, factor):
+    def function(at):
+        return factor.linearize(np.full(COUNT, 0.3), 1.0, at, np.linspace(-2, 2, COUNT))
+
+    return pytest.param([RAISED_POSE], [draw(RAISED_POSE, 2)], function, id=f"{name} in space")
+
+
+def of_a_climb(before, after):
+    return climb.linearize(before, after, np.linspace(0.05, 3, COUNT), 0.5)
+
+
 CASES = [
+    in_space("ranging", ranging),
+    in_space("elevation", elevation),
+    pytest.param([VERTICAL] * 2, [draw(VERTICAL), draw(VERTICAL)], of_a_climb, id="climb"),
     *(case for variable in (POSITION, POSE, CLOCKED_POSE) for case in of_one_end(variable)),
-    *map(in_the_map, (POSE, CLOCKED_POSE)),
+    *map(in_the_map, (POSE, CLOCKED_POSE, RAISED_POSE)),
     *map(of_a_link, (POSE, CLOCKED_POSE)),
     *of_motion(),
     *map(of_a_route, ("direct", "one wall", "two walls"), range(3)),

@@ -89,7 +89,7 @@ LAUGHS = "a0: &a0 [x]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 10}]\n" f
         (ANCHOR + "  s1: {heading_deg: unknown, heading_sd_deg: 3}", "its heading is unknown"),
         (ANCHOR + "  s1: {mobile: 2}", "must be true or false"),
         (ANCHOR + "  s1: {anchor: [1, 1], mobile: true}", "both an anchor and mobile"),
-        (ANCHOR + "  s1: {anchor: [1, 2, 3]}", r"two numbers, \[x, y\]"),
+        (ANCHOR + "  s1: {anchor: [1, 2, 3, 4]}", r"two numbers, \[x, y\]"),
         (ANCHOR + "  s1: {anchor: [1e999, 2]}", "anchor of node 's1' is '1e999'"),
         (ANCHOR + "  s1: {anchor: [1,5, 2,5]}", "not a comma"),
         (ANCHOR + "noise: {range_m: 0,15}", "not a comma"),

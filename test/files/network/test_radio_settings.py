@@ -53,7 +53,6 @@ def test_every_key_is_read_and_written(save, tmp_path):
     ("old", "new", "message"),
     [
         ("anchor: [0, 1], ", "", "line 3: node 'a' has anchor_sd_m, but is no anchor"),
-        ("[0, 1]", "[0, 1, 3]", "line 3: .*its height goes under height_m"),
         ("height_m", "height", "line 3: unknown key 'height' .* did you mean height_m"),
         ("mobile: false", "start: [0, 0]", "line 3: node 'a' is an anchor, which needs no start"),
         ("start: [2, 3]", "start_sd_m: 2", "line 4: node 'b' has start_sd_m, but no start"),

@@ -98,6 +98,11 @@ def _carried(paths: Paths, guide: Guide) -> Paths | None:
     )
 
 
+def _one_by_one(times: Floats) -> bool:
+    """Say whether most of the paths' times have too few to check anything."""
+    return bool(len(times) and np.median(np.unique(times, return_counts=True)[1]) <= POSITION.size)
+
+
 def _parts(
     paths: Paths, rows: Indices, nodes: int, window: float, guide: Guide | None
 ) -> list[Paths]:
@@ -109,10 +114,8 @@ def _parts(
         )
         if len(parts := [part for part in carried if part]) >= MOMENTS.fewest:
             return parts
-    parts = [take(paths, at) for at in _moments(paths, rows, count, window)]
-    if guide and len(parts) < MOMENTS.fewest:
-        return [take(paths, at) for at in _moments(paths, rows, count, MOMENTS.rough)]
-    return parts
+        window = MOMENTS.rough if _one_by_one(paths.time[rows]) else window
+    return [take(paths, at) for at in _moments(paths, rows, count, window)]
 
 
 def as_still(
@@ -165,9 +168,7 @@ def needs_guide(paths: Paths, network: Network) -> bool:
     """Say whether mobile nodes mostly measure too little at a time to check anything."""
     radios = as_radios(network)
     mobile = np.array([radios.config(name).mobile for name in paths.ids])
-    moving = mobile[paths.node] | mobile[paths.neighbor]
-    counts = np.unique(paths.time[moving], return_counts=True)[1]
-    return bool(len(counts) and np.median(counts) <= POSITION.size)
+    return _one_by_one(paths.time[mobile[paths.node] | mobile[paths.neighbor]])
 
 
 def still_radios(

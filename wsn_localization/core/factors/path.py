@@ -82,7 +82,8 @@ def linearize(readings: Readings, seen: Floats, whitened: bool = False) -> PathE
     if readings.spatial and present[ELEVATION].any():
         put(ELEVATION, elevation.linearize(value[ELEVATION], noise[ELEVATION], seen, rise))
     if present[ANGLES].any():
-        blur = np.where(present[RANGE], noise[RANGE], bearing.BEARING.antenna**2)
+        ranged = present[RANGE] & ~readings.sloped[:, None]  # a height's doubt blurs no bearing
+        blur = np.where(ranged, noise[RANGE], bearing.BEARING.antenna**2)
         put(ANGLES, bearing.linearize(value[ANGLES], noise[ANGLES], seen, blur))
     if len(bounced := np.flatnonzero(readings.bounce)):
         paths = bounce.PathValues(*value[:ELEVATION, bounced], *noise[:ELEVATION, bounced])

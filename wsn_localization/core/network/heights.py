@@ -10,14 +10,14 @@ from wsn_localization.core.algebra import normalized, outer
 from wsn_localization.core.factors.reading import ELEVATION
 from wsn_localization.core.model import RANGE, Floats, Indices, take
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.search.heights import Profile, Spokes, profile, trial_heights
+from wsn_localization.core.search.heights import Spokes, profile, trial_heights
 from wsn_localization.core.variables.body import HEIGHT, RAISED_POSE, XYZ, recast
 
 
-def _profiles(
+def _spokes(
     edges: Edges, poses: Floats, var: Floats, height_var: Floats
-) -> tuple[Indices, Profile] | None:
-    """Return the nodes with a `height_var` whose links bear on it, and their profiles."""
+) -> tuple[Indices, Spokes] | None:
+    """Return the nodes with a `height_var` whose links bear on it, and those links."""
     readings = edges.readings.in_space
     ends = edges.ends[:, edges.kinds[1]][:, readings.link]
     sloped = np.bincount(ends[:, readings.sloped].ravel(), minlength=len(poses)) > 0
@@ -29,8 +29,7 @@ def _profiles(
     nodes, node = np.unique(ends[end, row], return_inverse=True)
     own = replace(take(readings, row), link=readings.link[row] + node * len(edges.first))
     other = ends[1 - end, row]
-    spokes = Spokes(own, node, end == 0, poses[other], var[other])
-    return nodes, profile(spokes, poses[nodes], trial_heights(height_var[nodes]))
+    return nodes, Spokes(own, node, end == 0, poses[other], var[other])
 
 
 def with_first_heights(edges: Edges, placed: Floats, height_var: Floats, own: int) -> Floats:
@@ -40,11 +39,15 @@ def with_first_heights(edges: Edges, placed: Floats, height_var: Floats, own: in
     """
     poses, var = recast(placed, RAISED_POSE), np.zeros((len(placed), RAISED_POSE.size))
     var[:, HEIGHT] = height_var
-    if found := _profiles(edges, poses, var, height_var * (np.arange(len(poses)) < own)):
-        nodes, (body, log_density, _) = found
-        off = body[..., HEIGHT] / np.sqrt(height_var[nodes, None])
-        best = (log_density - off**2 / 2 - 1e-3 * off).argmax(axis=1)
-        poses[nodes, HEIGHT] = body[np.arange(len(nodes)), best, HEIGHT]
+    if found := _spokes(edges, poses, var, height_var * (np.arange(len(poses)) < own)):
+        (nodes, spokes), sd = found, np.sqrt(height_var[found[0], None])
+        heights = trial_heights(height_var[nodes])
+        log_density = profile(spokes, poses[nodes], heights).log_density
+        log_density -= (heights / sd) ** 2 / 2 + 1e-3 * heights / sd
+        # The mean about the peak, which moves smoothly with the neighbors' places.
+        peak = np.take_along_axis(heights, log_density.argmax(axis=1)[:, None], 1)
+        weight = normalized(log_density - 2 * ((heights - peak) / sd) ** 2)
+        poses[nodes, HEIGHT] = (weight * heights).sum(axis=1)
     return poses
 
 
@@ -81,8 +84,9 @@ def other_heights(
 ) -> Floats:
     """Return what other heights that fit add to the covariances of the first `own` poses."""
     added, var = np.zeros_like(covariance), np.einsum("nii->ni", covariance)
-    if found := _profiles(edges, poses, var, height_var * (np.arange(len(poses)) < own)):
-        nodes, (body, log_density, _) = found
+    if found := _spokes(edges, poses, var, height_var * (np.arange(len(poses)) < own)):
+        nodes, spokes = found
+        body, log_density, _ = profile(spokes, poses[nodes], trial_heights(height_var[nodes]))
         offset = np.zeros_like(body)
         offset[..., XYZ] = (body - poses[nodes, None])[..., XYZ]
         spread = np.einsum("nt,ntij->nij", normalized(log_density), outer(offset))

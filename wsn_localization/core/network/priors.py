@@ -92,6 +92,8 @@ def _node_terms(
             # It has had its say in placement. Here it would draw on ranges that nothing checks.
             priors = replace(priors, start=placed[:, XY] + 0 * priors.start)
         terms = pose_terms(priors, variable_of(state, -2), heading, probes)
+        if has_height(placed):  # all of a span is as likely, and its middle must not draw a height
+            terms.target[:, HEIGHT, 0] = placed[:, HEIGHT]
         if floating:
             terms.fixed[:, XY], terms.weight[:, XY] = False, 0
         return terms
@@ -112,8 +114,7 @@ def terms_by_stage(
         for stage in range(max(first, stages.START), stages.FINAL + 1):
             nodes = terms.first(stages.WIDTHS[stage])
             if stage == stages.START and has_height(placed):  # it only makes the heights known
-                nodes = NodeTerms(nodes.fixed.copy(), nodes.weight, nodes.target.copy())
-                nodes.fixed[:, HEIGHT], nodes.target[:, HEIGHT, 0] = True, placed[:, HEIGHT]
+                nodes = replace(nodes, fixed=nodes.fixed | (np.arange(placed.shape[1]) == HEIGHT))
             yield stage, nodes
 
 

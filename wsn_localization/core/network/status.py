@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wsn_localization.core.algebra import outer
 from wsn_localization.core.factors.prior import Priors
 from wsn_localization.core.model import TDOA, Floats, Mask, NodeConfig
 from wsn_localization.core.network.edges import Edges
@@ -118,7 +119,10 @@ def marginals(
     """
     full, full_cov = recast(pose), recast_matrix(cov)
     solved = full.copy()
-    full[:, XY] += rivals.shift
+    if has_height(pose):  # the search has lain in the plane, and knows less than the solver
+        full_cov[:, XY, XY] += outer(rivals.shift)
+    else:
+        full[:, XY] += rivals.shift
     full_cov[:, XY, XY] += rivals.spread
     places, split = rivals.places, rivals.split
     if whole := rivals.rivals:

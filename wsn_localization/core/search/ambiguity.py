@@ -7,7 +7,7 @@ its posterior given its neighbors is integrated by importance sampling.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -151,6 +151,11 @@ def find_rivals(
         return result
     modes = find_modes(queries)
     queries = queries.heeding(modes)
+    # Where the solver has heights, it knows better than this search in the plane. All that counts
+    # then is how the places differ from the search's own best one, and from its Gaussian.
+    raised = np.bincount(queries.readings.link, queries.readings.sloped) > 0
+    if (raised := raised & agreeing(modes, queries.guess)[:, 0]).any():
+        queries = replace(queries, guess=np.where(raised[:, None], modes.pose[:, 0], queries.guess))
     mirrors = find_mirrors(queries, modes.scale)
     doubtful = np.flatnonzero(~_gaussian(queries, modes) | mirrors.exists)
     if not len(doubtful):
@@ -170,6 +175,7 @@ def find_rivals(
     result.shift[asked] = mean * (followed * ~between)[:, None]
     about = cov + outer(mean - result.shift[asked])
     linear = inverse(information[asked, XY, XY] + 1e-12 * np.eye(2))  # it may have heard nobody yet
+    linear[raised[doubtful]] = modes.damped[raised[doubtful], 0][:, XY, XY]
     result.spread[asked] = _positive_part(about - linear)
 
     reach, length = modes.scale.copy(), queries.lengths

@@ -63,7 +63,7 @@ def trial_heights(height_var: Floats) -> Floats:
 
 
 def profile(spokes: Spokes, body: Floats, heights: Floats) -> Profile:
-    """Fit the position and any clock of bodies (nodes, size) at `heights` (nodes, trials)."""
+    """Fit the position and any clock of bodies (nodes, size) at even `heights` (nodes, trials)."""
     readings, node, first, other, other_var = spokes
     starts, first = node.searchsorted(np.arange(len(body))), first[:, None, None]
     length = distance(other - body[node])[:, None] + 1.0
@@ -71,6 +71,7 @@ def profile(spokes: Spokes, body: Floats, heights: Floats) -> Profile:
     damping[..., [HEADING, HEIGHT]] = 1e12
     damping[np.bincount(node, readings.pseudo) == 0, :, CLOCK] = 1e12
 
+    cell_var = (heights[node, 1] - heights[node, 0])[:, None] ** 2 / 12
     errors: list[Floats] = []
 
     def equations_at(trials: Floats, _: object, slack: float) -> NormalEquations:
@@ -80,6 +81,7 @@ def profile(spokes: Spokes, body: Floats, heights: Floats) -> Profile:
         ours, theirs = np.where(first, one, two), np.where(first, two, one)
         var = rows.var + (theirs**2 * other_var[:, None]).sum(axis=-1)
         var += (slack * length) ** 2 * (ours[..., XY] ** 2).sum(axis=-1)
+        var += cell_var * ours[..., HEIGHT] ** 2
         weight, log_density = path.judge(readings, rows, var)
         errors[:] = [rows.error / np.sqrt(var)]
         found = Linearization(rows.error, var, np.moveaxis(ours, -1, 0))

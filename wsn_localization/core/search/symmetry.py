@@ -47,8 +47,9 @@ def find_mirrors(queries: Queries, scale: Floats) -> Mirrors:
     point = np.add.reduceat(queries.middle[rows], starts) / np.bincount(query)[:, None]
     cloud = np.add.reduceat(outer(points - point[query, None]).mean(axis=1), starts)
     widths, axes = np.linalg.eigh(cloud)
-    ranged = np.isfinite(readings.value[rows, RANGE]) & ~queries.rough[rows]
-    blur = np.bincount(query, np.where(ranged, readings.var[rows, RANGE], 0)) + 1e-9 * widths[:, 1]
+    measured = readings.in_space if readings.any_sloped else readings  # no height blurs a line
+    ranged = np.isfinite(measured.value[rows, RANGE]) & ~queries.rough[rows]
+    blur = np.bincount(query, np.where(ranged, measured.var[rows, RANGE], 0)) + 1e-9 * widths[:, 1]
     # Two angles of its own show a node its side, whichever way it faces.
     handed = np.bincount(query, turning & np.isnan(axis[:, 1])) > 1
     handed |= dot(queries.start - point, axes[..., 0]) ** 2 > blur  # and so does a start beside it

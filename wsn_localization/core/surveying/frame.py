@@ -45,7 +45,7 @@ class Placed(NamedTuple):
 
 
 def spread_out(places: Mapping[str, complex], first: str) -> tuple[str, ...]:
-    """Return one node, the farthest from it, and the farthest from their line, as far as there are."""
+    """Return one node, the farthest from it, and the farthest from their line, if there are any."""
     about = {name: place - places[first] for name, place in places.items()}
     second = max(about, key=lambda name: abs(about[name]))
     third = max(about, key=lambda name: abs((about[name] * about[second].conjugate()).imag))
@@ -91,7 +91,7 @@ def by_nodes(nodes: Mapping[str, Placed], names: Sequence[str], handed: bool, gi
 def by_places(
     nodes: Mapping[str, Placed], stated: Mapping[str, complex], handed: bool, turns: bool
 ) -> Frame:
-    """Fit the nodes to the `stated` places of some. Unless the network `turns`, it is only shifted."""
+    """Fit nodes to the `stated` places of some. Unless the network `turns`, it is only shifted."""
     own, there = np.array([nodes[name].place for name in stated]), np.array(list(stated.values()))
     plain, image = (
         np.vdot(side, there - there.mean())
@@ -109,7 +109,8 @@ def by_places(
     if not handed and abs(lead) <= noise:
         names = spread_out({name: node.place for name, node in nodes.items()}, next(iter(stated)))
         side = by_nodes(nodes, names, False, False)
-        words += f". Those leave a mirror image open: in this one, {', '.join(map(repr, names))} run counter-clockwise"
+        order = ", ".join(map(repr, names))
+        words += f". Those leave a mirror image open: in this one, {order} run counter-clockwise"
         mirrored = side.mirrored
     turn = cmath.phase(image if mirrored else plain) * turns
     return Frame(complex(own.mean()), turn, bool(mirrored), words, shift=complex(there.mean()))

@@ -29,7 +29,7 @@ OPENNESS = OpennessModel()
 
 
 def _rivalled(fit: Adjustment, pins: Indices) -> set[int]:
-    """Return the nodes that the solver leaves unlocalized, with some held where the fit has them."""
+    """Return the nodes that the solver leaves unlocalized, with some held as the fit has them."""
     model, ids = fit.model, fit.model.survey.paths.ids
     paths, network = as_settings(model)
     nodes = {name: replace(config, anchor=None) for name, config in network.nodes.items()}

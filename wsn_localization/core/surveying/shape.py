@@ -136,16 +136,16 @@ class Shape(NamedTuple):
     """A fit in a frame of its own. It has a common delay only if the geometry shows one."""
 
     fit: Adjustment
-    offset_sd: float  # of twice that delay, which is in every range; NaN if there is no range
+    offset_sd: float  # of twice that delay, which is in every range
 
 
 def fitted_shape(still: Still) -> Shape | None:
     """Return that of the largest part of a network, if its links can be used."""
     if not (starts := list(filter(None, (_started(still, delay) for delay in _delays(still))))):
         return None
+    if not starts[0].survey.measured[:, 0].any():  # only ranges give it a size
+        return None
     fit = _best(map(_searched, starts))
-    if not fit.model.survey.measured[:, 0].any():
-        return Shape(fit, math.nan)
     raw, raised = bool(fit.model.suspicions), fit.model.survey.observations.raised.any()
     delayed = fit if raw else _fitted(fit.model.assuming(Suspicion(flaws.ALL_DELAYED)))
     delayed = _raised(delayed) if raised else delayed

@@ -40,7 +40,11 @@ from wsn_localization.core.variables.radio import COMMON_DELAY, SQUARED_RISE
 
 _NEEDS = (
     "that takes ranges: from radios that range each other, or from a tag that is carried round the "
-    "whole area, not along one line, and hears three radios at a time. TDoA and angles alone do not do"
+    "whole area, not along one line, and hears three radios at a time; TDoA or angles do not do"
+)
+_NO_OFFSET = (
+    "a range offset that all radios share, which is taken as stated; more links or a wider walk "
+    "would show it"
 )
 _UNLINKED = "no usable link joins it to the others"
 _UNTURNED = "its antennas do not show which way it faces"
@@ -168,19 +172,15 @@ def _remarks(shape: Shape, reasons: Mapping[str, str]) -> tuple[list[str], list[
         left.append(f"the place of {listed(names)}, as for each {why}")
     both, within = 2 * model.state[COMMON_DELAY], f"within {2 * sd:.2f} m"
     if model.prior_var[COMMON_DELAY]:
-        found.append(
-            f"a range offset makes every range {abs(both):.2f} m too {'long' if both > 0 else 'short'}, {within}"
-        )
+        way = "long" if both > 0 else "short"
+        found.append(f"a range offset makes every range {abs(both):.2f} m too {way}, {within}")
     elif sd < WARNING.vague * model.scale[0] * model.survey.typical[0]:
         found.append(f"no further range offset that all radios share, {within}")
-    elif sd > 0:
-        left.append(
-            "a range offset that all radios share, which is taken as stated; more links or a wider walk would show it"
-        )
+    else:
+        left.append(_NO_OFFSET)
     if model.prior_var[SQUARED_RISE]:
-        found.append(
-            f"the fixed radios are {math.sqrt(model.state[SQUARED_RISE]):.1f} m above the carried ones"
-        )
+        rise = math.sqrt(model.state[SQUARED_RISE])
+        found.append(f"the fixed radios are {rise:.1f} m above the carried ones")
         left.append("whether they are below instead, and where the floor is: correct height_m")
     if fit.redundancy.sum() < WARNING.few:
         left.append("whether any path is blocked, as too few of them check each other")
@@ -200,7 +200,8 @@ def _surveyed(
     if (symptoms := Symptoms(best := shape.fit)).absurd or symptoms.share < WARNING.hopeless:
         raise InputError(
             "cannot survey, as the paths fit no geometry; check the ranges' unit, failure values "
-            "among them, the headings of radios that measure angles, and that every radio that moves is mobile"
+            "among them, the headings of radios that measure angles, and that every radio "
+            "that moves is mobile"
         )
     fit, owner, survey = with_lasting_errors(best), owners(network), best.model.survey
     ids = [_antenna(name, network, paths) for name in survey.paths.ids]

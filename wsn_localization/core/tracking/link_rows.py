@@ -279,9 +279,15 @@ class LinkRows:
         common = np.r_[ERRORS.common_share**0.5 * rooted[at] * scale, shared]
         rows = [measured, *reflected, self._biases.rows(column)]
         if self._readings.spatial:
-            # Near a neighbor's level, a range that is too short pins the height by its curvature.
-            short = np.maximum(residual, 0) * (self._equation == RANGE) * scale[:, 0] ** 2
-            length = np.nan_to_num(self._readings.length[reading]) + np.abs(residual) + 1e-3
-            pinned = np.sqrt(short / length)[:, None]
-            rows.append(Rows(np.zeros(len(short)), second[:, HEIGHT:], pinned))
+            # Near the neighbors' level, ranges that are too short pin a height by their curvature.
+            level = distance(poses[self._second] - poses[self._first])[reading] + 0.1
+            curvature = (
+                np.abs(1 - ours[at][:, HEIGHT] ** 2) ** 1.5 / level * (self._equation == RANGE)
+            )
+            pinning = np.bincount(
+                self._second[reading], curvature * residual * scale[:, 0] ** 2, len(poses)
+            )
+            pinned = (pinning > 0) & (unknowns[:, HEIGHT] >= 0)
+            root = np.sqrt(pinning[pinned])
+            rows.append(Rows(0 * root, unknowns[pinned, HEIGHT:], root[:, None]))
         return rows, common

@@ -106,7 +106,7 @@ class HeightWatch:
         self._moments[-1][observation.link] = _Seen(observation, neighbor, own)
 
     def _spokes(self) -> tuple[Spokes, Indices] | None:
-        """Return the moments, with the neighbors as they lie from the node, and each link's number."""
+        """Return the moments, with the neighbors about the node, and each reading's link."""
         moments = [moment for moment in self._moments if len(moment) > POSITION.size]
         if len(moments) < 2:
             return None
