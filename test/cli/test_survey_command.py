@@ -1,11 +1,13 @@
 """`wsn survey`, and the commands with estimated heights."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from wsn_localization import Noise
 from wsn_localization.files.cases import write_case
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.tables.results import read_truth
@@ -123,3 +125,32 @@ def test_measured_anchors_are_surveyed(wsn, shared_data, case, target):
     Path("bare.yaml").write_text(re.sub(".*anchor:.*\n", "", (folder / "network.yaml").read_text()))
     wsn("survey", folder / "paths.csv", "--network", "bare.yaml", "--out", "site.yaml")
     assert rigid_rmse("site.yaml", folder / "truth.csv") <= target
+
+
+def written(case, **settings):
+    nodes = {n: replace(c, **settings.get(n, {})) for n, c in case.network.nodes.items()}
+    write_case(Path(), case.paths, replace(case.network, nodes=nodes), case.truth, {})
+
+
+def test_a_lacking_height_beside_a_span_gets_a_warning(wsn):
+    written(Hall((0.0,) * 4).still(0, tags=1), a1={"height": None})
+    assert "no height is stated for 'a1'" in wsn("solve", "paths.csv", warns=True).err
+
+
+@pytest.mark.slow
+def test_a_stated_height_that_changes_is_not_calibrated_away(wsn):
+    case = Hall(noise=Noise(0.05, 0.1)).carried(0, rate=2, bias=0)
+    written(case, tag={"height": 1.2, "height_range": None})
+    assert "height_range_m" in wsn("calibrate", "paths.csv", "--out", "new.yaml", warns=True).err
+    assert read_network("new.yaml") == read_network("network.yaml")
+
+
+@pytest.mark.slow
+def test_calibrating_again_makes_no_anchor_surer(wsn):
+    case = Hall(noise=Noise(0.05, 0.1)).carried(0, seconds=25, rate=2)
+    moved = np.random.default_rng(0).normal(Hall().anchors[:, :2], 0.3).tolist()
+    written(case, **{f"a{i}": {"anchor": at, "anchor_sd": 0.3} for i, at in enumerate(moved)})
+    wsn("calibrate", "paths.csv", "--out", "one.yaml")
+    wsn("calibrate", "paths.csv", "--network", "one.yaml", "--out", "two.yaml")
+    assert read_network("one.yaml").nodes["a0"].anchor_sd < 0.25
+    assert read_network("two.yaml") == read_network("one.yaml")

@@ -188,3 +188,41 @@ def test_other_flaws_do_not_pass_for_a_changing_height(offset, noise):
     case.paths.range[:] += offset
     found = tracked(replace(case, network=replace(case.network, noise=Noise(noise))))
     assert found.estimates.height is None  # and a warning would have failed the test
+
+
+def respanned(case, span):
+    nodes = {
+        name: replace(c, height_range=c.height_range and span)
+        for name, c in case.network.nodes.items()
+    }
+    return replace(case, network=replace(case.network, nodes=nodes))
+
+
+def test_a_span_far_too_generous_costs_fixed_nodes_little():
+    case = Hall().still(0)
+    tight, wide = (solve(c.paths, c.network).estimates for c in (case, respanned(case, (0, 50))))
+    assert figures([score(wide, case.truth)])[0] < 1.3 * figures([score(tight, case.truth)])[0]
+    assert np.median(wide.covariance[6:, 0, 0] / tight.covariance[6:, 0, 0]) < 3
+
+
+def test_a_span_far_too_generous_costs_a_track_little():
+    case = respanned(Hall().carried(0, seconds=10, rate=4), (0, 50))
+    plane, _, height, _ = figures([score_tracks(tracked(case), case.truth)[1]])
+    assert plane < 0.1
+    assert height < 0.2
+
+
+def test_a_height_outside_its_span_gets_a_warning():
+    hall = Hall(span=(2.0, 2.5))
+    case = respanned(hall.still(0, tags=1), (0, 0.5))
+    with pytest.warns(InputWarning) as said:
+        solve(case.paths, case.network)
+    assert any("'t0' is evidently outside height_range_m" in str(w.message) for w in said)
+    with pytest.warns(InputWarning, match="'tag' evidently leaves its height_range_m"):
+        tracked(respanned(hall.carried(0, seconds=15, rate=2), (0, 0.5)))
+
+
+def test_an_upside_down_locator_does_wherever_the_span_lies_below_it():
+    slant, tilt = math.hypot(3, 2.2), math.atan2(2.2, 3)
+    found = lone_tag([(0, 0, 3.2)], None, (0, 3), range=[slant], aoa=[0.0], elevation=[tilt])
+    assert [*found.position[1], found.height[1]] == pytest.approx([3, 0, 1], abs=0.05)

@@ -61,5 +61,5 @@ def test_a_tracked_node_warns_that_its_stated_height_changes():
     case = Hall().carried(0, seconds=32, rate=5)
     case.network.nodes["tag"] = replace(case.network.nodes["tag"], height_range=None, height=1.2)
     sensor, poses = played(case)
-    assert "the height changes" in str(sensor.warnings.current)
+    assert "the height is not as stated" in str(sensor.warnings.current)
     assert poses[-1].height is None

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from argparse import Namespace
+from dataclasses import replace
 from functools import partial
 
 from wsn_localization.cli.console import print_table, warn
 from wsn_localization.cli.revisions import read_log
-from wsn_localization.core.calibration.calibrate import Quality, calibrate
+from wsn_localization.core.calibration.calibrate import Calibration, Quality, calibrate
 from wsn_localization.core.model import Network
-from wsn_localization.core.tracking.guide import guide
+from wsn_localization.core.tracking.guide import guide, wrong_heights
+from wsn_localization.core.tracking.stated_height import freed
+from wsn_localization.files.inputs import Inputs
 from wsn_localization.files.network.rewrite import rewrite_network
 from wsn_localization.files.network.writer import Settings, node_settings, top_settings
 
@@ -43,11 +46,28 @@ def _print_fit(both: tuple[Quality, Quality]) -> None:
     print_table(["fit", "before", "after"], rows)
 
 
+def _calibrated(inputs: Inputs) -> Calibration:
+    """Calibrate. A height that is not as stated would pass for flaws, so it is freed meanwhile."""
+    log, network = (inputs.paths, inputs.odometry, inputs.headings), inputs.network
+    result = calibrate(inputs.paths, network, inputs.headings, partial(guide, *log))
+    if not ((result.found or result.left) and (wrong := wrong_heights(*log, network))):
+        return result
+    free = replace(network, nodes=network.nodes | {n: freed(network.nodes[n]) for n in wrong})
+    result = calibrate(inputs.paths, free, inputs.headings, partial(guide, *log))
+    nodes = dict(result.network.nodes)
+    for name in wrong:
+        stated = network.nodes[name]
+        nodes[name] = replace(nodes[name], height=stated.height, height_range=stated.height_range)
+    network = replace(result.network, nodes=nodes)
+    return replace(
+        result, network=network, left=[*result.left, *wrong_heights(*log, network).values()]
+    )
+
+
 def execute(arguments: Namespace, warned: list[str]) -> int:
     """Write a network file with what a log shows of the radios."""
     inputs = read_log(arguments)
-    guides = partial(guide, inputs.paths, inputs.odometry, inputs.headings)
-    result = calibrate(inputs.paths, inputs.network, inputs.headings, guides)
+    result = _calibrated(inputs)
     rewrite_network(inputs.network_file, arguments.out, result.network)
 
     for flaw in result.found:

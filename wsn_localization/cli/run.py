@@ -30,6 +30,7 @@ from wsn_localization.core.walls.plan import with_surfaces
 from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.inputs import Inputs, read_inputs
+from wsn_localization.files.network.listed_nodes import check_heights
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.output import check_outputs
 from wsn_localization.launching import parameters, processes
@@ -174,6 +175,8 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     elif arguments.odometry:
         raise InputError("--odometry needs PATHS; live nodes take theirs from <id>/odom")
     network = inputs.network if inputs else read_network(network_file)
+    if not inputs:
+        check_heights(network, as_radios(network).nodes, str(network_file))
     truth = outputs.prepare(arguments, [arguments.paths, network_file])
     options = _options(arguments)
     plan = plan_network(network, network_file, options, arguments.paths, inputs)

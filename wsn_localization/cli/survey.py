@@ -74,6 +74,8 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     print(f"\nwrote {arguments.out}")
     if lost := [n for n, c in result.network.nodes.items() if not (c.anchor or c.mobile)]:
         warn(f"{listed(lost)} got no place; carry a tag near them, or let more radios range them")
+    for doubt in result.doubts:
+        warn(doubt)
     if result.fitting < WARNING.most:
         warn("many paths fit no geometry, so the places may be far off; check one distance by tape")
     return 0

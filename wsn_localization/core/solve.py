@@ -11,6 +11,7 @@ from wsn_localization.core.antennas import as_radios, require_antennas
 from wsn_localization.core.calibration.residuals import node_residuals
 from wsn_localization.core.calibration.units import WRONG_UNIT, wrong_unit
 from wsn_localization.core.calibration.whole import checked
+from wsn_localization.core.calibration.wording import listed
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import METHODS, Indices, Mask, Network, Paths, unscaled
 from wsn_localization.core.network import outcome, status
@@ -84,6 +85,13 @@ def _reasons(paths: Paths, problem: Problem, method: str, run: Run) -> dict[int,
     vague &= ~problem.priors.anchors
     last = dict.fromkeys(np.flatnonzero(vague).tolist(), status.TOO_UNCERTAIN)
     return dict(sorted((last | found.reasons | first).items()))
+
+
+def _beyond_span(problem: Problem, run: Run) -> str | None:
+    """Warn of the nodes whose links put them well outside their spans."""
+    names = [problem.ids[node] for node in run.beyond_spans]
+    said = f"the height of {listed(names)} is evidently outside height_range_m; widen that"
+    return said if names else None
 
 
 def _assemble(
@@ -176,6 +184,6 @@ def solve(
     if not said and run.rare is not None:
         said = unconvinced(run.rare, np.array(found.status) == LOCALIZED)
     started = overruled(found.ids, priors.start, priors.start_var, found.position, found.covariance)
-    for message in filter(None, (jumped, said, started)):
+    for message in filter(None, (jumped, said, started, _beyond_span(problem, run))):
         warnings.warn(message, InputWarning, stacklevel=2)
     return of_bodies(solution, bodies)

@@ -14,6 +14,7 @@ from wsn_localization.files.bags.reader import Recording, read_recording
 from wsn_localization.files.bags.storage import is_bag
 from wsn_localization.files.companions import find_network, find_odometry
 from wsn_localization.files.network.clocks import require_tdoa_clocks, with_tdoa_clocks
+from wsn_localization.files.network.listed_nodes import check_heights
 from wsn_localization.files.network.reader import check_nodes, read_network
 from wsn_localization.files.odometry import of_measured_nodes
 from wsn_localization.files.tables.odometry import read_odometry
@@ -86,6 +87,8 @@ def read_inputs(
         raise InputError(f"{network_file}: no such file; {advice}")
     settings = settings or (read_network(network_file) if network else Network({}))
     check_nodes(settings, paths.ids, str(network_file))
+    if anchored:
+        check_heights(settings, paths.ids, str(network_file))
     if infer_clocks:
         settings = with_tdoa_clocks(settings, tdoa_nodes, network_file)
     require_tdoa_clocks(settings, tdoa_nodes, network_file)

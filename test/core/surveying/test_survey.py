@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from wsn_localization import InputError, Network, NodeConfig, Paths, simulate
+from wsn_localization import InputError, Network, NodeConfig, Noise, Paths, simulate
 from wsn_localization.core.model import take
 from wsn_localization.core.surveying.survey import survey
 from wsn_localization.core.tracking.guide import guide
@@ -146,3 +146,35 @@ def test_bearings_alone_are_refused():
     case = simulate("random", nodes=10, seed=0, radio="bearing")
     with pytest.raises(InputError, match="takes ranges"):
         surveyed(case.paths, bare(case.network))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("span", [None, (0.0, 2.0)])
+def test_anchors_high_above_the_tag_need_no_height(span):
+    case = Hall((4.0,) * 6, (0.95, 1.05), noise=Noise(0.05, 0.1)).carried(0, rate=2)
+    tag = replace(case.network.nodes["tag"], height_range=span)
+    found = surveyed(case.paths, Network({"tag": tag}))
+    error, sd = misfit(found, places(case.network))
+    assert len(error) == 6
+    assert np.all(error < 3 * sd)
+    # Under one level, a height that may change can take up a change of shape.
+    assert sd.max() > 0.15 if span else error.max() < 0.3
+    nodes = found.network.nodes
+    assert nodes["a0"].height - nodes["tag"].nominal_height == pytest.approx(3, abs=0.25)
+    assert "height_m" in found.open[0]
+
+
+def test_stated_anchors_that_are_close_together_hold_the_frame_poorly():
+    true = SQUARE | {"f": 0.3 + 0j}
+    found = surveyed(ranged(true), Network({"a": NodeConfig((0, 0)), "f": NodeConfig((0.3, 0))}))
+    assert found.network.nodes["c"].anchor_sd > 1
+    assert not found.doubts
+
+
+def test_a_mistyped_anchor_is_named_and_one_that_is_not_in_the_log_stays():
+    typed = {"a": (0, 0), "b": (8, 0), "c": (7.5, 3), "far": (30, 5)}
+    network = Network({name: NodeConfig(at) for name, at in typed.items()})
+    found = surveyed(ranged(SQUARE), network)
+    assert "do not fit the log: 'c'" in found.doubts[0]
+    assert found.network.nodes["far"].anchor == (30, 5)
+    assert "'far' is left out" in surveyed(ranged(SQUARE), network, ["a", "b", "c"]).doubts[0]

@@ -35,6 +35,7 @@ class RevisionModel:
     lasting: float = 0.5  # share of a range's noise that is taken for each end's own, and lasts
     places: int = 16  # along a track, between which as much again of a link's error changes
     better: float = 0.9  # share of its stated deviation, below which an anchor is moved
+    news: float = 0.1  # share of it by which the anchors must move, or their error is all shared
     span: float = 2.5  # deviations to either side of a height that stays open
 
 
@@ -137,9 +138,17 @@ def with_places(network: Network, fit: Adjustment) -> Network:
         if (config := network.config(name)).anchor and (config.anchor_sd or config.height_range)
     ]
     var = with_lasting_errors(fit).variances[model.survey.columns] if rough else np.zeros(0)
+    moves = [
+        math.dist(model.bodies[node, XY], model.survey.configs[node].anchor or ())
+        / config.anchor_sd
+        for node, _, config in rough
+        if config.anchor_sd
+    ]
+    # Anchors that an earlier run has placed fit each other, and no log shows what they share.
+    news = bool(moves) and np.mean(np.square(moves)) > REVISION.news**2
     for node, name, config in rough:
         body, sd = model.bodies[node], math.sqrt(var[node, XY].mean())
-        if sd < REVISION.better * config.anchor_sd and len(config.antennas) < 2:
+        if news and sd < REVISION.better * config.anchor_sd and len(config.antennas) < 2:
             place = (body[XY] - model.survey.configs[node].anchor + config.anchor).round(3)
             nodes[name] = replace(
                 config, anchor=tuple(place.tolist()), anchor_sd=round(sd, 3) or 0.001

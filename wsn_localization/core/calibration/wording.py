@@ -115,7 +115,7 @@ def causes(diagnosis: Diagnosis, findings: list[list[Finding]]) -> list[str]:
         # Unequal delays include equal ones, and are no other cause.
         plain = best.suspicion.flaw in (flaws.ALL_DELAYED, flaws.RAISED)
         rivals = [r for r in rivals if not (plain and r.suspicion.flaw is flaws.EACH_DELAYED)]
-        said.append(", or that ".join([cause(best, diagnosis.fit), *map(cause, rivals[:2])]))
+        said.append(", or ".join([cause(best, diagnosis.fit), *map(cause, rivals[:2])]))
     return said
 
 

@@ -96,6 +96,14 @@ def by_elevation(
     return length * level, var * level**2 + (length * np.sin(elevation)) ** 2 * elevation_var
 
 
+def within_reach(rise: Any, rise_var: Any, reach: Any) -> tuple[Floats, Floats]:
+    """Cut a rise that is anywhere in a span to what a path can climb, if that leaves any."""
+    half = np.sqrt(3 * rise_var)
+    low, high = np.fmax(rise - half, -reach), np.fmin(rise + half, reach)
+    cut = (low < high) & (np.abs(rise) + half > reach)
+    return np.where(cut, (low + high) / 2, rise), np.where(cut, (high - low) ** 2 / 12, rise_var)
+
+
 def in_the_plane(
     length: Floats, var: Floats, rise: Floats, rise_var: Floats = ZERO
 ) -> tuple[Floats, Floats]:
@@ -103,6 +111,8 @@ def in_the_plane(
 
     That is exact for bounces off upright walls too.
     """
+    if np.any(rise_var):
+        rise, rise_var = within_reach(rise, rise_var, length + 3 * np.sqrt(var))
     mean = np.nan_to_num(rise**2 + rise_var)  # of its square, which has this variance:
     spread = np.nan_to_num(4 * rise**2 * rise_var + 2 * rise_var**2)
     squared = np.maximum(np.maximum(length, 0) ** 2 - mean, 0)

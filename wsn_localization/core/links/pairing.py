@@ -226,12 +226,14 @@ def _flattened(rows: _Rows, rise: Floats, rise_var: Floats, timed: Mask) -> tupl
     return length, var + rise_var / 2 * ~timed  # as for a pseudorange that climbs at 45 degrees
 
 
-def _slant(rows: _Rows, rise: Floats, rise_var: Floats) -> Floats:
-    """Return `LinkPaths.slant`. Where the heights say which end is higher, no sign is needed."""
+def _slant(rows: _Rows, rise: Floats, play: Floats) -> Floats:
+    """Return `LinkPaths.slant`. Where the heights say which end is higher, no sign is needed.
+
+    `play` is by how much the spans let a rise differ.
+    """
     slant, tilt = np.full((len(rise), 2, 2), np.nan), rows.elevation
-    if len(at := np.flatnonzero((rise_var > 0) | (np.isfinite(rise) & (tilt != 0)))):
-        # No two spans with that variance together reach farther.
-        tilt = np.where(rise**2 > 6 * rise_var, np.copysign(tilt, rise), tilt)
+    if len(at := np.flatnonzero((play > 0) | (np.isfinite(rise) & (tilt != 0)))):
+        tilt = np.where(np.abs(rise) > play, np.copysign(tilt, rise), tilt)
         slant[at, 0] = np.c_[rows.value[at, RANGE], rows.var[at, RANGE]]
         slant[at, 1] = np.c_[np.where(tilt == 0, np.nan, tilt), rows.elevation_var][at]
     return slant
@@ -252,7 +254,7 @@ def pair_up(paths: Paths, radios: Radios, by_heights: bool = True) -> Links:
     rows, end = _oriented(paths, radios, from_first), 2 * link + from_first
     unknown_clock = radios.unknown_clock[first] | radios.unknown_clock[second]
     tdoa, (rise, rise_var) = radios.tdoa[first] | radios.tdoa[second], radios.rises(first, second)
-    dropped = np.zeros(len(paths), bool)
+    dropped, half = np.zeros(len(paths), bool), np.sqrt(3 * radios.height_var)
     if unknown_clock.any():
         dropped = _on_one_clock(paths, rows, end, (unknown_clock & ~tdoa)[link])
 
@@ -280,7 +282,7 @@ def pair_up(paths: Paths, radios: Radios, by_heights: bool = True) -> Links:
         second_row=right,
         chance=chance,
         two_ended=both_angles[left] | both_angles[right],
-        slant=_slant(merged, rise[link], rise_var[link]),
+        slant=_slant(merged, rise[link], (half[first] + half[second])[link]),
     )
     for angle, node in (("first_angle", first), ("second_angle", second)):
         found = _unfolded(found, angle, radios.heading[node], radios.linear_array[node])

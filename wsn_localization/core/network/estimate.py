@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -12,7 +12,7 @@ from wsn_localization.core.model import Floats, Mask
 from wsn_localization.core.network import acceptance, outcome, settling, status
 from wsn_localization.core.network.central import Central
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.network.heights import other_heights
+from wsn_localization.core.network.heights import beyond_spans, other_heights
 from wsn_localization.core.network.placement import Placement
 from wsn_localization.core.network.problem import Graph, Problem, fit_graph
 from wsn_localization.core.network.rounds import Rounds, relaxation
@@ -37,6 +37,7 @@ class Run:
     edges: Edges | None = None  # of `bp` and `central`
     bounces: outcome.Bounces | None = None  # where any node has found surfaces
     rare: Mask | None = None  # as in `Searched`
+    beyond_spans: Sequence[int] = ()  # the nodes whose heights evidently are
 
 
 class Iterative(Protocol):
@@ -130,7 +131,9 @@ def estimate(problem: Problem, log: Log | None = None, searching: bool = True) -
 
     pose, gaussians = optimum.pose, optimum.terms.gaussians
     rivals, covariance = Ambiguity.none(len(pose)), optimum.covariance
+    beyond: list[int] = []
     if has_height(pose):
+        beyond = beyond_spans(graph.edges, pose, covariance, graph.priors.height_var).tolist()
         covariance = covariance + other_heights(
             graph.edges, pose, covariance, graph.priors.height_var, len(pose)
         )
@@ -163,4 +166,5 @@ def estimate(problem: Problem, log: Log | None = None, searching: bool = True) -
         edges=graph.edges,
         bounces=bounces,
         rare=placement.searched.rare if placement and placement.searched else None,
+        beyond_spans=beyond,
     )

@@ -10,7 +10,7 @@ from wsn_localization.core.algebra import normalized, outer
 from wsn_localization.core.factors.reading import ELEVATION
 from wsn_localization.core.model import RANGE, Floats, Indices, take
 from wsn_localization.core.network.edges import Edges
-from wsn_localization.core.search.heights import Spokes, profile, trial_heights
+from wsn_localization.core.search.heights import PROFILE, Spokes, profile, trial_heights
 from wsn_localization.core.variables.body import HEIGHT, RAISED_POSE, XYZ, recast
 
 
@@ -95,3 +95,15 @@ def other_heights(
     together = _mirrored_together(edges, poses, var[:, HEIGHT], height_var)
     added[:, HEIGHT, HEIGHT] = np.maximum(added[:, HEIGHT, HEIGHT], together)
     return added[:own]
+
+
+def beyond_spans(edges: Edges, poses: Floats, covariance: Floats, height_var: Floats) -> Indices:
+    """Return the nodes whose links fit far better at a height outside their spans."""
+    if not (found := _spokes(edges, poses, np.einsum("nii->ni", covariance), height_var)):
+        return np.zeros(0, np.int64)
+    (nodes, spokes), var = found, height_var[found[0]]
+    inside, wider = (
+        profile(spokes, poses[nodes], trial_heights(span)).log_density.max(axis=1)
+        for span in (var, (np.sqrt(var) + PROFILE.beyond / np.sqrt(3)) ** 2)
+    )
+    return nodes[wider > inside + PROFILE.convincing]

@@ -175,8 +175,13 @@ def find_rivals(
     result.shift[asked] = mean * (followed * ~between)[:, None]
     about = cov + outer(mean - result.shift[asked])
     linear = inverse(information[asked, XY, XY] + 1e-12 * np.eye(2))  # it may have heard nobody yet
-    linear[raised[doubtful]] = modes.damped[raised[doubtful], 0][:, XY, XY]
-    result.spread[asked] = _positive_part(about - linear)
+    flat, raised = modes.damped[:, 0][:, XY, XY], raised[doubtful]
+    # A wide span blurs the search, and what bends within one place shrinks with that blur.
+    blurred = raised & ~mirrors.exists & (modes.share[:, 0] > 1 - AMBIGUITY.rare / 2)
+    sharper = np.where(blurred, np.minimum(planar_trace(linear) / planar_trace(flat), 1), 1)
+    linear[raised] = flat[raised]
+    result.spread[asked] = _positive_part(about - linear) * sharper[:, None, None]
+    result.shift[asked] *= np.sqrt(sharper)[:, None]
 
     reach, length = modes.scale.copy(), queries.lengths
     np.fmax.at(reach, queries.readings.link, np.where(queries.rough, np.nan, length))

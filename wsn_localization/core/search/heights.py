@@ -32,6 +32,8 @@ class ProfileModel:
 
     trials: int = 24  # over a span
     slack: tuple[float, ...] = (0.1, 0.03, 0.0, 0.0)  # share of a link that each step may be off
+    beyond: float = 2.0  # m beyond a stated height or span that are tried, to check it
+    convincing: float = 10.0  # log odds against what is stated, at which that gets a warning
 
 
 PROFILE = ProfileModel()

@@ -26,8 +26,14 @@ class Frame:
     turn: float
     mirrored: bool
     words: str  # how it was chosen
-    axis: tuple[str, ...] = ()  # the nodes that hold the origin, and the x axis
+    held: tuple[str, ...]  # the nodes that set it
     shift: complex = 0j
+    stated: bool = False  # by their stated positions
+
+    @property
+    def by_axis(self) -> bool:
+        """Say whether one node holds the origin, and another the x axis."""
+        return len(self.held) == 2 and not self.stated
 
     def of(self, place: Floats) -> Floats:
         """Return places in this frame."""
@@ -113,24 +119,35 @@ def by_places(
         words += f". Those leave a mirror image open: in this one, {order} run counter-clockwise"
         mirrored = side.mirrored
     turn = cmath.phase(image if mirrored else plain) * turns
-    return Frame(complex(own.mean()), turn, bool(mirrored), words, shift=complex(there.mean()))
+    return Frame(
+        complex(own.mean()), turn, bool(mirrored), words, tuple(stated), complex(there.mean()), True
+    )
 
 
-def deviations(fit: Adjustment, nodes: Indices, axis: Indices | None = None) -> Floats:
-    """Return those of some nodes' places along each axis, in the frame that fits them all best.
+def deviations(
+    fit: Adjustment,
+    nodes: Indices,
+    pins: Indices | None = None,
+    axis: bool = False,
+    turns: bool = True,
+) -> Floats:
+    """Return those of some nodes' places along each axis, in the frame that fits them best.
 
-    With an `axis`, they are in the frame whose origin and x axis those two nodes hold.
+    Or it fits the `pins`, or with `axis` two of those hold its origin and x axis. Unless it
+    `turns`, its axes are the fit's own.
     """
     columns, normal = fit.model.survey.columns[:, XY], fit.normal
     place = as_complex(fit.model.poses)
     place = place - place[nodes].mean()
     motions = np.stack([np.ones(len(place)), np.full(len(place), 1j), 1j * place], axis=1)
     held = np.zeros_like(motions)  # what the frame keeps at zero, by these weights on each move
-    if axis is None:
-        held[nodes] = motions[nodes]
+    motions[:, 2] *= turns
+    pins = nodes if pins is None else pins
+    if axis:
+        held[pins[0], :2] = 1, 1j
+        held[pins, 2] = np.array([-1j, 1j]) * np.diff(place[pins])
     else:
-        held[axis[0], :2] = 1, 1j
-        held[axis, 2] = np.array([-1j, 1j]) * np.diff(place[axis])
+        held[pins] = motions[pins]
     held = held @ np.linalg.pinv((motions.conj().T @ held).real)
     weights, cross = np.zeros((2, len(fit.model.state), motions.shape[1]))
     weights[columns] = np.stack([held.real, held.imag], axis=1)

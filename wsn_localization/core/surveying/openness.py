@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +14,9 @@ from wsn_localization.core.model import Indices
 from wsn_localization.core.network.estimate import estimate
 from wsn_localization.core.network.problem import prepare
 from wsn_localization.core.surveying.frame import deviations, spread_out
+from wsn_localization.core.surveying.levels import with_rise
 from wsn_localization.core.variables.frames import as_complex
+from wsn_localization.core.variables.radio import SQUARED_RISE
 
 _LOOSE = "its links do not hold it in one place"
 _RIVALS = "its links fit more than one place"
@@ -32,6 +36,8 @@ def _rivalled(fit: Adjustment, pins: Indices) -> set[int]:
     """Return the nodes that the solver leaves unlocalized, with some held as the fit has them."""
     model, ids = fit.model, fit.model.survey.paths.ids
     paths, network = as_settings(model)
+    if rise := math.sqrt(model.state[SQUARED_RISE]):
+        network = with_rise(network, ids, set(compress(ids, model.survey.moving)), rise)
     nodes = {name: replace(config, anchor=None) for name, config in network.nodes.items()}
     for pin in pins.tolist():
         nodes[ids[pin]] = replace(nodes[ids[pin]], anchor=tuple(model.poses[pin, :2].tolist()))

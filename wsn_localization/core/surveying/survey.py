@@ -21,9 +21,10 @@ from wsn_localization.core.calibration.revision import (
 from wsn_localization.core.calibration.symptoms import Symptoms
 from wsn_localization.core.calibration.wording import WARNING, listed
 from wsn_localization.core.errors import InputError
-from wsn_localization.core.model import HeadingLog, Network, NodeConfig, Paths
+from wsn_localization.core.model import Floats, HeadingLog, Network, NodeConfig, Paths
 from wsn_localization.core.network.bodies import body_estimates
 from wsn_localization.core.results import LOCALIZED, NO_HEIGHT, Estimates, Height
+from wsn_localization.core.search.rivals import CONTEST
 from wsn_localization.core.surveying.frame import (
     Frame,
     Placed,
@@ -32,6 +33,7 @@ from wsn_localization.core.surveying.frame import (
     deviations,
     spread_out,
 )
+from wsn_localization.core.surveying.levels import at_middles, with_rise, without_height
 from wsn_localization.core.surveying.openness import left_open
 from wsn_localization.core.surveying.shape import Shape, fitted_shape
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, HEIGHT, RAISED_POSE
@@ -45,6 +47,10 @@ _NEEDS = (
 _NO_OFFSET = (
     "a range offset that all radios share, which is taken as stated; more links or a wider walk "
     "would show it"
+)
+_DISAGREEING = (
+    "the stated positions do not fit the log: {!r} ends {:.2f} m from its own, and the whole frame "
+    "may be turned or shifted; correct them, or choose a frame with --frame"
 )
 _UNLINKED = "no usable link joins it to the others"
 _UNTURNED = "its antennas do not show which way it faces"
@@ -60,6 +66,7 @@ class Surveyed:
     found: list[str]
     open: list[str]  # what the log leaves so
     fitting: float  # the share of the readings that fit
+    doubts: list[str]  # of what the network stated
 
 
 def _antenna(name: str, network: Network, paths: Paths) -> str:
@@ -112,6 +119,7 @@ def _frame(
             0.0,
             False,
             f"{first!r} is at the origin, and the headings set the axes",
+            (first,),
         )
     frame = by_nodes(
         nodes, spread_out({n: node.place for n, node in nodes.items()}, first), handed, False
@@ -123,9 +131,9 @@ def _frame(
     return frame
 
 
-def _in_frame(found: Estimates, frame: Frame, in_axis: Mapping[str, float]) -> Estimates:
+def _in_frame(found: Estimates, frame: Frame, sd: Mapping[str, float]) -> Estimates:
     place, var = frame.of(as_complex(found.position)), found.covariance[:, 0, 0]
-    var = np.maximum(var, [in_axis.get(name, 0.0) ** 2 for name in found.ids])
+    var = np.maximum(var, [sd[name] ** 2 for name in found.ids])
     return replace(
         found,
         position=np.c_[place.real, place.imag].round(3) + 0.0,
@@ -151,17 +159,18 @@ def _as_anchor(config: NodeConfig, found: Estimates, row: int, noise: float) -> 
     return with_height(config, Height(*found.heights[row].tolist()), noise)
 
 
-def _with_rise(network: Network, names: Sequence[str], rise: float) -> Network:
-    """State the heights of nodes that have none: the fixed ones are taken to be the higher."""
-    bare = {n: c for n in names if math.isnan((c := network.config(n)).nominal_height)}
-    stated = [
-        (c.nominal_height + rise * c.mobile)
-        for c in map(network.config, names)
-        if not math.isnan(c.nominal_height)
-    ]
-    upper = float(np.median(stated)) if stated else rise
-    raised = {n: replace(c, height=round(upper - rise * c.mobile, 2)) for n, c in bare.items()}
-    return replace(network, nodes=network.nodes | raised)
+def _disagreeing(found: Estimates, network: Network) -> list[str]:
+    """Warn of the stated position that the survey, in the frame of those, contradicts most."""
+    rows = []
+    for name, place, cov in zip(found.ids, found.position, found.covariance, strict=True):
+        if at := (config := network.config(name)).anchor or config.start:
+            sd = config.anchor_sd if config.anchor else config.start_sd
+            apart = math.dist(at, place)
+            rows.append(
+                (apart / math.hypot(sd, cov[0, 0] ** 0.5, network.noise.range_sd), apart, name)
+            )
+    deviations_off, apart, name = max(rows)
+    return [_DISAGREEING.format(name, apart)] * bool(deviations_off > CONTEST.wrong_start)
 
 
 def _remarks(shape: Shape, reasons: Mapping[str, str]) -> tuple[list[str], list[str]]:
@@ -169,7 +178,7 @@ def _remarks(shape: Shape, reasons: Mapping[str, str]) -> tuple[list[str], list[
     (fit, sd), model, found, left = shape, shape.fit.model, [], []
     for why in dict.fromkeys(reasons.values()):
         names = [name for name, reason in reasons.items() if reason == why]
-        left.append(f"the place of {listed(names)}, as for each {why}")
+        left.append(f"the place of {listed(names)}, as {'for each ' * (len(names) > 1)}{why}")
     both, within = 2 * model.state[COMMON_DELAY], f"within {2 * sd:.2f} m"
     if model.prior_var[COMMON_DELAY]:
         way = "long" if both > 0 else "short"
@@ -178,10 +187,6 @@ def _remarks(shape: Shape, reasons: Mapping[str, str]) -> tuple[list[str], list[
         found.append(f"no further range offset that all radios share, {within}")
     else:
         left.append(_NO_OFFSET)
-    if model.prior_var[SQUARED_RISE]:
-        rise = math.sqrt(model.state[SQUARED_RISE])
-        found.append(f"the fixed radios are {rise:.1f} m above the carried ones")
-        left.append("whether they are below instead, and where the floor is: correct height_m")
     if fit.redundancy.sum() < WARNING.few:
         left.append("whether any path is blocked, as too few of them check each other")
     return found, [*left, "the scale of the ranges, which only a tape measure shows"]
@@ -193,7 +198,8 @@ def _surveyed(
     imus: Mapping[str, HeadingLog],
     guide: Guide | None,
     given: Sequence[str] | None,
-) -> Surveyed:
+) -> tuple[Surveyed, float]:
+    """Return a survey, and how far it finds fixed radios above carried ones if heights lack."""
     still = still_radios(paths, network, imus, guide)
     if not (len(still.paths) and (shape := fitted_shape(still))):
         raise InputError(f"cannot survey, as no link of the log can place a radio; {_NEEDS}")
@@ -215,11 +221,11 @@ def _surveyed(
     angled = np.flatnonzero(survey.measured[survey.radio, 1] & ~survey.moving).tolist()
     turns = not any(network.config(owner.get(ids[n], ids[n])).heading_sd < math.inf for n in angled)
     frame = _frame(found, network, given, bool(survey.measured[:, 1].any()), turns)
-    in_axis = {}
-    if frame.axis and set(frame.axis) <= set(ids):
-        sd = deviations(fit, np.array(nodes), np.array([ids.index(name) for name in frame.axis]))
-        in_axis = dict(zip((ids[node] for node in nodes), sd.tolist(), strict=True))
-    found = _in_frame(found, frame, in_axis)
+    bodies = [owner.get(ids[node], ids[node]) for node in nodes]
+    held = np.array([nodes[bodies.index(name)] for name in frame.held])
+    sd = deviations(fit, np.array(nodes), held, frame.by_axis, turns or frame.by_axis)
+    found = _in_frame(found, frame, dict(zip(bodies, sd.tolist(), strict=True)))
+    doubts = _disagreeing(found, network) if frame.stated else []
 
     names = list(dict.fromkeys((*network.nodes, *(owner.get(name, name) for name in paths.ids))))
     revised = with_radios(network, best, imus)
@@ -235,10 +241,34 @@ def _surveyed(
         if found.heading_var[row] < ANY_ANGLE_VAR or not any(mounts(name, config).values()):
             configs[name] = config
             del reasons[name]
-    revised = replace(revised, nodes=configs)
-    if best.model.prior_var[SQUARED_RISE]:
-        revised = _with_rise(revised, names, math.sqrt(best.model.state[SQUARED_RISE]))
-    return Surveyed(revised, found, frame.words, *_remarks(shape, reasons), symptoms.share)
+    stated = [name for name in reasons if network.config(name).anchor]
+    if frame.stated:
+        configs |= {name: revised.config(name) for name in stated}
+    elif stated:
+        doubts.append(f"the stated position of {listed(stated)} is left out, as the frame is new")
+    remarks = _remarks(shape, reasons)
+    result = Surveyed(
+        replace(revised, nodes=configs), found, frame.words, *remarks, symptoms.share, doubts
+    )
+    return result, math.sqrt(best.model.state[SQUARED_RISE])
+
+
+def _with_levels(result: Surveyed, rise: float) -> Surveyed:
+    """State the heights that are lacking."""
+    network = result.network
+    carried = [name for name, config in network.nodes.items() if config.mobile]
+    said = f"the fixed radios are {rise:.1f} m above the carried ones"
+    left = "whether they are below instead, and where the floor is: correct height_m"
+    return replace(
+        result,
+        network=with_rise(network, network.nodes, carried, rise),
+        found=[*result.found, said],
+        open=[left, *result.open],
+    )
+
+
+def _unguided(_: str, times: Floats) -> Floats:
+    return np.full((len(times), RAISED_POSE.size), np.nan)
 
 
 @np.errstate(all="ignore")  # trials on wild data may overflow, and then lose
@@ -253,16 +283,25 @@ def survey(
 
     Positions that the network states only set the frame, where none is given.
     """
+
+    def once(stated: Network) -> tuple[Surveyed, float]:
+        found, rise = _surveyed(paths, stated, imus, _unguided, frame)
+        if needs_guide(paths, stated):
+            guide = guides((_with_levels(found, rise) if rise else found).network)
+            return _surveyed(paths, stated, imus, guide, frame)
+        return found, rise
+
+    owner = owners(network)
+    names = list(dict.fromkeys(owner.get(name, name) for name in paths.ids))
+    carried, bare = [n for n in names if network.config(n).mobile], without_height(network, names)
     try:
-        found = _surveyed(
-            paths,
-            network,
-            imus,
-            lambda _, times: np.full((len(times), RAISED_POSE.size), np.nan),
-            frame,
-        )
-        if needs_guide(paths, network):
-            return _surveyed(paths, network, imus, guides(found.network), frame)
+        if not (bare and any(network.config(name).height_range for name in names)):
+            found, rise = once(network)
+            return _with_levels(found, rise) if rise else found
+        # Beside a span a lacking height would count as 0, so those are found first.
+        rise = once(at_middles(network))[1]
+        found = once(with_rise(network, names, carried, rise))[0]
     except np.linalg.LinAlgError:
         raise InputError("cannot survey: check the ranges, their units and the noise") from None
-    return found
+    left = f"the height of {listed(bare)}, for which one level was guessed: correct height_m"
+    return replace(found, open=[left, *found.open])

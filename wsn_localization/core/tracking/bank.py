@@ -62,13 +62,13 @@ class Bank(NamedTuple):
         bank.covariance[:, UPWARD, UPWARD] = 0
         return bank
 
-    def at_any_height(self, height_var: float) -> Bank:
+    def at_any_height(self, height_var: float, middle: float = 0.0) -> Bank:
         """Let such hypotheses be anywhere in a span of this variance."""
         if not height_var:
             return self
-        covariance = self.covariance.copy()
-        covariance[:, UPWARD, UPWARD] = np.diag(climb.settled_var(height_var))
-        return self._replace(covariance=covariance)
+        mean, covariance = self.mean.copy(), self.covariance.copy()
+        mean[:, Z], covariance[:, UPWARD, UPWARD] = middle, np.diag(climb.settled_var(height_var))
+        return self._replace(mean=mean, covariance=covariance)
 
     @property
     def raised(self) -> tuple[Floats, Floats]:

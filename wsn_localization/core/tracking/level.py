@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wsn_localization.core.algebra import normalized, outer, quadratic, transposed
+from wsn_localization.core.factors.ranging import within_reach
 from wsn_localization.core.factors.reading import ELEVATION
 from wsn_localization.core.model import RANGE, Floats, NodeConfig
 from wsn_localization.core.results import Height
@@ -20,7 +21,7 @@ from wsn_localization.core.tracking.observations import Heard
 from wsn_localization.core.tracking.plane import NO_LEVEL, Level
 from wsn_localization.core.tracking.settings import RIVALS
 from wsn_localization.core.tracking.state import State
-from wsn_localization.core.variables.body import VXY, XYZ, X, Y
+from wsn_localization.core.variables.body import HEIGHT, VXY, XYZ, X, Y
 
 _PLACE, _SPEED = [X, Y, Z], np.r_[VXY, Z + 1]
 
@@ -63,6 +64,18 @@ def _on_one_side(bank: Bank, level: Level, half: float) -> Bank:
         covariance=change @ bank.covariance @ transposed(change),
         common=change @ bank.common,
     )
+
+
+def at_heights_in_reach(bank: Bank, heard: Heard, config: NodeConfig) -> Bank:
+    """Let new hypotheses be in the part of the span that the range to a neighbor allows."""
+    readings, var, middle = heard.readings, config.height_var, 0.0
+    if var and len(direct := np.flatnonzero(readings.sloped & ~readings.pseudo)):
+        spatial, row = readings.in_space, direct[0]
+        rise = readings.rise[row] - heard.neighbor.raised[0][HEIGHT]
+        reach = spatial.value[row, RANGE] + 3 * math.sqrt(spatial.var[row, RANGE])
+        cut, var = map(float, within_reach(rise, var, reach))
+        middle = cut - rise
+    return bank.at_any_height(var, middle)
 
 
 def within_span(state: State, epoch: Sequence[Heard], config: NodeConfig) -> State:

@@ -168,8 +168,8 @@ def frozen_links(tracks: Tracks) -> list[str]:
 def changing_height(
     mover: Mover, fixed: Mapping[str, NeighborBelief], tracks: Tracks, network: Network
 ) -> str | None:
-    """Warn if a node's stated height evidently changes, in any stretch of its track."""
-    if mover.config.height is None:
+    """Warn if a node's height evidently is not as stated, in any stretch of its track."""
+    if np.isnan(mover.config.nominal_height):
         return None
     watch, times = (
         HeightWatch(mover.config, network),

@@ -22,6 +22,7 @@ from wsn_localization.core.tracking.beginning import (
     near_start,
 )
 from wsn_localization.core.tracking.epoch import applied
+from wsn_localization.core.tracking.level import at_heights_in_reach
 from wsn_localization.core.tracking.observations import (
     Heard,
     links_of,
@@ -62,7 +63,7 @@ class Searcher:
             given = reckoning.stated_heading or given
         steers = bool(reckoning.times) or len(reckoning.config.antennas) > 1
         bank = seeds.search(readings, links, neighbor, given, steers)
-        bank = bank and bank.at_any_height(reckoning.config.height_var)
+        bank = bank and at_heights_in_reach(bank, nearest, reckoning.config)
         if bank is None or not first:
             return bank
         if (start := reckoning.given_start(state.time, state.time)) is None:

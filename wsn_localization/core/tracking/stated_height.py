@@ -1,7 +1,8 @@
-"""Notice that a mobile node's height changes, although its settings state one."""
+"""Notice that a mobile node's height changes, although one is stated, or leaves its span."""
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass, replace
 from itertools import chain
@@ -13,7 +14,7 @@ from wsn_localization.core.algebra import normalized, run_starts
 from wsn_localization.core.antennas import radio
 from wsn_localization.core.factors.reading import ANGLES, ELEVATION
 from wsn_localization.core.model import RANGE, Floats, Indices, Network, NodeConfig, take
-from wsn_localization.core.search.heights import Spokes, profile, trial_heights
+from wsn_localization.core.search.heights import PROFILE, Spokes, profile, trial_heights
 from wsn_localization.core.tracking.neighbors import NeighborBelief
 from wsn_localization.core.tracking.observations import Observation, read
 from wsn_localization.core.variables.body import POSITION, RAISED_POSE, XY
@@ -22,6 +23,7 @@ _CHANGES = (
     "the height of {!r} evidently changes, though height_m states one; give it "
     "height_range_m: [low, high] instead, and it is estimated"
 )
+_LEAVES = "the height of {!r} evidently leaves its height_range_m; widen that"
 
 
 @dataclass(frozen=True)
@@ -30,10 +32,8 @@ class ChangeModel:
 
     moment: float = 1.0  # s
     moments: int = 60  # that are judged together
-    reach: float = 2.0  # m from the stated height that are tried
     wander: float = 0.1  # m by which it mostly changes in a moment, as in a Cauchy distribution
-    # Log odds that convince, and those which each moment may gain from its links' biases.
-    convincing: tuple[float, float] = (10.0, 0.15)
+    biased: float = 0.15  # log odds that each moment may gain from its links' biases
     offsets: tuple[float, ...] = (0.1, 0.2, 0.3, 0.45, -0.15)  # m; one may be in all ranges
     noises: tuple[float, ...] = (0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 2.8)  # over the stated one
     tail: float = 4.0  # degrees of freedom of the errors
@@ -78,16 +78,24 @@ def _wandering(log_density: Floats, heights: Floats) -> float:
     return float(total.max())
 
 
+def freed(config: NodeConfig) -> NodeConfig:
+    """Return the settings of a node whose height may be well beyond what they state."""
+    middle, half = config.nominal_height, math.sqrt(3 * config.height_var) + PROFILE.beyond
+    return replace(config, height=None, height_range=(middle - half, middle + half))
+
+
 class HeightWatch:
     """Is shown one node's observations in order, with where the two ends were."""
 
     def __init__(self, config: NodeConfig, network: Network) -> None:
         """`network` has the noise and the path loss."""
         self._network, self._config = network, config
-        if config.height is not None:
-            span = config.height - CHANGE.reach, config.height + CHANGE.reach
-            self._config = replace(config, height=None, height_range=span)
-        self._stated = config.height is not None
+        self._stated, self._half = (
+            math.isfinite(config.nominal_height),
+            math.sqrt(3 * config.height_var),
+        )
+        if self._stated:
+            self._config = freed(config)
         self._moments: deque[dict[tuple[str, str], _Seen]] = deque(maxlen=CHANGE.moments)
         self._number, self.added = 0.0, 0  # of the last moment; how many since the last warning
 
@@ -142,12 +150,16 @@ class HeightWatch:
         heights = trial_heights(np.full(spokes.node[-1] + 1, self._config.height_var))
         stated = _log_densities(spokes, link, heights, 0.0)
         wandering = (
-            _wandering(stated, heights[0])
-            - CHANGE.convincing[0]
-            - CHANGE.convincing[1] * len(heights)
+            _wandering(stated, heights[0]) - PROFILE.convincing - CHANGE.biased * len(heights)
         )
         rivals = chain(
             [stated], (_log_densities(spokes, link, heights, by) for by in CHANGE.offsets)
         )
-        still = any(rival.sum(axis=1).max() > wandering for rival in rivals)
-        return None if still else _CHANGES.format(name)
+        if self._half:
+            inside = np.abs(heights[0]) < self._half + heights[0, 1] - heights[0, 0]
+            fits = (_wandering(rival[..., inside], heights[0, inside]) for rival in rivals)
+        else:
+            fits = (rival.sum(axis=1).max() for rival in rivals)
+        if any(fit > wandering for fit in fits):
+            return None
+        return (_LEAVES if self._half else _CHANGES).format(name)

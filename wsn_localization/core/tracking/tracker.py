@@ -273,7 +273,7 @@ class Tracker:
         return unconfirmed(name, self.state(found.time), self._reckoning)
 
     def height_warning(self, name: str) -> str:
-        """Warn if the stated height has lately changed. That is judged anew now and then."""
+        """Warn if the height has lately not been as stated. That is judged anew now and then."""
         if self._heights.added >= CHANGE.moments / 4:
             with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
                 self._changing = self._heights.warning(name) or ""

@@ -6,8 +6,10 @@ import warnings
 from collections.abc import Iterable
 
 from wsn_localization.core.antennas import as_radios, require_antennas
+from wsn_localization.core.calibration.wording import listed
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import Network
+from wsn_localization.core.surveying.levels import without_height
 from wsn_localization.files.spelling import in_one_series, misspellings, nearest
 
 
@@ -44,3 +46,17 @@ def check_nodes(network: Network, ids: Iterable[str], source: str) -> None:
     else:
         return
     warnings.warn(f"{source}: {doubt}", InputWarning, stacklevel=2)
+
+
+def check_heights(network: Network, ids: Iterable[str], source: str) -> None:
+    """Warn of nodes with no height, where another has a span."""
+    radios, names = as_radios(network), list(ids)
+    if any(radios.config(n).height_range for n in names) and (
+        bare := without_height(radios, names)
+    ):
+        warnings.warn(
+            f"{source}: no height is stated for {listed(bare)}. On a link to a node with "
+            "height_range_m that counts as 0, and other links count as level; state height_m",
+            InputWarning,
+            stacklevel=2,
+        )

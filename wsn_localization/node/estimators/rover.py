@@ -198,7 +198,7 @@ class Rover:
         if warning := self.tracker.imu_warning(name):
             alerts.append(Alert(summary="the IMU's zero is unconfirmed", detail=warning))
         if warning := self.tracker.height_warning(name):
-            alerts.append(Alert(summary="the height changes", detail=warning))
+            alerts.append(Alert(summary="the height is not as stated", detail=warning))
         self._slip_began = min(self._slip_began, found.time) if found.slipping else math.inf
         if found.time - self._slip_began >= SLIP.lasting:
             alerts.append(Alert(summary="odometry distrusted", detail=SLIPPING.format(name, "")))
