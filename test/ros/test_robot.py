@@ -149,6 +149,13 @@ def test_nan_odometry_is_counted_and_never_reaches_tf(site):
 
 
 def test_a_robot_that_turns_on_the_spot_keeps_its_antenna_there(site):
+    # The turn is a leap that the odometry misses. At the default noise, the pose before it would
+    # rightly keep a pull of up to a centimetre, by the order in which the IMU and the radio tell.
+    def as_exact_as_they_are(message):
+        for path in message.paths:
+            path.range_sd, path.aoa_sd, path.aod_sd = 0.02, 0.007, 0.007
+
+    site.radios.alter = as_exact_as_they_are
     for heading in (-2.0, math.pi / 2):
         face(site.imu.orientation, heading)
         site.radios.places["rover"] = (2, 5, heading)
