@@ -32,6 +32,7 @@ class ChangeModel:
 
     moment: float = 1.0  # s
     moments: int = 60  # that are judged together
+    links: int = 8  # of a moment, at most; more would cost time and tell little
     wander: float = 0.1  # m by which it mostly changes in a moment, as in a Cauchy distribution
     biased: float = 0.15  # log odds that each moment may gain from its links' biases
     offsets: tuple[float, ...] = (0.1, 0.2, 0.3, 0.45, -0.15)  # m; one may be in all ranges
@@ -104,7 +105,8 @@ class HeightWatch:
         if not self._stated or observation.stale or neighbor.config.height is None:
             return False
         same = self._moments and observation.stamp // CHANGE.moment == self._number
-        return not (neighbor.config.mobile or (same and observation.link in self._moments[-1]))
+        seen = self._moments[-1] if same else {}
+        return not (neighbor.config.mobile or observation.link in seen or len(seen) >= CHANGE.links)
 
     def see(self, observation: Observation, neighbor: NeighborBelief, own: Floats) -> None:
         """Take one that it `wants`."""
