@@ -51,17 +51,8 @@ def lone_tag(anchors, place, span, **columns):
     return solve(paths, Network(nodes, Noise(0.02, 0.01))).estimates
 
 
-TOGETHER = pytest.mark.xfail(strict=True, reason="neighbors can settle on the wrong side together")
-
-
-@pytest.mark.parametrize(
-    ("hall", "reach"),
-    [
-        pytest.param(hall, reach, marks=[TOGETHER] * bool(reach and hall == "amid the span"))
-        for hall in HALLS
-        for reach in (0.0, 6.3)
-    ],
-)
+@pytest.mark.parametrize("reach", [0.0, 6.3])
+@pytest.mark.parametrize("hall", HALLS)
 def test_fixed_nodes_are_inside_in_the_plane_and_in_height(hall, reach):
     cases = [HALLS[hall].still(seed, 20, reach) for seed in range(5)]
     scores = [score(solve(c.paths, c.network, "central").estimates, c.truth) for c in cases]
@@ -70,6 +61,15 @@ def test_fixed_nodes_are_inside_in_the_plane_and_in_height(hall, reach):
     assert rmse < 0.2
     assert min(inside, height_inside) >= 0.88
     assert height_rmse < 0.35 or hall == "amid the span"  # the span alone gives 0.72
+
+
+@pytest.mark.slow
+def test_nodes_that_range_each_other_in_a_tall_hall_find_their_heights_together():
+    cases = [Hall((0, 6, 0, 6, 3), (0, 12), (20, 15)).still(seed, 20, 14) for seed in range(40, 45)]
+    scores = [score(solve(c.paths, c.network, "central").estimates, c.truth) for c in cases]
+    rmse, inside, height_rmse, height_inside = figures(scores)
+    assert max(rmse, height_rmse) < 0.5
+    assert min(inside, height_inside) >= 0.88
 
 
 @pytest.mark.parametrize(("span", "height"), [((0, 1.9), 1.0), ((2.1, 4), 3.0)])

@@ -11,7 +11,7 @@ from wsn_localization.core.factors.reading import ELEVATION
 from wsn_localization.core.model import RANGE, Floats, Indices, take
 from wsn_localization.core.network.edges import Edges
 from wsn_localization.core.search.heights import PROFILE, Spokes, profile, trial_heights
-from wsn_localization.core.variables.body import HEIGHT, RAISED_POSE, XYZ, recast
+from wsn_localization.core.variables.body import HEIGHT, RAISED_POSE, XY, XYZ, recast
 
 
 def _spokes(
@@ -32,22 +32,38 @@ def _spokes(
     return nodes, Spokes(own, node, end == 0, poses[other], var[other])
 
 
-def with_first_heights(edges: Edges, placed: Floats, height_var: Floats, own: int) -> Floats:
-    """Give the first `own` of some planar poses the heights that fit best.
+def _likeliest(spokes: Spokes, poses: Floats, height_var: Floats) -> tuple[Floats, Floats]:
+    """Return the poses that fit best over the nodes' spans, and the variances of all that fit.
 
     Of two that fit alike, the one nearer the middle of the span is taken, and else the lower.
     """
+    heights, sd = trial_heights(height_var), np.sqrt(height_var[:, None])
+    body, log_density, _ = profile(spokes, poses, heights)
+    log_density = log_density - (heights / sd) ** 2 / 2 - 1e-3 * heights / sd
+    # The mean about the peak, which moves smoothly with the neighbors' places.
+    peak = np.take_along_axis(heights, log_density.argmax(axis=1)[:, None], 1)
+    best = np.einsum("nt,nti->ni", normalized(log_density - 2 * ((heights - peak) / sd) ** 2), body)
+    return best, np.einsum("nt,nti->ni", normalized(log_density), (body - best[:, None]) ** 2)
+
+
+def with_first_heights(edges: Edges, placed: Floats, height_var: Floats, own: int) -> Floats:
+    """Give the first `own` of some planar poses the heights that fit best.
+
+    Where those nodes are each other's neighbors, their places were found with wrong heights. So all
+    are fitted again and again, and each leans on the others as far as those have become sure.
+    """
     poses, var = recast(placed, RAISED_POSE), np.zeros((len(placed), RAISED_POSE.size))
-    var[:, HEIGHT] = height_var
-    if found := _spokes(edges, poses, var, height_var * (np.arange(len(poses)) < own)):
-        (nodes, spokes), sd = found, np.sqrt(height_var[found[0], None])
-        heights = trial_heights(height_var[nodes])
-        log_density = profile(spokes, poses[nodes], heights).log_density
-        log_density -= (heights / sd) ** 2 / 2 + 1e-3 * heights / sd
-        # The mean about the peak, which moves smoothly with the neighbors' places.
-        peak = np.take_along_axis(heights, log_density.argmax(axis=1)[:, None], 1)
-        weight = normalized(log_density - 2 * ((heights - peak) / sd) ** 2)
-        poses[nodes, HEIGHT] = (weight * heights).sum(axis=1)
+    var[:, HEIGHT], free = height_var, height_var * (np.arange(len(poses)) < own)
+    together = (free[edges.ends[:, edges.kinds[1]]] > 0).all(axis=0).any()
+    var[:, XY] = PROFILE.misplaced * together * height_var[:, None]
+    axes = np.array(XYZ if together else [HEIGHT])
+    for _ in range(PROFILE.sweeps if together else 1):
+        if found := _spokes(edges, poses, var, free):
+            nodes, cells = found[0], np.ix_(found[0], axes)
+            best, spread = _likeliest(found[1], poses[nodes], height_var[nodes])
+            poses[cells] = best[:, axes]
+            var[cells] = np.maximum(spread[:, axes], PROFILE.cooling * var[cells])
+    poses[:, XY] = placed[:, XY]  # the search has weighed those against their rivals
     return poses
 
 

@@ -32,6 +32,9 @@ class ProfileModel:
 
     trials: int = 24  # over a span
     slack: tuple[float, ...] = (0.1, 0.03, 0.0, 0.0)  # share of a link that each step may be off
+    sweeps: int = 14  # over nodes whose heights lean on each other
+    misplaced: float = 30.0  # spans' variances of their first places, so that stated heights lead
+    cooling: float = 0.5  # share of a variance that outlasts a sweep, so that none is sure too soon
     beyond: float = 2.0  # m beyond a stated height or span that are tried, to check it
     convincing: float = 10.0  # log odds against what is stated, at which that gets a warning
 
