@@ -28,7 +28,7 @@ function(install_entry_point name module)
 endfunction()
 
 install_entry_point(wsn cli.main bin)
-foreach(node anchor_node feeder_node host_node markers_node recorder_node sensor_node)
+foreach(node anchor_node driver_node feeder_node host_node markers_node recorder_node sensor_node)
   install_entry_point(${node} ros.${node})
 endforeach()
 

@@ -10,6 +10,8 @@ from wsn_localization import __version__
 
 _LIVE_METHODS = ("bp", "paper", "pairwise")
 _SCENES = ("room", "floor-plan", "random", "paper", "robot", "uwb", "corner")
+_KITS = ("dwm1001", "linktrack", "xplr_aoa", "dwm3001")
+_LOG = "a table, a bag or a kit's capture"
 _SHAPES = ("rectangle", "oblique", "L")
 _RADIOS = ("multipath", "range-angle", "range", "bearing", "mixed")
 
@@ -32,8 +34,7 @@ def _inputs(parser: ArgumentParser) -> None:
     add = parser.add_argument
     _network(parser)
     add("--truth", type=Path, metavar="FILE", help="true positions, to score the estimates")
-    _odometry(parser)
-    _strict(parser)
+    _reading(parser)
 
 
 def _network(parser: ArgumentParser) -> None:
@@ -42,13 +43,14 @@ def _network(parser: ArgumentParser) -> None:
     )
 
 
-def _odometry(parser: ArgumentParser) -> None:
+def _reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument
     text = "default: odometry.csv beside the table, or the bag's odom topics"
-    parser.add_argument("--odometry", type=Path, metavar="FILE", help=text)
-
-
-def _strict(parser: ArgumentParser) -> None:
-    parser.add_argument("--strict", action="store_true", help="refuse bad rows; do not skip them")
+    add("--odometry", type=Path, metavar="FILE", help=text)
+    add("--strict", action="store_true", help="refuse bad rows; do not skip them")
+    add("--node", metavar="ID", help="the radio of a kit, a capture or a wide table; default: tag")
+    text = "frames a second of a capture with no times; default: the kit's usual"
+    add("--capture-rate", type=_within(float, 0.001, 1000), metavar="HZ", help=text)
 
 
 def _storage(parser: ArgumentParser) -> None:
@@ -71,11 +73,10 @@ def _results(parser: ArgumentParser, methods: tuple[str, ...], plot: Path | None
 
 
 def _revision(parser: ArgumentParser) -> None:
-    parser.add_argument("paths", type=Path, metavar="PATHS", help="a table or a bag")
+    parser.add_argument("paths", type=Path, metavar="PATHS", help=_LOG)
     parser.add_argument("--out", type=Path, metavar="FILE", required=True, help="the new file")
     _network(parser)
-    _odometry(parser)
-    _strict(parser)
+    _reading(parser)
 
 
 def _live(parser: ArgumentParser) -> None:
@@ -151,7 +152,7 @@ def build_parser() -> ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
     solve = command("solve", "localize in one process, without ROS")
-    solve.add_argument("paths", type=Path, metavar="PATHS", help="a table or a bag")
+    solve.add_argument("paths", type=Path, metavar="PATHS", help=_LOG)
     _inputs(solve)
     _results(solve, (*_LIVE_METHODS, "central"))
     solve.add_argument("--rounds", type=_within(int, 0), metavar="N", help="take at most N rounds")
@@ -170,12 +171,16 @@ def build_parser() -> ArgumentParser:
     _inputs(run)
     _results(run, _LIVE_METHODS)
     _live(run)
+    run.add_argument("--kit", choices=_KITS, help="read this kit at --port, in place of PATHS")
+    run.add_argument("--port", nargs="+", default=[], help="the serial port of each of its radios")
+    run.add_argument("--baud", type=_within(int, 1, 1e8), default=0, help="default: the kit's")
 
     demo = command("demo", "run the paper's network, a robot or UWB kits on ROS nodes")
     demo.add_argument(
         "scene", nargs="?", choices=("paper", "robot", "uwb", "corner"), default="paper"
     )
     demo.set_defaults(odometry=None)  # unless its scene has some
+    demo.set_defaults(node=None, capture_rate=None, kit=None, port=[], baud=0)
     _seed(demo)
     _results(demo, _LIVE_METHODS, Path("wsn-demo.png"))
     _live(demo)
@@ -187,10 +192,9 @@ def build_parser() -> ArgumentParser:
     reproduce.add_argument("--out", type=Path, default=Path("wsn-reproduce"), metavar="FOLDER")
     _seed(reproduce)
 
-    convert = command("convert", "turn a table into a bag, or a bag into a table")
+    convert = command("convert", "turn a table, a bag or a kit's capture into a table or a bag")
     convert.add_argument("source", type=Path, metavar="SOURCE")
     convert.add_argument("target", type=Path, metavar="TARGET", help="a table if it ends in .csv")
-    _odometry(convert)
+    _reading(convert)
     _storage(convert)
-    _strict(convert)
     return parser

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from wsn_localization.cli.console import print_table, warn
-from wsn_localization.cli.revisions import read_log
+from wsn_localization.cli.logs import read_to_revise
 from wsn_localization.core.calibration.calibrate import Calibration, Quality, calibrate
 from wsn_localization.core.model import Network
 from wsn_localization.core.tracking.guide import guide, wrong_heights
@@ -66,7 +66,7 @@ def _calibrated(inputs: Inputs) -> Calibration:
 
 def execute(arguments: Namespace, warned: list[str]) -> int:
     """Write a network file with what a log shows of the radios."""
-    inputs = read_log(arguments)
+    inputs = read_to_revise(arguments)
     result = _calibrated(inputs)
     rewrite_network(inputs.network_file, arguments.out, result.network)
 

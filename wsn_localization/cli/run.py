@@ -9,18 +9,19 @@ from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress, say
+from wsn_localization.cli.logs import unsaid
 from wsn_localization.cli.tracks import check_movers
 from wsn_localization.cli.walls import plan_files
 from wsn_localization.core.antennas import as_radios, by_antenna, mounts
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.history.measurements import with_logged_headings
-from wsn_localization.core.model import Floats, Network, Paths, unscaled
+from wsn_localization.core.model import Floats, Network, Paths, Truth, unscaled
 from wsn_localization.core.network.bodies import of_bodies
 from wsn_localization.core.results import UNLOCALIZED, Solution, Tracks
 from wsn_localization.core.tracking.log import fixed_beliefs, mobile_ids, movers, without_nodes
@@ -34,8 +35,15 @@ from wsn_localization.files.network.listed_nodes import check_heights
 from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.output import check_outputs
 from wsn_localization.launching import parameters, processes
+from wsn_localization.launching.kit import Plugged, plan_kit
 from wsn_localization.launching.node_settings import sensor_settings
-from wsn_localization.launching.plan import Options, chosen_ids, plan_network, root_namespace
+from wsn_localization.launching.plan import (
+    Options,
+    Process,
+    chosen_ids,
+    plan_network,
+    root_namespace,
+)
 from wsn_localization.node.settings import Settings
 from wsn_localization.report.overview import estimates_of, explain
 from wsn_localization.report.published import published_tracks
@@ -46,6 +54,17 @@ if TYPE_CHECKING:
     from wsn_localization.ros.watcher import Outcome
 
 INTERRUPTED = 130
+_NETWORK = Path("network.yaml")
+
+
+class _Run(NamedTuple):
+    plan: list[Process]
+    options: Options
+    network: Network
+    truth: Truth | None
+    ids: list[str]
+    tracked: list[str] | None  # as `watch` takes it
+    inputs: Inputs | None
 
 
 def _tuning(settings: list[str]) -> dict[str, object]:
@@ -110,6 +129,11 @@ def _solution(
     return Solution(method, estimates, fits, np.array(outcome.steps), settled, reasons, plan=plan)
 
 
+def _shown(arguments: Namespace) -> bool:
+    """Say whether some output but the track itself has a use for poses."""
+    return any((arguments.truth, arguments.plot, arguments.report, arguments.walls, arguments.map))
+
+
 def _tracked(
     arguments: Namespace, ids: list[str], inputs: Inputs | None, network: Network
 ) -> list[str]:
@@ -122,8 +146,7 @@ def _tracked(
     mobile = [name for name in mobile if name in ids]
     if arguments.track and not mobile:
         raise InputError("--track needs a node with 'mobile: true' among those that are started")
-    shown = any((arguments.truth, arguments.plot, arguments.report, arguments.walls, arguments.map))
-    shown &= not inputs or inputs.timed
+    shown = _shown(arguments) and (not inputs or inputs.timed)
     return mobile if arguments.track or shown else []
 
 
@@ -163,17 +186,22 @@ def _reviewed(
     return tracks, replace(solution, plan=plan)
 
 
-def execute(arguments: Namespace, warned: list[str]) -> int:
-    """Start one ROS node for each sensor."""
-    processes.executables()
-    inputs, network_file = None, arguments.network or Path("network.yaml")
+def _of_file(arguments: Namespace) -> _Run:
+    """Plan the nodes of a network file, on a log or on live topics."""
+    inputs, network_file = None, arguments.network or _NETWORK
+    if arguments.port or arguments.baud:
+        raise InputError("--port and --baud need --kit")
     if arguments.paths:
         inputs = read_inputs(
-            arguments.paths, arguments.network, strict=arguments.strict, odometry=arguments.odometry
+            arguments.paths,
+            arguments.network,
+            strict=arguments.strict,
+            odometry=arguments.odometry,
+            unsaid=unsaid(arguments),
         )
         network_file = inputs.network_file
-    elif arguments.odometry:
-        raise InputError("--odometry needs PATHS; live nodes take theirs from <id>/odom")
+    elif arguments.node:
+        raise InputError("--node needs PATHS or --kit")
     network = inputs.network if inputs else read_network(network_file)
     if not inputs:
         check_heights(network, as_radios(network).nodes, str(network_file))
@@ -185,22 +213,48 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     outputs.check(arguments, [arguments.paths, network_file], tracked)
     if inputs:
         _check_conventions(*with_logged_headings(inputs.paths, network, inputs.headings))
+    return _Run(plan, options, network, truth, ids, tracked, inputs)
+
+
+def _of_kit(arguments: Namespace) -> _Run:
+    """Plan a kit's drivers. Its nodes are known only once those have met them."""
+    if arguments.paths:
+        raise InputError("give PATHS or --kit, not both; a capture is recognized by its content")
+    file = arguments.network or (_NETWORK if _NETWORK.exists() else None)
+    ports, name = tuple(arguments.port), unsaid(arguments).node
+    plugged = Plugged(arguments.kit, ports, arguments.baud, name, file)
+    network, truth = plugged.read_network(), outputs.prepare(arguments, [file])
+    options = _options(arguments)
+    tracked: list[str] | None = None if arguments.track or _shown(arguments) else []
+    return _Run(plan_kit(plugged, options, {}), options, network, truth, [], tracked, None)
+
+
+def execute(arguments: Namespace, warned: list[str]) -> int:
+    """Start one ROS node for each sensor."""
+    processes.executables()
+    if arguments.odometry and not arguments.paths:
+        raise InputError("--odometry needs PATHS; live nodes take theirs from <id>/odom")
+    if arguments.capture_rate and not arguments.paths:
+        raise InputError("--capture-rate needs PATHS; live frames are dated as they come")
+    run = _of_kit(arguments) if arguments.kit else _of_file(arguments)
+    plan, options, network, truth, ids, tracked, inputs = run
     looping = options.loop and inputs is not None and inputs.timed
 
     processes.stay_local(os.environ)
     from wsn_localization.ros.watcher import watch
 
     ending = "" if inputs and not looping else "; Ctrl-C ends them"
-    say(f"starting {len(ids)} nodes of method {options.method}{ending}")
+    what = f"the {arguments.kit}'s driver and" if arguments.kit else len(ids)
+    say(f"starting {what} nodes of method {options.method}{ending}")
     began, radios = time.monotonic(), by_antenna({name: name for name in ids}, network)
     with progress("nodes") as show:
 
         def on_look(outcome: Outcome) -> None:
-            heard = [outcome.beliefs[name] for name in radios if name in outcome.beliefs]
+            heard = [outcome.beliefs[name] for name in outcome.ids if name in outcome.beliefs]
             placed = [belief for belief in heard if belief.status != UNLOCALIZED]
             settled = sum(belief.settled for belief in placed)
             remark = f"{len(heard)} running, {len(placed)} localized, {settled} settled"
-            show(settled / len(radios), remark)
+            show(settled / max(len(outcome.ids), 1), remark)
 
         root = root_namespace(options.namespace)
         outcome = watch(plan, root, radios, tracked, arguments.timeout, on_look)
@@ -208,7 +262,10 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
         return INTERRUPTED
     if outcome.settled:
         say(f"settled after {time.monotonic() - began:.1f} s")
-    solution = _solution(outcome, radios, inputs, network, options.method)
+    if not outcome.ids:
+        raise InputError(f"no radio was heard on {', '.join(arguments.port)}")
+    network = outcome.network or network
+    solution = _solution(outcome, outcome.ids, inputs, network, options.method)
     known = tracked_surfaces(outcome.maps)
     if (tracks := _tracks(outcome, inputs, options, network)) and inputs:
         tracks, solution = _reviewed(tracks, inputs, solution, known)

@@ -8,6 +8,7 @@ from argparse import Namespace
 
 from wsn_localization.cli import outputs
 from wsn_localization.cli.console import progress
+from wsn_localization.cli.logs import unsaid
 from wsn_localization.cli.tracks import check_movers
 from wsn_localization.core.antennas import as_radios
 from wsn_localization.core.errors import InputError, InputWarning
@@ -36,6 +37,7 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
         strict=arguments.strict,
         odometry=odometry,
         infer_clocks=True,
+        unsaid=unsaid(arguments),
     )
     paths, network, tracks = inputs.paths, inputs.network, None
     for message in check_movers(arguments, paths, network):

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from wsn_localization.cli.console import print_table, warn
-from wsn_localization.cli.revisions import read_log
+from wsn_localization.cli.logs import read_to_revise
 from wsn_localization.core.antennas import as_radios, owners
 from wsn_localization.core.calibration.wording import WARNING, listed
 from wsn_localization.core.errors import InputError
@@ -18,7 +18,6 @@ from wsn_localization.core.tracking.guide import guide
 from wsn_localization.core.tracking.movement import undeclared_movers
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.network.rewrite import rewrite_network
-from wsn_localization.files.network.writer import write_network
 
 
 def _with_movers(paths: Paths, network: Network) -> tuple[Network, list[str]]:
@@ -54,14 +53,11 @@ def execute(arguments: Namespace, warned: list[str]) -> int:
     frame = arguments.frame and [clean_id(name) for name in arguments.frame]
     if frame and len(set(frame)) < len(frame):
         raise InputError("--frame needs three different nodes")
-    inputs = read_log(arguments, anchored=False)
+    inputs = read_to_revise(arguments, anchored=False)
     network, moving = _with_movers(inputs.paths, inputs.network)
     guides = partial(guide, inputs.paths, inputs.odometry, inputs.headings)
     result = survey(inputs.paths, network, inputs.headings, guides, frame)
-    if inputs.network_file.is_file():
-        rewrite_network(inputs.network_file, arguments.out, result.network)
-    else:
-        write_network(arguments.out, result.network)
+    rewrite_network(inputs.network_file, arguments.out, result.network)
 
     _print_anchors(result)
     print(f"\nframe: {result.frame}")

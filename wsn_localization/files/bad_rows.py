@@ -18,7 +18,7 @@ class BadRows:
         """`place` names the row at an index, and `noun` says what one row is."""
         self.source = source
         self.good: Mask = np.ones(count, bool)
-        self._place = place
+        self.place = place
         self._noun = noun
         self._first: tuple[int, str] | None = None
 
@@ -33,11 +33,11 @@ class BadRows:
 
     def of(self, rows: Indices) -> BadRows:
         """Return an unmarked record of things that were made from `rows`, one from each."""
-        return BadRows(self.source, len(rows), lambda i: self._place(int(rows[i])), self._noun)
+        return BadRows(self.source, len(rows), lambda i: self.place(int(rows[i])), self._noun)
 
     def error(self, index: int, cause: str) -> InputError:
         """Return an error about the row at `index`."""
-        return InputError(f"{self.source}, {self._place(index)}: {cause}")
+        return InputError(f"{self.source}, {self.place(index)}: {cause}")
 
     def report(self, *, strict: bool) -> None:
         """Warn once about the bad rows. Raise if `strict`, or if no row is left."""
@@ -52,7 +52,7 @@ class BadRows:
             raise self.error(index, cause if count == 1 else f"{cause} (the first of {rows})")
         warnings.warn(
             f"{self.source}: skipped {rows} of {len(self.good):,}; "
-            f"the first is {self._place(index)}: {cause}",
+            f"the first is {self.place(index)}: {cause}",
             InputWarning,
             stacklevel=2,
         )

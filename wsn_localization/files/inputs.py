@@ -1,4 +1,4 @@
-"""A table or a bag, together with its network file and its odometry."""
+"""A log, together with its network file and its odometry."""
 
 from __future__ import annotations
 
@@ -10,15 +10,16 @@ from pathlib import Path
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.history.measurements import with_logged_headings
 from wsn_localization.core.model import HeadingLog, Network, OdometryLog, Paths
-from wsn_localization.files.bags.reader import Recording, read_recording
-from wsn_localization.files.bags.storage import is_bag
 from wsn_localization.files.companions import find_network, find_odometry
+from wsn_localization.files.logs import read_log
 from wsn_localization.files.network.clocks import require_tdoa_clocks, with_tdoa_clocks
 from wsn_localization.files.network.listed_nodes import check_heights
-from wsn_localization.files.network.reader import check_nodes, read_network
+from wsn_localization.files.network.presumed import other_frame, with_kit, with_roster
+from wsn_localization.files.network.reader import check_nodes, read_network, require_anchor
+from wsn_localization.files.network.stated import read_stated
 from wsn_localization.files.odometry import of_measured_nodes
+from wsn_localization.files.recording import NOTHING, Recording, Unsaid
 from wsn_localization.files.tables.odometry import read_odometry
-from wsn_localization.files.tables.paths import read_path_table
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Inputs:
     network: Network
     network_file: Path
     odometry: dict[str, OdometryLog] = field(default_factory=dict)  # of nodes that are in a path
+    presumed: bool = False  # the log has added to what the network file states
+    unsaid: Unsaid = NOTHING
 
     @property
     def timed(self) -> bool:
@@ -38,15 +41,15 @@ class Inputs:
 
 
 def read_measured(
-    source: Path | str, network: Network | None, odometry: Path | str | bool | None, strict: bool
+    source: Path | str,
+    network: Network | None,
+    odometry: Path | str | bool | None,
+    strict: bool,
+    unsaid: Unsaid,
 ) -> Recording:
-    """Read a table or a bag, and the odometry, which is as in `read_inputs`."""
+    """Read a log, and the odometry, which is as in `read_inputs`."""
     by_default = odometry is None or odometry is True
-    if is_bag(source):
-        found = read_recording(source, strict=strict, network=network, odometry=by_default)
-    else:
-        paths, tdoa_nodes = read_path_table(source, strict=strict, network=network)
-        found = Recording(paths, {}, {}, tdoa_nodes)
+    found = read_log(source, network, unsaid, by_default, strict)
     if isinstance(odometry, Path | str):
         return found._replace(odometry=read_odometry(odometry, strict=strict))
     if by_default and not found.odometry and os.path.isfile(beside := find_odometry(source)):
@@ -59,6 +62,15 @@ def read_measured(
     return found
 
 
+def with_presumed(network: Network, file: Path, found: Recording) -> Network:
+    """Add to the network of a file what a capture or a wide table tells of the radios."""
+    if found.roster is None:
+        return network
+    if doubt := other_frame(network, found.roster):
+        warnings.warn(f"{file}: {doubt}", InputWarning, stacklevel=2)
+    return (with_kit if found.from_kit else with_roster)(network, read_stated(file), found.roster)
+
+
 def read_inputs(
     source: Path | str,
     network: Path | str | None = None,
@@ -67,8 +79,9 @@ def read_inputs(
     odometry: Path | str | bool | None = None,
     infer_clocks: bool = False,
     anchored: bool = True,
+    unsaid: Unsaid = NOTHING,
 ) -> Inputs:
-    """Read a table or a bag. The network file is by default in the bag, or beside either.
+    """Read a table, a bag or a capture. The network file is by default in the bag, or beside it.
 
     `odometry` is a table, or False for none. By default it is that of the bag's topics, or else
     `odometry.csv`, which is looked for where the network file is.
@@ -80,13 +93,19 @@ def read_inputs(
     """
     network_file = Path(network) if network else find_network(source)
     # Where both files are missing, the one that the user named is reported.
-    settings = read_network(network_file, anchored) if os.path.exists(network_file) else None
-    paths, headings, logs, tdoa_nodes = read_measured(source, settings, odometry, strict)
-    if not settings and anchored and not network:
+    listed = read_network(network_file, anchored=False) if os.path.exists(network_file) else None
+    found = read_measured(source, listed, odometry, strict, unsaid)
+    paths, headings, logs, tdoa_nodes = found[:4]
+    stated = listed or (read_network(network_file) if network else Network({}))
+    settings = with_presumed(stated, network_file, found)
+    if anchored and not (listed or any(node.anchor for node in settings.nodes.values())):
         advice = "list an anchor there, or let `wsn survey` find the positions from this log"
         raise InputError(f"{network_file}: no such file; {advice}")
-    settings = settings or (read_network(network_file) if network else Network({}))
-    check_nodes(settings, paths.ids, str(network_file))
+    if anchored:
+        require_anchor(settings, network_file)
+    check_nodes(
+        settings if found.roster and found.roster.places else stated, paths.ids, str(network_file)
+    )
     if anchored:
         check_heights(settings, paths.ids, str(network_file))
     if infer_clocks:
@@ -94,13 +113,13 @@ def read_inputs(
     require_tdoa_clocks(settings, tdoa_nodes, network_file)
     if logs:
         logs = of_measured_nodes(str(odometry or source), logs, paths, settings)
-    return Inputs(paths, headings, settings, network_file, logs)
+    return Inputs(paths, headings, settings, network_file, logs, found.roster is not None, unsaid)
 
 
 def load(
     source: Path | str, network: Path | str | None = None, *, strict: bool = False
 ) -> tuple[Paths, Network]:
-    """Read a table or a bag and its network file, ready for `solve`.
+    """Read a table, a bag or a kit's capture and its network file, ready for `solve`.
 
     Bad rows are skipped with one `InputWarning`, or raise `InputError` if `strict`. Headings that
     a bag's IMUs report replace the network file's. A node with differences of arrival gets

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from wsn_localization.core.errors import InputError, InputWarning
 
+ROS1_MAGIC = b"#ROSBAG V"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # begins like the next, so it comes first
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,7 +25,7 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed; unpack it first",
     b"\x89MCAP": "a bag, whose name must end in .mcap",
     b"SQLite format 3": "a database; the name of a bag must end in .db3",
-    b"#ROSBAG V": "a ROS 1 bag; only rosbag2 is read",
+    ROS1_MAGIC: "a ROS 1 bag, which can be read only for its paths, and from no pipe",
 }
 # Keyed by what `surrogateescape` makes of a byte. The five that have no letter stay distinct.
 _WINDOWS_1252 = {
@@ -57,10 +58,28 @@ class Text:
 
 def read_text(path: Path | str, max_bytes: int) -> Text:
     """Decode a file or a pipe of at most `max_bytes`. Lines keep their numbers."""
-    data = read_bytes(path, max_bytes)
+    return decoded(path, read_bytes(path, max_bytes))
+
+
+def require_plain(path: Path | str, data: bytes) -> None:
+    """Refuse the contents of a workbook, an archive or a bag."""
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
             raise InputError(f"{path}: not a text file: it is {kind}")
+
+
+def narrowed(data: bytes) -> bytes:
+    """Return UTF-16 or UTF-32 text as UTF-8, and any other bytes as they are."""
+    encoding = _encoding(data)
+    sample = data[:256].decode(encoding, "replace")
+    # A binary stream can have zeros where such text has them.
+    wide = encoding != "utf-8" and sum(" " <= c <= "~" for c in sample) > 0.8 * len(sample)
+    return data.decode(encoding, "replace").encode() if wide else data
+
+
+def decoded(path: Path | str, data: bytes) -> Text:
+    """Return the text that a file's bytes are."""
+    require_plain(path, data)
     encoding = _encoding(data)
     guessed = False
     try:
@@ -70,7 +89,6 @@ def read_text(path: Path | str, max_bytes: int) -> Text:
             raise InputError(f"{path}: broken {encoding.upper()} at byte {error.start}") from None
         content = data.decode(encoding, "surrogateescape").translate(_WINDOWS_1252)
         guessed = True
-    del data
     # Files joined end to end have marks inside, and a logger that lost power leaves NULs.
     for old, new in (("\ufeff", ""), ("\0", " "), ("\r\n", "\n"), ("\r", "\n")):
         if old[0] in content:

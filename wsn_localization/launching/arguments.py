@@ -41,6 +41,13 @@ _POINTS = {
     "anchor": (*parameters.ANCHOR, _PER_DEVICE["height"]),
     "start": (_PER_DEVICE["start_x"], _PER_DEVICE["start_y"]),
 }
+_DEVICE: Arguments = {
+    "start": ("", "x,y in m, for start_x and start_y."),
+    "params_file": _NETWORK["params_file"],
+    **_COMMON,
+    **_SIM_TIME,
+    **{name: ("", p.description) for name, p in _PER_DEVICE.items()},
+}
 ARGUMENTS: Mapping[str, Arguments] = {
     "demo": {
         **_NETWORK,
@@ -48,7 +55,7 @@ ARGUMENTS: Mapping[str, Arguments] = {
     },
     "network": {
         "network": (None, "The network file."),
-        "paths": ("", "A table or bag to feed; by default the radios' drivers do."),
+        "paths": ("", "A table, bag or capture to feed; by default the radios' drivers do."),
         **_NETWORK,
         **_PLAYBACK,
         **_SIM_TIME,
@@ -59,15 +66,20 @@ ARGUMENTS: Mapping[str, Arguments] = {
         **_NETWORK,
         **_PLAYBACK,
     },
+    "kit": {
+        "kit": (None, "dwm1001, linktrack, xplr_aoa or dwm3001."),
+        "port": (None, "Its serial port, or several as a,b."),
+        "baud": ("0", "Its baud rate; 0 is the kit's usual one."),
+        "id": ("", "The id of the radio at the port; by default its own, or tag."),
+        "network": ("", "A network file with the anchors, unless the kit prints them."),
+        **{name: _NETWORK[name] for name in ("only", "record")},
+        **_DEVICE,
+    },
     "sensor": {
         "id": (None, "The node's id."),
         "anchor": ("", "x,y or x,y,z in m, if the node is an anchor."),
-        "start": ("", "x,y in m, for start_x and start_y."),
         "network": ("", "A network file to take the node's settings from."),
-        "params_file": _NETWORK["params_file"],
-        **_COMMON,
-        **_SIM_TIME,
-        **{name: ("", p.description) for name, p in _PER_DEVICE.items()},
+        **_DEVICE,
     },
 }
 
@@ -105,6 +117,16 @@ def flag(values: Mapping[str, str], name: str) -> bool | None:
     return _typed(values, name, _flag) if values[name] else None
 
 
+def words(values: Mapping[str, str], name: str) -> tuple[str, ...]:
+    """Return an argument that is a list, as a,b or in YAML."""
+    return _typed(values, name, _words)
+
+
+def count(values: Mapping[str, str], name: str) -> int:
+    """Return an argument that is a whole number, and not negative."""
+    return _typed(values, name, _count)
+
+
 def options(values: Mapping[str, str]) -> Options:
     """Return how a network is to run."""
     values = {"truth": "", "rate": "1", "loop": "false", "use_sim_time": "", **values}
@@ -117,8 +139,8 @@ def options(values: Mapping[str, str]) -> Options:
     return Options(
         method=values["method"],
         namespace=values["namespace"],
-        only=_typed(values, "only", _words),
-        processes=_typed(values, "processes", _count),
+        only=words(values, "only"),
+        processes=count(values, "processes"),
         truth=Path(values["truth"]) if values["truth"] else None,
         record=Path(values["record"]) if values["record"] else None,
         speed=speed,

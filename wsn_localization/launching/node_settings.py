@@ -21,6 +21,7 @@ UNKNOWN, NONE = "unknown", "none"  # what stands for a heading, and for another 
 _PATH_LOSS = {f"path_loss_{name}": name for name in ("at_1m_db", "exponent", "sd_db")}
 HEADING_STATED = "heading_stated"  # among the values, though it is no parameter
 _START = "start_x", "start_y"
+_RIVALS = {"height_range": "height", "heading_deg": "heading_sd_deg"}
 # Parameters with the names of fields of `NodeConfig`, and of `Settings`.
 _OF_CONFIG = (
     *("mobile", "linear_array", "clockwise", "range_offset", "range_offset_sd", "clock"),
@@ -79,6 +80,12 @@ def node_values(name: str, network: Network, stated: Stated) -> dict[str, Any]:
     if config.anchor is not None:
         values.update(anchor_x=config.anchor[0], anchor_y=config.anchor[1], mobile=False)
     return {"node_id": name, **values}
+
+
+def over_presumed(presumed: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a node's parameters, where a kit has `presumed` some that others may have `given`."""
+    left = {name: value for name, value in presumed.items() if _RIVALS.get(name) not in given}
+    return {**left, **given, **({"mobile": False} if "anchor_x" in presumed else {})}
 
 
 def _path_loss(values: Mapping[str, Any]) -> PathLoss | None:

@@ -18,6 +18,7 @@ from wsn_localization.core.model import (
 )
 from wsn_localization.core.names import id_problem
 from wsn_localization.files.ids import clean_id
+from wsn_localization.kits.catalog import KITS
 from wsn_localization.launching.node_settings import NONE, UNKNOWN, parse_span
 from wsn_localization.node.settings import Settings
 
@@ -72,6 +73,9 @@ _LENGTH, _SPREAD, _ARM = (-MAX_RANGE, MAX_RANGE), (0.0, MAX_RANGE), (-MAX_ARM, M
 MAP_FRAME = Parameter("map_frame", "map", "The frame of poses and markers.")
 DRAWING_RATE = Parameter("rate", 2.0, "Drawings in a second.", (0.1, 30.0))
 NETWORK = Parameter("network", "", "The network file.")
+FOLLOW = Parameter(
+    "follow_drivers", False, "Add the radios that driver_node meets; the network is then optional."
+)
 
 TUNING = (
     Parameter("method", "bp", "The method; the same on all nodes.", words=LIVE_METHODS),
@@ -209,13 +213,24 @@ ANCHOR = (
     ),
     Parameter("anchor_y", 0.0, "And y.", _PLACE),
 )
-HOST = (NETWORK, Parameter("ids", [""], "The nodes to host; by default all listed."), *TUNING)
+HOST = (NETWORK, FOLLOW, Parameter("ids", [""], "The nodes to host; by default all."), *TUNING)
+_PRINTER = "The id of the radio that prints; by default its own, or tag."
+DRIVER = (
+    Parameter("kit", "dwm1001", "The kind of kit.", words=tuple(KITS)),
+    Parameter("port", "", "Its serial port."),
+    Parameter("baud", 0, "Its baud rate; 0 is the kit's usual one.", (0, 10**8)),
+    Parameter("node_id", "", _PRINTER),
+)
 FEEDER = (
-    Parameter("paths", "", "The table or bag to feed."),
+    Parameter("paths", "", "The table, bag or capture to feed."),
     Parameter("scene", "", "Or the scene to simulate, as in wsn simulate."),
     Parameter("seed", 0, "The seed of that simulation.", (0, 2**62)),
     NETWORK,
     Parameter("odometry", "", "The odometry table; by default the bag's, or the one beside paths."),
+    Parameter("node_id", "", _PRINTER),
+    Parameter(
+        "capture_rate", 0.0, "Frames a second, if they have no times; 0 is the kit's.", (0.0, 1e3)
+    ),
     Parameter("ids", [""], "The nodes to feed; by default all."),
     Parameter("listeners", 1, "The subscribers to wait for on each topic.", (0, 100)),
     Parameter("speed", 1.0, "How many times faster than recorded to play.", SPEEDS),
@@ -224,6 +239,7 @@ FEEDER = (
 )
 MARKERS = (
     NETWORK,
+    FOLLOW,
     Parameter("truth", "", "A truth file to draw."),
     DRAWING_RATE,
     Parameter("lifetime", 4.0, "Seconds until a silent node vanishes.", (0.1, 3600.0)),
@@ -233,6 +249,7 @@ RECORDER = (
     Parameter("bag", "", "The bag to create."),
     Parameter("storage", "mcap", "Its format.", words=("mcap", "sqlite3")),
     NETWORK,
+    FOLLOW,
 )
 
 

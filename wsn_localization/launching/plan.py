@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import atexit
 import json
 import math
 import os
 import re
+import shutil
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -20,7 +23,9 @@ from wsn_localization.core.names import ros_name
 from wsn_localization.core.paper.algorithm import require_exact_heading
 from wsn_localization.files.bags.writer import already_exists
 from wsn_localization.files.inputs import Inputs
+from wsn_localization.files.network.rewrite import rewrite_network
 from wsn_localization.files.network.stated import read_stated
+from wsn_localization.files.recording import NOTHING
 from wsn_localization.launching import parameters
 from wsn_localization.launching.node_settings import node_values
 
@@ -125,14 +130,55 @@ def _by_neighborhood(ids: list[str], paths: Paths) -> list[str]:
     return sorted(ids, key=lambda name: place.get(name, -1))
 
 
-def _devices(
-    ids: list[str], network: Network, file: Path, options: Options, inputs: Inputs | None
-) -> list[Process]:
-    shared = {**options.tuning, **({"method": options.method} if options.method else {})}
+def check_options(options: Options) -> None:
+    """Refuse a bag that exists, and a method that has no nodes."""
+    if options.record and os.path.lexists(options.record):
+        raise already_exists(options.record)
     if options.method not in ("", *LIVE_METHODS):
         raise InputError(
             f"method {options.method!r} cannot run live: use {', '.join(LIVE_METHODS)}"
         )
+
+
+def shared_values(options: Options) -> dict[str, Any]:
+    """Return the parameters that are set on every sensor and anchor."""
+    return {**options.tuning, **({"method": options.method} if options.method else {})}
+
+
+def observers(
+    options: Options, known: Mapping[str, Any], suffix: str, markers: bool
+) -> list[Process]:
+    """Return the processes that only listen. `known` are their parameters of the network."""
+    wanted: dict[str, Mapping[str, Any]] = {}
+    if markers:
+        frame = options.tuning.get("map_frame", parameters.MAP_FRAME.default)
+        truth = str(options.truth.absolute()) if options.truth else ""
+        wanted["markers"] = {"truth": truth, "map_frame": frame}
+    if options.record:
+        wanted["recorder"] = {"bag": str(options.record.absolute()), "storage": options.storage}
+    root = root_namespace(options.namespace) or "/"
+    return [Process(f"{k}_node", k + suffix, root, {**known, **v}) for k, v in wanted.items()]
+
+
+def on_one_clock(plan: list[Process], sim_time: bool | None) -> list[Process]:
+    """Set `use_sim_time` on all processes, unless it is None."""
+    if sim_time is None:
+        return plan
+    return [replace(p, parameters={**p.parameters, "use_sim_time": sim_time}) for p in plan]
+
+
+def _completed(file: Path, network: Network) -> Path:
+    """Write a network that a log has added to, for nodes to read while this process lives."""
+    folder = Path(tempfile.mkdtemp(prefix="wsn-network-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    rewrite_network(file, folder / "network.yaml", network)
+    return folder / "network.yaml"
+
+
+def _devices(
+    ids: list[str], network: Network, file: Path, options: Options, inputs: Inputs | None
+) -> list[Process]:
+    shared = shared_values(options)
     if options.method not in ("", "bp"):
         for name in ids:
             require_exact_heading(options.method, name, network.config(name))
@@ -172,39 +218,36 @@ def plan_network(
 
     With an `external_player`, the feeder only waits until the nodes listen, and then exits.
     """
-    if options.record and os.path.lexists(options.record):
-        raise already_exists(options.record)
+    check_options(options)
+    if inputs and inputs.presumed:
+        network_file = _completed(network_file, network)
     network_file = network_file.absolute()
     ids = chosen_ids(network, inputs.paths.ids if inputs else (), options.only)
     plan = _devices(ids, network, network_file, options, inputs)
     root = root_namespace(options.namespace) or "/"
     suffix = f"_of_{ros_name(ids[0])}" if options.only else ""
-
-    def helper(kind: str, **values: Any) -> None:
-        values = {"network": str(network_file), **values}
-        plan.append(Process(f"{kind}_node", kind + suffix, root, values))
-
     # One drawing is enough for a network that is spread over hosts: that of its first anchor.
     first_anchor = next(name for name, config in network.nodes.items() if config.anchor)
-    markers = options.markers and first_anchor in ids
-    if markers:
-        frame = options.tuning.get("map_frame", parameters.MAP_FRAME.default)
-        truth = str(options.truth.absolute()) if options.truth else ""
-        helper("markers", truth=truth, map_frame=frame)
-    if options.record:
-        helper("recorder", bag=str(options.record.absolute()), storage=options.storage)
+    known = {"network": str(network_file)}
+    listening = observers(options, known, suffix, options.markers and first_anchor in ids)
+    plan += listening
     if source is not None:
-        helper(
-            "feeder",
-            paths=str(source.absolute()),
-            ids=ids if options.only else [""],
-            listeners=1 + markers + bool(options.record),
-            speed=options.speed,
-            loop=options.loop,
-            wait_only=external_player,
-            **({"odometry": str(options.odometry.absolute())} if options.odometry else {}),
-        )
-    sim_time = external_player or (inputs is not None and inputs.timed) or options.sim_time
-    if sim_time is None:
-        return plan
-    return [replace(p, parameters={**p.parameters, "use_sim_time": sim_time}) for p in plan]
+        unsaid = inputs.unsaid if inputs else NOTHING
+        optional = {
+            "odometry": options.odometry and str(options.odometry.absolute()),
+            "node_id": unsaid.node,
+            "capture_rate": unsaid.rate,
+        }
+        values = {
+            **known,
+            "paths": str(source.absolute()),
+            "ids": ids if options.only else [""],
+            "listeners": 1 + len(listening),
+            "speed": options.speed,
+            "loop": options.loop,
+            "wait_only": external_player,
+            **{name: value for name, value in optional.items() if value},
+        }
+        plan.append(Process("feeder_node", f"feeder{suffix}", root, values))
+    timed = external_player or (inputs is not None and inputs.timed)
+    return on_one_clock(plan, timed or options.sim_time)

@@ -26,7 +26,7 @@ from wsn_localization.launching.view import View, expected_places
 CLOCK_RATE = 20  # Hz; a fast clock would cost every node its idle time
 _ACKNOWLEDGED = 5000  # ms that the player waits at its end, for the nodes to have the last messages
 _PLAYED = ("measurements", "imu", "odom")
-_NO_PARENT = Parent()
+NO_PARENT = Parent()
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Startup:
     player: list[str] = field(default_factory=list)  # a command to run once the feeder has exited
 
 
-def _following(helper: Process, lead: Mapping[str, Any], parent: Parent) -> Process:
+def following(helper: Process, lead: Mapping[str, Any], parent: Parent) -> Process:
     """Give a helper the clock and the frame of a node, whose parameter file it does not read."""
     values = dict(helper.parameters)
     if "use_sim_time" in lead:
@@ -71,19 +71,19 @@ def _network(
     # The rest follows the first anchor, or the first node of a part without one.
     first = min(ids, key=lambda name: "anchor_x" not in listed[name])
     lead = checked_values(plan, listed, parent.parameters)[first]
-    plan = [_following(p, lead, parent) if p.is_helper else p for p in plan]
+    plan = [following(p, lead, parent) if p.is_helper else p for p in plan]
     view = None
     if arguments.flag(values, "rviz"):
         view = View(expected_places(network, inputs, options.truth), lead["map_frame"], root)
     return Startup(plan, parent.remaps_under(root), view, lead.get("use_sim_time")), options, inputs
 
 
-def network_startup(values: Mapping[str, str], parent: Parent = _NO_PARENT) -> Startup:
+def network_startup(values: Mapping[str, str], parent: Parent = NO_PARENT) -> Startup:
     """Return what `network.launch.py` starts."""
     return _network(values, parent, Path(values["paths"]) if values["paths"] else None)[0]
 
 
-def demo_startup(values: Mapping[str, str], folder: Path, parent: Parent = _NO_PARENT) -> Startup:
+def demo_startup(values: Mapping[str, str], folder: Path, parent: Parent = NO_PARENT) -> Startup:
     """Simulate a scene into `folder`, and return what `demo.launch.py` starts on it."""
     from wsn_localization.files.cases import write_case
     from wsn_localization.sim.cases import simulate
@@ -94,7 +94,7 @@ def demo_startup(values: Mapping[str, str], folder: Path, parent: Parent = _NO_P
 
 
 def replay_startup(
-    values: Mapping[str, str], has_player: bool, parent: Parent = _NO_PARENT
+    values: Mapping[str, str], has_player: bool, parent: Parent = NO_PARENT
 ) -> Startup:
     """Return what `replay.launch.py` starts. Without `ros2 bag play`, the feeder plays the bag."""
     bag = Path(values["bag"])
@@ -120,7 +120,7 @@ def replay_startup(
     return replace(startup, player=[*player, f"__ns:={root}"] if root else player)
 
 
-def sensor_startup(values: Mapping[str, str], parent: Parent = _NO_PARENT) -> Startup:
+def sensor_startup(values: Mapping[str, str], parent: Parent = NO_PARENT) -> Startup:
     """Return what `sensor.launch.py` starts. Arguments override the network file."""
     name, network, given = parameters.checked_id(values["id"]), Network({}), {}
     if values["network"]:

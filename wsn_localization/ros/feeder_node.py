@@ -18,6 +18,7 @@ from wsn_localization import msg
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.names import ros_name
 from wsn_localization.files.inputs import Inputs, read_inputs
+from wsn_localization.files.recording import Unsaid
 from wsn_localization.launching.parameters import FEEDER, checked_id
 from wsn_localization.node.protocol.messages import Measurement
 from wsn_localization.ros import conversions, topics
@@ -34,7 +35,11 @@ def _read(values: dict[str, Any]) -> Inputs:
     if bool(values["paths"]) == bool(values["scene"]):
         raise InputError("give one of the parameters paths and scene")
     if values["paths"]:
-        return read_inputs(values["paths"], values["network"], odometry=values["odometry"] or None)
+        name, odometry = values["node_id"] and checked_id(values["node_id"]), values["odometry"]
+        unsaid = Unsaid(name, values["capture_rate"])
+        return read_inputs(
+            values["paths"], values["network"], odometry=odometry or None, unsaid=unsaid
+        )
     from wsn_localization.sim.cases import simulate
 
     case = simulate(values["scene"], seed=values["seed"])

@@ -21,9 +21,8 @@ from visualization_msgs.msg import MarkerArray
 from wsn_localization import msg
 from wsn_localization.core.antennas import as_radios, owners
 from wsn_localization.core.limits import MAX_NEIGHBORS
-from wsn_localization.core.model import Floats, Network
+from wsn_localization.core.model import Floats
 from wsn_localization.core.walls.plan import with_surfaces
-from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.tables.results import read_truth
 from wsn_localization.launching.parameters import MARKERS
 from wsn_localization.node.protocol.messages import (
@@ -40,6 +39,7 @@ from wsn_localization.ros import conversions, topics
 from wsn_localization.ros.markers import Picture, draw
 from wsn_localization.ros.observer import Maps, Observer
 from wsn_localization.ros.program import declare, run, seconds_now, steady_timer
+from wsn_localization.ros.rosters import GrowingNetwork
 
 _BUSY_SHARE = 0.25  # of a core, at most, for drawing a large network
 _MAP_EVERY = 2.0  # s at least between two grids; each makes a costmap start over
@@ -81,8 +81,8 @@ class MarkersNode(Node):
     def __init__(self) -> None:
         super().__init__("markers")
         self._values = values = declare(self, MARKERS)
-        network = read_network(values["network"]) if values["network"] else Network({})
-        self._network, self._owners = as_radios(network), owners(network)
+        self._known = GrowingNetwork(self, values["network"], values["follow_drivers"], self._renew)
+        self._renew()
         self._tracked: set[str] = set()
         self._truth = read_truth(values["truth"]).position if values["truth"] else np.zeros((0, 2))
         self._observer, self._maps = Observer(self), Maps(self)
@@ -95,6 +95,9 @@ class MarkersNode(Node):
         self._mapped: Grid | None = None
         self._mapped_at = -math.inf
         steady_timer(self, 1 / values["rate"], self._tick)
+
+    def _renew(self) -> None:
+        self._network, self._owners = as_radios(self._known.network), owners(self._known.network)
 
     def _follow(self, name: str) -> None:
         source = topics.topic(topics.root_of(self), name, "measurements")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+from contextlib import suppress
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -10,14 +12,15 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import Network
 from wsn_localization.files.bags.recordings import BagWriter
 from wsn_localization.files.bags.storage import NETWORK
 from wsn_localization.files.network.announced import with_announcement
-from wsn_localization.files.network.reader import read_network
 from wsn_localization.files.network.writer import write_network
 from wsn_localization.launching.parameters import RECORDER
 from wsn_localization.ros import topics
 from wsn_localization.ros.program import declare, run, steady_timer
+from wsn_localization.ros.rosters import GrowingNetwork
 
 _FLUSH_EVERY = 0.5  # s
 _MOST_ROBOTS = 1024  # whose settings may wait at once
@@ -41,10 +44,14 @@ class RecorderNode(Node):
         values = declare(self, RECORDER)
         if not values["bag"]:
             raise InputError("parameter bag is missing")
-        network = read_network(values["network"]) if values["network"] else None
-        self._bag = BagWriter(values["bag"], values["storage"], network)
-        if network:
-            self._network, profile = network, topics.latched(_MOST_ROBOTS)
+        file, follows = values["network"], values["follow_drivers"]
+        self._growing = GrowingNetwork(self, file, follows, self._on_roster)
+        self._network = self._growing.network
+        self._told: deque[str] = deque(maxlen=_MOST_ROBOTS)
+        kept = self._network if file or follows else None
+        self._bag = BagWriter(values["bag"], values["storage"], kept)
+        if kept:
+            profile = topics.latched(_MOST_ROBOTS)
             topics.subscription(self, String, topics.SETTINGS, self._on_settings, profile)
         self._known: set[str] = set()
         self._early: list[tuple[str, str, bytes]] = []
@@ -57,6 +64,17 @@ class RecorderNode(Node):
         except InputError as error:
             self.get_logger().warning(f"the bag lacks a node's settings: {error}")
             return
+        self._told.append(message.data)
+        self._keep(network)
+
+    def _on_roster(self) -> None:
+        network = self._growing.network
+        for text in self._told:
+            with suppress(InputError):
+                network = with_announcement(network, text)
+        self._keep(network)
+
+    def _keep(self, network: Network) -> None:
         if network != self._network:
             self._network = network
             write_network(self._bag.path / NETWORK, network)

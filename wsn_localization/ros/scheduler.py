@@ -15,6 +15,7 @@ from wsn_localization.ros.program import seconds_now, steady_timer
 from wsn_localization.ros.wiring import WiredSensor
 
 _SHORTEST = 0.001  # s
+_IDLE = 0.25  # s between ticks with no sensor, after which a signal is noticed
 # Every wake-up costs the executor time for each sensor, so many sensors are woken in batches.
 _BATCH_PER_SENSOR = 0.0001  # s
 # A process that kept looking for beliefs would take the time of the one that it waits for.
@@ -33,6 +34,11 @@ class Scheduler:
     def add(self, node: Node, values: Mapping[str, Any]) -> None:
         """Run a sensor with these parameters on a node."""
         self._sensors.append(WiredSensor(node, values, self._clock, self._on_input))
+        self._wake_by(-math.inf)
+
+    def remove(self, node: Node) -> None:
+        """Stop the sensor of a node."""
+        self._sensors = [sensor for sensor in self._sensors if sensor.node is not node]
 
     def _on_input(self, due: float) -> None:
         """Tick a lone robot at once: going by the timer would cost more than tracking does."""
@@ -56,4 +62,5 @@ class Scheduler:
             if sensor.wake_at <= time.monotonic() + EARLY:
                 sensor.tick(next_poll)
         self._due = math.inf
-        self._wake_by(min((sensor.wake_at for sensor in self._sensors), default=math.inf))
+        idle = time.monotonic() + _IDLE
+        self._wake_by(min((sensor.wake_at for sensor in self._sensors), default=idle))

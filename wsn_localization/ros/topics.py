@@ -23,6 +23,7 @@ except ImportError:  # Humble
 
 ESTIMATES = "estimates"
 SETTINGS = "settings"
+ROSTER = "roster"
 WALLS = "walls"  # under an id
 DIAGNOSTICS = "/diagnostics"
 FED = "fed"  # under a feeder's name: it has sent everything

@@ -15,7 +15,9 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from std_msgs.msg import Empty
 
+from wsn_localization.core.antennas import by_antenna
 from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import Network
 from wsn_localization.core.results import UNLOCALIZED
 from wsn_localization.launching.plan import Process
 from wsn_localization.launching.processes import running
@@ -26,6 +28,7 @@ from wsn_localization.ros import topics
 from wsn_localization.ros.conversions import from_pose
 from wsn_localization.ros.observer import Maps, Observer, Reasons
 from wsn_localization.ros.program import ros_session, starting, steady_timer
+from wsn_localization.ros.rosters import GrowingNetwork
 
 _POLL = 0.25  # s
 _HOLD = 1.5  # s for which all must be settled: more than a heartbeat, so none is between messages
@@ -45,23 +48,30 @@ class Outcome:
     poses: dict[str, list[Pose]] = field(default_factory=dict)  # since the clock last jumped back
     reasons: dict[str, str] = field(default_factory=dict)  # why nodes are unlocalized
     maps: dict[str, LocalMap] = field(default_factory=dict)
+    ids: Mapping[str, str] = field(default_factory=dict)  # the node of each antenna
+    network: Network | None = None  # as drivers have added to it
 
 
 class Watcher(Node):
     """Only listens. The network runs the same without it."""
 
     def __init__(
-        self, root: str, ids: Mapping[str, str], feeder: Process | None, tracked: Collection[str]
+        self,
+        root: str,
+        ids: Mapping[str, str],
+        plan: list[Process],
+        tracked: Collection[str] | None,
     ) -> None:
         super().__init__(
             f"wsn_run_{os.getpid()}", namespace=root or "/", use_global_arguments=False
         )
-        self._ids, self._observer = ids, Observer(self)
+        self._root, self._observer = root, Observer(self)
+        self.feeder = feeder = next((p for p in plan if p.executable == "feeder_node"), None)
         self._reasons, self._maps = Reasons(self), Maps(self)
         self._endless = feeder is None or bool(feeder.parameters.get("loop"))
         self.outcome = Outcome(
             self._observer.beliefs,
-            poses={name: [] for name in tracked},
+            ids=ids,
             reasons=self._reasons.reasons,
             maps=self._maps.maps,
         )
@@ -72,9 +82,27 @@ class Watcher(Node):
         if feeder:
             fed = f"{feeder.name}/{topics.FED}"
             topics.subscription(self, Empty, fed, self._on_fed, topics.qos(1))
-        for name in tracked:
-            poses, hear = topics.topic(root, name, "pose"), partial(self._on_pose, name)
-            topics.subscription(self, PoseWithCovarianceStamped, poses, hear, topics.qos(100))
+        self._tracks_new = tracked is None
+        for name in tracked or ():
+            self._track(name)
+        for host in (p.parameters for p in plan if not p.is_helper):
+            if host.get("follow_drivers"):
+                self._only = tuple(filter(None, host["ids"]))
+                self._known = GrowingNetwork(self, host["network"], True, self._on_roster)
+                self._on_roster()
+
+    def _track(self, name: str) -> None:
+        self.outcome.poses[name] = []
+        poses, hear = topics.topic(self._root, name, "pose"), partial(self._on_pose, name)
+        topics.subscription(self, PoseWithCovarianceStamped, poses, hear, topics.qos(100))
+
+    def _on_roster(self) -> None:
+        network, names = self._known.network, self._known.present(self._only)
+        self.outcome.network = network
+        self.outcome.ids = by_antenna({name: name for name in names}, network)
+        for name in names:
+            if self._tracks_new and network.config(name).mobile and name not in self.outcome.poses:
+                self._track(name)
 
     def _on_fed(self, _: Any) -> None:
         self.fed_at = self.fed_at or time.monotonic()
@@ -109,13 +137,14 @@ class Watcher(Node):
         if moves and self.fed_at:
             self.outcome.steps.append(float(np.linalg.norm(moves, axis=1).max()))
         self._before = placed
-        present = all(name in beliefs for name in self._ids)
+        ids = self.outcome.ids
+        present = all(name in beliefs for name in ids)
         if not (self.fed_at and present and all(belief.settled for belief in beliefs.values())):
             self._restless_at = now
         if any(belief.heard < belief.neighbors for belief in beliefs.values()):
             self._incomplete_at = now
-        found = {self._ids.get(name) for name in placed}
-        lost = [node for name, node in self._ids.items() if name in beliefs and node not in found]
+        found = {ids.get(name) for name in placed}
+        lost = [node for name, node in ids.items() if name in beliefs and node not in found]
         explained = self._explained(lost, now)
         explained &= self._maps.update(beliefs)
         quiet = now - self._restless_at
@@ -128,18 +157,18 @@ def watch(
     plan: list[Process],
     root: str,
     ids: Mapping[str, str],
-    tracked: Collection[str],
+    tracked: Collection[str] | None,
     timeout: float,
     progress: Callable[[Outcome], None],
 ) -> Outcome:
     """Run a plan until its network has been fed and has settled; with no feeder, until stopped.
 
     `ids` has the node of each antenna. `timeout` is the time to wait after the last measurement.
+    The poses of the `tracked` nodes are kept; with None, those of all the tags that drivers meet.
     """
-    feeder = next((process for process in plan if process.executable == "feeder_node"), None)
     with ros_session([]) as session, running(plan) as children:
         with starting():
-            watcher = Watcher(root, ids, feeder, tracked)
+            watcher = Watcher(root, ids, plan, tracked)
         session.executor.add_node(watcher)
         alive = dict(zip(children, plan, strict=True))
 
@@ -150,7 +179,7 @@ def watch(
                 process = alive.pop(child)
                 what = f"{process.namespace.rstrip('/')}/{process.name}"
                 # A live network outlasts a node that is killed, but not one that cannot start.
-                if feeder or child.returncode > 0 or not alive:
+                if watcher.feeder or child.returncode > 0 or not alive:
                     raise InputError(f"node {what} ended with status {child.returncode}")
                 watcher.get_logger().warning(f"node {what} has ended")
 

@@ -37,7 +37,7 @@ class WiredSensor:
         clock: Callable[[], float],
         on_input: Callable[[float], None],
     ) -> None:
-        self._node, self._clock, self._on_input = node, clock, on_input
+        self.node, self._clock, self._on_input = node, clock, on_input
         self._body = body = Body(sensor_settings(values))
         name, frame, config = values["node_id"], values["map_frame"], body.settings.config
         root = topics.root_of(node, name)
@@ -93,7 +93,7 @@ class WiredSensor:
 
     def _listen(self, kind: Any, name: str, callback: Callable[[Any], None], depth: int) -> None:
         profile, guarded = topics.qos(depth, reliable=False), partial(self._guarded, callback)
-        topics.subscription(self._node, kind, name, guarded, profile, then=self._taken)
+        topics.subscription(self.node, kind, name, guarded, profile, then=self._taken)
 
     def _now(self) -> Now:
         # Simulated time is 0 until the first /clock, which may come after the first measurement.

@@ -6,54 +6,62 @@ import math
 from array import array
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from wsn_localization.core.antennas import owners
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.limits import MAX_PATHS
-from wsn_localization.core.model import PATH_COLUMNS, HeadingLog, Network, OdometryLog, Paths
+from wsn_localization.core.model import PATH_COLUMNS, HeadingLog, Network, Paths
 from wsn_localization.core.names import id_problem
 from wsn_localization.files import limits
 from wsn_localization.files.bad_rows import BadRows
 from wsn_localization.files.bags import motion
-from wsn_localization.files.bags.messages import RawMessage, decode, place, read_messages
+from wsn_localization.files.bags.linktrack import is_linktrack, read_linktrack
+from wsn_localization.files.bags.messages import RawMessage, decode, place, read_defined
 from wsn_localization.files.bags.types import IMU, MEASUREMENT, ODOMETRY
 from wsn_localization.files.clock import kept_apart
 from wsn_localization.files.ids import clean_id
 from wsn_localization.files.path_checks import keep_paths, mark_bad_paths
+from wsn_localization.files.recording import Recording
 from wsn_localization.files.text import shown
 
 
-class Recording(NamedTuple):
-    """The paths in a bag, and the headings and odometry of those of their nodes that have any."""
-
-    paths: Paths
-    headings: dict[str, HeadingLog]
-    odometry: dict[str, OdometryLog]
-    tdoa_nodes: tuple[str, ...] = ()  # those that have differences of arrival in a table
-
-
 def read_recording(
-    path: Path | str, *, strict: bool = False, network: Network | None = None, odometry: bool = True
+    path: Path | str,
+    *,
+    strict: bool = False,
+    network: Network | None = None,
+    odometry: bool = True,
+    node: str = "",
 ) -> Recording:
     """Read a bag. `network` tells the nodes' clocks, as in `read_path_table`.
 
     A message replaces an earlier one of the same link and stamp, and one without paths withdraws
     all earlier ones of its link. Bad paths get one warning, or an error if `strict`.
+
+    A bag with none of this package's measurements may have a LinkTrack's, which `node` renames.
     """
     endings = {MEASUREMENT: "", IMU: "/imu"} | ({ODOMETRY: "/odom"} if odometry else {})
     by_type: dict[str, list[RawMessage]] = defaultdict(list)
-    for raw in read_messages(path, lambda t, kind: kind in endings and t.endswith(endings[kind])):
+
+    def wanted(topic: str, kind: str) -> bool:
+        return topic.endswith(endings[kind]) if kind in endings else is_linktrack(kind)
+
+    messages, definitions = read_defined(path, wanted)
+    for raw in messages:
         by_type[raw.typename].append(raw)
-    if not by_type[MEASUREMENT]:
-        raise InputError(f"{path}: holds no message of type {MEASUREMENT}")
-    paths = _Measurements(str(path), by_type[MEASUREMENT]).paths(network, strict=strict)
+    if by_type[MEASUREMENT]:
+        paths = _Measurements(str(path), by_type[MEASUREMENT]).paths(network, strict=strict)
+        found = Recording(paths, {}, {})
+    elif frames := [raw for raw in messages if raw.typename not in endings]:
+        found = read_linktrack(str(path), frames, definitions, node, strict)
+    else:
+        raise InputError(f"{path}: holds no message of type {MEASUREMENT}, and none of a LinkTrack")
     owner = owners(network) if network else {}
-    ids = tuple(dict.fromkeys(owner.get(name, name) for name in paths.ids))
-    return Recording(
-        paths=paths,
+    ids = tuple(dict.fromkeys(owner.get(name, name) for name in found.paths.ids))
+    return found._replace(
         headings=motion.headings(str(path), by_type[IMU], ids, strict=strict),
         odometry=motion.odometry(str(path), by_type[ODOMETRY], ids, strict=strict),
     )

@@ -17,7 +17,7 @@ from types import ModuleType
 
 from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.files.limits import MAX_YAML_BYTES
-from wsn_localization.files.text import read_text
+from wsn_localization.files.text import ROS1_MAGIC, read_text
 from wsn_localization.files.yaml_tree import Item, parse_yaml
 
 METADATA = "metadata.yaml"
@@ -39,6 +39,15 @@ def is_bag(path: Path | str) -> bool:
     except OSError:
         return False  # whoever opens it reports why it cannot be read
     return _is_storage(path)
+
+
+def is_ros1_bag(path: Path | str) -> bool:
+    """Say whether a file begins as a bag of ROS 1 does. A pipe is left unread."""
+    with suppress(OSError):
+        if os.path.isfile(path):
+            with Path(path).open("rb") as stream:
+                return stream.read(len(ROS1_MAGIC)) == ROS1_MAGIC
+    return False
 
 
 def storage_files(path: Path) -> list[Path]:

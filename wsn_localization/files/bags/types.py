@@ -16,9 +16,6 @@ MEASUREMENT = "wsn_localization/msg/MultipathMeasurement"
 PATH = "wsn_localization/msg/PathMeasurement"
 IMU = "sensor_msgs/msg/Imu"
 ODOMETRY = "nav_msgs/msg/Odometry"
-# The fields that `PathMeasurement` and `Paths` have in common.
-
-
 INTERFACE_ERRORS = ImportError, AttributeError, TypeError  # of a library that has changed
 _TRIED_VERSION = "0.11.9"
 
@@ -52,6 +49,17 @@ def typestore() -> Typestore:
     for file in sorted(_definitions_folder().glob("*.msg")):
         typename = f"wsn_localization/msg/{file.stem}"
         store.register(get_types_from_msg(file.read_text("utf-8"), typename))
+    return store
+
+
+@cache
+def typestore_with(typename: str, definition: str) -> Typestore:
+    """Return the standard types, and another package's as a bag of ROS 1 or 2 defines it."""
+    from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+    store = get_typestore(Stores.ROS2_JAZZY)
+    theirs = get_types_from_msg(definition, typename)
+    store.register({name: fields for name, fields in theirs.items() if name not in store.fielddefs})
     return store
 
 

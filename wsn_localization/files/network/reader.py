@@ -44,13 +44,19 @@ def read_network(path: Path | str, anchored: bool = True) -> Network:
     """Read a network file, which must have an anchor if it is to be `anchored`."""
     text = read_text(path, MAX_YAML_BYTES)
     network = network_from(parse_yaml(text), text.source)
-    if anchored and all(node.anchor is None for node in network.nodes.values()):
+    if anchored:
+        require_anchor(network, path)
+    text.warn_if_ids_guessed(network.nodes)
+    return network
+
+
+def require_anchor(network: Network, path: Path | str) -> None:
+    """Refuse the network of a file, if it has no anchor."""
+    if all(node.anchor is None for node in network.nodes.values()):
         raise InputError(
             f"{path}: no anchor; give one node its position, as in "
             "'nodes: {s0: {anchor: [0, 0]}}', or let `wsn survey` find the positions from a log"
         )
-    text.warn_if_ids_guessed(network.nodes)
-    return network
 
 
 def network_from(document: Item, source: str) -> Network:

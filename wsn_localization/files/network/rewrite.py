@@ -14,6 +14,7 @@ from wsn_localization.files.network.writer import (
     format_settings,
     node_settings,
     top_settings,
+    write_network,
 )
 from wsn_localization.files.output import check_outputs, write_atomic
 from wsn_localization.files.text import read_text
@@ -25,9 +26,12 @@ def rewrite_network(source: Path | str, target: Path | str, network: Network) ->
 
     A key that `source` states stays stated, as typed unless its value has changed. Any other key
     appears only if it has changed, since a stated key overrules a ROS parameter file. The
-    comment at the top of `source` is kept, and other comments are not.
+    comment at the top of `source` is kept, and other comments are not. There may be no such file.
     """
     check_outputs([Path(target)], [Path(source)])
+    if not Path(source).is_file():
+        write_network(target, network)
+        return
     text = read_text(source, MAX_YAML_BYTES)
     document = parse_yaml(text)
     old = network_from(document, text.source)

@@ -14,7 +14,11 @@ from wsn_localization.files.tables.lookalikes import column_key, resembles
 from wsn_localization.files.tables.times import TimeColumn
 from wsn_localization.files.text import shown
 
-_SEPARATORS = ",;\t| "
+SEPARATORS = ",;\t| "
+
+
+class NoHeaderError(InputError):
+    """No line names any of the wanted columns."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +70,7 @@ def find_header(source: str, lines: Sequence[str], fields: Sequence[Field]) -> H
     best = None
     for row, line in enumerate(lines, 1):
         text = line.strip(" ")
-        for separator in _SEPARATORS:
+        for separator in SEPARATORS:
             cells = next(csv.reader([text.lstrip("#")], delimiter=separator, skipinitialspace=True))
             named = {owners[key] for key in map(column_key, cells) if key in owners}
             complete = required <= named and (not measured or bool(measured & named))
@@ -82,7 +86,7 @@ def find_header(source: str, lines: Sequence[str], fields: Sequence[Field]) -> H
     if best is None:
         wanted = ", ".join(f.columns[0] for f in fields if f.required)
         wanted += " and a range or an angle" if measured else ""
-        raise InputError(f"{source}: no header row names the columns {wanted}")
+        raise NoHeaderError(f"{source}: no header row names the columns {wanted}")
     _, row, separator, cells = best
     places = _places(f"{source}, row {row}", cells, fields)
     # A column such as `timestamp` counts only in a table that has no proper one for the time.

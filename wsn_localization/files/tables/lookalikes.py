@@ -26,7 +26,7 @@ _SYNONYMS = {
     for word in words.split()
 }
 # With one of these, a column tells something about a measurement, or is another quantity.
-_ASIDES = {
+ASIDES = {
     *("true", "truth", "gt", "sd", "stddev", "var", "variance", "err", "error", "quality", "fom"),
     *("confidence", "status", "valid", "count", "min", "max", "offset", "bias", "antenna"),
     *("elevation", "el", "heading", "yaw", "pitch", "roll"),
@@ -47,7 +47,7 @@ def column_words(cell: str) -> list[str]:
 def resembles(cell: str, columns: Sequence[str], names: Sequence[str]) -> bool:
     """Say whether a column is one of `columns` misspelt, or is called by one of `names`."""
     key, words = column_key(cell), column_words(cell)
-    if _ASIDES.intersection(words):
+    if ASIDES.intersection(words):
         return False
     if any(one_slip_apart(key, column_key(column)) for column in columns):
         return True

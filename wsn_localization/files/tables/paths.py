@@ -21,7 +21,7 @@ from wsn_localization.files.tables.angles import check_angle_unit, warn_if_radia
 from wsn_localization.files.tables.header import TIME, Field, angle_field
 from wsn_localization.files.tables.table import Table, format_table, read_table
 from wsn_localization.files.tables.tdoa import mark_other_offsets, pseudo_ranges, take_differences
-from wsn_localization.files.text import shown
+from wsn_localization.files.text import Text, shown
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 
@@ -58,8 +58,14 @@ def read_paths(path: Path | str, *, strict: bool = False, network: Network | Non
     return read_path_table(path, strict=strict, network=network)[0]
 
 
+def is_path_table(head: bytes) -> bool:
+    """Say whether some line of a file's beginning names both ends of a path, as its header does."""
+    lines = head.lower().splitlines()
+    return any(b"node" in line and b"neighb" in line and b"#" not in line[:1] for line in lines)
+
+
 def read_path_table(
-    path: Path | str, *, strict: bool = False, network: Network | None = None
+    path: Path | str | Text, *, strict: bool = False, network: Network | None = None
 ) -> tuple[Paths, tuple[str, ...]]:
     """Read every usable row of a table. Bad rows get one warning, or an error if `strict`.
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -51,17 +51,26 @@ class _IdNumbers(dict[str, int]):
         return number
 
 
-def read_table(path: Path | str, fields: Sequence[Field]) -> Table:
-    """Read `fields` from the table at `path`. An optional field with no column is left out."""
-    text = read_text(path, limits.MAX_TABLE_BYTES)
-    lines = split_lines(text)
+def top_lines(text: Text) -> list[str]:
+    """Return the lines among which the header is."""
     preamble = text.content.count("\n", 0, limits.MAX_PREAMBLE_CHARS)
-    top = list(islice(lines, min(preamble, limits.MAX_PREAMBLE_LINES) + 1))
-    header = find_header(text.source, top, fields)
+    return list(islice(split_lines(text), min(preamble, limits.MAX_PREAMBLE_LINES) + 1))
+
+
+def read_table(source: Path | str | Text, fields: Sequence[Field]) -> Table:
+    """Read `fields` from a table. An optional field with no column is left out."""
+    text = source if isinstance(source, Text) else read_text(source, limits.MAX_TABLE_BYTES)
+    return read_body(text, find_header(text.source, top_lines(text), fields), fields)
+
+
+def read_body(
+    text: Text, header: Header, fields: Sequence[Field], spared: Container[str] = ()
+) -> Table:
+    """Read the rows below a header. Junk in a `spared` column is infinite, and spoils no row."""
     reader = _BodyReader(text, header, {f.name for f in fields if not f.factors})
-    for block in blocks(text.source, chain(top[header.row :], lines), header):
+    for block in blocks(text.source, islice(split_lines(text), header.row, None), header):
         reader.add(block)
-    ids, columns, bad = reader.finish()
+    ids, columns, bad = reader.finish(spared)
     table = Table(ids, {}, {}, bad, reader.cut_off)
     _mark_totals(ids, [columns[f.name] for f in fields if f.required and not f.factors], bad)
     problems = [id_problem(node_id) for node_id in ids]
@@ -175,7 +184,7 @@ class _BodyReader:
                     self.times[name].add(cells, values)
             self._parts[name].append(values)
 
-    def finish(self) -> tuple[list[str], dict[str, Column], BadRows]:
+    def finish(self, spared: Container[str]) -> tuple[list[str], dict[str, Column], BadRows]:
         source, ids = self._text.source, self._id_numbers.ids
         rows = np.concatenate(self._rows)
         for cell, row in self._comments.items():
@@ -195,5 +204,6 @@ class _BodyReader:
         )
         columns = {name: np.concatenate(self._parts.pop(name)) for name in self._header.places}
         for name, cell in self._junk.items():
-            bad.mark(np.isinf(columns[name]), f"{name} is {shown(cell)}, not a finite number")
+            if name not in spared:
+                bad.mark(np.isinf(columns[name]), f"{name} is {shown(cell)}, not a finite number")
         return list(ids), columns, bad

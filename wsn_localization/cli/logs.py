@@ -1,4 +1,4 @@
-"""What the commands share that write a revised network file."""
+"""What the commands share that read a log."""
 
 from __future__ import annotations
 
@@ -7,10 +7,18 @@ from argparse import Namespace
 from wsn_localization.files.companions import find_network, find_odometry
 from wsn_localization.files.inputs import Inputs, read_inputs
 from wsn_localization.files.output import check_outputs
+from wsn_localization.files.recording import Unsaid
+from wsn_localization.launching.parameters import checked_id
 
 
-def read_log(arguments: Namespace, anchored: bool = True) -> Inputs:
-    """Read the inputs, none of which may be the output."""
+def unsaid(arguments: Namespace) -> Unsaid:
+    """Return what the flags say of a capture."""
+    node = "" if arguments.node is None else checked_id(arguments.node)
+    return Unsaid(node, arguments.capture_rate or 0.0)
+
+
+def read_to_revise(arguments: Namespace, anchored: bool = True) -> Inputs:
+    """Read the inputs of a revised network file, none of which may be the output."""
     source, odometry = arguments.paths, arguments.odometry
     protected = source, arguments.network or find_network(source), find_odometry(source), odometry
     check_outputs([arguments.out], filter(None, protected))
@@ -21,4 +29,5 @@ def read_log(arguments: Namespace, anchored: bool = True) -> Inputs:
         odometry=odometry,
         infer_clocks=True,
         anchored=anchored,
+        unsaid=unsaid(arguments),
     )

@@ -1,0 +1,112 @@
+"""A kit's capture as paths: the bytes of its port, or the frames that a bag holds."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from array import array
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wsn_localization.core.errors import InputError, InputWarning
+from wsn_localization.core.model import Paths
+from wsn_localization.files import limits
+from wsn_localization.files.recording import Recording, Unsaid
+from wsn_localization.kits.catalog import KITS, Kit
+from wsn_localization.kits.clocks import timeline
+from wsn_localization.kits.frames import Frame, Reading, Renaming, Tick
+from wsn_localization.kits.parser import Parser, Tally
+from wsn_localization.kits.roster import Census
+
+HEAD = 1 << 20  # bytes, within which a capture's first frame is
+_PIECE = 1 << 14  # bytes
+_NUMBERS = Reading._fields[2:]
+
+
+def _frames(parser: Parser, data: bytes) -> Iterator[Frame]:
+    for start in range(0, len(data), _PIECE):
+        yield from parser.feed(data[start : start + _PIECE])
+    yield from parser.finish()
+
+
+def kit_of(data: bytes) -> Kit | None:
+    """Return the kit whose frames some bytes begin with."""
+    head = data[:HEAD]
+    marked = (kit for kit in KITS.values() if re.search(kit.mark, head))
+    return next((kit for kit in marked if next(_frames(kit.parser(), head), None)), None)
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def report_skipped(source: str, tally: Tally, strict: bool) -> None:
+    """Warn of what was no frame. A damaged frame is an error if `strict`."""
+    damaged = _counted(tally.bad, "cut-off or damaged frame")
+    if tally.bad and strict:
+        raise InputError(f"{source}: holds {damaged}")
+    other = _counted(tally.other, "piece") + " of other output or noise"
+    if skipped := [text for text, count in ((damaged, tally.bad), (other, tally.other)) if count]:
+        message = f"read {_counted(tally.frames, 'frame')}, and skipped {' and '.join(skipped)}"
+        warnings.warn(f"{source}: {message}", InputWarning, stacklevel=2)
+
+
+def warn_of_rate(source: str, what: str, rate: float) -> None:
+    """Say at which rate a log with no times was taken, as nobody has stated one."""
+    warnings.warn(
+        f"{source}: has no times, so it was taken at {rate:g} {what} a second; "
+        "--capture-rate states another",
+        InputWarning,
+        stacklevel=2,
+    )
+
+
+class Gathered:
+    """The frames of a log, held as arrays until their times are known."""
+
+    def __init__(self, source: str, frames: Iterable[Frame], node: str) -> None:
+        self._source, self._census = source, Census(sightings=1)
+        self._ids: dict[str, int] = {}
+        self._ends, self._numbers = array("q"), array("d")
+        self._sizes: list[int] = []
+        self.ticks: list[Tick] = []
+        for frame in map(Renaming(node), frames):
+            self._add(frame)
+
+    def _add(self, frame: Frame) -> None:
+        self._census.note(frame)
+        self.ticks.append(frame.tick)
+        self._sizes.append(len(frame.readings))
+        for reading in frame.readings:
+            self._ends.extend(self._ids.setdefault(name, len(self._ids)) for name in reading[:2])
+            self._numbers.extend(reading[2:])
+        if max(len(self._ends) // 2, len(self.ticks)) > limits.MAX_ROWS:
+            raise InputError(f"{self._source}: more paths than the limit of {limits.MAX_ROWS:,}")
+
+    def recording(self, times: list[float]) -> Recording:
+        """Return the paths, given the time of each frame."""
+        if not self._ids:
+            cause = "none has a range or an angle; were the other radios on, and in reach?"
+            raise InputError(f"{self._source}: holds {_counted(len(times), 'frame')}, but {cause}")
+        numbers = np.array(self._numbers).reshape(-1, len(_NUMBERS)).T.copy()
+        paths = Paths.from_columns(
+            tuple(self._ids),
+            *np.array(self._ends).reshape(-1, 2).T.copy(),
+            time=np.repeat(times, self._sizes),
+            **dict(zip(_NUMBERS, numbers, strict=True)),
+        )
+        roster = replace(self._census.roster, ids=paths.ids)
+        return Recording(paths, {}, {}, roster=roster, from_kit=True)
+
+
+def read_capture(source: str, data: bytes, kit: Kit, unsaid: Unsaid, strict: bool) -> Recording:
+    """Read what a kit has printed. The first frame is at time 0."""
+    parser = kit.parser()
+    gathered = Gathered(source, _frames(parser, data), unsaid.node)
+    report_skipped(source, parser.tally, strict)
+    recording = gathered.recording(timeline(gathered.ticks, unsaid.rate or kit.rate))
+    if not (unsaid.rate or all(tick.period for tick in gathered.ticks)):
+        warn_of_rate(source, f"{kit.title} frames", kit.rate)
+    return recording

@@ -1,0 +1,54 @@
+"""Tell a bag, a table and a kit's capture apart by their contents, and read them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import Network
+from wsn_localization.files.bags.reader import read_recording
+from wsn_localization.files.bags.storage import is_bag, is_ros1_bag
+from wsn_localization.files.captures import HEAD, kit_of, read_capture
+from wsn_localization.files.limits import MAX_TABLE_BYTES
+from wsn_localization.files.recording import NOTHING, Recording, Unsaid
+from wsn_localization.files.tables.header import NoHeaderError
+from wsn_localization.files.tables.paths import is_path_table, read_path_table
+from wsn_localization.files.tables.table import top_lines
+from wsn_localization.files.tables.wide import read_wide, wide_header
+from wsn_localization.files.text import decoded, narrowed, read_bytes, require_plain
+
+_NO_OTHER = "nor has it a column for each neighbor, such as A1_m, or a kit's frames"
+
+
+def _refuse(source: Path | str, unsaid: Unsaid) -> None:
+    if unsaid != NOTHING:
+        raise InputError(f"{source}: --node and --capture-rate are for captures and wide tables")
+
+
+def read_log(
+    source: Path | str, network: Network | None, unsaid: Unsaid, odometry: bool, strict: bool
+) -> Recording:
+    """Read any of them. `odometry` asks for that of a bag."""
+    if is_bag(source) or is_ros1_bag(source):
+        found = read_recording(
+            source, strict=strict, network=network, odometry=odometry, node=unsaid.node
+        )
+        _refuse(source, NOTHING if found.from_kit else unsaid)
+        return found
+    data = read_bytes(source, MAX_TABLE_BYTES)  # once, as it may be a pipe
+    require_plain(source, data)
+    if (kit := kit_of(narrowed(data[:HEAD]))) and not is_path_table(narrowed(data[:HEAD])):
+        return read_capture(str(source), narrowed(data), kit, unsaid, strict)
+    text = decoded(source, data)
+    del data
+    lines = top_lines(text)
+    if not is_path_table("\n".join(lines).encode()) and (
+        header := wide_header(text.source, lines, network)
+    ):
+        return read_wide(text, header, network, unsaid, strict)
+    try:
+        paths, tdoa_nodes = read_path_table(text, strict=strict, network=network)
+    except NoHeaderError as error:
+        raise InputError(f"{error}; {_NO_OTHER}") from None
+    _refuse(source, unsaid)
+    return Recording(paths, {}, {}, tdoa_nodes)
