@@ -19,6 +19,7 @@ DEVIATIONS = st.sampled_from([0.0, 1e-7, 0.05, 2.0])
 RADIOS = st.builds(
     NodeConfig,
     height=st.none() | st.floats(0, 5),
+    height_range=st.none() | st.tuples(st.floats(0, 1), st.floats(1.5, 9)),
     noise=st.none() | st.builds(Noise, st.floats(1e-6, 1)),
     range_offset=st.floats(-1, 1),
     range_offset_sd=DEVIATIONS,
@@ -26,7 +27,7 @@ RADIOS = st.builds(
 )
 
 
-@settings(max_examples=60)
+@settings(max_examples=120)
 @given(st.floats(0.01, 1e4), DEVIATIONS, RADIOS, RADIOS, st.booleans())
 def test_a_range_is_read_alike(length, sd, ours, theirs, own):
     path = np.array([[length, math.nan, math.nan, 0, sd, 0, 0, -70]])
@@ -37,7 +38,7 @@ def test_a_range_is_read_alike(length, sd, ours, theirs, own):
         read_range(path[0], (theirs, ours), Noise()),
     )
     for name, value in vars(general).items():
-        kept = np.s_[:, 0] if name == "var" else ()  # an angle that is absent needs none
+        kept = np.s_[:, 0] if name in ("var", "slant") else ()  # an absent angle needs no variance
         np.testing.assert_allclose(
             getattr(short, name)[kept], value[kept], 1e-7, 1e-9, err_msg=name
         )

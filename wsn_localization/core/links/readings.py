@@ -136,16 +136,21 @@ def read_range(path: Floats, ends: Sequence[NodeConfig], noise: Noise) -> Readin
     That is all that most robots measure, and arrays would take twenty times as long over it.
     """
     length, aoa, aod, tilt, stated, *_ = path.tolist()
-    plain = all(end.clock == SYNCHRONIZED and not end.height_range for end in ends)
+    plain = all(end.clock == SYNCHRONIZED for end in ends)
     if not (plain and math.isnan(aoa) and math.isnan(aod) and not tilt and length > 0):
         return None
     length -= sum(end.range_offset for end in ends)
     sd = stated or max((end.noise or noise).range_sd for end in ends)
     var = max(sd, finest_range_sd(length), MIN_SD) ** 2 + sum(e.range_offset_sd**2 for e in ends)
     value, var = np.array([[length, math.nan, math.nan]]), np.array([[var, 1.0, 1.0]])
-    if abs(rise := ends[1].nominal_height - ends[0].nominal_height) > 0:
-        value[:, RANGE], var[:, RANGE] = in_the_plane(value[:, RANGE], var[:, RANGE], _ZERO + rise)
-    return Readings(_FIRST, _FIRST, _FIRST, _NO, _ZERO, value, var, _NO, _ZERO, _FLAT)
+    heights, slant, sloping = [end.nominal_height for end in ends], _FLAT, _ZERO
+    if rise_var := ends[0].height_var + ends[1].height_var:
+        heights = [0.0 if math.isnan(height) else height for height in heights]
+        slant, sloping = np.array([[[length, var[0, RANGE]], [math.nan, 1.0]]]), np.diff(heights)
+    if abs(rise := heights[1] - heights[0]) > 0 or rise_var:
+        rises = _ZERO + rise, _ZERO + rise_var
+        value[:, RANGE], var[:, RANGE] = in_the_plane(value[:, RANGE], var[:, RANGE], *rises)
+    return Readings(_FIRST, _FIRST, _FIRST, _NO, _ZERO, value, var, _NO, sloping, slant)
 
 
 def read_hypotheses(fits: LinkFits, wanted: Mask) -> Readings:

@@ -25,7 +25,7 @@ from wsn_localization.node.protocol import wire
 from wsn_localization.node.protocol.messages import Belief, Measurement, Now
 from wsn_localization.node.protocol.walls import LocalMap
 from wsn_localization.node.settings import Settings
-from wsn_localization.node.timing.inbox import IMU, ODOMETRY, RADIO, Inbox, Input
+from wsn_localization.node.timing.inbox import IMU, ODOMETRY, RADIO, Inbox, Input, thinned
 
 _STALE = 0.5  # s after which the belief no longer rests on the last pose
 _FORGOTTEN = 60.0  # s without any input, after which nothing is known of the node
@@ -156,7 +156,9 @@ class Rover:
         """Take in what has arrived, and work out the poses. The `links` are one antenna's."""
         self._links[antenna] = links
         self._forget_absent(now)
-        before, inputs = self.fixes.newest, self.inbox.take(now)
+        before, arrived = self.fixes.newest, self.inbox.take(now)
+        inputs = thinned(arrived)
+        self.late += len(arrived) - len(inputs)
         self._renew(now)
         for given in sorted(inputs, key=lambda given: given.kind == ODOMETRY):
             self._fed_at = now.clock

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, replace
 
 from wsn_localization.core.limits import MAX_NEIGHBORS
@@ -17,6 +17,7 @@ _OVERTAKING = 0.1  # s that a stamp from the future waits, since a message can o
 _JITTER = 1.0  # s by which the delays of one source differ
 _PROOF = 1.0  # s for which stamps must keep one distance behind, to be of another clock
 _MOST_WAITING = 4096
+_MOST_IN_A_STEP = 64  # measurements; about a tenth of a second of work
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,23 @@ class Input:
     node: str = ""  # who measured,
     neighbor: str = ""  # and whom
     time: float = math.nan  # on the node's clock; NaN if it is too old to say
+
+
+def thinned(inputs: list[Input]) -> list[Input]:
+    """Leave out evenly some of each link's measurements, if more have piled up than a step takes.
+
+    Radios that are faster than the host then cost a little accuracy, where they would cost seconds.
+    """
+    stride = math.ceil(sum(given.kind == RADIO for given in inputs) / _MOST_IN_A_STEP)
+    if stride < 2:
+        return inputs
+    newer, kept = Counter[tuple[str, str]](), []
+    for given in reversed(inputs):
+        link = given.node, given.neighbor
+        if given.kind != RADIO or not newer[link] % stride:
+            kept.append(given)
+        newer[link] += 1
+    return kept[::-1]
 
 
 class _SourceClock:
