@@ -6,7 +6,10 @@ from functools import partial
 
 import pytest
 
-NODES = ["anchor_node", "feeder_node", "host_node", "markers_node", "recorder_node", "sensor_node"]
+NODES = [
+    f"{kind}_node"
+    for kind in ("anchor", "driver", "feeder", "host", "markers", "recorder", "sensor")
+]
 
 
 @pytest.fixture(scope="module")

@@ -112,6 +112,18 @@ def test_a_new_neighbor_counts_at_once_however_slow_its_heartbeat():
     site.assert_poses_at(site.go(1), within=0.1)
 
 
+def test_a_backlog_is_thinned_on_every_link_and_still_ends_at_the_newest_pose():
+    site = Site(odometry=False).begin()
+    site.swarm.run(1.0)
+    for age in np.linspace(0.99, 0, 100):
+        newest = site.measure(("ra", "rb"), age=age)
+    site.wait(0.2)
+    assert site.sensor.rover.late == 150
+    assert len({pose.stamp for pose in site.poses}) > 10
+    assert site.poses[-1].stamp == pytest.approx(newest, abs=0.002)
+    assert site.poses[-1].mean[:2] == pytest.approx(site.place(newest), abs=0.05)
+
+
 def test_a_late_measurement_gives_a_pose_of_its_own_time():
     site = Site(odometry=False).begin()
     site.wait(3.5)

@@ -74,7 +74,7 @@ def narrowed(data: bytes) -> bytes:
     sample = data[:256].decode(encoding, "replace")
     # A binary stream can have zeros where such text has them.
     wide = encoding != "utf-8" and sum(" " <= c <= "~" for c in sample) > 0.8 * len(sample)
-    return data.decode(encoding, "replace").encode() if wide else data
+    return data.decode(encoding, "replace").encode() if wide else data.removeprefix(codecs.BOM_UTF8)
 
 
 def decoded(path: Path | str, data: bytes) -> Text:

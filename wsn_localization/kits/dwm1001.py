@@ -17,13 +17,13 @@ _ID, _AXIS = "([0-9A-Fa-f]{4})", r"(-?\d{1,7}(?:\.\d{1,6})?)"
 _RANGE = r"(-?\d{1,7}\.\d{2,6})"  # with fewer decimals it has lost a digit
 _LES = re.compile(rf"{_ID}\[{_AXIS},{_AXIS},{_AXIS}\]={_RANGE}")
 _LEC = re.compile(rf",AN\d,{_ID},{_AXIS},{_AXIS},{_AXIS},{_RANGE}")
-_END = r"(?=\s*(?:$|dwm>))"
+_END = r"(?=[\s~]*(?:$|dwm>))"
 _FRAME = re.compile(
     rf"{_LES.pattern}(?: +{_LES.pattern})*"
-    rf"(?:(?: +le_us=\d+)? +est\[[^][]*\]|(?= +le_us=)[ \w=]*|{_END})"
-    rf"|DIST,(?P<count>\d)(?:{_LEC.pattern})*(?:,POS(?:,[-\w.]+){{4}}|{_END})"
+    rf"(?:(?: +le_us=\d+)? +est\[[^][]*\]|(?= +le_us=)|{_END})"
+    rf"|DIST,(?P<count>\d)(?:{_LEC.pattern})*(?:,POS(?:,-?(?:[\d.]+|nan)){{4}}|{_END})"
 )
-_ANCHORS_END = re.compile(r"=-?[\d.]+ +$")
+_ANCHORS_END = re.compile(r"=-?\d+\.\d+ +$")
 
 
 class Dwm1001(LineParser):

@@ -26,7 +26,7 @@ _FRAME = re.compile(
     rf"n_measurements=(?P<count>\d\d?)(?:[\s;]*{_ENTRY})*[\s;]*\}}"
 )
 _CONTINUES = re.compile("[={}]")
-_PAIR = re.compile(r'"?([A-Za-z][\w\[\]]*)"? ?[:=] ?"?([-\w.]+)')
+_PAIR = re.compile(r'"?([A-Za-z][\w\[\]]*)"? ?[:=] ?"?([-\w.]+)(?=[]"\s,}])')
 _PERIOD = re.compile(r'(?:RANGING_DURATION \[ms\]|"Ranging Period, ms"): ?([1-9]\d{0,6}),')
 _ADDRESS, _NUMBER = re.compile("0x[0-9A-Fa-f]{4}"), re.compile(r"-?\d{1,10}(\.\d+)?")
 # The newer SDK's names for the older one's.

@@ -181,7 +181,7 @@ class LinkTrack(Parser):
             if size != 0 and at >= self._damaged:
                 self.tally.bad += 1
                 self._damaged, self._in_noise = at + (size or len(data)), False
-            elif following > self._damaged and not self._in_noise:
+            if following > self._damaged and not self._in_noise:
                 self.tally.other += 1
                 self._in_noise = True
             at = following

@@ -10,8 +10,9 @@ from wsn_localization.kits.frames import Frame
 
 LONGEST_LINE = 4096  # bytes; of a longer one only the end is kept
 _LINE_END = re.compile(rb"[\r\n]")
-# A terminal's colors, and the bytes that a port makes of a glitch.
-_UNPRINTED = re.compile(rb"\x1b\[[0-9;?]*[A-Za-z]|[^\t -~]")
+_COLORS = re.compile(rb"\x1b\[[0-9;?]*[A-Za-z]")  # of a terminal
+# What a port makes of a glitch becomes a tilde. Left out, it could have been a range's first digit.
+_GLITCH = re.compile(rb"[^\t -~]")
 
 
 @dataclass
@@ -80,9 +81,8 @@ class LineParser(Parser):
         self._held = held[-LONGEST_LINE:]
         frames = []
         for line in filter(None, lines):
-            text = _UNPRINTED.sub(b"", line[-LONGEST_LINE:]).decode("ascii")
-            self.tally.other += not text
-            frames += self.read_line(text)
+            text = _GLITCH.sub(b"~", _COLORS.sub(b"", line[-LONGEST_LINE:]))
+            frames += self.read_line(text.decode("ascii"))
         return frames
 
     def finish(self) -> list[Frame]:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
+import re
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from wsn_localization.core.errors import InputError
+from wsn_localization.core.errors import InputError, InputWarning
 from wsn_localization.core.model import Floats, Indices
 from wsn_localization.files.text import shown
 
 _ABSENT = frozenset({"", "-", "na", "n/a", "#n/a", "null", "none"})
 _PLAIN = str.maketrans({"\u2212": "-", "\u2013": "-", "\uff0d": "-", "\uff0e": ".", ",": "."})
+_FINE_RANGE = re.compile(r"(range|.+ )_[cm]m")  # a column of a table of paths, or of a wide one
+_GROUPED = re.compile(r"[1-9]\d?[.,]\d{3}")
 
 
 class NumberReader:
@@ -22,6 +26,7 @@ class NumberReader:
         """`source` names the table in messages."""
         self._source = source
         self._examples: dict[str, str] = {}  # decimal mark: the first cell that has it
+        self._grouped: str | None = ""  # the first range like 1,091; None once one has decimals
 
     def read(self, column: str, cells: Sequence[str], rows: Indices) -> Floats:
         """Return the values: NaN where a cell says there is none, infinity where it is junk."""
@@ -37,7 +42,21 @@ class NumberReader:
         for mark in ".,":
             if mark not in self._examples and mark in joined:
                 self._note(mark, cells, rows, values)
+        if self._grouped is not None and _FINE_RANGE.fullmatch(column):
+            marked = [cell.strip() for cell in cells if "." in cell or "," in cell]
+            alike = all(map(_GROUPED.fullmatch, marked))
+            self._grouped = (self._grouped or next(iter(marked), "")) if alike else None
         return values
+
+    def warn_if_grouped(self) -> None:
+        """Warn if ranges in cm or mm seem to have a thousands separator, and no decimals."""
+        if self._grouped:
+            warnings.warn(
+                f"{self._source}: ranges such as {shown(self._grouped)} were read as decimals; "
+                "if that mark separates thousands, save the table without it",
+                InputWarning,
+                stacklevel=2,
+            )
 
     def _note(self, mark: str, cells: Sequence[str], rows: Indices, values: Floats) -> None:
         """Refuse a table with both marks, since one of them may separate thousands."""

@@ -196,6 +196,7 @@ class _BodyReader:
         if not len(rows):
             raise InputError(f"{source}: no rows below the header")
         self._text.warn_if_ids_guessed(ids)
+        self._numbers.warn_if_grouped()
         bad = BadRows(source, len(rows), lambda index: f"row {rows[index]}", "row")
         hint = " (a decimal comma?)" if self._header.separator == "," else ""
         bad.mark(
