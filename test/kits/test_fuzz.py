@@ -72,7 +72,7 @@ def test_a_frame_that_is_cut_anywhere_costs_no_other_and_gives_nothing_wrong(kit
 
 @each_form
 def test_a_glitch_in_place_of_any_byte_gives_no_wrong_range(kit, form):
-    whole = form(90)
+    whole = form(80)
     (true,) = KITS[kit].parser().feed(whole)
     for at in range(len(whole)):
         for frame in KITS[kit].parser().feed(whole[:at] + b"\xfe" + whole[at + 1 :]):

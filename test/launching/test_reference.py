@@ -15,6 +15,7 @@ TABLES = {
     "`sensor_node` and `anchor_node`": parameters.SENSOR,
     "`anchor_node` only": parameters.ANCHOR,
     "`host_node`": [p for p in parameters.HOST if p not in parameters.SENSOR],
+    "`driver_node`": parameters.DRIVER,
     "`feeder_node`": parameters.FEEDER,
     "`markers_node`": parameters.MARKERS,
     "`recorder_node`": parameters.RECORDER,
@@ -35,7 +36,8 @@ def test_the_parameter_tables_equal_the_declarations(heading):
 def test_the_launch_arguments_are_those_of_the_file(file):
     cells = (re.split(r"[|` ]*\|[|` ]*", row) for row in rows("Launch files")[2:])
     listed = {name for _, name, files, *_ in cells if files == "all" or file in files}
-    implied = {p.name for p in parameters.SENSOR if file == "sensor" and p.name != "node_id"}
+    implied = {p.name for p in parameters.SENSOR if p.name != "node_id"}
+    implied = implied if file in ("sensor", "kit") else set()
     assert listed | implied == ARGUMENTS[file].keys()
 
 
