@@ -123,6 +123,12 @@ def test_a_capture_that_is_of_no_use_says_why(wsn, data, cause):
     assert cause in wsn("solve", "log", "--capture-rate", 5, status=1).err
 
 
+def test_a_misspelt_anchor_is_named_though_the_kit_prints_its_place(wsn):
+    Path("network.yaml").write_text("nodes: {c0a1: {anchor: [0.2, 0]}}")
+    said = wsn("solve", capture("les"), "--capture-rate", 10, warns=True).err
+    assert "'c0a1' is listed but is in no path; did you mean 'C0A1'?" in said
+
+
 def test_converting_never_replaces_a_network_file(wsn):
     capture("linktrack")
     before = Path("network.yaml").read_text()

@@ -20,7 +20,6 @@ from wsn_localization.kits.frames import Frame, Reading, Renaming, Tick
 from wsn_localization.kits.parser import Parser, Tally
 from wsn_localization.kits.roster import Census
 
-HEAD = 1 << 20  # bytes, within which a capture's first frame is
 _PIECE = 1 << 14  # bytes
 _NUMBERS = Reading._fields[2:]
 
@@ -32,10 +31,9 @@ def _frames(parser: Parser, data: bytes) -> Iterator[Frame]:
 
 
 def kit_of(data: bytes) -> Kit | None:
-    """Return the kit whose frames some bytes begin with."""
-    head = data[:HEAD]
-    marked = (kit for kit in KITS.values() if re.search(kit.mark, head))
-    return next((kit for kit in marked if next(_frames(kit.parser(), head), None)), None)
+    """Return the kit that has a frame in some bytes."""
+    marked = (kit for kit in KITS.values() if re.search(kit.mark, data))
+    return next((kit for kit in marked if next(_frames(kit.parser(), data), None)), None)
 
 
 def _counted(number: int, noun: str) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from wsn_localization.core.errors import InputError, InputWarning
@@ -103,9 +103,10 @@ def read_inputs(
         raise InputError(f"{network_file}: no such file; {advice}")
     if anchored:
         require_anchor(settings, network_file)
-    check_nodes(
-        settings if found.roster and found.roster.places else stated, paths.ids, str(network_file)
-    )
+    # A radio that only the log has added must still pass for what a listed one is meant to be.
+    typed = {name.casefold() for name in stated.nodes}
+    added = {n: c for n, c in settings.nodes.items() if c.anchor and n.casefold() not in typed}
+    check_nodes(replace(stated, nodes=stated.nodes | added), paths.ids, str(network_file))
     if anchored:
         check_heights(settings, paths.ids, str(network_file))
     if infer_clocks:

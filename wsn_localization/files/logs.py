@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.model import Network
 from wsn_localization.files.bags.reader import read_recording
 from wsn_localization.files.bags.storage import is_bag, is_ros1_bag
-from wsn_localization.files.captures import HEAD, kit_of, read_capture
+from wsn_localization.files.captures import kit_of, read_capture
 from wsn_localization.files.limits import MAX_TABLE_BYTES
 from wsn_localization.files.recording import NOTHING, Recording, Unsaid
-from wsn_localization.files.tables.header import NoHeaderError
-from wsn_localization.files.tables.paths import is_path_table, read_path_table
+from wsn_localization.files.tables.header import MissingColumnError, NoHeaderError
+from wsn_localization.files.tables.paths import read_path_table
 from wsn_localization.files.tables.table import top_lines
 from wsn_localization.files.tables.wide import read_wide, wide_header
 from wsn_localization.files.text import decoded, narrowed, read_bytes, require_plain
 
-_NO_OTHER = "nor has it a column for each neighbor, such as A1_m, or a kit's frames"
+_HEAD = 1 << 20  # bytes, within which a capture's first frame is
+_NO_OTHER = "; nor has it a column for each neighbor, such as A1_m, or a kit's frames"
+# A table may quote a frame, as in a comment.
+_PATHS_HEADER = re.compile(rb"^(?=.*node)(?=.*neighb)", re.IGNORECASE | re.MULTILINE)
 
 
 def _refuse(source: Path | str, unsaid: Unsaid) -> None:
@@ -37,18 +41,16 @@ def read_log(
         return found
     data = read_bytes(source, MAX_TABLE_BYTES)  # once, as it may be a pipe
     require_plain(source, data)
-    if (kit := kit_of(narrowed(data[:HEAD]))) and not is_path_table(narrowed(data[:HEAD])):
+    head = narrowed(data[:_HEAD])
+    if (kit := kit_of(head)) and not _PATHS_HEADER.search(head):
         return read_capture(str(source), narrowed(data), kit, unsaid, strict)
     text = decoded(source, data)
     del data
-    lines = top_lines(text)
-    if not is_path_table("\n".join(lines).encode()) and (
-        header := wide_header(text.source, lines, network)
-    ):
-        return read_wide(text, header, network, unsaid, strict)
     try:
         paths, tdoa_nodes = read_path_table(text, strict=strict, network=network)
-    except NoHeaderError as error:
-        raise InputError(f"{error}; {_NO_OTHER}") from None
+    except MissingColumnError as error:
+        if header := wide_header(text.source, top_lines(text), network):
+            return read_wide(text, header, network, unsaid, strict)
+        raise InputError(f"{error}{_NO_OTHER * isinstance(error, NoHeaderError)}") from None
     _refuse(source, unsaid)
     return Recording(paths, {}, {}, tdoa_nodes)

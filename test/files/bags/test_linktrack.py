@@ -106,6 +106,24 @@ def test_damaged_messages_are_counted(tmp_path, form):
         read_recording(path, strict=True)
 
 
+def test_a_ros_1_bag_has_its_robots_odometry_too(tmp_path):
+    store, typename = get_typestore(Stores.ROS1_NOETIC), "nav_msgs/msg/Odometry"
+    odometry = message(store, typename, {})
+    odometry.pose.covariance = odometry.twist.covariance = np.zeros(36)
+    odometry.pose.pose.position.x, odometry.pose.pose.orientation.z = 1.5, 1.0
+    with rosbag1.Reader(write(tmp_path, "ros1", "Tagframe0")) as frames:
+        (own,), rows = frames.connections, list(frames.messages())
+    with rosbag1.Writer(tmp_path / "both.bag") as bag:
+        topic = bag.add_connection(
+            own.topic, own.msgtype, msgdef=own.msgdef.data, md5sum=own.digest
+        )
+        bag.write(topic, *rows[0][1:])
+        topic = bag.add_connection("/T2/odom", typename, typestore=store)
+        bag.write(topic, rows[0][1], store.serialize_ros1(odometry, typename))
+    log = read_recording(tmp_path / "both.bag").odometry["T2"]
+    assert (*log.time, *log.pose[0]) == pytest.approx((START, 1.5, 0, math.pi))
+
+
 def test_a_ros_1_bag_that_is_cut_off_says_so(tmp_path):
     path = write(tmp_path, "ros1", "Tagframe0")
     path.write_bytes(path.read_bytes()[:4500])

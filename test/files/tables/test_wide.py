@@ -27,7 +27,7 @@ def read(tmp_path):
         "time_ms,A1_cm,A2_cm",
         "Time (ms),A1 (cm),A2 [cm]",
         "t_ms,range_A1_cm,A2_distance_cm",
-        "Run 7\n\nTIME_MS, a1_CM, a2_cm",
+        "From the node to each neighbor\n\nTIME_MS, a1_CM, a2_cm",
         "# time_ms,A1_cm,A2_cm",
     ],
 )

@@ -49,7 +49,7 @@ class ReadingModel:
 
 READING = ReadingModel()
 _FIRST, _NO, _ZERO = np.zeros(1, np.int64), np.zeros(1, bool), np.zeros(1)
-_FLAT = np.full((1, 2, 2), np.nan)
+_FLAT: Floats = np.full((1, 2, 2), np.nan)
 
 
 def first_path_links(paths: LinkPaths, links: int) -> Mask:
@@ -143,7 +143,8 @@ def read_range(path: Floats, ends: Sequence[NodeConfig], noise: Noise) -> Readin
     sd = stated or max((end.noise or noise).range_sd for end in ends)
     var = max(sd, finest_range_sd(length), MIN_SD) ** 2 + sum(e.range_offset_sd**2 for e in ends)
     value, var = np.array([[length, math.nan, math.nan]]), np.array([[var, 1.0, 1.0]])
-    heights, slant, sloping = [end.nominal_height for end in ends], _FLAT, _ZERO
+    heights, slant = [end.nominal_height for end in ends], _FLAT
+    sloping: Floats = _ZERO
     if rise_var := ends[0].height_var + ends[1].height_var:
         heights = [0.0 if math.isnan(height) else height for height in heights]
         slant, sloping = np.array([[[length, var[0, RANGE]], [math.nan, 1.0]]]), np.diff(heights)

@@ -63,7 +63,9 @@ def with_first_heights(edges: Edges, placed: Floats, height_var: Floats, own: in
             best, spread = _likeliest(found[1], poses[nodes], height_var[nodes])
             poses[cells] = best[:, axes]
             var[cells] = np.maximum(spread[:, axes], PROFILE.cooling * var[cells])
-    poses[:, XY] = placed[:, XY]  # the search has weighed those against their rivals
+    # No wrong height explains a move longer than the span, and the search has weighed such rivals.
+    leapt = ((poses[:, XY] - placed[:, XY]) ** 2).sum(axis=1) > 12 * height_var
+    poses[leapt, XY] = placed[leapt, XY]
     return poses
 
 

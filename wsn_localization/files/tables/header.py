@@ -17,7 +17,11 @@ from wsn_localization.files.text import shown
 SEPARATORS = ",;\t| "
 
 
-class NoHeaderError(InputError):
+class MissingColumnError(InputError):
+    """A table lacks a required column, and so may be of another kind."""
+
+
+class NoHeaderError(MissingColumnError):
     """No line names any of the wanted columns."""
 
 
@@ -161,7 +165,7 @@ def _explain_absence(where: str, field: Field, others: dict[str, str], slips: bo
     elif field.required:
         close = (nearest(column, others.values()) for column in field.columns)
         hint = next((f"; is {shown(cell)} meant to be it?" for cell in close if cell), "")
-        raise InputError(f"{where}: no column {names}{hint}")
+        raise MissingColumnError(f"{where}: no column {names}{hint}")
     else:
         close_ones = (
             f"{shown(cell)}; did you mean {column}?"

@@ -58,12 +58,6 @@ def read_paths(path: Path | str, *, strict: bool = False, network: Network | Non
     return read_path_table(path, strict=strict, network=network)[0]
 
 
-def is_path_table(head: bytes) -> bool:
-    """Say whether some line of a file's beginning names both ends of a path, as its header does."""
-    lines = head.lower().splitlines()
-    return any(b"node" in line and b"neighb" in line and b"#" not in line[:1] for line in lines)
-
-
 def read_path_table(
     path: Path | str | Text, *, strict: bool = False, network: Network | None = None
 ) -> tuple[Paths, tuple[str, ...]]:

@@ -90,8 +90,8 @@ def wide_header(source: str, lines: Sequence[str], network: Network | None) -> H
         for separator in filter(line.strip().__contains__, SEPARATORS):
             text = line.strip(" ").lstrip("#")
             cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-            if "neighbor" in map(column_key, cells):
-                return None
+            if "neighbor" in map(column_key, cells):  # as in a faulty table of paths
+                continue
             if header := _header(f"{source}, row {row}", row, separator, cells, listed):
                 return header
     return None
