@@ -66,20 +66,23 @@ def place_of(text, name):
 
 @pytest.mark.parametrize("kind", CAPTURES)
 def test_a_capture_is_tracked_as_it_is_and_alike_once_converted(wsn, kind):
-    wsn("solve", capture(kind), "--capture-rate", 10, "--track", "track.csv")
+    rate = [] if kind in ("linktrack", "xplr_aoa") else ["--capture-rate", 10]
+    wsn("solve", capture(kind), *rate, "--track", "track.csv")
     track = Path("track.csv").read_text()
     assert math.dist(place_of(track, CAPTURES[kind][2]), WALK[-1][:2]) < 0.15
     assert float(track.splitlines()[-1].split(",")[0]) == pytest.approx(1.9)
     Path("table").mkdir()
     for target in ("table/paths.csv", "bag"):
-        wsn("convert", "log", target, "--capture-rate", 10)
+        wsn("convert", "log", target, *rate)
         wsn("solve", target, "--track", "again.csv")
         again = place_of(Path("again.csv").read_text(), CAPTURES[kind][2])
         assert again == pytest.approx(place_of(track, CAPTURES[kind][2]), abs=1e-6)
 
 
 def test_a_capture_says_what_it_skipped_and_which_rate_it_took(wsn):
-    Path("log").write_bytes(les()[9:] + b"dwm> les\r\n" + les() * 3 + les()[:40])
+    Path("log").write_bytes(
+        les()[9:] + b"# node 0A92 and its neighbors\r\n" + les() * 3 + les()[:40]
+    )
     said = wsn("solve", "log", warns=True).err
     assert "read 3 frames, and skipped 2 cut-off or damaged frames and 1 piece of other" in said
     assert "has no times, so it was taken at 10 DWM1001 frames a second" in said
@@ -115,18 +118,25 @@ def test_a_table_that_quotes_a_frame_is_still_a_table(wsn):
     [
         (block(1, [None]) * 2, "holds 2 frames, but none has a range"),
         (tag_frame(1, [1, 2, 3]), "network.yaml: no such file; list an anchor"),
+        (les()[:80] + b"\n" + les()[80:], "pieces of DWM1001 frames, but no whole one"),
         (b"POS,1.10,2.20,0.90,85\r\n", "or a kit's frames"),
     ],
 )
 def test_a_capture_that_is_of_no_use_says_why(wsn, data, cause):
     Path("log").write_bytes(data)
-    assert cause in wsn("solve", "log", "--capture-rate", 5, status=1).err
+    assert cause in wsn("solve", "log", status=1).err
 
 
 def test_a_misspelt_anchor_is_named_though_the_kit_prints_its_place(wsn):
     Path("network.yaml").write_text("nodes: {c0a1: {anchor: [0.2, 0]}}")
     said = wsn("solve", capture("les"), "--capture-rate", 10, warns=True).err
     assert "'c0a1' is listed but is in no path; did you mean 'C0A1'?" in said
+
+
+def test_flags_that_do_not_suit_a_capture_are_not_passed_over(wsn):
+    said = wsn("solve", capture("linktrack"), "--capture-rate", 3, warns=True).err
+    assert "--capture-rate is not used" in said
+    assert "id of another" in wsn("solve", "log", "--node", "A1", status=1).err
 
 
 def test_converting_never_replaces_a_network_file(wsn):

@@ -123,6 +123,16 @@ def test_a_dwm3001_has_a_clock_once_it_has_printed_its_period(line):
     assert frame.tick == ("tag", 5, 0.12)
 
 
+@pytest.mark.parametrize("stamp", [b"[12:00:01.123] ", b"12:00:01.123 -> "])
+@pytest.mark.parametrize(
+    ("kit", "data"),
+    [("dwm3001", notification(1, [91, 92], ",\r\n loc_az=3.00")), ("dwm1001", les() + lec())],
+)
+def test_a_terminals_timestamps_cost_nothing(kit, data, stamp):
+    stamped = KITS[kit].parser().feed(b"".join(stamp + line for line in data.splitlines(True)))
+    assert list(map(said, stamped)) == list(map(said, parse(kit, data)))
+
+
 def test_a_notification_outlasts_an_echo_but_not_the_loss_of_a_line():
     lines = notification(1, [91, 92, 93]).splitlines(True)
     data = b"".join([*lines[:2], b"stat\r\n", *lines[2:], *lines[:2], lines[3], *lines[:2], *lines])

@@ -98,6 +98,13 @@ def test_measurements_are_in_our_conventions_and_stamped_by_the_kits_clock(rig, 
     assert gaps == pytest.approx((0.02, 0.05), abs=1e-4)
 
 
+def test_a_kit_with_no_known_anchor_names_its_radios(rig, cable):
+    (rig.folder / "network.yaml").write_text("nodes: {a0: {anchor: [0, 0]}}")
+    run = rig.wsn("run", "--kit", "linktrack", "--port", cable.path)
+    rig.repeat(lambda: cable.send(tag_frame(1, [2.0])))
+    rig.wait(lambda: "none of the kit's radios ('T0' and 'A0') has a position" in rig.output(run))
+
+
 def test_a_missing_port_gets_one_line(rig):
     children = (
         driver(rig, "/nowhere/ttyACM0", "dwm1001"),

@@ -36,6 +36,15 @@ def kit_of(data: bytes) -> Kit | None:
     return next((kit for kit in marked if next(_frames(kit.parser(), data), None)), None)
 
 
+def damaged_kit(data: bytes) -> Kit | None:
+    """Return the kit of whose frames some bytes have only pieces."""
+    for kit in KITS.values():
+        parser = kit.parser()
+        if re.search(kit.mark, data) and not list(_frames(parser, data)) and parser.tally.bad:
+            return kit
+    return None
+
+
 def _counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
@@ -51,14 +60,15 @@ def report_skipped(source: str, tally: Tally, strict: bool) -> None:
         warnings.warn(f"{source}: {message}", InputWarning, stacklevel=2)
 
 
-def warn_of_rate(source: str, what: str, rate: float) -> None:
-    """Say at which rate a log with no times was taken, as nobody has stated one."""
-    warnings.warn(
-        f"{source}: has no times, so it was taken at {rate:g} {what} a second; "
-        "--capture-rate states another",
-        InputWarning,
-        stacklevel=2,
-    )
+def check_rate(source: str, timed: bool, stated: float, usual: str) -> None:
+    """Warn of a rate that is stated and not used, or of the `usual` one where that is used."""
+    if timed and stated:
+        doubt = "has times of its own, so --capture-rate is not used"
+    elif not (timed or stated):
+        doubt = f"has no times, so it was taken at {usual} a second; --capture-rate states another"
+    else:
+        return
+    warnings.warn(f"{source}: {doubt}", InputWarning, stacklevel=2)
 
 
 class Gathered:
@@ -70,8 +80,12 @@ class Gathered:
         self._ends, self._numbers = array("q"), array("d")
         self._sizes: list[int] = []
         self.ticks: list[Tick] = []
-        for frame in map(Renaming(node), frames):
-            self._add(frame)
+        renamed = Renaming(node)
+        for frame in frames:
+            others = {name for reading in frame.readings for name in reading[:2]}
+            if node in others - {(self.ticks or [frame.tick])[0].source}:
+                raise InputError(f"{source}: --node {node!r} is the id of another of its radios")
+            self._add(renamed(frame))
 
     def _add(self, frame: Frame) -> None:
         self._census.note(frame)
@@ -105,6 +119,6 @@ def read_capture(source: str, data: bytes, kit: Kit, unsaid: Unsaid, strict: boo
     gathered = Gathered(source, _frames(parser, data), unsaid.node)
     report_skipped(source, parser.tally, strict)
     recording = gathered.recording(timeline(gathered.ticks, unsaid.rate or kit.rate))
-    if not (unsaid.rate or all(tick.period for tick in gathered.ticks)):
-        warn_of_rate(source, f"{kit.title} frames", kit.rate)
+    timed = all(tick.period for tick in gathered.ticks)
+    check_rate(source, timed, unsaid.rate, f"{kit.rate:g} {kit.title} frames")
     return recording

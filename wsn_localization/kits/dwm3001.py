@@ -17,13 +17,14 @@ from wsn_localization.kits.frames import TAG, Frame, Reading, Tick, measured, ra
 from wsn_localization.kits.parser import LONGEST_LINE, LineParser
 
 _OPENING = "SESSION_INFO_NTF"
-_OBJECT, _ENTRY = r'\{ ?"Addr"[^{}]*\}', r"\[mac_address=(?:[^][{}]|\[\w+\])*\]"
+_OBJECT, _ENTRY = r'\{ ?"Addr"[^{}]*\}', r"\[mac_address=(?:[^][{}]|\[[\w:. -]+\])*\]"
+_BETWEEN = "(?:(?!mac_address)[^{}])*?"  # lines of a notification, as a terminal's timestamps are
 _RESULT = re.compile(f"{_OBJECT}|{_ENTRY}")
 _FRAME = re.compile(
     rf'(?:\{{ ?"Block": ?(?P<block>\d{{1,10}}), ?"results": ?|(?=\[ ?\{{))'
     rf"\[ ?(?:{_OBJECT},? ?)*\](?:[^{{}}]*\}})?"
     rf"|{_OPENING}:[^][{{}}]*\{{[^][{{}}]*?block_index=(?P<index>\d{{1,10}}), *"
-    rf"n_measurements=(?P<count>\d\d?)(?:[\s;]*{_ENTRY})*[\s;]*\}}"
+    rf"n_measurements=(?P<count>\d\d?)(?:{_BETWEEN}{_ENTRY})*{_BETWEEN}\}}"
 )
 _CONTINUES = re.compile("[={}]")
 _PAIR = re.compile(r'"?([A-Za-z][\w\[\]]*)"? ?[:=] ?"?([-\w.]+)(?=[]"\s,}])')
@@ -72,7 +73,7 @@ class Dwm3001(LineParser):
         if self._open and not _CONTINUES.search(line):  # an echo amid a notification
             self.skip(line)
             return []
-        text, self._open = self._open + line, ""
+        text, self._open = f"{self._open} {line}", ""
         done, opening, rest = text.rpartition(_OPENING)
         if opening and "}" not in rest and len(rest) < LONGEST_LINE:
             text, self._open = done, opening + rest

@@ -7,6 +7,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from wsn_localization.core.calibration.wording import listed
 from wsn_localization.core.errors import InputError
 from wsn_localization.core.names import ros_name
 from wsn_localization.files.network.presumed import other_frame
@@ -22,8 +23,8 @@ from wsn_localization.ros.scheduler import Scheduler
 _UNWANTED = ("start_type_description_service", "use_sim_time")
 _FOR_ALL = {parameter.name for parameter in parameters.TUNING}
 _NO_ANCHOR = (
-    "no radio has a position, so none can be localized; list the anchors in a network file, "
-    "or record a walk among them for `wsn survey`"
+    "none of the kit's radios ({}) has a position, so none can be localized; list the anchors by "
+    "exactly those ids in a network file, or record a walk among them for `wsn survey`"
 )
 
 
@@ -61,9 +62,15 @@ class HostNode(Node):
                 if node:
                     self._stop(node)
                 self._running[name] = self._start(name, presumed, chosen), presumed | chosen
-        placed = any(config.anchor for config in known.network.nodes.values())
-        doubt = other_frame(known.listed, known.roster) if placed else _NO_ANCHOR
-        if known.roster.ids and doubt not in ("", self._doubt):
+        if known.roster.ids:
+            self._warn()
+
+    def _warn(self) -> None:
+        known = self._known
+        doubt = other_frame(known.listed, known.roster)
+        if not any(known.network.config(name).anchor for name in known.nodes_of(known.roster.ids)):
+            doubt = _NO_ANCHOR.format(listed(known.roster.ids))
+        if doubt not in ("", self._doubt):
             self._doubt = doubt
             self.get_logger().warning(doubt)
 
@@ -78,8 +85,8 @@ class HostNode(Node):
             start_parameter_services=False,
             parameter_overrides=[Parameter(unwanted, value=False) for unwanted in _UNWANTED],
         )
-        listed = node_values(name, self._known.listed, self._stated)
-        own = over_presumed(presumed, self._shared | given(node) | listed | chosen)
+        stated = node_values(name, self._known.listed, self._stated)
+        own = over_presumed(presumed, self._shared | given(node) | stated | chosen)
         values = {p.name: p.check(own.get(p.name, p.default)) for p in parameters.SENSOR}
         self._scheduler.add(node, presumed | values | {HEADING_STATED: "heading_deg" in own})
         self._session.executor.add_node(node)

@@ -142,6 +142,12 @@ def test_a_walk_along_a_line_or_none_at_all_is_refused(way):
         surveyed(*walked(way))
 
 
+@pytest.mark.parametrize(("across", "doubted"), [(0.7, True), (2.4, False)])
+def test_a_narrow_walk_is_doubted(across, doubted):
+    found = surveyed(*walked(lambda t: 4 + 3j + 3 * np.cos(t / 4) + 1j * across * np.sin(t / 4)))
+    assert any("nearly straight" in doubt for doubt in found.doubts) == doubted
+
+
 def test_bearings_alone_are_refused():
     case = simulate("random", nodes=10, seed=0, radio="bearing")
     with pytest.raises(InputError, match="takes ranges"):

@@ -27,6 +27,8 @@ class OpennessModel:
     """When a place is of no use."""
 
     widest: float = 0.2  # its deviation, as a share of a link's length
+    # A walk's deviation across itself, likewise. One round the area has about a third.
+    narrowest: float = 0.15
 
 
 OPENNESS = OpennessModel()
@@ -54,6 +56,18 @@ def _pins(fit: Adjustment, nodes: Indices) -> Indices:
     place = as_complex(fit.model.poses[nodes])
     places = dict(zip(map(str, nodes), place, strict=True))
     return np.array(spread_out(places, str(nodes[np.abs(place - place.mean()).argmax()])), int)
+
+
+def narrow_walk(fit: Adjustment) -> bool:
+    """Say whether a fit rests on a walk alone that is small or straight beside its links.
+
+    Far other shapes then fit as well, with the walk bent and anchors on its other side.
+    """
+    survey, places = fit.model.survey, fit.model.poses[:, :2]
+    if survey.moving.sum() < 3 or not survey.moving[survey.observations.ends].any(axis=1).all():
+        return False
+    across = np.linalg.eigvalsh(np.cov(places[survey.moving].T))[0]
+    return bool(across < (OPENNESS.narrowest * fit.model.link_length) ** 2)
 
 
 def left_open(fit: Adjustment) -> dict[int, str]:

@@ -34,7 +34,7 @@ from wsn_localization.core.surveying.frame import (
     spread_out,
 )
 from wsn_localization.core.surveying.levels import at_middles, with_rise, without_height
-from wsn_localization.core.surveying.openness import left_open
+from wsn_localization.core.surveying.openness import left_open, narrow_walk
 from wsn_localization.core.surveying.shape import Shape, fitted_shape
 from wsn_localization.core.variables.body import ANY_ANGLE_VAR, HEADING, HEIGHT, RAISED_POSE
 from wsn_localization.core.variables.frames import as_complex
@@ -52,6 +52,10 @@ _DISAGREEING = (
     "the stated positions do not fit the log: {!r} ends {:.2f} m from its own, and the whole frame "
     "may be turned or shifted; correct them, or choose a frame with --frame"
 )
+_NARROW = (
+    "the walk is short or nearly straight beside its ranges, so the places and any offset may be "
+    "metres off, whatever their deviations; carry the tag round the whole area"
+)
 _UNLINKED = "no usable link joins it to the others"
 _UNTURNED = "its antennas do not show which way it faces"
 
@@ -66,7 +70,7 @@ class Surveyed:
     found: list[str]
     open: list[str]  # what the log leaves so
     fitting: float  # the share of the readings that fit
-    doubts: list[str]  # of what the network stated
+    doubts: list[str]  # of what the network stated, and of the walk
 
 
 def _antenna(name: str, network: Network, paths: Paths) -> str:
@@ -226,6 +230,7 @@ def _surveyed(
     sd = deviations(fit, np.array(nodes), held, frame.by_axis, turns or frame.by_axis)
     found = _in_frame(found, frame, dict(zip(bodies, sd.tolist(), strict=True)))
     doubts = _disagreeing(found, network) if frame.stated else []
+    doubts += [_NARROW] * narrow_walk(best)
 
     names = list(dict.fromkeys((*network.nodes, *(owner.get(name, name) for name in paths.ids))))
     revised = with_radios(network, best, imus)

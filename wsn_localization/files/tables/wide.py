@@ -15,7 +15,7 @@ from wsn_localization.core.model import Floats, Network, Paths
 from wsn_localization.core.names import id_problem
 from wsn_localization.files import limits
 from wsn_localization.files.bad_rows import BadRows
-from wsn_localization.files.captures import warn_of_rate
+from wsn_localization.files.captures import check_rate
 from wsn_localization.files.ids import id_from_cell
 from wsn_localization.files.path_checks import keep_paths, mark_bad_paths
 from wsn_localization.files.recording import Recording, Unsaid
@@ -39,7 +39,7 @@ _COLUMN = re.compile(
 _NO_IDS = ASIDES | {"x", "y", "z", "height", "altitude", "pos", "position", "rmse"}
 _QUANTITIES = {"range", "distance", "dist", "tdoa"}
 _NODE_KEYS = "node", "tag"
-_ANGLE = re.compile(r".+(deg|rad)")
+_OTHER_UNITS = {"deg", "rad", "ft", "feet", "inch", "inches"}
 
 
 def _neighbor(cell: str, listed: Collection[str]) -> tuple[str, str] | None:
@@ -72,10 +72,8 @@ def _header(
     names = [name for name, _ in found.values()]
     if twice := next((name for i, name in enumerate(names) if name in names[:i]), None):
         raise InputError(f"{where}: two columns hold the ranges to {shown(twice)}; keep one")
-    if angle := next(
-        (c for c, key in zip(cells, keys, strict=True) if _ANGLE.fullmatch(key)), None
-    ):
-        doubt = f"ignored the column {shown(angle.strip())}; angles need a row for each path"
+    if other := next((c for c in cells if _OTHER_UNITS.intersection(column_words(c)[-1:])), None):
+        doubt = f"ignored the column {shown(other.strip())}; only ranges in m, cm or mm are read"
         warnings.warn(f"{where}: {doubt}", InputWarning, stacklevel=2)
     places |= {f"{name} _{unit}": place for place, (name, unit) in found.items()}
     if key := next((key for key in _NODE_KEYS if key in keys), None):
@@ -98,11 +96,11 @@ def wide_header(source: str, lines: Sequence[str], network: Network | None) -> H
 
 
 def _times(table: Table, rate: float) -> Floats:
-    if "time" in table.values and not np.isnan(table.values["time"]).all():
+    timed = "time" in table.values and not np.isnan(table.values["time"]).all()
+    check_rate(table.bad.source, timed, rate, f"{USUAL_RATE:g} rows")
+    if timed:
         table.bad.mark(np.isnan(table.values["time"]), f"{table.columns['time']} holds no time")
         return table.values["time"]
-    if not rate:
-        warn_of_rate(table.bad.source, "rows", USUAL_RATE)
     return np.arange(len(table.bad.good)) / (rate or USUAL_RATE)
 
 
