@@ -82,8 +82,8 @@ class Gathered:
         self.ticks: list[Tick] = []
         renamed = Renaming(node)
         for frame in frames:
-            others = {name for reading in frame.readings for name in reading[:2]}
-            if node in others - {(self.ticks or [frame.tick])[0].source}:
+            first = (self.ticks or [frame.tick])[0].source
+            if node not in ("", first) and any(node in reading[:2] for reading in frame.readings):
                 raise InputError(f"{source}: --node {node!r} is the id of another of its radios")
             self._add(renamed(frame))
 

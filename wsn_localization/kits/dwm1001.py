@@ -29,11 +29,8 @@ _ANCHORS_END = re.compile(r"=-?\d+\.\d+ +$")
 class Dwm1001(LineParser):
     """The tag prints neither its id nor a time."""
 
+    whole = _FRAME
     marks = re.compile(r"\]=|[0-9A-F]{4}\[-?\d|DIST,|AN\d,")
-
-    def read_line(self, line: str) -> list[Frame]:
-        """Return the frames in a line."""
-        return self.read_matches(_FRAME, line)
 
     def read_match(self, match: re.Match[str], before: str) -> Frame | None:
         """Return a frame, unless it has lost some of its anchors."""

@@ -59,6 +59,7 @@ def _reading(result: str) -> Reading | None:
 class Dwm3001(LineParser):
     """The blocks' numbers are a clock, once the session has printed how long one lasts."""
 
+    whole = _FRAME
     marks = re.compile(rf'{_OPENING}|mac_address=|distance\[cm\]|"Block"|"Addr"|"D_cm"')
 
     def __init__(self) -> None:
@@ -77,7 +78,7 @@ class Dwm3001(LineParser):
         done, opening, rest = text.rpartition(_OPENING)
         if opening and "}" not in rest and len(rest) < LONGEST_LINE:
             text, self._open = done, opening + rest
-        return self.read_matches(_FRAME, text)
+        return super().read_line(text)
 
     def read_match(self, match: re.Match[str], before: str) -> Frame | None:
         """Return a frame, unless one of its results is missing or damaged."""

@@ -42,15 +42,12 @@ class Parser(ABC):
 class LineParser(Parser):
     """The parser of a kit that prints text."""
 
+    whole: re.Pattern[str]  # a frame
     marks: re.Pattern[str]  # what shows that some text is a piece of a frame
 
     def __init__(self) -> None:
         super().__init__()
         self._held = b""
-
-    @abstractmethod
-    def read_line(self, line: str) -> list[Frame]:
-        """Return the frames that a line completes, and `skip` the rest of it."""
 
     def skip(self, text: str) -> None:
         """Count some text that is no whole frame."""
@@ -59,10 +56,10 @@ class LineParser(Parser):
         elif text.strip():
             self.tally.other += 1
 
-    def read_matches(self, pattern: re.Pattern[str], line: str) -> list[Frame]:
+    def read_line(self, line: str) -> list[Frame]:
         """Return the frames that `read_match` makes of a line. Noise may stand around each."""
         frames, end = [], 0
-        for match in pattern.finditer(line):
+        for match in self.whole.finditer(line):
             if frame := self.read_match(match, line[end : match.start()]):
                 self.skip(line[end : match.start()])
                 self.tally.frames += 1

@@ -24,11 +24,8 @@ _WIDEST = 90  # degrees either way
 class XplrAoa(LineParser):
     """Lines of several anchors may be mixed, and each has a clock of its own."""
 
+    whole = _FRAME
     marks = re.compile(rf'\+UUDF:|"{_ID}",')
-
-    def read_line(self, line: str) -> list[Frame]:
-        """Return the frames in a line."""
-        return self.read_matches(_FRAME, line)
 
     def read_match(self, match: re.Match[str], before: str) -> Frame | None:
         """Return a frame, unless it has an angle that the board cannot measure."""

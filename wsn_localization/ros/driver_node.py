@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections import deque
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from std_msgs.msg import Header
 
 from wsn_localization import msg
 from wsn_localization.core.errors import InputError
+from wsn_localization.core.model import PATH_COLUMNS
 from wsn_localization.files.port import Port
 from wsn_localization.kits.catalog import KITS
 from wsn_localization.kits.clocks import Stamper
 from wsn_localization.kits.frames import Frame, Reading, Renaming
 from wsn_localization.kits.roster import MOST_RADIOS, Census
 from wsn_localization.launching.parameters import DRIVER, checked_id
+from wsn_localization.node.protocol.messages import Measurement
 from wsn_localization.ros import diagnostics, topics
-from wsn_localization.ros.conversions import to_stamp
+from wsn_localization.ros.conversions import to_measurement, to_stamp
 from wsn_localization.ros.program import declare, run, seconds_now, steady_timer
 from wsn_localization.ros.rosters import to_roster
 
@@ -29,18 +31,9 @@ _RECENT = 10  # reports, over which the rates are taken
 _TOLERATED = 0.1  # share of bad frames
 
 
-def _measurement(reading: Reading, header: Any) -> Any:
-    has_aod = not math.isnan(reading.aod)
-    path = msg.PathMeasurement(
-        range=reading.range,
-        aoa=reading.aoa,
-        has_aod=has_aod,
-        aod=reading.aod if has_aod else 0.0,
-        elevation=reading.elevation,
-    )
-    return msg.MultipathMeasurement(
-        header=header, node=reading.node, neighbor=reading.neighbor, paths=[path]
-    )
+def _measurement(reading: Reading, stamp: float) -> Any:
+    path = [getattr(reading, name, 0.0) for name in PATH_COLUMNS]
+    return to_measurement(Measurement(reading.node, reading.neighbor, stamp, np.array([path])))
 
 
 class DriverNode(Node):
@@ -90,9 +83,8 @@ class DriverNode(Node):
         if self._census.note(frame):
             self._roster.publish(to_roster(self._census.roster))
         self._measured += bool(frame.readings)
-        header = Header(stamp=to_stamp(stamp))
         for reading in frame.readings:
-            self._publisher(reading.node).publish(_measurement(reading, header))
+            self._publisher(reading.node).publish(_measurement(reading, stamp))
 
     def _trouble(self, frames: int, bad: int, measured: int) -> str:
         """Say what the recent counts show to be wrong."""
